@@ -1,0 +1,1 @@
+"""Estimates of the density of an arm and of its score."""

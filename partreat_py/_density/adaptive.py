@@ -1,0 +1,131 @@
+"""The paper's adaptive triweight estimate of a density and its first two derivatives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polypow
+from scipy.special import ndtri
+
+from partreat_py._density.kernel_sums import PolynomialKernel, kernel_sums
+from partreat_py._errors import PartreatError
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+_TRIWEIGHT = 35 / 32 * np.asarray(polypow([1.0, 0.0, -1.0], 3), np.float64)
+_KERNELS = [PolynomialKernel(np.asarray(polyder(_TRIWEIGHT, k), np.float64)) for k in range(3)]
+# Silverman's rule of thumb for the density and for each derivative.
+_BANDWIDTH_CONSTANTS = (3.15, 2.83, 2.70)
+_NORMAL_90_RANGE = 2 * float(ndtri(0.95))
+
+
+def robust_sd(sample: Sample) -> float:
+    """Return the standard deviation of the normal with the same 5% to 95% range."""
+    low, high = sample.quantile((0.05, 0.95))
+    if high > low:
+        return float(high - low) / _NORMAL_90_RANGE
+    raise point_mass_error(sample)
+
+
+def point_mass_error(sample: Sample) -> PartreatError:
+    """Build the error for a sample so concentrated on one value that it has no density."""
+    at = int(sample.tie_counts.argmax())
+    value, count = sample.values[at], int(sample.counts[at])
+    if sample.n == 1:
+        return PartreatError("One observation is too few to estimate a density. Collect more.")
+    if count == sample.n:
+        return PartreatError(
+            f"The outcome is constant: all {count:,} values of an arm equal {value:g} (a point "
+            "mass), so it has no density. Check that this is the right column."
+        )
+    kind, remedy = ("are zeros", "model='two_part'")
+    if value != 0:
+        kind, remedy = f"equal {value:g}", "method='mean'"
+    return PartreatError(
+        f"{count:,} of the {sample.n:,} values of an arm ({count / sample.n:.1%}) {kind}: a point "
+        f"mass that leaves no density to estimate. Use estimate(..., {remedy})."
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class KernelDensity:
+    """Kernels at `sources`, each with a share of the mass and a factor on its bandwidth."""
+
+    sources: Floats
+    shares: Floats
+    factors: Floats
+    sd: float
+    n: int
+
+    @classmethod
+    def fixed(cls, sample: Sample, sd: float) -> KernelDensity:
+        """Give every observation the same bandwidth."""
+        return cls(
+            sample.values, sample.counts / sample.n, np.ones_like(sample.values), sd, sample.n
+        )
+
+    @classmethod
+    def adaptive(cls, sample: Sample, sd: float | None = None) -> KernelDensity:
+        """Widen each kernel as a first, fixed-bandwidth estimate falls."""
+        pilot = cls.fixed(sample, robust_sd(sample) if sd is None else sd)
+        return pilot.adapted_to(pilot.standardized(sample.values, 0))
+
+    def adapted_to(self, pilot: Floats) -> KernelDensity:
+        """Set the factors from a pilot density at the sources, with sensitivity one half."""
+        logs = np.log(pilot)
+        factors = np.exp(0.5 * (np.einsum("i,i", self.shares, logs) - logs))
+        return KernelDensity(self.sources, self.shares, factors, self.sd, self.n)
+
+    def standardized(self, points: Floats, order: int) -> Floats:
+        """Return a derivative of the density at sorted points, with `sd` as the unit of length."""
+        widths = _BANDWIDTH_CONSTANTS[order] * self.n ** (-1 / (5 + 2 * order)) * self.factors
+        weights = self.shares / widths
+        for _ in range(order):
+            weights /= widths
+        return kernel_sums(points, self.sources, weights, widths * self.sd, _KERNELS[order])
+
+    def derivative(self, points: Floats, order: int) -> Floats:
+        """Return a derivative of the density at sorted points; order 0 is the density."""
+        values = self.standardized(points, order) / self.sd ** (order + 1)
+        return np.maximum(values, 0.0) if order == 0 else values
+
+
+class LogDensity:
+    """Derivatives of an estimated log density at sorted points, each computed when first used."""
+
+    def __init__(self, density: KernelDensity, points: Floats) -> None:
+        self.points = points
+        self._density = density
+
+    @classmethod
+    def of(cls, sample: Sample) -> LogDensity:
+        """Fit the default density and evaluate it at the sample's own values."""
+        return cls(KernelDensity.adaptive(sample), sample.values)
+
+    @cached_property
+    def _level(self) -> Floats:
+        return self._density.standardized(self.points, 0)
+
+    @cached_property
+    def f(self) -> Floats:
+        """The density."""
+        return self._level / self._density.sd
+
+    @cached_property
+    def first(self) -> Floats:
+        """First derivative of the log density."""
+        return self._density.standardized(self.points, 1) / self._level / self._density.sd
+
+    @cached_property
+    def second(self) -> Floats:
+        """Second derivative of the log density."""
+        ratio = self._density.standardized(self.points, 2) / self._level
+        return ratio / self._density.sd**2 - self.first**2
+
+    @property
+    def columns(self) -> Floats:
+        """The density and its two derivatives, one row per point."""
+        second = (self.second + self.first**2) * self.f
+        return np.column_stack((self.f, self.first * self.f, second))

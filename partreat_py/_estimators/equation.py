@@ -1,0 +1,84 @@
+"""The estimating equation of a shift: both arms have the same mean score."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from partreat_py._errors import PartreatError
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+Score = Callable[[Floats], Floats]
+
+# Distances from the start, in standard errors: one at a time, then growing.
+SEARCH_STEPS = np.concatenate((np.arange(1.0, 20.0), 20 * 1.2 ** np.arange(150)))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A function that is linear between sorted points and constant outside them."""
+
+    points: Floats
+    values: Floats
+
+    def __call__(self, at: Floats) -> Floats:
+        if at is self.points:
+            return self.values
+        return np.asarray(np.interp(at, self.points, self.values), np.float64)
+
+
+class ShiftEquation:
+    """Mean score of the shifted-back treated arm, less that of the control arm."""
+
+    def __init__(self, control: Sample, treated: Sample, score: Score) -> None:
+        self.control, self.treated, self.score = control, treated, score
+        self.control_scores = score(control.values)
+        self._baseline = control.average(self.control_scores)
+        self._known: dict[float, float] = {}
+
+    def treated_scores(self, shift: float) -> Floats:
+        """Return the score of each treated value."""
+        return self.score(self.treated.values - shift)
+
+    def __call__(self, shift: float) -> float:
+        if shift not in self._known:
+            self._known[shift] = self.treated.average(self.treated_scores(shift)) - self._baseline
+        return self._known[shift]
+
+    def root_between(self, one: float, other: float, tolerance: float) -> float | None:
+        """Solve between two shifts; None if the sign is the same at both."""
+        if np.sign(self(one)) * np.sign(self(other)) > 0:
+            return None
+        low, high = sorted((one, other))
+        return float(brentq(self, low, high, xtol=tolerance, maxiter=2000))
+
+    def nearest_root(self, start: float, step: float, directions: tuple[int, ...]) -> float:
+        """Walk away from `start` in the given directions, and solve at the first sign change."""
+        inner = 0.0
+        for outer in SEARCH_STEPS * step:
+            found = [
+                self.root_between(start + sign * inner, start + sign * outer, 1e-11 * step)
+                for sign in directions
+            ]
+            if roots := [root for root in found if root is not None]:
+                return min(roots, key=lambda root: abs(root - start))
+            inner = outer
+        raise PartreatError(
+            "No shift gives both arms the same mean score: the arms differ in shape, or the "
+            "score is flat. Use estimate(..., method='hodges_lehmann') or method='mean'."
+        )
+
+
+def information_se(information: float, p: float, n: float) -> float:
+    """Return the paper's standard error, from the Fisher information of one observation."""
+    if not 0 < information < np.inf:
+        raise PartreatError(
+            f"The estimated Fisher information is {information:.3g}, so there is no standard "
+            "error: the second derivative of the log density must be negative on average. "
+            "Check the derivatives if you gave them; otherwise use estimate(..., se='robust')."
+        )
+    return float(1 / np.sqrt(p * (1 - p) * n * information))

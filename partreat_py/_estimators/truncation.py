@@ -1,0 +1,29 @@
+"""The paper's rule against large weights on sparse quantiles."""
+
+import numpy as np
+
+from partreat_py._errors import PartreatError
+from partreat_py._types import Floats, Mask
+
+
+def gap_densities(gaps: tuple[Floats, Floats], mads: tuple[float, float], m: int) -> Floats:
+    """Return the scale-free density of each gap, in the arm where it is lower; NaN if undefined."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.minimum(mads[0] * (1 / m) / gaps[0], mads[1] * (1 / m) / gaps[1])
+
+
+def is_excessive(weights: Floats, densities: Floats, m: int) -> Mask:
+    """Tell which of `m` weights that sum to one are too large for the density next to them."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        excessive: Mask = weights / densities > np.log(np.log(m)) * m**0.25 / np.log(m)
+    return excessive
+
+
+def require_weight(total: float) -> float:
+    """Return the sum of the weights, if it can be divided by."""
+    if total == 0 or not np.isfinite(total):
+        raise PartreatError(
+            "The quantile weights sum to zero: the arms are too small or too tied to weight. "
+            "Collect more observations, or use estimate(..., method='mean')."
+        )
+    return total

@@ -1,0 +1,1 @@
+"""Models of what the treatment does to an outcome."""

@@ -1,0 +1,157 @@
+"""parTreat's two density functions, and the derivatives that its estimators take."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partreat_py._density.adaptive import KernelDensity, LogDensity, point_mass_error, robust_sd
+from partreat_py._errors import PartreatError
+from partreat_py._estimators.equation import Table
+from partreat_py._inputs import finite_number, finite_vector, one_of
+from partreat_py._rcompat.result import RList
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+_DENSITY_OPTIONS = ("kernel", "sd_dat", "adapt", "fdat")
+
+
+def estimate_density_sorted(
+    x0: ArrayLike,
+    dat: ArrayLike,
+    estDerivs: bool = True,
+    kernel: str = "triweight",
+    sd_dat: str | float = "norm90",
+    adapt: bool = True,
+    fdat: ArrayLike | None = None,
+) -> Floats:
+    """Estimate a density and its first two derivatives with an adaptive kernel.
+
+    Parameters
+    ----------
+    x0 : array_like
+        Where to evaluate, in rising order.
+    dat : array_like
+        The observations, in rising order.
+    estDerivs : bool
+        Whether to add the two derivatives.
+    kernel : {"triweight"}
+        The kernel.
+    sd_dat : {"norm90", "sd"} or float
+        The spread that sets the bandwidths: from the 5% and 95% quantiles, the standard
+        deviation, or a positive number.
+    adapt : bool
+        Whether kernels widen where observations are sparse.
+    fdat : array_like, optional
+        A pilot density at each of the sorted observations; estimated if not given.
+
+    Returns
+    -------
+    ndarray
+        One row per `x0`, with the columns f, f' and f'', or f alone.
+
+    Examples
+    --------
+    >>> estimate_density_sorted([0.5], [0, 1, 2], sd_dat=1).round(4)
+    array([[ 0.3037,  0.1157, -0.1849]])
+    """
+    points, observations = _sorted_vector(x0, "x0"), _sorted_vector(dat, "dat")
+    density = _fit(Sample.from_sorted(observations), kernel, sd_dat, adapt, fdat)
+    return np.column_stack([density.derivative(points, k) for k in range(3 if estDerivs else 1)])
+
+
+def estimate_density_d_logs(X: ArrayLike, estDerivs: bool = True, **options: Any) -> RList:
+    """Estimate a density and the derivatives of its log at each distinct observation.
+
+    Parameters
+    ----------
+    X : array_like
+        The observations, in any order.
+    estDerivs : bool
+        Whether to estimate derivatives.
+    **options
+        `kernel`, `sd_dat`, `adapt` and `fdat` of `estimate_density_sorted`.
+
+    Returns
+    -------
+    RList
+        `xf`, the sorted distinct values; `f`, the matrix of `estimate_density_sorted`; and with
+        derivatives `d1_logf` and `d2_logf`.
+
+    Examples
+    --------
+    >>> estimate_density_d_logs([3, 1, 2, 2]).xf
+    array([1., 2., 3.])
+    """
+    check_options(options)
+    fitted = log_density(Sample.from_values(finite_vector(X, "X")), options)
+    if not estDerivs:
+        return RList(xf=fitted.points, f=fitted.f[:, None])
+    return RList(xf=fitted.points, f=fitted.columns, d1_logf=fitted.first, d2_logf=fitted.second)
+
+
+def check_options(options: dict[str, Any]) -> None:
+    """Refuse a keyword that the density does not take."""
+    for name in options:
+        one_of(name, "density argument", _DENSITY_OPTIONS)
+
+
+def log_density(sample: Sample, options: dict[str, Any]) -> LogDensity:
+    """Fit the density that R's ``...`` arguments ask for."""
+    return LogDensity(_fit(sample, **options), sample.values)
+
+
+def given_derivative(values: ArrayLike, name: str, xf: ArrayLike | None, X: Floats) -> Table:
+    """Tabulate a user's derivative: sorted by point, averaged where points repeat."""
+    points = X if xf is None else finite_vector(xf, "xf")
+    derivative = finite_vector(values, name)
+    if derivative.size != points.size:
+        raise PartreatError(
+            f"{name} has {derivative.size:,} values but {'X' if xf is None else 'xf'} has "
+            f"{points.size:,}. Pass xf with one point for each value of {name}."
+        )
+    distinct, which, counts = np.unique(points, return_inverse=True, return_counts=True)
+    return Table(distinct, np.bincount(which, derivative) / counts)
+
+
+def _sorted_vector(data: ArrayLike, name: str) -> Floats:
+    values = finite_vector(data, name)
+    if (values[1:] < values[:-1]).any():
+        raise PartreatError(f"{name} is not sorted. Pass numpy.sort({name}).")
+    return values
+
+
+def _fit(
+    sample: Sample,
+    kernel: str = "triweight",
+    sd_dat: str | float = "norm90",
+    adapt: bool = True,
+    fdat: ArrayLike | None = None,
+) -> KernelDensity:
+    one_of(kernel, "kernel", ["triweight"])
+    sd = _spread(sample, sd_dat)
+    if not adapt:
+        return KernelDensity.fixed(sample, sd)
+    if fdat is None:
+        return KernelDensity.adaptive(sample, sd)
+    pilot = finite_vector(fdat, "fdat")
+    if pilot.size != sample.n or pilot.min() <= 0:
+        raise PartreatError(
+            f"fdat has {pilot.size:,} values, the least {pilot.min():g}. Pass one positive "
+            f"density for each of the {sample.n:,} sorted observations."
+        )
+    # Tied observations may be given different pilots, so each keeps its own kernel.
+    sources, ones = sample.values.repeat(sample.counts.astype(np.intp)), np.ones(sample.n)
+    return KernelDensity(sources, ones / sample.n, ones, sd, sample.n).adapted_to(pilot)
+
+
+def _spread(sample: Sample, sd_dat: str | float) -> float:
+    if not isinstance(sd_dat, str):
+        if (sd := finite_number(sd_dat, "sd_dat")) <= 0:
+            raise PartreatError(f"sd_dat is {sd:g}. Pass a positive number, 'norm90' or 'sd'.")
+        return sd
+    if one_of(sd_dat, "sd_dat", ["norm90", "sd"]) == "norm90":
+        return robust_sd(sample)
+    if sample.values.size == 1:
+        raise point_mass_error(sample)
+    return float(np.sqrt(sample.variance))

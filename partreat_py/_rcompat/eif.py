@@ -1,0 +1,155 @@
+"""parTreat's influence-function estimator and its standard error."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from partreat_py._errors import PartreatError
+from partreat_py._estimators.equation import ShiftEquation, Table, information_se
+from partreat_py._inputs import finite_number, finite_vector, fraction
+from partreat_py._rcompat.cautions import warn_of_point_mass
+from partreat_py._rcompat.density import check_options, given_derivative, log_density
+from partreat_py._rcompat.result import RList
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+
+def eif_additive(
+    X: ArrayLike,
+    Y: ArrayLike,
+    xf: ArrayLike | None = None,
+    d1_logf: ArrayLike | None = None,
+    d2_logf: ArrayLike | None = None,
+    theta_init: float | None = None,
+    calc_se: bool = True,
+    **options: Any,
+) -> RList:
+    """Estimate an additive effect from the efficient influence function, as parTreat does.
+
+    Parameters
+    ----------
+    X, Y : array_like
+        Outcomes of the control and the treated arm.
+    xf : array_like, optional
+        The points at which derivatives are given; `X` by default.
+    d1_logf, d2_logf : array_like, optional
+        First and second derivative of the log density of `X`. Without `d1_logf` both are
+        estimated; without `d2_logf` that one is.
+    theta_init : float, optional
+        Where the search for the root starts; the difference in medians by default.
+    calc_se : bool
+        Whether to compute the standard error.
+    **options
+        `kernel`, `sd_dat`, `adapt` and `fdat` of `estimate_density_sorted`.
+
+    Returns
+    -------
+    RList
+        `tau`, and `se` if asked.
+
+    Examples
+    --------
+    >>> X = np.tan(np.linspace(-1.5, 1.5, 500))
+    >>> round(eif_additive(X, X + 2).tau, 6)
+    2.0
+    """
+    check_options(options)
+    x = finite_vector(X, "X")
+    control, treated = Sample.from_values(x), Sample.from_values(finite_vector(Y, "Y"))
+    start = treated.median - control.median
+    if theta_init is not None:
+        start = finite_number(theta_init, "theta_init")
+    if d1_logf is None:
+        fitted = log_density(control, options)
+        score = Table(fitted.points, fitted.first)
+        second = Table(fitted.points, fitted.second) if calc_se else None
+    else:
+        score = given_derivative(d1_logf, "d1_logf", xf, x)
+        second = second_derivative(control, x, xf, d2_logf, options) if calc_se else None
+    if np.ptp(score.values) == 0:
+        raise PartreatError(
+            "The score d1_logf is constant, so every shift solves the equation. Check that X "
+            "varies, and the derivatives if you gave them."
+        )
+    n = control.n + treated.n
+    fields = {} if second is None else {"se": paper_se(control, second, treated.n / n, n)}
+    rough_se = (control.scale or 1.0) * float(np.sqrt(1 / control.n + 1 / treated.n))
+    tau = _solve(ShiftEquation(control, treated, score), start, fields.get("se", rough_se))
+    warn_of_point_mass(control, treated)
+    return RList(tau=tau, **fields)
+
+
+def eif_additive_se(
+    X: ArrayLike,
+    p: float,
+    xf: ArrayLike | None = None,
+    d2_logf: ArrayLike | None = None,
+    n: float | None = None,
+    **options: Any,
+) -> float:
+    """Compute the paper's standard error of the efficient estimators, as parTreat does.
+
+    Parameters
+    ----------
+    X : array_like
+        Outcomes of the control arm, or others from the same distribution.
+    p : float
+        The share of units that is treated.
+    xf : array_like, optional
+        The points at which `d2_logf` is given; `X` by default.
+    d2_logf : array_like, optional
+        Second derivative of the log density of `X`; estimated if not given.
+    n : float, optional
+        The number of units in both arms; ``len(X) / (1 - p)`` by default.
+    **options
+        `kernel`, `sd_dat`, `adapt` and `fdat` of `estimate_density_sorted`.
+
+    Returns
+    -------
+    float
+        The standard error.
+
+    Examples
+    --------
+    >>> eif_additive_se([1, 2, 3], p=0.5, d2_logf=[-1, -1, -1], n=400)
+    0.1
+    """
+    check_options(options)
+    x, share = finite_vector(X, "X"), fraction(p, "p")
+    size = x.size / (1 - share) if n is None else finite_number(n, "n")
+    if size <= 0:
+        raise PartreatError(f"n is {size:g}. Pass the number of units in both arms together.")
+    control = Sample.from_values(x)
+    se = paper_se(control, second_derivative(control, x, xf, d2_logf, options), share, size)
+    warn_of_point_mass(control)
+    return se
+
+
+def second_derivative(
+    control: Sample,
+    x: Floats,
+    xf: ArrayLike | None,
+    d2_logf: ArrayLike | None,
+    options: dict[str, Any],
+) -> Table:
+    """Return the user's second derivative of the log density, or else estimate it."""
+    if d2_logf is not None:
+        return given_derivative(d2_logf, "d2_logf", xf, x)
+    return Table(control.values, log_density(control, options).second)
+
+
+def paper_se(control: Sample, second: Table, p: float, n: float) -> float:
+    """Return the standard error from the mean second derivative of the log density."""
+    return information_se(-control.average(second(control.values)), p, n)
+
+
+def _solve(equation: ShiftEquation, start: float, se: float) -> float:
+    """Solve in the bracket that R uses, which decides the answer when there are several roots."""
+    if equation(start) == 0:
+        return start
+    c = start or 1.0
+    for end in (0.9 * c, 1.1 * c, c - 1, c + 1, 0.5 * c, 1.5 * c, -c, 2 * c, -10 * c, 10 * c):
+        if (root := equation.root_between(start, end, min(1e-12, 1e-11 * se))) is not None:
+            return root
+    return equation.nearest_root(start, se, directions=(-1, 1))

@@ -1,0 +1,117 @@
+"""The grid search behind ``atm_diff``, right and as R has it, a row of the grid at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from partreat_py._types import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Trim:
+    """A candidate, with the variance of its estimate."""
+
+    tau: float
+    variance: float
+    alpha: float
+    beta: float
+
+
+class _Arm:
+    """A sorted arm, with the positions that each grid point keeps and sums up to them."""
+
+    def __init__(self, ordered: Floats, grid: Floats, as_r: bool) -> None:
+        self.n = n = ordered.size
+        self.low = np.minimum(n, 1 + np.floor(n * grid)).astype(np.intp)
+        self.high = np.ceil(n * grid).astype(np.intp)
+        # Summing outward from the median keeps offsets and outliers from eating the digits.
+        # R's wrong sums depend on the origin, so they start from zero and the left.
+        origin = 0 if as_r else n // 2
+        self.centre = 0.0 if as_r else float(ordered[origin])
+        self.values = ordered - self.centre
+        self.sums = _running_sums(self.values, origin)
+        self.squares = _running_sums(self.values**2, origin)
+
+    def moments(self, row: int, columns: slice, before: Indices | int) -> tuple[Floats, Floats]:
+        """Return trimmed means and their variances, given how many values to subtract."""
+        low, high = self.low[row], self.high[columns]
+        least, most, kept = self.values[low - 1], self.values[high - 1], high - low + 1.0
+        total = self.sums[high] - self.sums[before]
+        winsorized = total + (low - 1) * least + (self.n - high) * most
+        squares = self.squares[high] - self.squares[before]
+        squares += (low - 1) * least**2 + (self.n - high) * most**2
+        return total / kept, (squares - winsorized**2 / self.n) / kept**2
+
+
+def _running_sums(values: Floats, origin: int) -> Floats:
+    # Extended precision where the platform has it, as in R.
+    wide = values.astype(np.longdouble)
+    below = -wide[:origin][::-1].cumsum()[::-1]
+    return np.concatenate((below, [0], wide[origin:].cumsum())).astype(np.float64)
+
+
+@dataclass(frozen=True)
+class TrimGrid:
+    """The pairs of cut points to try, and the bounds on them."""
+
+    size: int
+    max_alpha: float
+    max_beta: float
+    min_frac: float
+    min_obs: float
+
+    def best(self, x: Floats, y: Floats, *, as_r: bool) -> Trim | None:
+        """Return the first candidate of least variance for two sorted arms, if there is any."""
+        grid = np.linspace(0.0, 1.0, self.size)
+        arms = _Arm(x, grid, as_r), _Arm(y, grid, as_r)
+        listed, lengths = self._row_lengths(grid, arms)
+        offsets = listed.cumsum() - lengths
+        lookups = [_RecycledLookups(arm.low - 1, listed) for arm in arms]
+        best: Trim | None = None
+        for row in np.flatnonzero(lengths).tolist():
+            columns = slice(-lengths[row], None)
+            moments = []
+            for arm, lookup in zip(arms, lookups, strict=True):
+                before: Indices | int = int(arm.low[row]) - 1
+                if as_r and before:
+                    before = lookup.entries(offsets[row], lengths[row])
+                moments.append(arm.moments(row, columns, before))
+            (x_means, x_variances), (y_means, y_variances) = moments
+            variances = x_variances + y_variances
+            if not as_r:
+                variances = np.maximum(variances, 0.0)
+            at = int(np.where(np.isnan(variances), np.inf, variances).argmin())
+            if variances[at] < (np.inf if best is None else best.variance):
+                tau = (arms[1].centre - arms[0].centre) + (y_means[at] - x_means[at])
+                beta = 1 - grid[columns][at]
+                best = Trim(float(tau), float(variances[at]), float(grid[row]), float(beta))
+        return best
+
+    def _row_lengths(self, grid: Floats, arms: tuple[_Arm, _Arm]) -> tuple[Indices, Indices]:
+        """Count each row's candidates before `min_obs` applies, as R lists them, and after.
+
+        Every bound cuts a row on the left only, so the candidates are its last columns.
+        """
+        listed, lengths = np.zeros((2, grid.size), np.intp)
+        for row in np.flatnonzero(grid <= self.max_alpha):
+            right = grid[row + 1 :]
+            allowed = (right - grid[row] >= self.min_frac) & (1 - right <= self.max_beta)
+            listed[row] = np.count_nonzero(allowed)
+            for arm in arms:
+                kept = arm.high[row + 1 :] - arm.low[row] + 1
+                allowed &= kept > max(np.ceil(self.min_obs), 0)
+            lengths[row] = np.count_nonzero(allowed)
+        return listed, lengths
+
+
+class _RecycledLookups:
+    """R's list of lookups, from which untrimmed candidates fall out and which is then recycled."""
+
+    def __init__(self, before: Indices, lengths: Indices) -> None:
+        self._before = before
+        self._ends = np.where(before > 0, lengths, 0).cumsum()
+
+    def entries(self, start: int, count: int) -> Indices:
+        """Return `count` entries of the recycled list, from `start` on."""
+        positions = np.arange(start, start + count) % self._ends[-1]
+        return self._before.take(self._ends.searchsorted(positions, "right"))

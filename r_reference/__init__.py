@@ -1,0 +1,1 @@
+"""Golden values from an installed parTreat, and the live comparison with it."""

@@ -1,0 +1,228 @@
+"""The calls to record: a function, and arguments that name stored vectors or are plain values."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from partreat_py._types import Floats
+
+# "same": R's numbers. "answer": R has none and we do. "error": neither has.
+Expectation = Literal["same", "answer", "error", "either"]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One call. A string argument that starts with ``@`` names a vector."""
+
+    name: str
+    function: str
+    arguments: dict[str, Any]
+    expect: Expectation = "same"
+
+
+def draw_arms(rng: np.random.Generator) -> dict[str, tuple[Floats, Floats]]:
+    """Draw the pairs of arms that every estimator is run on."""
+
+    def bimodal(n: int) -> Floats:
+        return rng.normal(size=n) + 6 * rng.integers(2, size=n)
+
+    def prices(n: int) -> Floats:
+        return np.round(rng.lognormal(12, 0.5, n), -4)
+
+    def mostly_zero(n: int, ratio: float) -> Floats:
+        return np.round(ratio * rng.lognormal(3, 1, n) * (rng.random(n) < 0.3), 2)
+
+    def outliers(n: int) -> Floats:
+        return np.append(rng.normal(size=n - 2), [-1e7, 1e12])
+
+    return {
+        "normal": (rng.normal(size=300), rng.normal(0.2, size=300)),
+        "laplace": (rng.laplace(size=300), rng.laplace(-0.4, size=300)),
+        "cauchy": (rng.standard_cauchy(600), rng.standard_cauchy(600) + 0.3),
+        "lognormal": (rng.lognormal(3, 1, 300), rng.lognormal(3.1, 1, 300)),
+        "pareto": (rng.pareto(0.5, 300), rng.pareto(0.5, 300) + 1),
+        "bimodal": (bimodal(300), bimodal(300) + 0.5),
+        "rounded": (np.round(rng.normal(size=400), 1), np.round(rng.normal(0.3, size=400), 1)),
+        "counts": (rng.geometric(0.1, 500).astype(float), rng.geometric(0.09, 450).astype(float)),
+        "prices": (prices(300), prices(300)),
+        "more_control": (rng.standard_t(3, 350), rng.standard_t(3, 130) + 0.5),
+        "more_treated": (rng.standard_t(2, 119), rng.standard_t(2, 359) + 0.5),
+        "tiny": (rng.normal(size=12), rng.normal(1, size=9)),
+        "small_scale": (1e-6 * rng.laplace(size=200), 1e-6 * rng.laplace(0.5, size=200)),
+        "large_scale": (1e9 * rng.standard_t(3, 200), 1e9 * (rng.standard_t(3, 200) + 1)),
+        "offset": (1e6 + 1e3 * rng.normal(size=200), 1e6 + 1e3 * rng.normal(0.3, size=200)),
+        "outliers": (outliers(200), outliers(200) + 0.4),
+        "mostly_zero": (mostly_zero(600, 1), mostly_zero(600, 1.5)),
+    }
+
+
+def build(rng: np.random.Generator) -> tuple[dict[str, Floats], list[Case]]:
+    """Draw the vectors, and list the cases over them."""
+    vectors: dict[str, Floats] = {}
+    cases: list[Case] = []
+    for name, (x, y) in draw_arms(rng).items():
+        grid = np.quantile(x, np.linspace(0, 1, 25)) + 0.01 * np.subtract(*np.quantile(x, [0.9, 0]))
+        vectors |= {
+            f"{name}.x": x,
+            f"{name}.y": y,
+            f"{name}.sorted": np.sort(x),
+            f"{name}.at": grid,
+        }
+        cases += _on_arms(name)
+    x = vectors["normal.x"]
+    xf = np.round(rng.uniform(-3, 3, 60), 1)
+    exponential = rng.exponential(0.5, 1000)
+    vectors |= {
+        "xf": xf,
+        "d1": -xf + rng.normal(0, 0.02, xf.size),
+        "d2": -1 + rng.normal(0, 0.1, xf.size),
+        "d1_at_x": -x,
+        "d2_at_x": -np.ones(x.size),
+        "pilot": np.exp(-np.abs(vectors["rounded.sorted"])) * rng.uniform(0.8, 1.2, 400),
+        "help.x": exponential,
+        "help.y": 0.5 + rng.exponential(0.5, 200),
+        "help.log_x": np.log(exponential),
+        "help.ratio_y": (ratio_y := 1.1 * rng.exponential(0.5, 200)),
+        "help.log_y": np.log(ratio_y),
+        "help.normal_x": np.sort(rng.normal(size=1000)),
+        "help.normal_y": rng.normal(size=1000),
+        "help.small_x": rng.normal(size=100),
+        "help.small_y": rng.normal(size=100),
+        "missing": np.append(x[1:], np.nan),
+        "infinite": np.append(x[1:], -np.inf),
+        "zeros": np.append(np.zeros(297), [5.0, 9.0, 20.0]),
+        "constant": np.full(300, 4.0),
+        "empty": np.array([]),
+        "single": np.array([1.0]),
+    }
+    return vectors, [*cases, *_arguments(), *_help_pages(), *_failures()]
+
+
+def _numbered(
+    group: str, calls: list[tuple[str, dict[str, Any]]], expect: Expectation = "same"
+) -> Iterator[Case]:
+    for number, (function, arguments) in enumerate(calls):
+        # On random data R itself decides whether these two have an answer.
+        chancy = expect == "same" and function in ("atm_diff", "eif_additive")
+        yield Case(f"{group}-{number}", function, arguments, "either" if chancy else expect)
+
+
+def _on_arms(name: str) -> Iterator[Case]:
+    x, y = f"@{name}.x", f"@{name}.y"
+    arms, at = {"X": x, "Y": y}, {"x0": f"@{name}.at", "dat": f"@{name}.sorted"}
+    trim = arms | ({"min_obs": 2} if name == "tiny" else {})
+    calls: list[tuple[str, dict[str, Any]]] = [
+        ("estimate_density_sorted", at),
+        ("estimate_density_sorted", at | {"estDerivs": False, "adapt": False}),
+        ("estimate_density_sorted", at | {"sd_dat": "sd", "kernel": "triweight"}),
+        ("estimate_density_d_logs", {"X": x}),
+        ("eif_additive", arms),
+        ("eif_additive", {"X": y, "Y": x}),
+        ("eif_additive", arms | {"adapt": False, "calc_se": False}),
+        ("eif_additive_se", {"X": x, "p": 0.5}),
+        ("eif_additive_se", {"X": y, "p": 0.1, "n": 5000, "adapt": False}),
+        ("waq", arms),
+        ("waq", arms | {"truncate_wf": False}),
+        ("waq", {"X": y, "Y": x, "return_weights": False}),
+        ("atm_diff", trim),
+        ("atm_diff", trim | {"max_alpha": 0}),
+        ("atm_diff", trim | {"gridsize": 7, "max_beta": 0.4, "min_frac": 0.5}),
+        ("atm_diff", trim | {"gridsize": "n", "max_alpha": 0.2}),
+        ("log_to_level", {"est_log": {"tau": -0.2, "se": 0.05}, "X_pop": x, "Y_pop": y}),
+    ]
+    return _numbered(name, calls)
+
+
+def _arguments() -> Iterator[Case]:
+    arms, tied = {"X": "@normal.x", "Y": "@normal.y"}, {"X": "@rounded.x", "Y": "@rounded.y"}
+    unequal = {"X": "@more_control.x", "Y": "@more_control.y"}
+    first, second = {"xf": "@xf", "d1_logf": "@d1"}, {"xf": "@xf", "d2_logf": "@d2"}
+    calls: list[tuple[str, dict[str, Any]]] = [
+        (
+            "estimate_density_sorted",
+            {"x0": "@rounded.at", "dat": "@rounded.sorted", "fdat": "@pilot"},
+        ),
+        ("estimate_density_sorted", {"x0": "@rounded.sorted", "dat": "@normal.sorted"}),
+        ("estimate_density_sorted", {"x0": "@normal.at", "dat": "@single", "sd_dat": 2}),
+        ("estimate_density_d_logs", {"X": "@rounded.x", "estDerivs": False}),
+        ("eif_additive", arms | first),
+        ("eif_additive", arms | second),
+        ("eif_additive", arms | first | second),
+        ("eif_additive", arms | first | {"calc_se": False}),
+        ("eif_additive", {"X": "@normal.x", "Y": "@normal.x"}),
+        ("eif_additive", {"X": "@normal.x", "Y": "@single"}),
+        ("eif_additive_se", {"X": "@normal.x", "p": 0.3} | second),
+        ("waq", arms | second),
+        ("waq", unequal | second | {"truncate_wf": False}),
+        ("waq", {"X": "@normal.x", "Y": "@constant"}),
+        ("atm_diff", arms | {"gridsize": 7.5}),
+        ("atm_diff", arms | {"min_frac": 1}),
+        ("atm_diff", unequal | {"min_obs": 99.5}),
+        ("atm_diff", unequal | {"min_obs": 10, "min_frac": 0.05, "max_alpha": 0.3}),
+    ]
+    options: list[dict[str, Any]] = [
+        {"sd_dat": "sd"},
+        {"sd_dat": 0.7},
+        {"fdat": "@pilot"},
+        {"kernel": "triweight"},
+        {"adapt": False},
+    ]
+    for option in options:
+        calls += [
+            ("estimate_density_d_logs", {"X": "@rounded.x"} | option),
+            ("eif_additive", tied | option),
+            ("eif_additive_se", {"X": "@rounded.x", "p": 0.5} | option),
+            ("waq", tied | option),
+        ]
+    return _numbered("arguments", calls)
+
+
+def _help_pages() -> Iterator[Case]:
+    """The situations of R's help pages: exponential and normal arms of their sizes."""
+    arms, logs = {"X": "@help.x", "Y": "@help.y"}, {"X": "@help.log_x", "Y": "@help.log_y"}
+    normal = "@help.normal_x"
+    levels = {"est_log": {"tau": 0.095, "se": 0.08}, "X_pop": "@help.x", "Y_pop": "@help.ratio_y"}
+    calls: list[tuple[str, dict[str, Any]]] = [
+        ("estimate_density_sorted", {"x0": normal, "dat": normal, "estDerivs": False}),
+        ("estimate_density_d_logs", {"X": "@help.x"}),
+        ("eif_additive", arms),
+        ("waq", arms),
+        ("eif_additive_se", {"X": "@help.x", "p": 0.5}),
+        ("eif_additive_se", {"X": "@help.x", "p": 200 / 2200, "n": 2200}),
+        ("atm_diff", {"X": normal, "Y": "@help.normal_y"}),
+        ("atm_diff", {"X": "@help.small_x", "Y": "@help.small_y", "gridsize": "n"}),
+        ("eif_additive", logs),
+        ("waq", logs),
+        ("log_to_level", levels),
+    ]
+    return _numbered("help", calls)
+
+
+def _failures() -> Iterator[Case]:
+    arms = {"X": "@normal.x", "Y": "@normal.y"}
+    answered: list[tuple[str, dict[str, Any]]] = [
+        ("eif_additive", arms | {"theta_init": 0.3}),
+        ("eif_additive", arms | {"d1_logf": "@d1_at_x", "d2_logf": "@d2_at_x"}),
+        ("eif_additive_se", {"X": "@normal.x", "p": 0.5, "d2_logf": "@d2_at_x"}),
+        ("waq", arms | {"d2_logf": "@d2_at_x"}),
+    ]
+    refused: list[tuple[str, dict[str, Any]]] = [
+        ("estimate_density_sorted", {"x0": "@normal.x", "dat": "@normal.sorted"}),
+        ("estimate_density_sorted", {"x0": "@normal.at", "dat": "@normal.x"}),
+        ("estimate_density_d_logs", {"X": "@normal.x", "kernel": "gaussian"}),
+        ("estimate_density_d_logs", {"X": "@normal.x", "sd_dat": "mad"}),
+        ("eif_additive_se", {"X": "@normal.x", "p": 1}),
+        ("atm_diff", arms | {"gridsize": 2}),
+        ("atm_diff", arms | {"gridsize": 301}),
+        ("atm_diff", arms | {"max_alpha": 2}),
+        ("atm_diff", arms | {"min_obs": 300}),
+        ("log_to_level", {"est_log": {"tau": 1}, "X_pop": "@normal.x", "Y_pop": "@normal.y"}),
+    ]
+    for bad in ("missing", "infinite", "empty", "single", "zeros", "constant"):
+        functions = ["eif_additive", "waq"] + ["atm_diff"] * (bad not in ("zeros", "constant"))
+        refused += [(function, arms | {"X": f"@{bad}"}) for function in functions]
+    refused += [(function, arms | {"Y": "@missing"}) for function in ("eif_additive", "waq")]
+    yield from _numbered("answered", answered, "answer")
+    yield from _numbered("refused", refused, "error")

@@ -1,0 +1,70 @@
+"""These need R with parTreat and reticulate. They fail without them; they never skip."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from partreat_py import PartreatError, eif_additive, log_to_level, waq
+from partreat_py._rcompat.bridge import r_session
+from partreat_py.crosscheck import compare_with_r
+from r_reference import cases, golden, record
+
+FIRST_SEED = int(os.environ.get("PARTREAT_SEED", "1"))
+
+
+def test_r_still_gives_the_stored_values():
+    vectors, records = golden.load()
+    for stored in records:
+        now = record.run_in_r(stored.case, vectors)
+        assert (now.error is None, list(now.fields)) == (stored.error is None, list(stored.fields))
+        for name, value in stored.fields.items():
+            np.testing.assert_allclose(now.fields[name], value, rtol=1e-10, atol=1e-300)
+
+
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + 5))
+def test_fresh_cases_agree(seed):
+    vectors, calls = cases.build(np.random.default_rng(seed))
+    compared = [golden.judge(record.run_in_r(case, vectors), vectors) for case in calls]
+    assert sum(map(bool, compared)) > 280
+
+
+def test_a_comparison_reports_fields_and_failures(rng):
+    x, y = rng.lognormal(size=300), rng.lognormal(size=200)
+    assert compare_with_r(eif_additive, x, y, sd_dat="sd").agrees
+    assert compare_with_r("log_to_level", eif_additive(np.log(x), np.log(y)), x, y).agrees
+    corrected = compare_with_r("waq", x, y, corrected=True)
+    assert (corrected.fields["se"].agrees, corrected.fields["tau"].agrees) == (True, False)
+    assert "DIFFERS" in repr(corrected)
+    crashed = compare_with_r("eif_additive", x, y, theta_init=0.1)
+    assert (crashed.agrees, bool(crashed.r_error), crashed.python_error) == (False, True, None)
+
+
+def test_r_vectors_are_taken_as_they_are():
+    r, values = r_session().r, np.arange(1, 101)
+    assert waq(r("1:100"), r("(1:100) * 1.5")) == waq(values, values * 1.5)
+    assert log_to_level(r("list(tau = 0, se = 1)"), [1], [1]).se_level == 1
+    for vector in ("c(1L, NA, 3L)", "c(1.5, NA, 3)", "c(TRUE, NA)"):
+        with pytest.raises(PartreatError, match="1 missing"):
+            waq(r(vector), values)
+    with pytest.raises(PartreatError, match="factor"):
+        waq(r("factor(1:100)"), values)
+
+
+def test_the_documented_reticulate_snippet_gives_r_its_own_numbers():
+    page = (Path(__file__).parents[2] / "docs" / "parity.md").read_text("utf-8")
+    snippet = re.search(r"```r\n(.*?)```", page, re.DOTALL)[1]
+    check = "cat(all.equal(parTreat::eif_additive(X, Y), list(tau = result$tau, se = result$se)))"
+    run = subprocess.run(
+        ["Rscript", "-"],
+        input=f"set.seed(1)\n{snippet}\n{check}\n",
+        env=os.environ | {"RETICULATE_PYTHON": sys.executable},
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert run.stdout.endswith("TRUE"), run.stderr

@@ -1,0 +1,167 @@
+import pickle
+import re
+import tracemalloc
+import warnings
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import partreat_py
+from partreat_py import (
+    PartreatError,
+    PartreatWarning,
+    atm_diff,
+    eif_additive,
+    eif_additive_se,
+    estimate_density_d_logs,
+    log_to_level,
+    waq,
+)
+
+u = np.arange(1, 201) * 0.6180339887 % 1
+X, Y = np.tan(3 * (u - 0.5)), np.log(u[:130] / (1 - u[:130])) + 0.5
+ESTIMATORS = [eif_additive, waq, atm_diff]
+
+
+def slow_trimmed(x, y, size):
+    def moments(values, left, right):
+        values, n = np.sort(values), len(values)
+        kept = values[int(n * left) : int(np.ceil(n * right))]
+        variance = n * values.clip(kept[0], kept[-1]).var() / len(kept) ** 2
+        return kept.mean(), variance if len(kept) > 50 else np.inf
+
+    results = []
+    for left, right in combinations(np.linspace(0, 1, size), 2):
+        if right - left >= 0.25:
+            (x_mean, x_var), (y_mean, y_var) = moments(x, left, right), moments(y, left, right)
+            results.append((y_mean - x_mean, np.sqrt(x_var + y_var), left, 1 - right))
+    return min(results, key=lambda result: result[1])
+
+
+def test_corrected_waq_is_waq_on_sorted_rows(rng):
+    y = Y[:120] ** 3
+    expected = waq(np.sort(X), np.sort(y))
+    assert waq(rng.permutation(X), rng.permutation(y), corrected=True) == expected
+    with pytest.warns(PartreatWarning, match=rf"tau = {expected.tau:.10g}.*corrected=True"):
+        assert waq(X, y).tau != expected.tau
+
+
+@pytest.mark.parametrize("offset", [0, 1e9])
+def test_corrected_atm_diff_equals_the_slow_search(offset):
+    result = atm_diff(X + offset, Y + offset, corrected=True)
+    assert list(result.values()) == pytest.approx(slow_trimmed(X, Y, 12), rel=1e-6)
+
+
+def test_atm_diff_warns_with_the_corrected_numbers():
+    right = atm_diff(X, Y, corrected=True)
+    with pytest.warns(PartreatWarning, match=rf"{right.tau:.10g}.*corrected=True") as caught:
+        assert atm_diff(X, Y).tau != right.tau
+    assert caught[0].filename == __file__
+
+
+def test_atm_diff_without_left_trimming_has_no_defect():
+    as_r, right = atm_diff(X, Y, max_alpha=0), atm_diff(X, Y, max_alpha=0, corrected=True)
+    assert dict(as_r) == pytest.approx(dict(right))
+
+
+def test_atm_diff_is_corrected_where_r_finds_a_negative_variance():
+    with pytest.warns(PartreatWarning, match="negative variance"):
+        assert atm_diff(X + 100, Y + 100) == atm_diff(X + 100, Y + 100, corrected=True)
+
+
+def test_atm_diff_takes_integers_that_overflow_in_r():
+    x, y = (1e8 * X).astype(np.int32), (1e8 * Y).astype(np.int32)
+    assert atm_diff(x, y, max_alpha=0) == atm_diff(x * 1.0, y * 1.0, max_alpha=0)
+
+
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_the_full_grid_needs_little_memory(rng):
+    x, y = rng.normal(size=(2, 1500))
+    tracemalloc.start()
+    atm_diff(x, y, gridsize="n")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 1500**2 / 10
+
+
+def test_eif_finds_a_root_outside_the_ten_brackets():
+    x, y = X - np.median(X), Y - np.median(Y)
+    expected = eif_additive(x, y)
+    assert abs(1e5 * expected.tau) > 10
+    assert eif_additive(1e5 * x, 1e5 * y).tau == pytest.approx(1e5 * expected.tau)
+
+
+@pytest.mark.parametrize("start", [np.pi, 3 * np.pi])
+def test_theta_init_picks_the_root(start):
+    xf = np.linspace(-20, 20, 4001)
+    result = eif_additive([0], [0], xf, np.sin(xf), theta_init=start + 0.1, calc_se=False)
+    assert result.tau == pytest.approx(start, abs=1e-6)
+
+
+def test_derivatives_without_points_are_taken_at_x():
+    d = estimate_density_d_logs(X)
+    first, second = np.interp(X, d.xf, d.d1_logf), np.interp(X, d.xf, d.d2_logf)
+    assert eif_additive(X, Y, d1_logf=first, d2_logf=second) == eif_additive(X, Y)
+    assert waq(X, Y, d2_logf=second, corrected=True) == waq(X, Y, corrected=True)
+    assert eif_additive_se(X, 0.5, d2_logf=second) == eif_additive_se(X, 0.5)
+
+
+@pytest.mark.parametrize("function", ESTIMATORS)
+@pytest.mark.parametrize(
+    ("bad", "message"),
+    [([np.nan] * 3, "3 missing"), ([None], "1 missing"), ([np.inf, -np.inf], "2 infinite")],
+)
+def test_bad_values_are_counted_in_either_arm(function, bad, message):
+    with pytest.raises(PartreatError, match=f"X has {message}"):
+        function([*X, *bad], Y)
+    with pytest.raises(PartreatError, match=f"Y has {message}"):
+        function(X, [*Y, *bad])
+
+
+@pytest.mark.parametrize("function", ESTIMATORS)
+@pytest.mark.parametrize(
+    ("arm", "message"), [([], "empty"), ([1], "too few"), (np.ones(200), "constant")]
+)
+def test_degenerate_arms_are_named(function, arm, message):
+    with pytest.raises(PartreatError, match=message):
+        function(arm, arm)
+
+
+@pytest.mark.parametrize("function", [eif_additive, waq])
+def test_one_value_from_the_5_to_the_95_percent_quantile_is_named(function):
+    with pytest.raises(PartreatError, match=r"196 of the 200 .* zeros: a point mass"):
+        function(np.append(np.zeros(196), [1, 2, 3, 4]), Y)
+
+
+@pytest.mark.parametrize("function", ESTIMATORS)
+def test_a_point_mass_draws_a_warning(function):
+    spend = np.where(u < 0.7, 0, 100 * (u - 0.7))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(spend, 1.5 * spend)
+    assert any(re.search(r"zeros.*point mass", str(warning.message)) for warning in caught)
+
+
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_the_tabled_reproductions_answer_or_refuse_as_listed():
+    page = (Path(__file__).parents[2] / "docs" / "parity.md").read_text("utf-8")
+    sections = page.split("### An ")[1:]
+    answered, refused = (re.findall(r"^\| `(.+?)`", text, re.MULTILINE) for text in sections)
+    names = {**vars(partreat_py), "np": np, "u": u, "X": X, "Y": Y}
+    assert len(answered) > 4
+    assert len(refused) > 4
+    assert all(eval(call, names).se > 0 for call in answered)
+    for call in refused:
+        with pytest.raises(PartreatError):
+            eval(call, names)
+
+
+def test_results_act_like_an_r_list():
+    result = waq(X, Y, corrected=True)
+    assert result.tau == result["tau"] == dict(result)["tau"]
+    assert pickle.loads(pickle.dumps(result)) == result
+    assert "(200 values)" in repr(result)
+    assert not hasattr(eif_additive(X, Y, calc_se=False), "se")
+    assert log_to_level(result, u, u).tau_log == result.tau
