@@ -114,4 +114,5 @@ class _RecycledLookups:
     def entries(self, start: int, count: int) -> Indices:
         """Return `count` entries of the recycled list, from `start` on."""
         positions = np.arange(start, start + count) % self._ends[-1]
-        return self._before.take(self._ends.searchsorted(positions, "right"))
+        entries: Indices = self._before[self._ends.searchsorted(positions, "right")]
+        return entries

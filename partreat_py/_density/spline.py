@@ -1,0 +1,136 @@
+"""The score of a density, estimated directly by score matching over quadratic splines.
+
+The score psi = -f'/f minimises the mean of psi^2 - 2 psi', which needs no density (Cox 1985;
+Hyvarinen 2005). A penalty on the coefficients sets the effective size of the basis; the sizes are
+averaged with weights from their leave-one-out risk, so the fit moves smoothly with the data.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import eigh
+from scipy.special import ndtr, ndtri
+
+from partreat_py._errors import PartreatError
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+_DEGREE = 2
+_FEWEST = 20
+_MOST_INTERVALS = 24
+_PENALTIES = 10.0 ** np.arange(0.0, 6.1, 0.5)
+# The score is constant beyond this many times the cube root of n observations in each tail.
+_TAIL = 0.6
+# Choosing the size is itself a fit, which leaving one out does not see.
+_SELECTION_OPTIMISM = 1.25
+# Five points with the moments of a standard normal, to spread a tie over.
+_SPREAD_POINTS, _SPREAD_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+
+
+@dataclass(frozen=True, eq=False)
+class SplineScore:
+    """A fitted score, constant beyond its outer knots.
+
+    `optimism` is the share of its mean slope on the training data that new data would not show.
+    """
+
+    spline: BSpline[np.float64]
+    optimism: float
+
+    def __call__(self, at: Floats) -> Floats:
+        knots = self.spline.t
+        return np.asarray(self.spline(at.clip(knots[0], knots[-1])), np.float64)
+
+
+def too_few_error() -> PartreatError:
+    """Build the error for data on which no spline score can be trusted."""
+    return PartreatError(
+        "There are too few distinct outcomes to fit a spline score. Use method='eif' or 'mean'."
+    )
+
+
+def fit_score(*parts: Sample) -> SplineScore:
+    """Fit one score to samples from the same distribution."""
+    spread = [_spread_ties(part) for part in parts]
+    values, counts, blur = (np.concatenate(columns) for columns in zip(*spread, strict=True))
+    order = values.argsort(kind="stable")
+    values, counts, blur = values[order], counts[order], blur[order]
+    n = float(counts.sum())
+    knots = _knots(values, counts, blur)
+    if knots.size < 2 or n < _FEWEST:
+        raise too_few_error()
+    padded = np.concatenate((knots[:1].repeat(_DEGREE), knots, knots[-1:].repeat(_DEGREE)))
+    size = padded.size - _DEGREE - 1
+    functions = BSpline.construct_fast(padded, np.eye(size), _DEGREE)
+    inside = values.clip(knots[0], knots[-1])
+    basis, slopes = functions(inside), functions(inside, 1)
+    slopes[(values <= knots[0]) | (values >= knots[-1])] = 0.0
+
+    # In this basis both the Gram matrix and the penalty are diagonal.
+    gram = basis.T @ (basis * counts[:, None]) / n
+    differences = np.diff(np.eye(size), 2, axis=0)
+    penalty = differences.T @ differences
+    roughness, rotation = eigh(penalty, gram + penalty, check_finite=False)
+    roughness = roughness.clip(0, 1)[:, None]
+    inverse = 1 / (1 - roughness + roughness * _PENALTIES / n)
+    basis, slopes = basis @ rotation, slopes @ rotation
+    coefficients = (counts @ slopes / n)[:, None] * inverse
+
+    leverage, cross, own = (a @ inverse / n for a in (basis**2, basis * slopes, slopes**2))
+    scores, rises = basis @ coefficients, slopes @ coefficients
+    held_out = (scores - cross) / np.maximum(1 - leverage, 1e-3)
+    held_out_rises = rises - own + cross * held_out
+    rise, held_out_rise = counts @ rises / n, counts @ held_out_rises / n
+    risk = counts @ held_out**2 / n - 2 * held_out_rise
+    best = int(risk.argmin())
+    noise = counts @ own[:, best] / n
+    weights = np.exp((risk[best] - risk) / (2 * noise))
+    weights /= weights.sum()
+    spline = BSpline.construct_fast(padded, rotation @ (coefficients @ weights), _DEGREE)
+    optimism = _SELECTION_OPTIMISM * (1 - (held_out_rise @ weights) / (rise @ weights))
+    return SplineScore(spline, float(optimism))
+
+
+def _spread_ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Blur each common value over its rounding step; return values, counts and blur widths.
+
+    A score can be steep at a tie and zero there, which would read as infinite information.
+    """
+    from_end = np.minimum(sample.ranks, sample.n - sample.ranks + sample.counts)
+    tied = sample.tie_counts >= np.maximum(np.minimum(0.003 * sample.n, 0.05 * from_end), 3)
+    if not tied.any():
+        return sample.values, sample.counts, np.zeros(sample.values.size)
+    gaps = np.diff(sample.values, prepend=-np.inf, append=np.inf)
+    step = np.minimum(np.minimum(gaps[1:], gaps[:-1])[tied], sample.scale)
+    blur = np.maximum(step, 2 * sample.scale * sample.counts[tied] / sample.n) / 2
+    values = sample.values[tied, None] + blur[:, None] * _SPREAD_POINTS
+    counts = sample.counts[tied, None] * _SPREAD_WEIGHTS / _SPREAD_WEIGHTS.sum()
+    return (
+        np.append(sample.values[~tied], values),
+        np.append(sample.counts[~tied], counts),
+        np.append(np.zeros(np.count_nonzero(~tied)), blur.repeat(_SPREAD_POINTS.size)),
+    )
+
+
+def _knots(values: Floats, counts: Floats, blur: Floats) -> Floats:
+    """Place knots at quantiles that crowd toward the tails, no closer than ties allow."""
+    n = counts.sum()
+    reach = -ndtri(min(_TAIL * np.cbrt(n) / n, 0.25))
+    intervals = int(np.clip(0.7 * np.sqrt(n), 2, _MOST_INTERVALS))
+    even = np.linspace(-1, 1, intervals + 1)
+    levels = ndtr(reach * (0.4 * even + 0.6 * even**3))
+    ranks = counts.cumsum() - counts / 2
+    candidates = np.interp(levels * n, ranks, values)
+    if not blur.any():
+        return np.unique(candidates)
+    centres, widths = values[blur > 0], blur[blur > 0]
+    near = np.abs(candidates[:, None] - centres) <= 2 * widths
+    least_gaps = 3 * (near * widths).max(axis=1)
+    knots = [candidates[0]]
+    for knot, gap in zip(candidates[1:-1], least_gaps[1:-1], strict=True):
+        if min(knot - knots[-1], candidates[-1] - knot) > gap:
+            knots.append(knot)
+    return np.append(knots, candidates[-1])

@@ -1,0 +1,68 @@
+"""What every estimator of a shift takes and returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from partreat_py._diagnostic import Diagnostic
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+FULL_TRIM_RANGE = (0.0, 0.5)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to estimate a shift."""
+
+    method: str = "eif"
+    information: bool = False
+    split: bool = False
+    one_step: bool = False
+    nonnegative: bool = False
+    trim_left: tuple[float, float] = FULL_TRIM_RANGE
+    trim_right: tuple[float, float] = FULL_TRIM_RANGE
+    density: Any = None
+    # Resampling needs the estimate alone.
+    diagnose: bool = True
+
+
+@dataclass(frozen=True)
+class Shift:
+    """An estimated shift."""
+
+    tau: float
+    se: float
+    df: float = np.inf
+    details: dict[str, float] = field(default_factory=dict)
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def reversed(self) -> Shift:
+        """Swap the roles of the arms."""
+        return replace(self, tau=-self.tau)
+
+
+def se_from_influence(
+    control: Sample, control_influence: Floats, treated: Sample, treated_influence: Floats
+) -> float:
+    """Return the standard error of a difference between two means of influence values."""
+    control_part = control.variance_of(control_influence) / control.n
+    return float(np.sqrt(control_part + treated.variance_of(treated_influence) / treated.n))
+
+
+def rough_se(control: Sample, treated: Sample) -> float:
+    """Return the order of magnitude of a good estimator's standard error."""
+    return max(control.scale, treated.scale) * float(np.sqrt(1 / control.n + 1 / treated.n))
+
+
+def ties_diagnostic(what: str) -> Diagnostic:
+    """Say that ties break an estimator that can only return differences between outcomes."""
+    return Diagnostic(
+        "ties",
+        f"The outcomes are so tied that {what} moves in whole steps, and its standard error and "
+        "interval cannot be trusted. Use method='eif' or method='mean'.",
+        severe=True,
+    )

@@ -1,0 +1,54 @@
+"""The influence function estimator with a spline score, fitted to both arms."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from partreat_py._density.spline import fit_score, too_few_error
+from partreat_py._diagnostic import Diagnostic
+from partreat_py._estimators.eif import Arms, other_roots, score_shift, search_step
+from partreat_py._estimators.equation import ShiftEquation
+from partreat_py._estimators.shift import Settings, Shift, se_from_influence
+
+_MOST_REFITS = 12
+_UNSETTLED = Diagnostic(
+    "multiple_roots",
+    "The spline estimate did not settle: the arms differ in shape. Compare with method='eif'.",
+    severe=True,
+)
+
+
+def spline_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
+    """Estimate on `arms`, with the score of the pooled residuals of `training`."""
+    # The residuals are only aligned as well as the start is, so refit until it settles.
+    shift, equation = _newton_step(training, training[1].median - training[0].median)
+    for _ in range(_MOST_REFITS):
+        start = shift.tau
+        shift, equation = _newton_step(training, start)
+        if abs(shift.tau - start) < shift.se:
+            break
+    else:
+        return replace(shift, diagnostics=(_UNSETTLED,))
+    if arms is not training:
+        return score_shift(arms, equation.score, shift.tau, None, settings)
+    if settings.diagnose:
+        return replace(shift, diagnostics=other_roots(equation, shift.tau, shift.se))
+    return shift
+
+
+def _newton_step(arms: Arms, start: float) -> tuple[Shift, ShiftEquation]:
+    """Step with the slope that new data would show: the fitted score is steeper on its own."""
+    control, treated = arms
+    score = fit_score(control, treated.shifted(-start))
+    equation = ShiftEquation(control, treated, score)
+    reach = search_step(equation)
+    residuals = np.append(control.values, treated.values - start)
+    rises = (score(residuals + reach) - score(residuals - reach)) / (2 * reach)
+    slope = np.average(rises, weights=np.append(control.counts, treated.counts))
+    slope *= 1 - score.optimism
+    if not slope > 0:
+        raise too_few_error()
+    noise = se_from_influence(
+        control, equation.control_scores, treated, equation.treated_scores(start)
+    )
+    return Shift(start + equation(start) / slope, noise / slope), equation

@@ -1,0 +1,123 @@
+"""Trimmed and winsorized means whose two cut points minimise the estimated variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from partreat_py._errors import PartreatError
+from partreat_py._estimators.quantiles import (
+    clipped_moments,
+    is_stepped,
+    quantile_slope,
+    slope_window,
+)
+from partreat_py._estimators.shift import Settings, Shift, ties_diagnostic
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+_FRACTIONS = np.concatenate(([0.001, 0.0025, 0.005, 0.01], np.arange(1, 40) / 40))
+# The least of many noisy variances is too low. Each is raised by about its own relative error,
+# which is this constant over the root of the number of spacings behind it.
+_NOISE = 2.0
+# A window must be this many times wider than its largest tie, or it has no spread to measure.
+_TIES_PER_WINDOW = 4
+
+
+@dataclass(frozen=True)
+class _Candidates:
+    """One arm's estimates and variances: a row per left fraction, a column per right one."""
+
+    estimates: Floats
+    variances: Floats
+    noise: Floats
+
+
+def trimmed_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
+    """Return the difference in adaptively trimmed or winsorized means."""
+    winsorize = settings.method == "winsorized"
+    left, right = _grid(settings.trim_left)[:, None], _grid(settings.trim_right)[None, :]
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        one, other = (_candidates(arm, left, right, winsorize) for arm in (control, treated))
+        variances = one.variances + other.variances
+        if variances.size > 1 and not settings.information:
+            variances = one.variances * (1 + one.noise) + other.variances * (1 + other.noise)
+        cautious = one.variances * (1 + 2 * one.noise) + other.variances * (1 + 2 * other.noise)
+    kept = 1 - left - right
+    usable = (kept > -1e-12) & np.isfinite(cautious)
+    if not usable.any():
+        raise PartreatError("The squared outcomes overflow. Rescale them, or allow more trimming.")
+    tied = np.maximum(*(_largest_tie(arm, left, right) for arm in (control, treated)))
+    smooth = usable & (np.maximum(kept, slope_window(left, control.n)) >= _TIES_PER_WINDOW * tied)
+    if smooth.any():
+        best = np.where(smooth, cautious, np.inf).argmin()
+    else:
+        best = np.where(usable, kept, -1).argmax()
+    row, column = np.unravel_index(best, kept.shape)
+    alpha, beta = float(left[row, 0]), float(right[0, column])
+    tau = (treated.median - control.median) + (other.estimates - one.estimates)[row, column]
+    # Where the estimate puts weight on single quantiles.
+    levels = [u for u in (alpha, 1 - beta) if 0 < u < 1 and (winsorize or kept[row, column] < 1e-9)]
+    stepped = any(is_stepped(arm, u) for arm in (control, treated) for u in levels)
+    stepped |= not smooth.any() and alpha + beta > 0
+    return Shift(
+        float(tau),
+        float(np.sqrt(variances[row, column])),
+        details={"alpha": alpha, "beta": beta},
+        diagnostics=(ties_diagnostic(f"the {settings.method} mean"),) if stepped else (),
+    )
+
+
+def _grid(bounds: tuple[float, float]) -> Floats:
+    inside = _FRACTIONS[(bounds[0] < _FRACTIONS) & (bounds[1] > _FRACTIONS)]
+    return np.unique(np.concatenate((bounds, inside)))
+
+
+def _largest_tie(arm: Sample, left: Floats, right: Floats) -> Floats:
+    """Return the largest share of one value among those that each window touches."""
+    largest = np.zeros((left.size, right.size))
+    counts = arm.tie_counts
+    for at in np.flatnonzero(counts >= max(0.002 * arm.n, 3)):
+        start, end = (arm.ranks[at] - counts[at]) / arm.n, arm.ranks[at] / arm.n
+        largest = np.maximum(largest, ((end >= left) & (start <= 1 - right)) * counts[at] / arm.n)
+    return largest
+
+
+def _candidates(arm: Sample, left: Floats, right: Floats, winsorize: bool) -> _Candidates:
+    n, kept = arm.n, np.maximum(1 - left - right, 0)
+    # The slack keeps a whole number of observations from rounding the wrong way.
+    low = arm.order_statistic(np.floor(n * left + 1e-9) + 1) - arm.median
+    high = arm.order_statistic(np.ceil(n * (1 - right) - 1e-9)) - arm.median
+    sums, squares = clipped_moments(arm, np.append(left, 1 - right))
+    inner = sums[None, left.size :] - sums[: left.size, None]
+    inner_squares = squares[None, left.size :] - squares[: left.size, None]
+
+    def clipped_variance(below: Floats, above: Floats) -> Floats:
+        mean = inner + left * below + right * above
+        second = inner_squares + left * below**2 + right * above**2
+        variance: Floats = np.maximum(second - mean**2, 0) / max(n - 1, 1)
+        return variance
+
+    if winsorize:
+        drop, rise = left * quantile_slope(arm, left), right * quantile_slope(arm, 1 - right)
+        variances = clipped_variance(low - drop, high + rise)
+        # Only the part that comes from the two slopes is noisy.
+        noise = sum(
+            (1 - part / variances) / np.sqrt(np.maximum(2 * n * slope_window(cut, n), 1))
+            for cut, part in (
+                (left, clipped_variance(low, high + rise)),
+                (right, clipped_variance(low - drop, high)),
+            )
+        )
+        estimates = inner + left * low + right * high
+        return _Candidates(estimates, variances, _NOISE * np.nan_to_num(noise))
+
+    # A window narrower than that of a slope is in effect one quantile, at its middle.
+    middle = (left + 1 - right) / 2
+    window = 2 * slope_window(middle, n)
+    narrow = (kept < window) & (kept < 0.5)
+    variances = clipped_variance(low, high) / kept**2
+    at_middle = middle[narrow]
+    variances[narrow] = quantile_slope(arm, at_middle) ** 2 * at_middle * (1 - at_middle) / n
+    estimates = np.where(kept > 1e-12, inner / kept, arm.quantile(middle) - arm.median)
+    noise = _NOISE * (1 - kept) / np.sqrt(n * np.maximum(kept, window))
+    return _Candidates(estimates, variances, noise)

@@ -1,0 +1,73 @@
+"""The weighted average of quantile differences, with estimated efficient weights."""
+
+import numpy as np
+
+from partreat_py._density.adaptive import LogDensity
+from partreat_py._estimators.eif import Arms
+from partreat_py._estimators.equation import Table, information_se
+from partreat_py._estimators.shift import Settings, Shift
+from partreat_py._estimators.truncation import gap_densities, is_excessive, require_weight
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+
+def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
+    """Weight the quantile differences of `arms` by the curvature of `training`'s log density."""
+    fitted = LogDensity.of(training[0])
+    m = max(arm.n for arm in arms)
+    control, treated, source = (_stretched(arm, m) for arm in (*arms, training[0]))
+    # Runs of ranks over which no arm changes value.
+    ends = np.unique(np.concatenate((control.ranks, treated.ranks, source.ranks)))
+    counts = np.diff(ends, prepend=0.0)
+    middles = ends - (counts - 1) / 2
+    weights = Table(fitted.points, -fitted.second)(source.order_statistic(middles))
+    if settings.nonnegative:
+        weights = np.maximum(weights, 0.0)
+    weights = weights / require_weight(float((weights * counts).sum()))
+    weights *= _share_kept(weights, counts, ends, (control, treated))
+    weights /= require_weight(float((weights * counts).sum()))
+
+    x, y = control.order_statistic(middles), treated.order_statistic(middles)
+    tau = float((weights * counts * (y - x)).sum())
+    n = arms[0].n + arms[1].n
+    if settings.information:
+        return Shift(tau, information_se(-training[0].average(fitted.second), arms[1].n / n, n))
+    between = _weights_across_gaps(weights * counts, ends, min(arm.n for arm in arms))
+    variance = sum(
+        Sample(middles, counts).variance_of(np.append(0.0, (between * np.diff(values)).cumsum()))
+        / arm.n
+        for values, arm in zip((x, y), arms, strict=True)
+    )
+    return Shift(tau, float(np.sqrt(variance)))
+
+
+def _weights_across_gaps(masses: Floats, ends: Floats, smaller: int) -> Floats:
+    """Average the weight over the levels at which each gap between runs could have fallen.
+
+    Truncation zeroes the weights beside a wide gap, but not those that it would meet in another
+    sample. Only the last few gaps, whose levels cannot move, are left to their neighbours.
+    """
+    levels = np.append(0.0, ends / ends[-1])
+    u, cumulative = levels[1:-1], Table(levels, np.append(0.0, masses.cumsum()))
+    reach = np.maximum(np.sqrt(2 * smaller * u * (1 - u)) - 2, 1) / smaller
+    weights: Floats = (cumulative(u + reach) - cumulative(u - reach)) / (2 * reach)
+    return weights
+
+
+def _stretched(arm: Sample, m: int) -> Sample:
+    """Repeat the observations evenly to make `m`: rank i takes the ceiling of n i / (m + 1)."""
+    if arm.n == m:
+        return arm
+    ranks = np.minimum(np.floor(arm.ranks * (m + 1) / arm.n), m)
+    return arm.with_counts(np.diff(ranks, prepend=0.0))
+
+
+def _share_kept(weights: Floats, counts: Floats, ends: Floats, arms: Arms) -> Floats:
+    """Return the share of each run that the paper's truncation leaves."""
+    m, inner = arms[0].n, ends[:-1]
+    gaps = [arm.order_statistic(inner + 1) - arm.order_statistic(inner) for arm in arms]
+    densities = gap_densities((gaps[0], gaps[1]), (arms[0].mad, arms[1].mad), m)
+    dropped = np.zeros(counts.size)
+    dropped[1:] += is_excessive(np.abs(weights[1:]), densities, m)
+    dropped[:-1] += is_excessive(np.abs(weights[:-1]), densities, m)
+    return np.maximum(1 - dropped / counts, 0.0)

@@ -1,0 +1,46 @@
+"""Weighted averages of quantile differences for weights that are given, not estimated."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from partreat_py._estimators.quantiles import is_stepped, quantile_slope
+from partreat_py._estimators.shift import Shift, se_from_influence, ties_diagnostic
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+
+@dataclass(frozen=True)
+class QuantileWeights:
+    """A weight of one on the levels: a continuous part, by its integral, and point masses."""
+
+    cumulative: Callable[[Floats], Floats]
+    masses: Mapping[float, float]
+
+    def location(self, arm: Sample) -> tuple[float, Floats]:
+        """Return the weighted average of an arm's quantiles, and each value's influence on it."""
+        levels = np.append(0.0, arm.ranks) / arm.n
+        centred = arm.values - arm.median
+        average = float((np.diff(self.cumulative(levels)) * centred).sum())
+        half, inner = 0.5 / arm.n, levels[1:-1]
+        density = (self.cumulative(inner + half) - self.cumulative(inner - half)) / (2 * half)
+        influence = np.append(0.0, (density * np.diff(arm.values)).cumsum())
+        for level, mass in self.masses.items():
+            average += mass * (float(arm.quantile(level)) - arm.median)
+            share_above = ((levels[1:] - level) / np.diff(levels)).clip(0, 1)
+            influence += mass * quantile_slope(arm, level) * share_above
+        return arm.median + average, influence
+
+
+def weighted_shift(control: Sample, treated: Sample, weights: QuantileWeights) -> Shift:
+    """Return the weighted average of the quantile differences."""
+    (one, one_influence), (other, other_influence) = map(weights.location, (control, treated))
+    stepped = any(is_stepped(arm, u) for arm in (control, treated) for u in weights.masses)
+    return Shift(
+        other - one,
+        se_from_influence(control, one_influence, treated, other_influence),
+        diagnostics=(ties_diagnostic("a single quantile"),) if stepped else (),
+    )

@@ -1,0 +1,1 @@
+"""Resampling, and checks of a fitted model."""

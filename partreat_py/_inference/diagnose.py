@@ -1,0 +1,71 @@
+"""Say, in plain words, what stands between a fitted model and a number to trust."""
+
+from collections.abc import Iterator
+
+from partreat_py._diagnostic import Diagnostic
+from partreat_py._models.fit import Experiment, Fit
+from partreat_py._point_mass import largest_point_mass
+from partreat_py._sample import Sample
+
+_FEW, _VERY_FEW = 100, 20
+# Ties are heavy when two observations are equal with this chance.
+_HEAVY_TIES = 0.01
+_REJECT, _REJECT_FIRMLY = 0.05, 1e-4
+
+_SAME_EFFECT = {
+    "additive": "the same amount at every quantile",
+    "multiplicative": "the same ratio at every quantile",
+    "two_part": "the same ratio for small and large amounts",
+}
+
+
+def diagnose(
+    experiment: Experiment, fit: Fit, model: str, method: str, fit_pvalue: float | None
+) -> Iterator[Diagnostic]:
+    """Yield the findings about a fit."""
+    yield from fit.diagnostics
+    compared = [arm for pair in fit.comparisons for arm in (pair.control, pair.treated)]
+    arms = [experiment.control, experiment.treated]
+    if compared:
+        amounts = [arm.where(arm.values != 0) for arm in arms] if model == "two_part" else arms
+        yield from _concentration([arm for arm in amounts if arm.n], model, fit)
+    if (fewest := min(arm.n for arm in (*arms, *compared))) < _FEW:
+        what = "observations" if fewest == min(arm.n for arm in arms) else "amounts of one sign"
+        yield Diagnostic(
+            "small_sample",
+            f"An arm has only {fewest} {what}; below {_FEW} the interval is only roughly right. "
+            "Collect more, or confirm the p-value with randomization_test().",
+            severe=fewest < _VERY_FEW and method != "mean",
+        )
+    if fit_pvalue is not None and fit_pvalue < _REJECT:
+        other = "model='multiplicative'" if model == "additive" else "another model"
+        if model == "additive" and min(arm.values[0] for arm in arms) <= 0:
+            other = "model='location_scale' or 'two_part'"
+        yield Diagnostic(
+            "model_fit",
+            f"The effect is not {_SAME_EFFECT.get(model, 'what the model says at every quantile')} "
+            f"(p = {fit_pvalue:.2g}), so the estimate is a weighted average of quantile effects, "
+            f"not the average effect. Try {other}, or rely on the difference in means.",
+            severe=fit_pvalue < _REJECT_FIRMLY,
+        )
+
+
+def _concentration(arms: list[Sample], model: str, fit: Fit) -> Iterator[Diagnostic]:
+    if mass := largest_point_mass(*arms):
+        remedy = "Use model='two_part'" if mass.value == 0 else "Rely on the difference in means"
+        where = str(mass).replace("outcomes", "non-zero outcomes") if model == "two_part" else mass
+        yield Diagnostic(
+            "point_mass",
+            f"{where}. A treatment seldom moves such a point mass as the {model} model assumes, "
+            f"so the estimate may be far off and even have the wrong sign. {remedy}.",
+            severe=True,
+        )
+    elif not any(found.code == "ties" for found in fit.diagnostics):
+        chance = max(arm.average(arm.tie_counts - 1) / max(arm.n - 1, 1) for arm in arms)
+        if chance >= _HEAVY_TIES:
+            yield Diagnostic(
+                "ties",
+                f"The outcomes are heavily tied (two are equal {chance:.1%} of the time). The test "
+                "of no effect holds, but counts and rounded values cannot all move by a fraction "
+                "of a step: check the size of the effect against the difference in means.",
+            )

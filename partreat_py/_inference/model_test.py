@@ -1,0 +1,88 @@
+"""Test whether the quantile effects are what the model says.
+
+The levels are cut into blocks, and each block's mean quantile effect is compared with the model.
+Such means are differences of trimmed means, so their covariance needs no density.
+"""
+
+import numpy as np
+from scipy.special import chdtrc, ndtr
+
+from partreat_py._estimators.quantiles import clipped_moments
+from partreat_py._models.fit import Comparison
+from partreat_py._sample import Sample
+from partreat_py._types import Floats
+
+_OBSERVATIONS_PER_BLOCK, _MOST_BLOCKS = 30, 6
+# A block must hold this many times its largest tie for its mean to be near normal.
+_TIES_PER_BLOCK = 2.5
+
+
+def model_fit_pvalue(comparisons: tuple[Comparison, ...]) -> float | None:
+    """Return the p-value of all comparisons together; None if the data allow no test."""
+    statistics = [_statistic(comparison) for comparison in comparisons]
+    df = sum(df for _, df in statistics)
+    return float(chdtrc(df, sum(value for value, _ in statistics))) if df else None
+
+
+def _statistic(comparison: Comparison) -> tuple[float, int]:
+    arms = control, treated = comparison.control, comparison.treated
+    levels = _block_levels(control, treated)
+    directions = np.ones((max(levels.size - 1, 0), 1))
+    if comparison.directions is not None and levels.size > 1:
+        inside = levels[:-1, None] + np.diff(levels)[:, None] * np.linspace(0.05, 0.95, 10)
+        directions = comparison.directions(control.quantile(inside).ravel())
+        directions = directions.reshape(*inside.shape, -1).mean(axis=1)
+    df = directions.shape[0] - directions.shape[1]
+    if df < 1:
+        return 0.0, 0
+    (one, one_spread), (other, other_spread) = (_block_means(arm, levels) for arm in arms)
+    # If the model holds, both arms have the same covariance per observation.
+    covariance = one_spread / treated.n + other_spread / control.n
+    sd = np.sqrt(np.diag(covariance))
+    if not (np.isfinite(sd).all() and sd.all()):
+        return 0.0, 0
+    values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+    whiten = (vectors / np.sqrt(np.maximum(values, 1e-12))).T / sd
+    # The medians' difference is a shift, which a model need not allow for.
+    offset = 0.0 if comparison.directions is None else treated.median - control.median
+    effects, directions = whiten @ (other - one + offset), whiten @ directions
+    left = effects - directions @ np.linalg.lstsq(directions, effects, rcond=None)[0]
+    return float(left @ left), df
+
+
+def _block_levels(control: Sample, treated: Sample) -> Floats:
+    smaller = min(control.n, treated.n)
+    blocks = min(smaller // _OBSERVATIONS_PER_BLOCK + 1, _MOST_BLOCKS)
+    if smaller < _OBSERVATIONS_PER_BLOCK:
+        return np.empty(0)
+    reach = 1.0 if smaller < 150 else 1.3 if smaller < 1000 else 1.9
+    candidates = ndtr(np.linspace(-reach, reach, blocks + 1))
+    levels = [candidates[0]]
+    for level in candidates[1:]:
+        tie = max(_largest_tie(arm, levels[-1], level) for arm in (control, treated))
+        if level - levels[-1] >= _TIES_PER_BLOCK * tie:
+            levels.append(level)
+    return np.array(levels)
+
+
+def _largest_tie(arm: Sample, low: float, high: float) -> float:
+    """Return the largest share of the levels from `low` to `high` that one value takes."""
+    first, last = arm.ranks.searchsorted((low * arm.n, high * arm.n))
+    ends, counts = arm.ranks[first : last + 1], arm.tie_counts[first : last + 1]
+    overlap = np.minimum(ends, high * arm.n) - np.maximum(ends - counts, low * arm.n)
+    return float(overlap.max()) / arm.n
+
+
+def _block_means(arm: Sample, levels: Floats) -> tuple[Floats, Floats]:
+    """Return each block's mean, less the median, and their covariance for one observation."""
+    edges = arm.quantile(levels) - arm.median
+    low, high, below, above = edges[:-1], edges[1:], levels[:-1], 1 - levels[1:]
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums, squares = (np.diff(integral) for integral in clipped_moments(arm, levels))
+    # A block's influence is the outcome clipped to it.
+    clipped = sums + below * low + above * high
+    covariance = np.triu(np.outer(high - clipped, clipped - low), 1)
+    variances = squares + below * low**2 + above * high**2 - clipped**2
+    covariance += covariance.T + np.diag(np.maximum(variances, 0))
+    widths = np.diff(levels)
+    return sums / widths, covariance / np.outer(widths, widths)

@@ -1,0 +1,45 @@
+"""Run a seeded task many times, on several cores if asked, with a progress bar on a terminal."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from partreat_py._inputs import whole_number
+
+Result = TypeVar("Result")
+
+_BATCH = 25
+
+
+def replicate(
+    task: Callable[[np.random.Generator], Result],
+    count: int,
+    rng: np.random.Generator,
+    workers: int = 1,
+    label: str = "",
+) -> list[Result]:
+    """Return `count` results. Each batch has its own stream, whichever worker runs it."""
+    from joblib import Parallel, delayed
+    from tqdm import tqdm
+
+    if workers != -1:
+        workers = whole_number(workers, "workers (or -1 for every core)", least=1)
+    sizes = [min(_BATCH, count - start) for start in range(0, count, _BATCH)]
+    seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(sizes))
+    batches = Parallel(n_jobs=workers, return_as="generator")(
+        delayed(_run)(task, size, seed) for size, seed in zip(sizes, seeds, strict=True)
+    )
+    results: list[Result] = []
+    with tqdm(total=count, desc=label, disable=None, leave=False, delay=0.5) as progress:
+        for batch in batches:
+            results += batch
+            progress.update(len(batch))
+    return results
+
+
+def _run(
+    task: Callable[[np.random.Generator], Result], size: int, seed: np.random.SeedSequence
+) -> list[Result]:
+    rng = np.random.default_rng(seed)
+    return [task(rng) for _ in range(size)]

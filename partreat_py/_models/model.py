@@ -1,0 +1,59 @@
+"""A user's own model of the treatment effect."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from partreat_py._types import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The treated outcome ``h(y, theta)`` of a unit whose control outcome is `y`.
+
+    Parameters
+    ----------
+    h : callable
+        Takes an array of outcomes and `theta`, and rises with the outcome.
+    inverse : callable
+        Undoes `h` for the same `theta`.
+    start : float or sequence of float
+        A valid `theta`, usually the one of no effect. Its shape is that of the parameter.
+    dh_dtheta, dh_dy : callable, optional
+        Derivatives of `h`, with the same arguments; `dh_dtheta` gives one column per parameter.
+        They are found numerically if not given.
+    name : str
+        What results call the model.
+    parameters : sequence of str, optional
+        What results call the parameters.
+
+    Examples
+    --------
+    >>> from partreat_py import estimate
+    >>> power_law = Model(lambda y, t: y**t, lambda y, t: y ** (1 / t), start=1.0)
+    >>> control = np.random.default_rng(0).lognormal(2, 0.5, 1000)
+    >>> round(estimate(control, control**1.1, model=power_law).theta, 6)
+    1.1
+    """
+
+    h: Callable[[Floats, Any], ArrayLike]
+    inverse: Callable[[Floats, Any], ArrayLike]
+    start: float | Sequence[float]
+    _: KW_ONLY
+    dh_dtheta: Callable[[Floats, Any], ArrayLike] | None = None
+    dh_dy: Callable[[Floats, Any], ArrayLike] | None = None
+    name: str = "custom"
+    parameters: Sequence[str] | None = None
+
+
+LOCATION_SCALE = Model(
+    lambda y, theta: theta[0] + theta[1] * y,
+    lambda y, theta: (y - theta[0]) / theta[1],
+    start=(0.0, 1.0),
+    dh_dtheta=lambda y, theta: y[:, None] ** [0, 1],
+    dh_dy=lambda y, theta: theta[1] + 0 * y,
+    name="location_scale",
+    parameters=("shift", "ratio"),
+)
