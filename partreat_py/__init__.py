@@ -1,10 +1,13 @@
 """Treatment effects in randomized experiments with heavy-tailed outcomes."""
 
+from partreat_py._analysis.analyze import analyze
+from partreat_py._analysis.result import Analysis
 from partreat_py._diagnostic import Diagnostic
 from partreat_py._effect import Effect
 from partreat_py._errors import PartreatError, PartreatWarning
 from partreat_py._estimate import estimate
 from partreat_py._models.model import Model
+from partreat_py._power import PowerAnalysis, power
 from partreat_py._quantile_effects import (
     QuantileEffects,
     quantile_effects,
@@ -22,15 +25,18 @@ from partreat_py._result import Estimate
 __version__ = "0.1.0"
 
 __all__ = [
+    "Analysis",
     "Diagnostic",
     "Effect",
     "Estimate",
     "Model",
     "PartreatError",
     "PartreatWarning",
+    "PowerAnalysis",
     "QuantileEffects",
     "RList",
     "RandomizationTest",
+    "analyze",
     "atm_diff",
     "eif_additive",
     "eif_additive_se",
@@ -38,6 +44,7 @@ __all__ = [
     "estimate_density_d_logs",
     "estimate_density_sorted",
     "log_to_level",
+    "power",
     "quantile_effects",
     "randomization_test",
     "waq",

@@ -4,16 +4,16 @@ import itertools
 
 import numpy as np
 
-from partreat_py._sample import Sample
+from partreat_py._sample import Sample, distinct
 from partreat_py._types import Floats, Indices
 
 LARGEST_UNCOMPRESSED = 5000
 # The standard error shrinks with n, so the bins must too.
-_BINS_PER_FOURTH_ROOT = 50
+_BINS_PER_FOURTH_ROOT = 56
 # Toward the ends a bin holds at most this share of the observations beyond it.
-_TAIL_GROWTH = 0.03
+_TAIL_GROWTH = 0.018
 # Bins also end on a grid of values with this relative step, so that none spans a gap.
-_VALUE_STEP = 0.05
+_VALUE_STEP = 0.025
 _CHUNK = 1 << 16
 
 
@@ -31,7 +31,7 @@ def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
         cuts[1:1] = int(ordered.searchsorted(0)), int(ordered.searchsorted(0, "right"))
     stretches = [(start, ordered[start:end]) for start, end in itertools.pairwise(cuts)]
     inner = [start + _edges(part, by_sign) for start, part in stretches if part.size]
-    edges = np.unique(np.concatenate((cuts, *inner)))
+    edges = distinct(np.concatenate((cuts, *inner)))
     counts = np.diff(edges).astype(np.float64)
     least, most = ordered[edges[:-1]], ordered[edges[1:] - 1]
     means = (np.add.reduceat(ordered, edges[:-1]) / counts).clip(least, most)
@@ -48,7 +48,7 @@ def _edges(ordered: Floats, in_logs: bool) -> Indices:
     size = n / (_BINS_PER_FOURTH_ROOT * n**0.25)
     tail_end = min(size / _TAIL_GROWTH, n / 2)
     tail = np.exp(np.arange(0, np.log(tail_end), _TAIL_GROWTH))
-    half = np.unique(np.concatenate((tail, np.arange(tail_end, n / 2, size))).astype(np.intp))
+    half = np.concatenate((tail, np.arange(tail_end, n / 2, size))).astype(np.intp)
     cut_values = ordered[np.concatenate((half, [n // 2], n - half[::-1]))]
     starts, ends = ordered.searchsorted(cut_values), ordered.searchsorted(cut_values, "right")
     room = np.minimum(size, _TAIL_GROWTH * np.minimum(ends, n - starts))

@@ -1,6 +1,9 @@
 """A finding about an estimate."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+
+from partreat_py._errors import warn
 
 
 @dataclass(frozen=True)
@@ -11,7 +14,7 @@ class Diagnostic:
     ----------
     code : str
         `point_mass`, `ties`, `model_fit`, `small_sample` or `multiple_roots`; in an analysis
-        also `model_choice`, `missing`, `sample_ratio` and `no_estimate`.
+        also `model_choice`, `missing`, `sample_ratio`, `encoding` and `no_estimate`.
     message : str
         The finding and its remedy, in plain words.
     severe : bool
@@ -30,3 +33,10 @@ class Diagnostic:
 
     def __str__(self) -> str:
         return f"{'Warning' if self.severe else 'Note'} ({self.code}): {self.message}"
+
+
+def warn_of(diagnostics: Iterable[Diagnostic]) -> None:
+    """Warn of each severe finding."""
+    for found in diagnostics:
+        if found.severe:
+            warn(found.message)

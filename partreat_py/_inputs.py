@@ -1,7 +1,7 @@
 """Turn whatever vector a user holds into float64, or say why not."""
 
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
@@ -107,6 +107,14 @@ def whole_number(value: Any, name: str, *, least: int) -> int:
     if number < least or number != int(number):
         raise PartreatError(f"{name} is {number:g}. Pass a whole number of at least {least}.")
     return int(number)
+
+
+def names_of(value: Any, name: str) -> tuple[str, ...]:
+    """Convert one name or several to distinct strings."""
+    if value is None:
+        raise PartreatError(f"{name} is None. Pass a name, or a list of names.")
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(dict.fromkeys(map(str, value if several else [value])))
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from partreat_py._diagnostic import Diagnostic
+from partreat_py._diagnostic import Diagnostic, warn_of
 from partreat_py._effect import Effect
-from partreat_py._errors import PartreatError, warn
+from partreat_py._errors import PartreatError
 from partreat_py._estimators.classical import mean_shift
 from partreat_py._inference.bootstrap import bootstrapped
 from partreat_py._inference.diagnose import diagnose
@@ -50,7 +50,7 @@ def prepare(
         require_two(arm.sample(compressed=plan.compressed, by_sign=by_sign), name)
         for arm, name in ((control, "control"), (treated, "treated"))
     )
-    if one.scale == other.scale == 0:
+    if one.values.size == other.values.size == 1:
         raise PartreatError(
             "The outcome is constant within each arm, so no error can be estimated. Check that "
             "this is the right column."
@@ -102,7 +102,8 @@ def package(
         )
     pvalue = model_fit_pvalue(fit.comparisons)
     with np.errstate(over="ignore", invalid="ignore"):
-        plain = mean_shift(experiment.control, experiment.treated)
+        means = mean_shift(experiment.control, experiment.treated)
+    plain = Effect(means.tau, means.se, df=means.df)
     theta, errors = np.array(list(fit.theta.values())), np.sqrt(np.abs(np.diag(fit.covariance)))
     return Estimate(
         effect.tau,
@@ -116,17 +117,15 @@ def package(
         model=model,
         n_control=experiment.control.n,
         n_treated=experiment.treated.n,
-        difference_in_means=Effect(plain.tau, plain.se, df=plain.df),
+        difference_in_means=plain,
         parts=fit.parts,
         details=fit.details,
         model_pvalue=pvalue,
-        diagnostics=(*notes, *diagnose(experiment, fit, model, method, pvalue)),
+        diagnostics=(*notes, *diagnose(experiment, fit, model, method, pvalue, plain)),
     )
 
 
 def warned(estimate: Estimate) -> Estimate:
     """Warn of an estimate's severe diagnostics, and return it."""
-    for found in estimate.diagnostics:
-        if found.severe:
-            warn(found.message)
+    warn_of(estimate.diagnostics)
     return estimate

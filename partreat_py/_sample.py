@@ -4,13 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from partreat_py._types import Floats, Mask
 
 _MAD_TO_SD = 1.4826
+_Number = TypeVar("_Number", np.float64, np.intp)
+
+
+def distinct(values: NDArray[_Number]) -> NDArray[_Number]:
+    """Do as `numpy.unique`, whose overhead is several times the work on short arrays."""
+    ordered = np.sort(values)
+    return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +138,11 @@ class Sample:
             merged = Sample.from_points(values, self.counts, self.widths)
             return replace(merged, binned_squares=self.binned_squares)
         return replace(self, values=values)
+
+    def scaled(self, factor: float) -> Sample:
+        """Multiply every observation by a positive constant."""
+        widths = None if self.widths is None else self.widths * factor
+        return Sample(self.values * factor, self.counts, widths, self.binned_squares * factor**2)
 
     def where(self, keep: Mask) -> Sample:
         """Keep some of the values."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+import unicodedata
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -14,7 +15,6 @@ from partreat_py._effect import Effect
 if TYPE_CHECKING:
     from partreat_py._result import Estimate
 
-EFFECT_COLUMNS = ("effect", "se", "95% interval", "p-value")
 _WIDTH = 96
 _ASSUMPTIONS = {
     "additive": "the treatment adds the same amount at every quantile",
@@ -34,8 +34,23 @@ def number(value: float, se: float) -> str:
     return f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
+def printable(text: str) -> str:
+    """Write out control characters, so that a label cannot steer a terminal."""
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+
+
+def assumption(model: str) -> str:
+    """Say what a model assumes."""
+    return _ASSUMPTIONS.get(model, f"the {model} model holds")
+
+
+def effect_columns(confidence_level: float = 0.95) -> list[str]:
+    """Return the headings of a table of effects."""
+    return ["effect", "se", f"{100 * confidence_level:g}% interval", "p-value"]
+
+
 def effect_cells(effect: Effect, confidence_level: float = 0.95) -> list[str]:
-    """Return the cells under `EFFECT_COLUMNS`."""
+    """Return the cells under `effect_columns`."""
     low, high = (number(end, effect.se) for end in effect.confidence_interval(confidence_level))
     tau, se = number(effect.tau, effect.se), number(effect.se, effect.se)
     return [tau, se, f"{low} to {high}", pvalue_cell(effect.pvalue)]
@@ -68,17 +83,19 @@ def is_plain_mean(estimate: Estimate) -> bool:
     return (estimate.method, estimate.model) == ("mean", "additive")
 
 
-def gain_sentence(estimate: Estimate) -> str:
-    """Say how the interval compares with that of the difference in means, and what it assumes."""
-    assumption = _ASSUMPTIONS.get(estimate.model, f"the {estimate.model} model holds")
-    plain = estimate.difference_in_means.se
-    ratio = estimate.se / plain if plain > 0 else 1.0
-    size = f"{math.floor(1000 * (1 - ratio)) / 1000:.1%} narrower than"
-    if ratio > 0.995:
-        size = f"{ratio - 1:.0%} wider than" if ratio > 1.005 else "as wide as"
+def gain_sentence(*estimates: Estimate) -> str:
+    """Compare intervals of one model with that of the difference in means, and name the price."""
+    plain = estimates[0].difference_in_means.se
+    sizes = []
+    for estimate in estimates:
+        ratio = estimate.se / plain if plain > 0 else 1.0
+        size = f"{math.floor(1000 * (1 - ratio)) / 1000:.1%} narrower"
+        if ratio > 0.995:
+            size = f"{ratio - 1:.0%} wider" if ratio > 1.005 else "no narrower"
+        sizes.append(f"the {estimate.method} interval is {size}")
     return (
-        f"The {estimate.method} interval is {size} that of the difference in means. "
-        f"It assumes that {assumption}."
+        f"Against the plain difference in means, {', '.join(sizes)}. "
+        f"This assumes that {assumption(estimates[0].model)}."
     )
 
 
@@ -94,7 +111,7 @@ def parameter_sentence(estimate: Estimate) -> str:
 
 def describe_estimate(estimate: Estimate) -> str:
     """Write an estimate beside the difference in means, with its diagnostics."""
-    rows = [["", *EFFECT_COLUMNS], [estimate.method, *effect_cells(estimate)]]
+    rows = [["", *effect_columns()], [estimate.method, *effect_cells(estimate)]]
     rows += [[f"  {name}", *effect_cells(part)] for name, part in estimate.parts.items()]
     sentences = []
     if not is_plain_mean(estimate) or estimate.tau != estimate.difference_in_means.tau:

@@ -10,6 +10,7 @@ from math import comb
 
 import numpy as np
 
+from partreat_py._sample import distinct
 from partreat_py._types import Floats, Indices
 
 # Sources per batch: keeps the coefficient arrays inside the processor's cache.
@@ -131,7 +132,7 @@ def _anchors(sources: Floats, bandwidths: Floats) -> Floats:
     step = np.ldexp(0.5, np.frexp(bandwidths)[1])
     rounded = np.rint(sources / step) * step
     changes = np.concatenate(([True], rounded[1:] != rounded[:-1]))
-    return np.unique(rounded[changes])
+    return distinct(rounded[changes])
 
 
 def _window_edges(centres: Floats, reach: Floats, unit: float) -> tuple[Floats, Floats]:

@@ -21,6 +21,8 @@ from partreat_py._types import Floats
 _DEGREE = 2
 _FEWEST = 20
 _MOST_INTERVALS = 24
+# The basis is evaluated once per cell, so the cost hardly grows with the sample.
+_CELLS_PER_INTERVAL = 16
 _PENALTIES = 10.0 ** np.arange(0.0, 6.1, 0.5)
 # The score is constant beyond this many times the cube root of n observations in each tail.
 _TAIL = 0.6
@@ -37,12 +39,12 @@ class SplineScore:
     `optimism` is the share of its mean slope on the training data that new data would not show.
     """
 
-    spline: BSpline[np.float64]
+    grid: Floats
+    values: Floats
     optimism: float
 
     def __call__(self, at: Floats) -> Floats:
-        knots = self.spline.t
-        return np.asarray(self.spline(at.clip(knots[0], knots[-1])), np.float64)
+        return np.asarray(np.interp(at, self.grid, self.values), np.float64)
 
 
 def too_few_error() -> PartreatError:
@@ -65,9 +67,11 @@ def fit_score(*parts: Sample) -> SplineScore:
     padded = np.concatenate((knots[:1].repeat(_DEGREE), knots, knots[-1:].repeat(_DEGREE)))
     size = padded.size - _DEGREE - 1
     functions = BSpline.construct_fast(padded, np.eye(size), _DEGREE)
-    inside = values.clip(knots[0], knots[-1])
-    basis, slopes = functions(inside), functions(inside, 1)
-    slopes[(values <= knots[0]) | (values >= knots[-1])] = 0.0
+    cells = np.arange((knots.size - 1) * _CELLS_PER_INTERVAL + 1) / _CELLS_PER_INTERVAL
+    grid = np.interp(cells, np.arange(knots.size), knots)
+    values, counts = _cell_means(values, counts, grid)
+    basis, slopes = functions(values), functions(values, 1)
+    slopes[[0, -1]] = 0.0
 
     # In this basis both the Gram matrix and the penalty are diagonal.
     gram = basis.T @ (basis * counts[:, None]) / n
@@ -89,9 +93,18 @@ def fit_score(*parts: Sample) -> SplineScore:
     noise = counts @ own[:, best] / n
     weights = np.exp((risk[best] - risk) / (2 * noise))
     weights /= weights.sum()
-    spline = BSpline.construct_fast(padded, rotation @ (coefficients @ weights), _DEGREE)
     optimism = _SELECTION_OPTIMISM * (1 - (held_out_rise @ weights) / (rise @ weights))
-    return SplineScore(spline, float(optimism))
+    on_grid = functions(grid) @ (rotation @ (coefficients @ weights))
+    return SplineScore(grid, on_grid, float(optimism))
+
+
+def _cell_means(values: Floats, counts: Floats, grid: Floats) -> tuple[Floats, Floats]:
+    """Reduce sorted points to a mean per cell; those at or beyond an end go to that end."""
+    cell = grid[:-1].searchsorted(values) + (values >= grid[-1])
+    totals = np.bincount(cell, counts, grid.size + 1).astype(np.float64)
+    starts = np.append(grid[0], grid)
+    inside = values.clip(grid[0], grid[-1]) - starts[cell]
+    return starts + np.bincount(cell, counts * inside, grid.size + 1) / totals.clip(1e-300), totals
 
 
 def _spread_ties(sample: Sample) -> tuple[Floats, Floats, Floats]:

@@ -44,7 +44,7 @@ def score_shift(
         noise = se_from_influence(
             control, equation.control_scores, treated, equation.treated_scores(tau)
         )
-        se = noise / falling_slope(equation, tau, step)
+        se = _root_se(equation, tau, noise, step)
         found = other_roots(equation, tau, se) if settings.diagnose else ()
     return Shift(tau, paper_se if settings.information and paper_se else se, diagnostics=found)
 
@@ -68,6 +68,16 @@ def falling_slope(equation: ShiftEquation, tau: float, step: float) -> float:
         "The estimating equation is flat at its root, so there is no standard error: the arms "
         "are too small, or differ in shape. Use method='hodges_lehmann' or method='mean'."
     )
+
+
+def _root_se(equation: ShiftEquation, tau: float, noise: float, step: float) -> float:
+    """Divide the noise by the slope, widened where the equation bends, as at a point mass."""
+    slope = falling_slope(equation, tau, step)
+    reach = noise / slope / 2
+    if not reach:
+        return 0.0
+    flatter = min(equation(tau - reach), -equation(tau + reach)) / reach
+    return noise * (1 / slope + 1 / max(flatter, slope / 3)) / 2
 
 
 def _one_step_se(equation: ShiftEquation, tau: float, step: float, information: float) -> float:

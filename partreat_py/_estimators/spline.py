@@ -8,7 +8,7 @@ from partreat_py._density.spline import fit_score, too_few_error
 from partreat_py._diagnostic import Diagnostic
 from partreat_py._estimators.eif import Arms, other_roots, score_shift, search_step
 from partreat_py._estimators.equation import ShiftEquation
-from partreat_py._estimators.shift import Settings, Shift, se_from_influence
+from partreat_py._estimators.shift import Settings, Shift, steadied_se
 
 _MOST_REFITS = 12
 _UNSETTLED = Diagnostic(
@@ -48,7 +48,7 @@ def _newton_step(arms: Arms, start: float) -> tuple[Shift, ShiftEquation]:
     slope *= 1 - score.optimism
     if not slope > 0:
         raise too_few_error()
-    noise = se_from_influence(
-        control, equation.control_scores, treated, equation.treated_scores(start)
-    )
-    return Shift(start + equation(start) / slope, noise / slope), equation
+    own = control.variance_of(equation.control_scores)
+    variances = own, treated.variance_of(equation.treated_scores(start))
+    noise = steadied_se(variances, (control.n, treated.n))
+    return Shift(float(start + equation(start) / slope), float(noise / slope)), equation

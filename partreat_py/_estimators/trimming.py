@@ -21,6 +21,9 @@ _FRACTIONS = np.concatenate(([0.001, 0.0025, 0.005, 0.01], np.arange(1, 40) / 40
 _NOISE = 2.0
 # A window must be this many times wider than its largest tie, or it has no spread to measure.
 _TIES_PER_WINDOW = 4
+# Cuts whose variance is within about this share of the least are averaged, so that the choice
+# moves smoothly with the data.
+_AS_GOOD = 0.004
 
 
 @dataclass(frozen=True)
@@ -35,36 +38,51 @@ class _Candidates:
 def trimmed_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
     """Return the difference in adaptively trimmed or winsorized means."""
     winsorize = settings.method == "winsorized"
-    left, right = _grid(settings.trim_left)[:, None], _grid(settings.trim_right)[None, :]
+    lefts, rights = _grid(settings.trim_left), _grid(settings.trim_right)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        one, other = (_candidates(arm, left, right, winsorize) for arm in (control, treated))
-        variances = one.variances + other.variances
-        if variances.size > 1 and not settings.information:
-            variances = one.variances * (1 + one.noise) + other.variances * (1 + other.noise)
-        cautious = one.variances * (1 + 2 * one.noise) + other.variances * (1 + 2 * other.noise)
+        alpha, beta, is_smooth = _choose(control, treated, lefts[:, None], rights[None], winsorize)
+        one, other = (
+            _candidates(arm, np.array([[alpha]]), np.array([[beta]]), winsorize)
+            for arm in (control, treated)
+        )
+    searched = lefts.size * rights.size > 1 and not settings.information
+    variance = sum((arm.variances * (1 + searched * arm.noise)).item() for arm in (one, other))
+    tau = (treated.median - control.median) + (other.estimates - one.estimates).item()
+    # Where the estimate puts weight on single quantiles.
+    levels = [u for u in (alpha, 1 - beta) if 0 < u < 1 and (winsorize or alpha + beta > 1 - 1e-9)]
+    stepped = any(is_stepped(arm, u) for arm in (control, treated) for u in levels)
+    stepped |= not is_smooth and alpha + beta > 0
+    return Shift(
+        tau,
+        float(np.sqrt(variance)),
+        details={"alpha": alpha, "beta": beta},
+        diagnostics=(ties_diagnostic(f"the {settings.method} mean"),) if stepped else (),
+    )
+
+
+def _choose(
+    control: Sample, treated: Sample, left: Floats, right: Floats, winsorize: bool
+) -> tuple[float, float, bool]:
+    """Return the fractions of least variance, and whether ties left any to choose from."""
+    one, other = (_candidates(arm, left, right, winsorize) for arm in (control, treated))
+    cautious = one.variances * (1 + 2 * one.noise) + other.variances * (1 + 2 * other.noise)
     kept = 1 - left - right
     usable = (kept > -1e-12) & np.isfinite(cautious)
     if not usable.any():
         raise PartreatError("The squared outcomes overflow. Rescale them, or allow more trimming.")
     tied = np.maximum(*(_largest_tie(arm, left, right) for arm in (control, treated)))
     smooth = usable & (np.maximum(kept, slope_window(left, control.n)) >= _TIES_PER_WINDOW * tied)
-    if smooth.any():
-        best = np.where(smooth, cautious, np.inf).argmin()
-    else:
-        best = np.where(usable, kept, -1).argmax()
-    row, column = np.unravel_index(best, kept.shape)
-    alpha, beta = float(left[row, 0]), float(right[0, column])
-    tau = (treated.median - control.median) + (other.estimates - one.estimates)[row, column]
-    # Where the estimate puts weight on single quantiles.
-    levels = [u for u in (alpha, 1 - beta) if 0 < u < 1 and (winsorize or kept[row, column] < 1e-9)]
-    stepped = any(is_stepped(arm, u) for arm in (control, treated) for u in levels)
-    stepped |= not smooth.any() and alpha + beta > 0
-    return Shift(
-        float(tau),
-        float(np.sqrt(variances[row, column])),
-        details={"alpha": alpha, "beta": beta},
-        diagnostics=(ties_diagnostic(f"the {settings.method} mean"),) if stepped else (),
-    )
+    costs = np.where(smooth, cautious, np.inf) if smooth.any() else np.where(usable, -kept, np.inf)
+    row, column = np.unravel_index(costs.argmin(), kept.shape)
+    alpha, beta = left[row, 0], right[0, column]
+    # A winsorized mean rests on single quantiles, whose noise differs from one cut to the next.
+    if smooth.any() and costs[row, column] > 0 and not winsorize:
+        weights = np.exp((1 - costs / costs[row, column]) / _AS_GOOD)
+        weights /= weights.sum()
+        alpha, beta = (
+            best + (weights * (grid - best)).sum() for best, grid in ((alpha, left), (beta, right))
+        )
+    return float(alpha), float(beta), bool(smooth.any())
 
 
 def _grid(bounds: tuple[float, float]) -> Floats:

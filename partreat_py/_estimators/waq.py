@@ -5,9 +5,9 @@ import numpy as np
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._estimators.eif import Arms
 from partreat_py._estimators.equation import Table, information_se
-from partreat_py._estimators.shift import Settings, Shift
+from partreat_py._estimators.shift import Settings, Shift, steadied_se
 from partreat_py._estimators.truncation import gap_densities, is_excessive, require_weight
-from partreat_py._sample import Sample
+from partreat_py._sample import Sample, distinct
 from partreat_py._types import Floats
 
 
@@ -17,7 +17,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     m = max(arm.n for arm in arms)
     control, treated, source = (_stretched(arm, m) for arm in (*arms, training[0]))
     # Runs of ranks over which no arm changes value.
-    ends = np.unique(np.concatenate((control.ranks, treated.ranks, source.ranks)))
+    ends = distinct(np.concatenate((control.ranks, treated.ranks, source.ranks)))
     counts = np.diff(ends, prepend=0.0)
     middles = ends - (counts - 1) / 2
     weights = Table(fitted.points, -fitted.second)(source.order_statistic(middles))
@@ -33,12 +33,9 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     if settings.information:
         return Shift(tau, information_se(-training[0].average(fitted.second), arms[1].n / n, n))
     between = _weights_across_gaps(weights * counts, ends, min(arm.n for arm in arms))
-    variance = sum(
-        Sample(middles, counts).variance_of(np.append(0.0, (between * np.diff(values)).cumsum()))
-        / arm.n
-        for values, arm in zip((x, y), arms, strict=True)
-    )
-    return Shift(tau, float(np.sqrt(variance)))
+    runs = Sample(middles, counts)
+    one, other = (runs.variance_of(np.append(0.0, (between * np.diff(v)).cumsum())) for v in (x, y))
+    return Shift(tau, steadied_se((one, other), (arms[0].n, arms[1].n)))
 
 
 def _weights_across_gaps(masses: Floats, ends: Floats, smaller: int) -> Floats:

@@ -1,8 +1,10 @@
 """Say, in plain words, what stands between a fitted model and a number to trust."""
 
+import math
 from collections.abc import Iterator
 
 from partreat_py._diagnostic import Diagnostic
+from partreat_py._effect import Effect
 from partreat_py._models.fit import Experiment, Fit
 from partreat_py._point_mass import largest_point_mass
 from partreat_py._sample import Sample
@@ -11,6 +13,7 @@ _FEW, _VERY_FEW = 100, 20
 # Ties are heavy when two observations are equal with this chance.
 _HEAVY_TIES = 0.01
 _REJECT, _REJECT_FIRMLY = 0.05, 1e-4
+_FAR_APART = 3.5
 
 _SAME_EFFECT = {
     "additive": "the same amount at every quantile",
@@ -20,9 +23,14 @@ _SAME_EFFECT = {
 
 
 def diagnose(
-    experiment: Experiment, fit: Fit, model: str, method: str, fit_pvalue: float | None
+    experiment: Experiment,
+    fit: Fit,
+    model: str,
+    method: str,
+    fit_pvalue: float | None = None,
+    plain: Effect | None = None,
 ) -> Iterator[Diagnostic]:
-    """Yield the findings about a fit."""
+    """Yield the findings about a fit; `plain` is the difference in means."""
     yield from fit.diagnostics
     compared = [arm for pair in fit.comparisons for arm in (pair.control, pair.treated)]
     arms = [experiment.control, experiment.treated]
@@ -48,15 +56,30 @@ def diagnose(
             f"not the average effect. Try {other}, or rely on the difference in means.",
             severe=fit_pvalue < _REJECT_FIRMLY,
         )
+    if compared and plain and (fit_pvalue is None or fit_pvalue >= _REJECT_FIRMLY):
+        yield from _disagreement(fit.effect, plain)
+
+
+def _disagreement(effect: Effect, plain: Effect) -> Iterator[Diagnostic]:
+    """Catch an effect on the extreme outcomes, at which the test of the model does not look."""
+    apart = abs(plain.tau - effect.tau) / math.hypot(plain.se, effect.se)
+    if apart > _FAR_APART and plain.df > _FEW:
+        yield Diagnostic(
+            "model_fit",
+            f"The estimate lies {apart:.1f} standard errors from the difference in means, so the "
+            "treatment acts on the extreme outcomes otherwise than on the rest. For the average "
+            "effect, rely on the difference in means.",
+            severe=True,
+        )
 
 
 def _concentration(arms: list[Sample], model: str, fit: Fit) -> Iterator[Diagnostic]:
-    if mass := largest_point_mass(*arms):
+    # The two-part model has dealt with any point mass itself.
+    if model != "two_part" and (mass := largest_point_mass(*arms)):
         remedy = "Use model='two_part'" if mass.value == 0 else "Rely on the difference in means"
-        where = str(mass).replace("outcomes", "non-zero outcomes") if model == "two_part" else mass
         yield Diagnostic(
             "point_mass",
-            f"{where}. A treatment seldom moves such a point mass as the {model} model assumes, "
+            f"{mass}. A treatment seldom moves such a point mass as the {model} model assumes, "
             f"so the estimate may be far off and even have the wrong sign. {remedy}.",
             severe=True,
         )

@@ -57,6 +57,8 @@ def _block_levels(control: Sample, treated: Sample) -> Floats:
         return np.empty(0)
     reach = 1.0 if smaller < 150 else 1.3 if smaller < 1000 else 1.9
     candidates = ndtr(np.linspace(-reach, reach, blocks + 1))
+    if max(control.tie_counts.max(), treated.tie_counts.max()) == 1:
+        return np.asarray(candidates, np.float64)
     levels = [candidates[0]]
     for level in candidates[1:]:
         tie = max(_largest_tie(arm, levels[-1], level) for arm in (control, treated))

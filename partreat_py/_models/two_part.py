@@ -18,13 +18,12 @@ from partreat_py._estimators.shift import Settings
 from partreat_py._models.covariates import arm_contrast
 from partreat_py._models.fit import Comparison, Experiment, Fit
 from partreat_py._models.shift import adjusted_shift, in_logs
+from partreat_py._point_mass import largest_point_mass
 from partreat_py._sample import Sample
 from partreat_py._types import Floats
 
 # With fewer amounts than this in an arm, there is no density to learn a ratio from.
 _FEWEST_AMOUNTS = 20
-# Nor is there when one price makes up this share of them.
-_LARGEST_TIE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +119,10 @@ def _amounts(
             "means, and the interval may be too narrow. Collect more data."
         )
         return _plain_amounts(control, treated, (Diagnostic("small_sample", message),))
-    if max(arm.tie_counts.max() / arm.n for arm in (control, treated)) >= _LARGEST_TIE:
+    if mass := largest_point_mass(control, treated):
         message = (
-            f"Most {what} outcomes are one and the same amount, which no ratio can move, so the "
-            "amounts are compared by plain means. Nothing needs changing."
+            f"{mass.share:.1%} of an arm's {what} outcomes are exactly {mass.value:g}, which no "
+            "ratio describes, so the amounts are compared by plain means. Nothing needs changing."
         )
         return _plain_amounts(control, treated, (Diagnostic("ties", message),))
     rows = experiment.rows and experiment.rows.where(sign * experiment.rows.outcome > 0)

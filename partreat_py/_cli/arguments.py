@@ -1,0 +1,89 @@
+"""The command's arguments."""
+
+import argparse
+from typing import NoReturn
+
+from partreat_py import __version__
+from partreat_py._analysis.compare import CORRECTIONS
+from partreat_py._errors import PartreatError
+from partreat_py._estimators.methods import METHODS
+from partreat_py._models.choice import MODELS
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise PartreatError(f"{message}. See '{self.prog} --help'.")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Build the parser of every subcommand."""
+    top = _Parser(
+        prog="partreat",
+        description="Treatment effects in randomized experiments with heavy-tailed outcomes.",
+        allow_abbrev=False,
+    )
+    top.add_argument("--version", action="version", version=f"partreat-py {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+    analyze, power, demo = (
+        commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for name, purpose in (
+            ("analyze", "Compare every arm of an experiment with its control arm."),
+            ("power", "From baseline data, solve for the one of effect, n and power left out."),
+            ("demo", "Analyse an extract of the RAND Health Insurance Experiment."),
+        )
+    )
+    _add_analysis(analyze)
+    _add_power(power)
+    for command in (analyze, power, demo):
+        command.add_argument("--json", action="store_true", help="print JSON instead of tables")
+    for command in (analyze, demo):
+        command.add_argument("--report", metavar="FILE", help="also write an HTML page with plots")
+    for command in (analyze, power):
+        command.add_argument("--model", default="auto", help=f"{', '.join(MODELS)} (default: auto)")
+        _add_reading(command)
+    return top
+
+
+def _add_analysis(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--outcome", action="append", required=True, metavar="COL", help="repeat for several")
+    add("--arm", required=True, metavar="COL", help="the column that names each unit's arm")
+    add("--control", metavar="LABEL", help="the control arm, unless it is 0, false or control")
+    add("--method", action="append", help=f"{', '.join(METHODS)} (default: eif); repeatable")
+    add("--covariate", action="append", metavar="COL", help="a pre-treatment column; repeatable")
+    add(
+        "--planned-split",
+        action="append",
+        metavar="LABEL=SHARE",
+        help="check the arms' sizes: once per arm, or the word equal",
+    )
+    add("--correction", default="holm", help=f"{', '.join(CORRECTIONS)} (default: holm)")
+    add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
+    add("--exact", action="store_true", help="never compress a large arm")
+
+
+def _add_power(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--outcome", required=True, metavar="COL", help="the baseline outcome")
+    add("--effect", type=float, help="the average effect, in the outcome's units")
+    add("--n", type=int, help="units per arm; with --ratio, in the control arm")
+    add("--power", type=float, help="default: 0.8, unless both --effect and --n are given")
+    add("--alpha", type=float, default=0.05, help="level of the two-sided test (default: 0.05)")
+    add("--ratio", type=float, default=1.0, help="treated units per control unit (default: 1)")
+    add("--method", default="eif", help=f"{', '.join(METHODS)} (default: eif)")
+    add("--arm", metavar="COL", help="take the baseline from this column's control arm alone")
+    add("--control", metavar="LABEL", help="that arm, unless it is 0, false or control")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, Parquet, Excel, Stata or R data; a folder or glob; - for standard input",
+    )
+    add = command.add_argument_group("reading the file").add_argument
+    add("--decimal", metavar="MARK", help="the decimal mark, . or , if the file leaves it open")
+    add("--encoding", metavar="NAME", help="the code page of a file that is not Unicode")
+    add("--table", metavar="NAME", help="the Excel sheet or R data frame")
+    add("--missing", action="append", metavar="TEXT", help="marks a missing value; repeatable")
+    add("--engine", default="auto", help="auto, memory or duckdb (default: auto)")

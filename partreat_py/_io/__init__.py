@@ -1,0 +1,1 @@
+"""Read the needed columns of a file or table, and turn them into arms."""

@@ -1,0 +1,1 @@
+"""Show an analysis: as text, as pictures, and as a page."""

@@ -1,0 +1,123 @@
+"""A metric for tea-tasting. It needs the `tea` extra, and so Python 3.12 or later."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from partreat_py._effect import Effect
+from partreat_py._estimate import estimate
+from partreat_py._inputs import as_floats, fraction, names_of
+from partreat_py._io.extras import require
+from partreat_py._models.model import Model
+from partreat_py._outcomes import SortedOutcomes
+from partreat_py._plan import make_plan
+
+_tea_tasting = require("tea_tasting", "tea", "This metric")
+
+__all__ = ["ParTreat", "ParTreatResult"]
+
+
+class ParTreatResult(NamedTuple):
+    """A row of tea-tasting's result table.
+
+    `control` and `treatment` are the two means that the model implies for all units together, so
+    they differ by `effect_size`. `diagnostics` has the messages, one to a line.
+    """
+
+    control: float
+    treatment: float
+    effect_size: float
+    effect_size_ci_lower: float
+    effect_size_ci_upper: float
+    rel_effect_size: float
+    rel_effect_size_ci_lower: float
+    rel_effect_size_ci_upper: float
+    pvalue: float
+    statistic: float
+    method: str
+    model: str
+    diagnostics: str
+
+
+class ParTreat(_tea_tasting.metrics.MetricBaseGranular):  # type: ignore[misc, name-defined]
+    """An estimator of this package as a metric of a `tea_tasting.Experiment`.
+
+    Parameters
+    ----------
+    column : str
+        The outcome.
+    method, model, nan_policy
+        As in `estimate`.
+    covariates : str or sequence of str
+        Columns measured before treatment, to adjust for.
+    confidence_level : float, optional
+        By default that of tea-tasting's configuration.
+
+    Examples
+    --------
+    >>> import tea_tasting
+    >>> experiment = tea_tasting.Experiment(revenue=ParTreat("revenue"))
+    >>> experiment.analyze(tea_tasting.make_users_data(rng=0))["revenue"].model
+    'two_part'
+    """
+
+    def __init__(
+        self,
+        column: str,
+        *,
+        method: str = "eif",
+        model: str | Model = "auto",
+        covariates: str | Sequence[str] = (),
+        confidence_level: float | None = None,
+        nan_policy: str = "omit",
+    ) -> None:
+        make_plan(method=method, model=model)
+        if confidence_level is None:
+            confidence_level = _tea_tasting.get_config("confidence_level")
+        self.column, self.method, self.model, self.nan_policy = column, method, model, nan_policy
+        self.covariates = names_of(covariates, "covariates")
+        self.confidence_level = fraction(confidence_level, "confidence_level")
+
+    @property
+    def cols(self) -> Sequence[str]:
+        """The columns that tea-tasting must fetch."""
+        return (self.column, *self.covariates)
+
+    def analyze_granular(self, control: Any, treatment: Any) -> ParTreatResult:
+        """Estimate the effect from an Arrow table of each variant; tea-tasting calls this."""
+        arms = [as_floats(table[self.column], self.column) for table in (control, treatment)]
+        tables = control.select(self.covariates), treatment.select(self.covariates)
+        result = estimate(
+            arms[0],
+            arms[1],
+            method=self.method,
+            model=self.model,
+            covariates=tables if self.covariates else None,
+            nan_policy=self.nan_policy,
+        )
+        means = [SortedOutcomes(arm, self.column, "omit").ordered.mean() for arm in arms]
+        treated = result.n_treated / (result.n_control + result.n_treated)
+        pooled = float((1 - treated) * means[0] + treated * means[1])
+        base = pooled - treated * result.tau
+        relative = Effect(math.nan, math.nan)
+        if base:
+            # A ratio's effect grows with the mean, so the mean's own noise cancels in it.
+            mean_se = result.difference_in_means.se * math.sqrt(treated * (1 - treated))
+            mean_se *= result.model not in ("multiplicative", "two_part")
+            se = math.hypot(pooled * result.se, result.tau * mean_se) / base**2
+            relative = Effect(result.tau / base, se, df=result.df)
+        return ParTreatResult(
+            base,
+            base + result.tau,
+            result.tau,
+            *result.confidence_interval(self.confidence_level),
+            relative.tau,
+            *relative.confidence_interval(self.confidence_level),
+            result.pvalue,
+            result.tau / result.se,
+            result.method,
+            result.model,
+            "\n".join(map(str, result.diagnostics)),
+        )
