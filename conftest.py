@@ -1,5 +1,8 @@
 """Settings shared by the tests and the examples in docstrings and docs."""
 
+import os
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -11,6 +14,22 @@ settings.load_profile("seeded")
 collect_ignore = ["tests/live_r", "partreat_py/crosscheck.py"]
 # A script for an installed copy.
 collect_ignore += ["tests/use_installed.py"]
+# tea-tasting needs Python 3.12.
+if sys.version_info < (3, 12):
+    collect_ignore += ["tests/test_tea.py", "partreat_py/tea.py", "docs/tea-tasting.md"]
+os.environ["MPLBACKEND"] = "agg"
+
+
+def pytest_addoption(parser):
+    """Let a session choose the engines to test on."""
+    parser.addoption("--engine", action="append", help="duckdb, polars, ibis or spark")
+
+
+def pytest_generate_tests(metafunc):
+    """Run the engine tests on DuckDB and Polars, or on those chosen."""
+    if "engine" in metafunc.fixturenames:
+        engines = metafunc.config.getoption("engine") or ["duckdb", "polars"]
+        metafunc.parametrize("engine", engines, scope="module")
 
 
 @pytest.fixture(autouse=True)

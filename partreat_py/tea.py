@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from partreat_py._effect import Effect
 from partreat_py._estimate import estimate
 from partreat_py._inputs import as_floats, fraction, names_of
@@ -13,6 +15,7 @@ from partreat_py._io.extras import require
 from partreat_py._models.model import Model
 from partreat_py._outcomes import SortedOutcomes
 from partreat_py._plan import make_plan
+from partreat_py._result import Estimate
 
 _tea_tasting = require("tea_tasting", "tea", "This metric")
 
@@ -98,26 +101,34 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular):  # type: ignore[misc, n
             nan_policy=self.nan_policy,
         )
         means = [SortedOutcomes(arm, self.column, "omit").ordered.mean() for arm in arms]
-        treated = result.n_treated / (result.n_control + result.n_treated)
-        pooled = float((1 - treated) * means[0] + treated * means[1])
-        base = pooled - treated * result.tau
-        relative = Effect(math.nan, math.nan)
-        if base:
-            # A ratio's effect grows with the mean, so the mean's own noise cancels in it.
-            mean_se = result.difference_in_means.se * math.sqrt(treated * (1 - treated))
-            mean_se *= result.model not in ("multiplicative", "two_part")
-            se = math.hypot(pooled * result.se, result.tau * mean_se) / base**2
-            relative = Effect(result.tau / base, se, df=result.df)
+        base, log_ratio = _relative(result, float(means[0]), float(means[1]))
+        relative = log_ratio.tau, *log_ratio.confidence_interval(self.confidence_level)
         return ParTreatResult(
             base,
             base + result.tau,
             result.tau,
             *result.confidence_interval(self.confidence_level),
-            relative.tau,
-            *relative.confidence_interval(self.confidence_level),
+            *np.expm1(relative).tolist(),
             result.pvalue,
             result.tau / result.se,
             result.method,
             result.model,
             "\n".join(map(str, result.diagnostics)),
         )
+
+
+def _relative(result: Estimate, control_mean: float, treated_mean: float) -> tuple[float, Effect]:
+    """Return the mean of all units if untreated, and the log of what treatment multiplies it by."""
+    share = result.n_treated / (result.n_control + result.n_treated)
+    if result.model == "multiplicative":
+        ratio = float(result.theta)
+        base = (1 - share) * control_mean + share * treated_mean / ratio
+        return base, Effect(math.log(ratio), float(result.theta_se) / ratio, df=result.df)
+    pooled = (1 - share) * control_mean + share * treated_mean
+    base = pooled - share * result.tau
+    if (product := base * (base + result.tau)) <= 0:
+        return base, Effect(math.nan, math.nan)
+    # The two-part effect grows with the mean amount, whose noise therefore cancels in the ratio.
+    mean_se = result.difference_in_means.se * math.sqrt(share * (1 - share))
+    se = math.hypot(pooled * result.se, result.tau * mean_se * (result.model != "two_part"))
+    return base, Effect(math.log1p(result.tau / base), se / product, df=result.df)

@@ -93,7 +93,7 @@ def _files(path: Path) -> list[Path]:
 
 
 def _parquet_relation(db: Any, names: list[str], request: Request) -> Any:
-    relation = db.read_parquet(names, union_by_name=True)
+    relation = db.read_parquet(names, union_by_name=True, hive_partitioning=True)
     if request.arm is not None:
         at = locate(relation.columns, [request.arm])[request.arm]
         first = relation.project(f"#{at + 1}").limit(_FIRST_ROWS).fetchall()

@@ -35,6 +35,8 @@ _STEP, _LEVELS = 0.004, 2**18
 _CROWDED = 0.002
 # An opened bucket is cut in this many parts, and keeps apart each value with that share of it.
 _PARTS, _COMMON = 16, 0.02
+# This share of the data in crowded buckets calls for a finer grid; in one, it spoils the summary.
+_MANY = 0.02
 _MOST_ROWS = 2_000_000
 
 
@@ -135,16 +137,21 @@ def _summarise(frame: nw.LazyFrame[Any], outcome: str, request: Request) -> Arms
         raise infinite_outcomes_error(outcome, int(infinite))
     counted = buckets.groupby("label")["count"].sum()
     crowded = _crowded(buckets)
-    if crowded["count"].sum() > max(LARGEST_UNCOMPRESSED, 0.02 * buckets["count"].sum()):
+    if crowded["count"].sum() > _MANY * buckets["count"][buckets["least"] != 0].sum():
         grid = _centred_on(crowded)
         buckets = usable(labelled(_fetch(_bucketed(frame, grid))))
         crowded = _crowded(buckets)
     if len(crowded):
         opened = labelled(_fetch(_opened(frame, grid, crowded)))
-        buckets = pd.concat([buckets.drop(crowded.index), opened])
+        buckets = pd.concat([buckets.drop(crowded.index), opened], ignore_index=True)
     if not buckets.groupby("label")["count"].sum().equals(counted):
         raise PartreatError(
             "The table changed between scans. Cache it or read a fixed snapshot, then try again."
+        )
+    if (_crowded(buckets, _MANY)["count"] > 1 / _COMMON).any():
+        raise PartreatError(
+            f"The values of {outcome!r} lie in clusters too narrow and far apart to summarise. "
+            "Load the columns into memory, or analyse each cluster by itself."
         )
     totals = first.groupby("label")["count"].sum()
     assigned = {label: int(totals[label]) for label in in_order(labels)}
@@ -202,10 +209,10 @@ def _fetch(query: nw.LazyFrame[Any]) -> pd.DataFrame:
     )
 
 
-def _crowded(buckets: pd.DataFrame) -> pd.DataFrame:
+def _crowded(buckets: pd.DataFrame, share: float = _CROWDED) -> pd.DataFrame:
     """Return the buckets of unequal values that are too full, or belong to a small group."""
     sizes = buckets.groupby(["label", np.sign(buckets["least"])])["count"].transform("sum")
-    full = (buckets["count"] > _CROWDED * sizes) | (sizes <= LARGEST_UNCOMPRESSED)
+    full = (buckets["count"] > share * sizes) | (sizes <= LARGEST_UNCOMPRESSED)
     return buckets[full & (buckets["most"] > buckets["least"])]
 
 

@@ -1,0 +1,90 @@
+import gzip
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import partreat_py as pt
+from partreat_py._cli.main import main
+
+
+@pytest.fixture
+def file(rng, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    spend = rng.lognormal(size=2000) * (rng.random(2000) < 0.4)
+    frame = pd.DataFrame({"arm": ["A", "B"] * 1000, "spend": spend, "age": rng.random(2000)})
+    frame.to_csv("a.csv", index=False)
+    return tmp_path / "a.csv"
+
+
+def run(capsys, line):
+    return main(line.split()), *capsys.readouterr()
+
+
+ANALYZE = "analyze a.csv --outcome spend --arm arm"
+
+
+def test_json_is_the_analysis(file, capsys):
+    flags = "--control A --method waq --method spline --covariate age --json --report r.html"
+    status, out, err = run(capsys, f"{ANALYZE} {flags} --planned-split A=50% --planned-split B=50%")
+    wanted = pt.analyze(
+        file, outcome="spend", arm="arm", control="A", methods=["waq", "spline"], covariates="age"
+    )
+    assert (status, json.loads(out), err) == (0, wanted.to_dict(), "")
+    assert file.with_name("r.html").read_text("utf-8") == wanted.to_html()
+
+
+def test_packed_standard_input_in_a_real_process(file, capsys):
+    line = f"{ANALYZE} --control A"
+    command = [sys.executable, "-m", "partreat_py", *line.replace("a.csv", "-").split()]
+    piped = subprocess.run(
+        command, input=gzip.compress(file.read_bytes()), capture_output=True, check=True
+    )
+    assert piped.stdout.decode().splitlines() == run(capsys, line)[1].splitlines()
+
+
+def test_power_of_the_control_arm(file, capsys):
+    _, out, _ = run(capsys, "power a.csv --outcome spend --arm arm --control A --n 5000 --json")
+    baseline = pd.read_csv(file)["spend"][::2]
+    assert json.loads(out) == pt.power(baseline, n=5000, power=0.8).to_dict()
+
+
+def test_the_demo_is_the_first_year_of_the_rand_experiment(capsys):
+    import statsmodels.datasets.randhie as source
+
+    rand = pd.read_csv(f"{source.__path__[0]}/src/randhie.csv").query("year == 1")
+    means = rand.groupby(rand["plan"] == 11)["meddol"].mean()
+    mean = json.loads(run(capsys, "demo --json")[1])["results"][-1]
+    assert mean["tau"] == pytest.approx(means[True] - means[False], abs=0.001)
+
+
+def test_warnings_are_printed_as_flags(file, capsys):
+    status, out, _ = run(capsys, f"{ANALYZE} --control A --model additive")
+    assert status == 0
+    assert "Use --model two_part" in " ".join(out.split())
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("", "required"),
+        ("analyze a.csv", "--outcome"),
+        (ANALYZE, "'A', 'B'. Name one with --control LABEL"),
+        (ANALYZE.replace("spend", "spned"), "Did you mean 'spend'"),
+        (ANALYZE.replace("a.csv", "b.csv"), "Did you mean 'a.csv'"),
+        (ANALYZE.replace("spend", "arm"), "named twice"),
+        (f"{ANALYZE} --control A --method eiff", "Did you mean 'eif'"),
+        (f"{ANALYZE} --control A --model multiplicative", "Use --model two_part"),
+        (f"{ANALYZE} --control A --report a.csv", "would overwrite"),
+        (f"{ANALYZE} --control A --report no/r.html", "Cannot write"),
+        (f"{ANALYZE} --control A --planned-split 50", "once per arm"),
+        (f"{ANALYZE} --encoding klingon", "Unknown encoding"),
+        ("power a.csv --outcome spend", "two of"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(file, capsys, line, words):
+    status, _, err = run(capsys, line)
+    assert (status, err.count("\n")) == (2, 1)
+    assert words in err

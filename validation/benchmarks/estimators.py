@@ -1,0 +1,112 @@
+"""The estimators against R, a sort, and SciPy's bootstrap."""
+
+import shutil
+import subprocess
+import tracemalloc
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from partreat_py import eif_additive, estimate
+from partreat_py._types import Floats
+from validation.benchmarks.measure import add_amount, add_ratio, new_table, peak_gigabytes, seconds
+from validation.runner import Run
+from validation.tables import Figure, Table
+
+_TIME_IN_R = """
+suppressMessages(library(parTreat))
+a <- commandArgs(TRUE); f <- get(a[1]); calls <- as.integer(a[2])
+v <- matrix(scan(file("stdin"), quiet = TRUE), ncol = 2)
+once <- function() system.time(for (i in seq_len(calls)) f(v[, 1], v[, 2]))[["elapsed"]]
+cat(min(replicate(3, once())) / calls)
+"""
+
+
+def _cauchy(n: int) -> tuple[Floats, Floats]:
+    rng = np.random.default_rng(n)
+    return rng.standard_cauchy(n), rng.standard_cauchy(n)
+
+
+def _seconds_in_r(function: str, arms: tuple[Floats, Floats]) -> float | None:
+    """Time an installed parTreat on the same data; None if there is none."""
+    if not shutil.which("Rscript"):
+        return None
+    command = ["Rscript", "-e", _TIME_IN_R.strip().replace("\n", "; ")]
+    command += [function, str(max(1, 5000 // arms[0].size))]
+    data = " ".join(map(repr, np.concatenate(arms).tolist()))
+    done = subprocess.run(command, input=data, capture_output=True, text=True, check=False)
+    return float(done.stdout) if done.returncode == 0 else None
+
+
+def _sorts(arms: tuple[Floats, Floats]) -> object:
+    return np.sort(arms[0]), np.sort(arms[1])
+
+
+def against_r(run: Run) -> Iterator[Table]:
+    """Time both doors against R."""
+    table = new_table("R's time over ours, on Cauchy data of n per arm; the best of several runs.")
+    cases = [
+        (f"`eif_additive`, n = {n:,}", "eif_additive", n, eif_additive, 1) for n in (100, 1000)
+    ]
+    if run.full:
+        cases += [("`eif_additive`, n = 10,000", "eif_additive", 10_000, eif_additive, 300)]
+    calls = [(name, function, n, partial(ours), least) for name, function, n, ours, least in cases]
+    for method, function in (("eif", "eif_additive"), ("waq", "waq")) * run.full:
+        name = f"`estimate`, {method}, n = 10,000"
+        calls.append((name, function, 10_000, partial(estimate, method=method), 1000))
+    for name, function, n, ours, least in calls:
+        arms = _cauchy(n)
+        if (theirs := _seconds_in_r(function, arms)) is None:
+            table.rows.append([name, "R or parTreat is not installed", "", ""])
+        else:
+            add_ratio(table, name, [theirs, *seconds(partial(ours, *arms), repeats=100)], least)
+    yield table
+
+
+def scaling(run: Run) -> Iterator[Table]:
+    """Time large arms against sorting them."""
+    million = 10**6 if run.full else 10**4
+    small, large, huge = _cauchy(million // 10), _cauchy(million), _cauchy(10 * million)
+    table = new_table(f"Cauchy data; M is {million:,} per arm. The best of several runs.")
+
+    def most(limit: float) -> float | None:
+        return limit if run.full else None
+
+    exact, tenth, sort = seconds(
+        partial(eif_additive, *large), partial(eif_additive, *small), partial(_sorts, large)
+    )
+    add_ratio(table, "`eif_additive` / sorting both arms, M", [exact, sort], high=most(120))
+    add_ratio(table, "`eif_additive`, M / the same, M/10", [exact, tenth], high=most(15))
+    code = "import numpy, partreat_py as p; rng = numpy.random.default_rng(0)\n"
+    code += f"p.eif_additive(*rng.standard_cauchy((2, {million})))"
+    add_amount(table, "`eif_additive`, M: GB in all", Figure(peak_gigabytes(code), high=1))
+    for method in ("eif", "waq"):
+        fit = partial(estimate, *huge, method=method)
+        times = seconds(fit, partial(_sorts, huge))
+        add_ratio(table, f"`estimate`, {method} / sorting, 10 M", times, high=most(1.5))
+        tracemalloc.start()
+        fit()
+        extra = Figure(tracemalloc.get_traced_memory()[1] / (2 * huge[0].nbytes), high=most(2))
+        tracemalloc.stop()
+        add_amount(table, f"`estimate`, {method}, 10 M: extra memory / input", extra)
+    for n in (200, 5000, 10_000, million):
+        times = seconds(
+            *(partial(estimate, *_cauchy(n), method=m) for m in ("spline", "eif")), repeats=30
+        )
+        add_ratio(table, f"spline / eif, {n:,} per arm", times, high=most(2))
+    times = seconds(partial(estimate, *large, method="hodges_lehmann"), partial(_sorts, large))
+    add_ratio(table, "Hodges-Lehmann / sorting, M", times)
+
+    def medians(one: Floats, other: Floats, axis: int) -> Floats:
+        return np.asarray(np.median(other, axis) - np.median(one, axis))
+
+    count = 100 if run.full else 2
+    options = {"n_resamples": count, "method": "percentile", "batch": 10}
+    [theirs] = seconds(partial(stats.bootstrap, large, medians, **options), repeats=1)  # type: ignore[arg-type]
+    for method in ("eif", "waq"):
+        ours = partial(estimate, *large, method=method, se="bootstrap", n_resamples=10 * count)
+        name = f"{10 * count:,} resamples of {method} / SciPy's {count} of the median, M"
+        add_ratio(table, name, [*seconds(ours, repeats=1), theirs], high=most(1))
+    yield table

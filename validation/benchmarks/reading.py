@@ -1,0 +1,63 @@
+"""Large files: a CSV against pandas, and Parquet against DuckDB's own mean."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+
+from partreat_py import analyze
+from validation.benchmarks.measure import add_amount, add_ratio, new_table, peak_gigabytes, seconds
+from validation.runner import Run
+from validation.tables import Figure, Table
+
+_COLUMNS = """
+    range AS id,
+    CASE WHEN random() < 0.5 THEN 'control' ELSE 'new' END AS arm,
+    round(exp(3 + 1.5 * sqrt(-2 * ln(1 - random())) * cos(2 * pi() * random())), 4) AS y,
+    range % 7 AS day
+"""
+
+
+def _rows(count: int) -> duckdb.DuckDBPyRelation:
+    return duckdb.table_function("range", [count]).project(_COLUMNS)
+
+
+def _python(*arguments: str) -> object:
+    return subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+
+def files(run: Run) -> Iterator[Table]:
+    """Time a whole analysis against only reading, or only averaging."""
+    scale = 10**6 if run.full else 10**3
+    table = new_table("Lognormal outcomes in two arms, among four columns; the best of three runs.")
+    with tempfile.TemporaryDirectory() as folder:
+        csv = str(Path(folder, "rows.csv"))
+        _rows(10 * scale).write_csv(csv)
+        ours = partial(analyze, csv, outcome="y", arm="arm")
+        times = seconds(ours, partial(pd.read_csv, csv, usecols=["arm", "y"]), repeats=3)
+        name = f"{10 * scale:,} CSV rows"
+        add_ratio(table, f"{name}: `analyze` / pandas reading", times, high=2 if run.full else None)
+        command = "-m", "partreat_py", "analyze", csv, "--outcome", "y", "--arm", "arm"
+        read = "import sys, pandas; pandas.read_csv(sys.argv[1], usecols=['arm', 'y'])"
+        times = seconds(partial(_python, *command), partial(_python, "-c", read, csv), repeats=3)
+        add_ratio(table, f"{name}: the same as two processes", times, high=2 if run.full else None)
+        durations = []
+        for count in (20 * scale, 200 * scale):
+            parquet, name = str(Path(folder, "rows.parquet")), f"{count:,} Parquet rows"
+            _rows(count).write_parquet(parquet)
+            ours = partial(analyze, parquet, outcome="y", arm="arm", engine="duckdb")
+            mean = duckdb.read_parquet(parquet).aggregate("arm, avg(y)")
+            times = seconds(ours, lambda mean=mean: mean.execute().fetchall(), repeats=3)  # type: ignore[misc]
+            durations.append(times[0])
+            limit = 8 if count == 200_000_000 else None
+            add_ratio(table, f"{name}: `analyze` / DuckDB's grouped mean", times, high=limit)
+        add_ratio(table, "Ten times the rows: time / time", durations[::-1], high=12)
+        code = "import sys, partreat_py as p; p.analyze(sys.argv[1], outcome='y', arm='arm', "
+        peak = peak_gigabytes(code + "engine='duckdb')", parquet)
+        add_amount(table, f"{name}: GB in all", Figure(peak, high=1.5))
+    yield table

@@ -1,0 +1,1 @@
+"""Monte Carlo studies. Each takes a `Run` and yields tables."""
