@@ -1,6 +1,7 @@
 """Reduce a large sorted arm to bin means with counts."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _BINS_PER_FOURTH_ROOT = 56
 _TAIL_GROWTH = 0.018
 # Bins also end on a grid of values with this relative step, so that none spans a gap.
 _VALUE_STEP = 0.025
+_ENOUGH_TO_RESAMPLE = 400
 _CHUNK = 1 << 16
 
 
@@ -86,3 +88,24 @@ def _squares(values: Floats, centre: float) -> float:
         deviations = values[start : start + _CHUNK] - centre
         total += np.einsum("i,i", deviations, deviations)
     return float(total)
+
+
+def coarsened(sample: Sample) -> Sample:
+    """Merge neighbouring bins, for resampling: a spread needs less detail than an estimate."""
+    values, widths = sample.values, sample.widths
+    if widths is None or values.size <= _ENOUGH_TO_RESAMPLE:
+        return sample
+    # Ties, gaps and changes of sign stay as they are.
+    joins = (np.diff(values) < 3 * (widths[1:] + widths[:-1])) & (
+        np.sign(values[1:]) == np.sign(values[:-1])
+    )
+    joins &= (sample.tie_counts[1:] == 1) & (sample.tie_counts[:-1] == 1)
+    joins[:: math.ceil(values.size / _ENOUGH_TO_RESAMPLE)] = False
+    starts = np.flatnonzero(np.append(True, ~joins))
+    first = values[starts].repeat(np.diff(starts, append=values.size))
+    counts, moved, squares = (
+        np.add.reduceat(sample.counts * (values - first) ** k, starts) for k in range(3)
+    )
+    spans = np.maximum.reduceat(values + widths / 2, starts) - (values - widths / 2)[starts]
+    lost = sample.binned_squares + float((squares - moved**2 / counts).sum())
+    return Sample(values[starts] + moved / counts, counts, spans, lost)

@@ -81,7 +81,8 @@ class Sample:
     @cached_property
     def median(self) -> float:
         """Median of the observations."""
-        return float(self.quantile(0.5))
+        below, above = self.order_statistic(((self.n + 1) // 2, self.n // 2 + 1)).tolist()
+        return float(below + (above - below) / 2)
 
     @cached_property
     def mad(self) -> float:
@@ -118,10 +119,15 @@ class Sample:
         values: Floats = self.values[at]
         if self.widths is None:
             return values
-        steps = self.counts[at] - 1
-        from_middle = ranks - self.ranks[at] + steps / 2
-        inside: Floats = values + self.widths[at] * from_middle / np.maximum(steps, 1)
+        middles, spacings = self._bin_lines
+        inside: Floats = values + spacings[at] * (ranks - middles[at])
         return inside
+
+    @cached_property
+    def _bin_lines(self) -> tuple[Floats, Floats]:
+        """Each bin's middle rank, and the distance between its observations."""
+        steps = self.counts - 1
+        return self.ranks - steps / 2, np.asarray(self.widths) / np.maximum(steps, 1)
 
     def quantile(self, u: ArrayLike) -> Floats:
         """Return quantiles by the default rule of R and NumPy."""

@@ -16,6 +16,7 @@ from partreat_py._models.model import Model
 from partreat_py._outcomes import SortedOutcomes
 from partreat_py._plan import make_plan
 from partreat_py._result import Estimate
+from partreat_py._sample import Sample
 
 _tea_tasting = require("tea_tasting", "tea", "This metric")
 
@@ -100,8 +101,10 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular):  # type: ignore[misc, n
             covariates=tables if self.covariates else None,
             nan_policy=self.nan_policy,
         )
-        means = [SortedOutcomes(arm, self.column, "omit").ordered.mean() for arm in arms]
-        base, log_ratio = _relative(result, float(means[0]), float(means[1]))
+        one, other = (
+            SortedOutcomes(arm, self.column, "omit").sample(compressed=True) for arm in arms
+        )
+        base, log_ratio = _relative(result, one, other)
         relative = log_ratio.tau, *log_ratio.confidence_interval(self.confidence_level)
         return ParTreatResult(
             base,
@@ -117,18 +120,24 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular):  # type: ignore[misc, n
         )
 
 
-def _relative(result: Estimate, control_mean: float, treated_mean: float) -> tuple[float, Effect]:
+def _relative(result: Estimate, control: Sample, treated: Sample) -> tuple[float, Effect]:
     """Return the mean of all units if untreated, and the log of what treatment multiplies it by."""
     share = result.n_treated / (result.n_control + result.n_treated)
     if result.model == "multiplicative":
         ratio = float(result.theta)
-        base = (1 - share) * control_mean + share * treated_mean / ratio
+        base = (1 - share) * control.mean + share * treated.mean / ratio
         return base, Effect(math.log(ratio), float(result.theta_se) / ratio, df=result.df)
-    pooled = (1 - share) * control_mean + share * treated_mean
+    pooled = (1 - share) * control.mean + share * treated.mean
     base = pooled - share * result.tau
     if (product := base * (base + result.tau)) <= 0:
         return base, Effect(math.nan, math.nan)
+    variance = (pooled * result.se) ** 2
     # The two-part effect grows with the mean amount, whose noise therefore cancels in the ratio.
-    mean_se = result.difference_in_means.se * math.sqrt(share * (1 - share))
-    se = math.hypot(pooled * result.se, result.tau * mean_se * (result.model != "two_part"))
-    return base, Effect(math.log1p(result.tau / base), se / product, df=result.df)
+    if result.model != "two_part":
+        before, after = control.variance / control.n, treated.variance / treated.n
+        variance += result.tau**2 * ((1 - share) ** 2 * before + share**2 * after)
+        if result.method == "mean":
+            # A difference in means shares noise with the pooled mean if the arms' spreads differ.
+            kept = min((result.se / result.difference_in_means.se) ** 2, 1)
+            variance -= 2 * pooled * result.tau * kept * (share * after - (1 - share) * before)
+    return base, Effect(math.log1p(result.tau / base), math.sqrt(variance) / product, df=result.df)

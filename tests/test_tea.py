@@ -14,7 +14,7 @@ def test_the_mean_is_tea_tastings_own():
     result = tea_tasting.Experiment(ours=ours, theirs=tea_tasting.Mean("revenue")).analyze(USERS)
     assert result["ours"][:6] == pytest.approx(result["theirs"][:6])
     assert result["ours"].pvalue == pytest.approx(result["theirs"].pvalue)
-    assert result["ours"][6:8] == pytest.approx(result["theirs"][6:8], abs=0.001)
+    assert result["ours"][6:8] == pytest.approx(result["theirs"][6:8], abs=1e-5)
 
 
 def test_it_is_estimate_inside_an_experiment():

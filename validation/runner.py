@@ -140,6 +140,8 @@ class Draws:
 
     def se_over_sd(self) -> Figure:
         se, sd = float(np.nanmean(self.se)), self.sd().value
+        if sd == 0:
+            return Figure(np.inf)
         return Figure(se / sd, se / sd * mean_of(self.se / se - self.squares / (2 * sd**2)).error)
 
     def variance_over(self, other: Draws) -> Figure:

@@ -47,7 +47,7 @@ class Figure:
     def fails(self) -> bool:
         """Whether chance cannot explain the distance from the target."""
         allowed = ERRORS_ALLOWED * math.hypot(self.error, self.paper_error)
-        return math.isnan(self.value) or self._outside() > allowed
+        return math.isnan(self.value) or bool(self._outside() > allowed)
 
     def __str__(self) -> str:
         if not math.isfinite(self.value):

@@ -17,17 +17,18 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     m = max(arm.n for arm in arms)
     control, treated, source = (_stretched(arm, m) for arm in (*arms, training[0]))
     # Runs of ranks over which no arm changes value.
-    ends = distinct(np.concatenate((control.ranks, treated.ranks, source.ranks)))
+    ends = distinct(np.concatenate([arm.ranks for arm in {control, treated, source}]))
     counts = np.diff(ends, prepend=0.0)
     middles = ends - (counts - 1) / 2
-    weights = Table(fitted.points, -fitted.second)(source.order_statistic(middles))
+    x, y = control.order_statistic(middles), treated.order_statistic(middles)
+    at = x if source is control else source.order_statistic(middles)
+    weights = Table(fitted.points, -fitted.second)(at)
     if settings.nonnegative:
         weights = np.maximum(weights, 0.0)
     weights = weights / require_weight(float((weights * counts).sum()))
     weights *= _share_kept(weights, counts, ends, (control, treated))
     weights /= require_weight(float((weights * counts).sum()))
 
-    x, y = control.order_statistic(middles), treated.order_statistic(middles)
     tau = float((weights * counts * (y - x)).sum())
     n = arms[0].n + arms[1].n
     if settings.information:

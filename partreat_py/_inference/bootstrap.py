@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from partreat_py._compress import coarsened
 from partreat_py._diagnostic import Diagnostic
 from partreat_py._effect import Effect
 from partreat_py._errors import PartreatError
@@ -32,11 +33,14 @@ def bootstrapped(
             f"resample_size is {size:,}. Pass at most the {n:,} units of both arms."
         )
     share, quiet = (size or n) / n, replace(settings, diagnose=False)
+    source = Experiment(
+        coarsened(experiment.control), coarsened(experiment.treated), experiment.rows
+    )
     theta, parts = fit.theta, list(fit.parts)
 
     def refit(rng: np.random.Generator) -> list[float] | None:
         try:
-            again = fitter(experiment.resampled(share, rng), quiet, rng)
+            again = fitter(source.resampled(share, rng), quiet, rng)
         except PartreatError:
             return None
         # A resample of a two-part outcome may lack a rare sign.

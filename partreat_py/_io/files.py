@@ -57,7 +57,8 @@ def read_file(path: Path, request: Request) -> Table:
             if reader := binary_reader(stream.read(64), path.name):
                 stream.seek(0)
                 return reader(stream, request)
-        return read_text(opener, request)
+        is_unpacked = isinstance(opener, partial) and opener.func is open
+        return read_text(opener, request, path if is_unpacked else None)
     except (PartreatError, MemoryError):
         raise
     # Each library has its own errors for a damaged file.

@@ -6,6 +6,7 @@ import csv
 import io
 import itertools
 from collections.abc import Callable
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -20,6 +21,7 @@ Opener = Callable[[], IO[bytes]]
 
 # The spellings that pandas may take as missing by itself; others go the slow way.
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None"]
+_LARGE, _BLOCK = 1 << 24, 1 << 17
 
 
 class _Body(io.TextIOBase):
@@ -43,14 +45,14 @@ class _Body(io.TextIOBase):
         super().close()
 
 
-def read_text(opener: Opener, request: Request) -> Table:
-    """Read a delimited file, in whatever encoding and layout it has."""
+def read_text(opener: Opener, request: Request, path: Path | None) -> Table:
+    """Read a delimited file, in whatever encoding and layout; `path` if it lies unpacked there."""
     with opener() as stream:
         head = stream.read(HEAD_BYTES)
     for is_utf8 in (True, False):
         layout = find_layout(head, request, is_utf8=is_utf8)
         try:
-            return _read(opener, layout, request)
+            return _read(opener, path, layout, request)
         except UnicodeError:
             continue
         except pd.errors.ParserError as error:
@@ -62,49 +64,74 @@ def read_text(opener: Opener, request: Request) -> Table:
     )
 
 
-def _read(opener: Opener, layout: Layout, request: Request) -> Table:
-    frame = None
-    if layout.decimal is not None and layout.decimal != layout.delimiter:
-        try:
-            frame = _parse(opener, layout, request, request.outcomes)
-        except (UnicodeError, pd.errors.ParserError):
-            raise
-        except ValueError:
-            pass  # Some number is not plainly written.
-    if frame is None:
-        frame = _parse(opener, layout, request, ())
-    frame.index = pd.RangeIndex(layout.header_row + 1, layout.header_row + 1 + len(frame))
-    if (overlong := ~_is_blank(frame.iloc[:, -1])).any():
-        raise overlong_error(frame.index[int(overlong.argmax())], layout.delimiter)
-    frame = frame.iloc[:, :-1].rename(columns={k: name for name, k in layout.positions.items()})
+def _read(opener: Opener, path: Path | None, layout: Layout, request: Request) -> Table:
+    regular = path if path and _is_large_and_regular(path, layout) else None
+
+    def parse(as_numbers: tuple[str, ...]) -> pd.DataFrame:
+        if regular:
+            return _parse(regular, layout, request, as_numbers)
+        with _Body(opener(), layout) as body:
+            return _parse(body, layout, request, as_numbers)
+
+    is_plain = layout.decimal not in (None, layout.delimiter)
+    try:
+        frame = parse(request.outcomes if is_plain else ())
+    except (UnicodeError, pd.errors.ParserError, PartreatError):
+        raise
+    except ValueError:
+        frame = parse(())  # Some number is not plainly written.
     frame = _without_blank_rows(frame, opener, layout)
     return Table(frame, layout.delimiter, layout.encoding if layout.is_guess else None)
 
 
 def _parse(
-    opener: Opener, layout: Layout, request: Request, as_numbers: tuple[str, ...]
+    source: Path | _Body, layout: Layout, request: Request, as_numbers: tuple[str, ...]
 ) -> pd.DataFrame:
-    types: dict[Any, Any] = {layout.width: "category"}
+    """Read the rows of a regular file, or of a body with its spare column."""
+    is_body = isinstance(source, _Body)
+    types: dict[Any, Any] = {layout.width: "category"} if is_body else {}
     for name, k in layout.positions.items():
         types[k] = np.float64 if name in as_numbers else object
         if name == request.arm:
             types[k] = "category"
     missing: dict[Any, Any] = {layout.positions[name]: _COMMON_MISSING for name in as_numbers}
-    with _Body(opener(), layout) as body:
-        frame: pd.DataFrame = pd.read_csv(
-            body,
-            sep=layout.delimiter,
-            header=None,
-            usecols=list(types),
-            dtype=types,
-            decimal=(layout.decimal if as_numbers else None) or ".",
-            keep_default_na=False,
-            na_values=missing,
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            index_col=False,
-        )
-    return frame.iloc[1:]
+    frame: pd.DataFrame = pd.read_csv(
+        source,
+        sep=layout.delimiter,
+        header=0,
+        names=range(layout.width + is_body),
+        usecols=list(types),
+        dtype=types,
+        decimal=(layout.decimal if as_numbers else None) or ".",
+        keep_default_na=False,
+        na_values=missing,
+        skip_blank_lines=not is_body,
+        skipinitialspace=is_body,
+        compression=None,
+    )
+    frame.index = pd.RangeIndex(layout.header_row + 1, layout.header_row + 1 + len(frame))
+    if is_body:
+        if (overlong := ~_is_blank(frame.iloc[:, -1])).any():
+            raise overlong_error(frame.index[int(overlong.argmax())], layout.delimiter)
+        frame = frame.iloc[:, :-1]
+    return frame.rename(columns={k: name for name, k in layout.positions.items()})
+
+
+def _is_large_and_regular(path: Path, layout: Layout) -> bool:
+    """Tell whether pandas may read a file by its path: quicker, but blind to overlong rows."""
+    if path.stat().st_size < _LARGE or layout.encoding != "utf-8" or layout.header_row > 1:
+        return False
+    with path.open("rb") as file:
+        # Skipping spaces before a quote would slow the parser by half.
+        if f"{layout.delimiter} ".encode() in file.read(HEAD_BYTES):
+            return False
+        file.seek(0)
+        while block := file.read(_BLOCK) + file.readline():
+            codes = np.frombuffer(block, np.uint8)
+            lines = np.count_nonzero(codes == ord("\n")) + (not block.endswith(b"\n"))
+            if np.count_nonzero(codes == ord(layout.delimiter)) != lines * (layout.width - 1):
+                return False
+    return layout.width > 1
 
 
 def _is_blank(column: pd.Series[Any]) -> np.ndarray[Any, Any]:
@@ -117,10 +144,10 @@ def _is_blank(column: pd.Series[Any]) -> np.ndarray[Any, Any]:
 
 def _without_blank_rows(frame: pd.DataFrame, opener: Opener, layout: Layout) -> pd.DataFrame:
     """Drop empty lines. A unit that lacks only the loaded columns stays, to be counted."""
-    empty = np.arange(len(frame))
-    for name in sorted(frame.columns, key=lambda name: frame[name].dtype == object):
-        column = frame[name]
-        empty = empty[_is_blank(column if empty.size == len(frame) else column.iloc[empty])]
+    first, *others = sorted(frame.columns, key=lambda name: frame[name].dtype.kind != "f")
+    empty = np.flatnonzero(_is_blank(frame[first]))
+    for name in others:
+        empty = empty[_is_blank(frame[name].iloc[empty])]
     if not empty.size:
         return frame
     with _Body(opener(), layout) as body:

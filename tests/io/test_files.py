@@ -47,6 +47,13 @@ def saved(tmp_path):
     return save
 
 
+@pytest.fixture(params=["small", "large"])
+def either_size(request, monkeypatch):
+    """Send a file down the path for large files too."""
+    if request.param == "large":
+        monkeypatch.setattr("partreat_py._io.text._LARGE", 0)
+
+
 FORMS = {
     "tabs": text(delimiter="\t"),
     "pipes": text(delimiter="|"),
@@ -78,6 +85,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.usefixtures("either_size")
 def test_text_forms(saved, form):
     assert_clean(saved(FORMS[form]))
     assert "missing" not in [found["code"] for found in results(saved(FORMS[form]))["diagnostics"]]
@@ -207,6 +215,7 @@ def test_whole_thousands_in_a_comma_file(saved):
     ],
     ids=lambda value: str(value)[-20:],
 )
+@pytest.mark.usefixtures("either_size")
 def test_faults_are_named(saved, content, words):
     with pytest.raises(pt.PartreatError, match=words):
         results(saved(content))

@@ -27,6 +27,10 @@ def _rows(count: int) -> duckdb.DuckDBPyRelation:
     return duckdb.table_function("range", [count]).project(_COLUMNS)
 
 
+def _grouped_mean(parquet: str) -> object:
+    return duckdb.read_parquet(parquet).aggregate("arm, avg(y)").fetchall()
+
+
 def _python(*arguments: str) -> object:
     return subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
@@ -51,8 +55,7 @@ def files(run: Run) -> Iterator[Table]:
             parquet, name = str(Path(folder, "rows.parquet")), f"{count:,} Parquet rows"
             _rows(count).write_parquet(parquet)
             ours = partial(analyze, parquet, outcome="y", arm="arm", engine="duckdb")
-            mean = duckdb.read_parquet(parquet).aggregate("arm, avg(y)")
-            times = seconds(ours, lambda mean=mean: mean.execute().fetchall(), repeats=3)  # type: ignore[misc]
+            times = seconds(ours, partial(_grouped_mean, parquet), repeats=3)
             durations.append(times[0])
             limit = 8 if count == 200_000_000 else None
             add_ratio(table, f"{name}: `analyze` / DuckDB's grouped mean", times, high=limit)
