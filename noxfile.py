@@ -10,8 +10,9 @@ nox.options.download_python = "never"
 
 PROJECT = nox.project.load_toml("pyproject.toml")
 PYTHONS = sorted({"3.11", "3.12", "3.13", "{}.{}".format(*sys.version_info)})
-# One thread each: the tests already run on every core.
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# One thread each, as the tests already run on every core; and bytecode, as each of them imports.
+ENV = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
+EXTRAS = PROJECT["project"]["optional-dependencies"]
 
 
 def group(*names: str) -> tuple[str, ...]:
@@ -30,23 +31,47 @@ def lint(session: nox.Session) -> None:
 @nox.session
 def types(session: nox.Session) -> None:
     """Run strict mypy on the source."""
-    session.install("-e", ".", *group("types"))
+    session.install("-e", ".[all]", *group("types"))
     session.run("mypy")
 
 
 @nox.session(python=PYTHONS)
 def tests(session: nox.Session) -> None:
     """Run the tests and every example in the docstrings and docs."""
-    session.install("-e", ".", *group("test"))
-    session.run("pytest", "-q", "-n", "auto", *session.posargs, env=ONE_THREAD)
+    session.install("-e", ".[all,tea]", *group("test"))
+    session.run("pytest", "-q", "-n", "auto", *session.posargs, env=ENV)
 
 
 @nox.session(python="3.11")
 def lowest(session: nox.Session) -> None:
     """Run the tests on the lowest versions that pyproject.toml allows."""
     declared = [*PROJECT["project"]["dependencies"], *group("test")]
+    for extra in EXTRAS["all"][0].partition("[")[2].rstrip("]").split(","):
+        declared += EXTRAS[extra]
     session.install("-e", ".", *[need.replace(">=", "==", 1) for need in declared])
-    session.run("pytest", "-q", "-n", "auto", "tests", *session.posargs, env=ONE_THREAD)
+    session.run("pytest", "-q", "-n", "auto", "tests", *session.posargs, env=ENV)
+
+
+@nox.session
+def ibis(session: nox.Session) -> None:
+    """Run the engine tests on Ibis."""
+    session.install("-e", ".[ibis]", "ibis-framework[duckdb]", *group("test"))
+    session.run("pytest", "-q", "-n", "auto", "tests/io/test_engines.py", "--engine=ibis", env=ENV)
+
+
+@nox.session(default=False)
+def spark(session: nox.Session) -> None:
+    """Run the engine tests on a local Spark. Needs Java 17."""
+    session.install("-e", ".[spark]", *group("test"))
+    local = ENV | {"SPARK_LOCAL_IP": "127.0.0.1"}
+    session.run("pytest", "-q", "tests/io/test_engines.py", "--engine=spark", env=local)
+
+
+@nox.session
+def validation(session: nox.Session) -> None:
+    """Run the studies at their quick size, or as the arguments say."""
+    session.install("-e", ".[all]", *group("validation"))
+    session.run("python", "-m", "validation", *session.posargs, env=ENV, silent=not session.posargs)
 
 
 @nox.session

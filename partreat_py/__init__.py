@@ -1,7 +1,6 @@
 """Treatment effects in randomized experiments with heavy-tailed outcomes."""
 
-from partreat_py._analysis.analyze import analyze
-from partreat_py._analysis.result import Analysis
+from partreat_py._analyze import analyze
 from partreat_py._diagnostic import Diagnostic
 from partreat_py._effect import Effect
 from partreat_py._errors import PartreatError, PartreatWarning
@@ -20,6 +19,7 @@ from partreat_py._rcompat.eif import eif_additive, eif_additive_se
 from partreat_py._rcompat.levels import log_to_level
 from partreat_py._rcompat.result import RList
 from partreat_py._rcompat.waq import waq
+from partreat_py._report.analysis import Analysis
 from partreat_py._result import Estimate
 
 __version__ = "0.1.0"

@@ -105,13 +105,16 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular):  # type: ignore[misc, n
             SortedOutcomes(arm, self.column, "omit").sample(compressed=True) for arm in arms
         )
         base, log_ratio = _relative(result, one, other)
-        relative = log_ratio.tau, *log_ratio.confidence_interval(self.confidence_level)
+        with np.errstate(over="ignore"):
+            low, high = np.expm1(log_ratio.confidence_interval(self.confidence_level)).tolist()
         return ParTreatResult(
             base,
             base + result.tau,
             result.tau,
             *result.confidence_interval(self.confidence_level),
-            *np.expm1(relative).tolist(),
+            math.expm1(log_ratio.tau),
+            low,
+            high,
             result.pvalue,
             result.tau / result.se,
             result.method,

@@ -15,9 +15,8 @@ from collections.abc import Sequence
 from importlib.resources import as_file, files
 from pathlib import Path
 
-from partreat_py._analysis.analyze import analyze
 from partreat_py._analysis.data_checks import missing_outcomes
-from partreat_py._analysis.result import Analysis
+from partreat_py._analyze import analyze
 from partreat_py._cli.arguments import parser
 from partreat_py._errors import PartreatError, PartreatWarning
 from partreat_py._io.arms import ONLY_ARM
@@ -25,6 +24,7 @@ from partreat_py._io.labels import control_label
 from partreat_py._io.load import load
 from partreat_py._io.request import Request
 from partreat_py._power import PowerAnalysis, plan_power
+from partreat_py._report.analysis import Analysis
 from partreat_py._text import printable
 
 _DEMO = (

@@ -16,7 +16,7 @@ from partreat_py._io.files import opener_of
 from partreat_py._io.formats import binary_reader, read_parquet
 from partreat_py._io.labels import require_few_labels
 from partreat_py._io.names import folded, locate
-from partreat_py._io.number_text import MISSING_SPELLINGS
+from partreat_py._io.number_text import MISSING_SPELLINGS, decimal_mark
 from partreat_py._io.request import Request
 from partreat_py._io.text_layout import HEAD_BYTES, find_layout
 
@@ -66,8 +66,8 @@ def duckdb_relation(path: Path, request: Request) -> Iterator[Any]:
         except duckdb.Error as error:
             cause = " ".join(str(error).splitlines()[:3])
             raise PartreatError(
-                f"DuckDB cannot read {str(path)!r} ({cause}). Correct the file; a single untidy "
-                "file that fits in memory can be read with engine='memory'."
+                f"DuckDB cannot read {str(path)!r} ({cause}). A CSV must be tidy UTF-8 with plain "
+                "numbers; a single file that fits in memory can be read with engine='memory'."
             ) from error
 
 
@@ -121,8 +121,10 @@ def _text_relation(duckdb: Any, db: Any, names: list[str], head: bytes, request:
         if name in request.outcomes:
             cell = call("lower", call("trim", cell))
             number = cell
-            if layout.decimal == ",":
-                number = call("translate", cell, constant(",."), constant("."))
+            first = layout.numbers[name]
+            if (request.decimal or decimal_mark(first, name, layout.delimiter)) == ",":
+                # Swapped, so that a point among decimal commas fails to convert.
+                number = call("translate", cell, constant(",."), constant(".,"))
             cell = duckdb.CaseExpression(cell.isnotin(*missing), number).cast("DOUBLE")
         columns.append(cell.alias(name))
     return relation.project(*columns)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from partreat_py._errors import PartreatError
 from partreat_py._io.labels import require_few_labels
 from partreat_py._io.names import header_match, header_position, locate
-from partreat_py._io.number_text import proven_marks, take_apart
+from partreat_py._io.number_text import Written, proven_marks, take_apart
 from partreat_py._io.request import Request
 
 HEAD_BYTES = 1 << 18
@@ -33,7 +33,7 @@ CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", 
 class Layout:
     """Where the table is in a text file, and how it is written.
 
-    `decimal` is the outcomes' decimal mark if the first rows leave no doubt of it.
+    `numbers` holds each outcome's first numbers, and `decimal` their mark if it is beyond doubt.
     """
 
     encoding: str
@@ -42,6 +42,7 @@ class Layout:
     header_row: int
     width: int
     positions: dict[str, int]
+    numbers: dict[str, list[Written]]
     decimal: str | None
 
 
@@ -101,9 +102,10 @@ def find_layout(head: bytes, request: Request, *, is_utf8: bool = True) -> Layou
 
     if request.arm is not None:
         require_few_labels(cells(request.arm), request.arm)
-    marks = [_sure_mark(cells(name), delimiter) for name in request.outcomes]
+    numbers = {name: list(filter(None, map(take_apart, cells(name)))) for name in request.outcomes}
+    marks = [_sure_mark(written, delimiter) for written in numbers.values()]
     decimal = request.decimal or (marks[0] if len(set(marks)) == 1 else None)
-    return Layout(encoding, is_guess, delimiter, at + 1, len(header), positions, decimal)
+    return Layout(encoding, is_guess, delimiter, at + 1, len(header), positions, numbers, decimal)
 
 
 def overlong_error(row: int, delimiter: str) -> PartreatError:
@@ -142,8 +144,8 @@ def _require_even_rows(body: list[list[str]], width: int, first_row: int, delimi
             raise overlong_error(first_row + k, delimiter)
 
 
-def _sure_mark(cells: list[str], delimiter: str) -> str | None:
-    proven = proven_marks([number for cell in cells if (number := take_apart(cell))])
+def _sure_mark(numbers: list[Written], delimiter: str) -> str | None:
+    proven = proven_marks(numbers)
     if len(proven) == 1:
         return next(iter(proven))
     return "." if delimiter == "," else None

@@ -45,3 +45,10 @@ def test_nothing_to_read_and_no_engine(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "duckdb", None)
     with pytest.raises(pt.PartreatError, match=r'pip install ".\[duckdb\]"'):
         effect(tmp_path)
+
+
+@pytest.mark.parametrize(("last", "words"), [("1.500", "could be"), ("1.5\nNA;2,5", "mixes")])
+def test_an_open_decimal_mark_is_not_guessed(tmp_path, last, words):
+    (path := tmp_path / "a.csv").write_text(f"arm;y\nNA;1.250\nnew;{last}\n")
+    with pytest.raises(pt.PartreatError, match=words):
+        effect(path, engine="duckdb")

@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -47,12 +47,11 @@ def _sorts(arms: tuple[Floats, Floats]) -> object:
 def against_r(run: Run) -> Iterator[Table]:
     """Time both doors against R."""
     table = new_table("R's time over ours, on Cauchy data of n per arm; the best of several runs.")
-    cases = [
-        (f"`eif_additive`, n = {n:,}", "eif_additive", n, eif_additive, 1) for n in (100, 1000)
+    least_speedups = {100: 1, 1000: 1, 10_000: 300} if run.full else {100: 1}
+    calls: list[tuple[str, str, int, Callable[..., object], int]] = [
+        (f"`eif_additive`, n = {n:,}", "eif_additive", n, eif_additive, least)
+        for n, least in least_speedups.items()
     ]
-    if run.full:
-        cases += [("`eif_additive`, n = 10,000", "eif_additive", 10_000, eif_additive, 300)]
-    calls = [(name, function, n, partial(ours), least) for name, function, n, ours, least in cases]
     for method, function in (("eif", "eif_additive"), ("waq", "waq")) * run.full:
         name = f"`estimate`, {method}, n = 10,000"
         calls.append((name, function, 10_000, partial(estimate, method=method), 1000))
@@ -104,7 +103,7 @@ def scaling(run: Run) -> Iterator[Table]:
 
     count = 100 if run.full else 2
     options = {"n_resamples": count, "method": "percentile", "batch": 10}
-    [theirs] = seconds(partial(stats.bootstrap, large, medians, **options), repeats=1)  # type: ignore[arg-type]
+    [theirs] = seconds(partial(stats.bootstrap, large, medians, **options), repeats=1)
     for method in ("eif", "waq"):
         ours = partial(estimate, *large, method=method, se="bootstrap", n_resamples=10 * count)
         name = f"{10 * count:,} resamples of {method} / SciPy's {count} of the median, M"

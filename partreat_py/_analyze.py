@@ -8,7 +8,6 @@ from typing import Any
 from partreat_py._analysis.compare import CORRECTIONS, compare_arms, corrected
 from partreat_py._analysis.data_checks import missing_arms, missing_outcomes, sample_ratio
 from partreat_py._analysis.findings import Contrast, Findings
-from partreat_py._analysis.result import Analysis
 from partreat_py._diagnostic import Diagnostic, warn_of
 from partreat_py._errors import PartreatError
 from partreat_py._inputs import fraction, names_of, one_of
@@ -17,6 +16,7 @@ from partreat_py._io.request import Request
 from partreat_py._io.text_layout import encoding_hint
 from partreat_py._models.model import Model
 from partreat_py._plan import make_plan
+from partreat_py._report.analysis import Analysis
 
 
 def analyze(

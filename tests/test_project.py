@@ -1,0 +1,80 @@
+"""The manual says what the code does, and imports point one way."""
+
+import ast
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import partreat_py
+from partreat_py import theory
+from partreat_py._cli.main import main
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LAYERS = [
+    "_types _errors _inputs _sample _point_mass _compress _outcomes _resample _diagnostic _effect",
+    "_density",
+    "_estimators",
+    "_models",
+    "_inference",
+    "_rcompat",
+    "_plan _text _result _covariate_table _pipeline",
+    "_estimate _quantile_effects _randomization _power",
+    "_io",
+    "_analysis",
+    "_report",
+    "_analyze _cli theory tea crosscheck __init__ __main__",
+]
+
+
+def test_imports_point_one_way():
+    layer = {name: k for k, names in enumerate(LAYERS) for name in names.split()}
+    for file in (ROOT / "partreat_py").rglob("*.py"):
+        own = layer[file.relative_to(ROOT).parts[1].removesuffix(".py")]
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("partreat_py."):
+                assert layer[node.module.split(".")[1]] <= own, (file.name, node.module)
+
+
+@pytest.mark.parametrize("module", [partreat_py, theory])
+def test_every_public_name_is_in_the_reference_with_an_example(module):
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name in module.__all__:
+        item = getattr(module, name)
+        assert re.search(rf"\b{name}\b", reference), name
+        if inspect.isfunction(item):
+            assert ">>>" in item.__doc__, name
+            arguments = [] if "_rcompat" in item.__module__ else inspect.signature(item).parameters
+            shown = "".join(re.findall(rf"\b{name}\((.*?)\)(?: ->|`)", reference, re.DOTALL))
+            assert [argument for argument in arguments if argument not in shown] == [], name
+
+
+@pytest.mark.parametrize("command", ["analyze", "power", "demo"])
+def test_every_flag_is_in_the_reference(capsys, command):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    flags = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)) - {"--help"}
+    assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "api.md").read_text("utf-8")))
+
+
+def test_the_walk_through_shows_real_output(capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    page = (ROOT / "docs" / "walk-through.md").read_text("utf-8")
+    shown = re.findall(r"```console\n\$ partreat (.*?)\n(.*?)```", page, re.DOTALL)
+    assert len(shown) == 2
+    for line, output in shown:
+        main(shlex.split(line))
+        assert capsys.readouterr().out == output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
