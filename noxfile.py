@@ -48,6 +48,8 @@ def lowest(session: nox.Session) -> None:
     declared = [*PROJECT["project"]["dependencies"], *group("test")]
     for extra in EXTRAS["all"][0].partition("[")[2].rstrip("]").split(","):
         declared += EXTRAS[extra]
+    # Later releases warn about how the lowest matplotlib calls them.
+    declared.append("pyparsing<3.3")
     session.install("-e", ".", *[need.replace(">=", "==", 1) for need in declared])
     session.run("pytest", "-q", "-n", "auto", "tests", *session.posargs, env=ENV)
 

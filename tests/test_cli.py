@@ -2,6 +2,7 @@ import gzip
 import json
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -51,6 +52,7 @@ def test_power_of_the_control_arm(file, capsys):
     assert json.loads(out) == pt.power(baseline, n=5000, power=0.8).to_dict()
 
 
+@pytest.mark.skipif(version("statsmodels").startswith("0.14"), reason="it lacks the full file")
 def test_the_demo_is_the_first_year_of_the_rand_experiment(capsys):
     import statsmodels.datasets.randhie as source
 

@@ -5,7 +5,7 @@ import pytest
 
 from validation.catalogue import filled_pages
 from validation.pages import ROOT
-from validation.populations import DISTRIBUTIONS, two_arms
+from validation.populations import DISTRIBUTIONS, INFORMATION, SCORES, two_arms
 from validation.runner import COVERAGE, Draws, Run, using
 from validation.tables import Figure, Table
 
@@ -44,3 +44,10 @@ def test_an_overconfident_estimator_fails_its_study():
     )
     rows = [[name, draws.coverage().within(*COVERAGE)] for name, draws in found.items()]
     assert [line[:6] for line in Table("", ["", "coverage"], rows).failures()] == ["halved"]
+
+
+@pytest.mark.parametrize("name", DISTRIBUTIONS)
+def test_the_true_scores_integrate_by_parts_and_give_the_information(rng, name):
+    x, score = DISTRIBUTIONS[name](rng, 2_000_000), SCORES[name]
+    assert np.mean(score(x) ** 2) == pytest.approx(INFORMATION[name], rel=0.06)
+    assert np.mean(score(x) * np.arctan(x)) == pytest.approx(np.mean(1 / (1 + x**2)), rel=0.01)

@@ -2,7 +2,10 @@
 
 import re
 
-_CELLS: dict[str, str] = {}
+_CELLS = {
+    "a": r"(Laplace|Cauchy) winsorized: (sd|sd / bound|RMSE|MAD|.*coverage|.*length)",
+    "b": r"(Laplace|Cauchy) trimmed: length",
+}
 
 
 def explanation(cell: str) -> str | None:

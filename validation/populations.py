@@ -24,12 +24,21 @@ DISTRIBUTIONS: dict[str, Source] = {
     "t(3)": lambda rng, n: rng.standard_t(3, n),
     "bimodal": lambda rng, n: rng.normal(size=n) + 4 * (rng.random(n) < 0.5),
 }
+# Minus the slope of each log density.
+SCORES: dict[str, Callable[[Floats], Floats]] = {
+    "normal": lambda x: x,
+    "Laplace": np.sign,
+    "Cauchy": lambda x: 2 * x / (1 + x**2),
+    "lognormal": lambda x: (1 + np.log(x)) / x,
+    "t(3)": lambda x: 4 * x / (3 + x**2),
+    "bimodal": lambda x: x - 2 - 2 * np.tanh(2 * (x - 2)),
+}
 
 
 def _bimodal_information() -> float:
     x = np.linspace(-12, 12, 24_001)
     density = np.exp(-(x**2) / 2) * np.cosh(2 * x)
-    return float(np.average((x - 2 * np.tanh(2 * x)) ** 2, weights=density))
+    return float(np.average(SCORES["bimodal"](x + 2) ** 2, weights=density))
 
 
 INFORMATION = {"normal": 1, "Laplace": 1, "Cauchy": 1 / 2, "lognormal": 2 * np.e**2, "t(3)": 2 / 3}

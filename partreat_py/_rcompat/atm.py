@@ -93,8 +93,9 @@ def _choose(grid: TrimGrid, x: Floats, y: Floats, corrected: bool) -> Trim:
         )
     if not corrected:
         warn(
-            f"R finds a negative variance here and returns se NaN, because {_DEFECT}. This is "
-            "the corrected result; pass corrected=True to get it without this warning."
+            f"R's formula gives a negative variance here, so se NaN: {_DEFECT}, and its raw "
+            "squares lose digits far from zero. This is the corrected result; pass corrected=True "
+            "to get it without this warning."
         )
     return right
 

@@ -8,9 +8,18 @@ import numpy as np
 from partreat_py import Model
 from partreat_py._types import Floats
 from partreat_py.theory import extended_huber
-from validation.populations import DISTRIBUTIONS, INFORMATION, Source, two_arms
+from validation.populations import DISTRIBUTIONS, INFORMATION, SCORES, Source, two_arms
 from validation.runner import COVERAGE, Arms, Draw, Estimator, Run, fitted, mean_of, root_of, using
 from validation.tables import Figure, Table
+
+
+def _ideal(name: str) -> Estimator:
+    """Average the true influence function, whose variance is exactly the bound.
+
+    Dividing by its variance on the same draws cancels most of the Monte Carlo error.
+    """
+    score, information = SCORES[name], INFORMATION[name]
+    return lambda arms, rng: ((score(arms[1]).mean() - score(arms[0]).mean()) / information,)
 
 
 def spline(run: Run) -> Iterator[Table]:
@@ -22,11 +31,10 @@ def spline(run: Run) -> Iterator[Table]:
     )
     for name, source in DISTRIBUTIONS.items():
         for n in (10_000, 1000, 200):
-            estimators = {"eif": using(), "spline": using(method="spline")}
-            eif, ours = run.simulate(
-                f"{name} {n}", two_arms(source, n, n), estimators, samples
-            ).values()
-            ratios = [draws.sd().times(np.sqrt(n * INFORMATION[name] / 2)) for draws in (eif, ours)]
+            estimators = {"eif": using(), "spline": using(method="spline"), "ideal": _ideal(name)}
+            found = run.simulate(f"{name} {n}", two_arms(source, n, n), estimators, samples)
+            eif, ours, ideal = found.values()
+            ratios = [root_of(draws.variance_over(ideal)) for draws in (eif, ours)]
             ratios[1] = ratios[1].within(high=most.get(name, 1.03) if n == 10_000 else None)
             against = root_of(ours.variance_over(eif)).within(high=1.05)
             table.rows.append([name, f"{n:,}", *ratios, against, ours.coverage().within(*COVERAGE)])

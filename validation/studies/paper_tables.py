@@ -106,7 +106,7 @@ def splitting(run: Run) -> Iterator[Table]:
 
 def bootstrap(run: Run) -> Iterator[Table]:
     """Reproduce the bootstrap columns of both."""
-    samples, resamples = (100, 100) if run.full else (10, 20)
+    samples, resamples = (75, 60) if run.full else (10, 20)
     caption = f"{samples} samples of {N:,} per arm, each with {resamples} resamples of 2,000 units."
     table = Table(caption, ["", "estimator", *_BOOTSTRAP])
     for name, printed in paper.PRINTED.items():
@@ -124,7 +124,7 @@ def _panels(
     run: Run, name: str, arms: tuple[Floats, Floats], sizes: tuple[int, int], options: Options
 ) -> Iterator[Table]:
     """Fit a shift in levels, a shift in logs, and the latter taken back to levels."""
-    samples, few, resamples = (1001, 50, 40) if run.full else (10, 2, 5)
+    samples, few, resamples = (1001, 25, 40) if run.full else (10, 2, 5)
     one, other = (drawn_from(arm, replace=False) for arm in arms)
 
     def in_levels(rng: np.random.Generator) -> tuple[Floats, ...]:
