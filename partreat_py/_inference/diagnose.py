@@ -14,6 +14,7 @@ _FEW, _VERY_FEW = 100, 20
 _HEAVY_TIES = 0.01
 _REJECT, _REJECT_FIRMLY = 0.05, 1e-4
 _FAR_APART = 3.5
+_SKEWED = 0.4
 
 _SAME_EFFECT = {
     "additive": "the same amount at every quantile",
@@ -45,6 +46,13 @@ def diagnose(
             "Collect more, or confirm the p-value with randomization_test().",
             severe=fewest < _VERY_FEW and method != "mean",
         )
+    elif (method, model) == ("mean", "additive") and _is_lopsided(*arms):
+        yield Diagnostic(
+            "small_sample",
+            "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
+            "of the difference in means covers too seldom. Collect more, or confirm the p-value "
+            "with randomization_test().",
+        )
     if fit_pvalue is not None and fit_pvalue < _REJECT:
         other = "model='multiplicative'" if model == "additive" else "another model"
         if model == "additive" and min(arm.values[0] for arm in arms) <= 0:
@@ -58,6 +66,17 @@ def diagnose(
         )
     if compared and plain and (fit_pvalue is None or fit_pvalue >= _REJECT_FIRMLY):
         yield from _disagreement(fit.effect, plain)
+
+
+def _is_lopsided(*arms: Sample) -> bool:
+    """Tell whether a difference in means is visibly skewed, judging by the larger arm."""
+    small, large = sorted(arms, key=lambda arm: arm.n)
+    deviations = large.values - large.mean
+    if not (reach := abs(deviations).max()):
+        return False
+    second, third = (large.average((deviations / reach) ** k) for k in (2, 3))
+    sizes = (small.n**-2 - large.n**-2) / (1 / small.n + 1 / large.n) ** 1.5
+    return bool(abs(third) * sizes > _SKEWED * second**1.5)
 
 
 def _disagreement(effect: Effect, plain: Effect) -> Iterator[Diagnostic]:

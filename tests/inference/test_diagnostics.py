@@ -79,3 +79,9 @@ def test_the_printed_estimate_shows_the_mean_the_gain_and_the_assumption(rng):
     assert f"{np.floor(1000 * narrower) / 10:.1f}% narrower" in text
     assert "difference in means 1.0000" in text
     assert "assumes that the treatment adds the same amount" in text
+
+
+@pytest.mark.parametrize(("treated", "found"), [(200, {"small_sample"}), (4000, set())])
+def test_a_small_arm_of_skewed_outcomes_is_too_small_for_the_mean(rng, treated, found):
+    arms = rng.lognormal(0, 2, 4000), rng.lognormal(0, 2, treated)
+    assert codes(pt.estimate(*arms, method="mean")) == found
