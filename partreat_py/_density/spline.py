@@ -16,7 +16,7 @@ from scipy.special import ndtr, ndtri
 
 from partreat_py._errors import PartreatError
 from partreat_py._sample import Sample
-from partreat_py._types import Floats
+from partreat_py._types import Floats, Mask
 
 _DEGREE = 2
 _FEWEST = 20
@@ -28,6 +28,7 @@ _PENALTIES = 10.0 ** np.arange(0.0, 6.1, 0.5)
 _TAIL = 0.6
 # Choosing the size is itself a fit, which leaving one out does not see.
 _SELECTION_OPTIMISM = 1.25
+_POINTS_PER_BIN = 6
 # Five points with the moments of a standard normal, to spread a tie over.
 _SPREAD_POINTS, _SPREAD_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
@@ -114,18 +115,32 @@ def _spread_ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
     """
     from_end = np.minimum(sample.ranks, sample.n - sample.ranks + sample.counts)
     tied = sample.tie_counts >= np.maximum(np.minimum(0.003 * sample.n, 0.05 * from_end), 3)
+    loose_values, loose_counts = _opened_bins(sample, ~tied)
     if not tied.any():
-        return sample.values, sample.counts, np.zeros(sample.values.size)
+        return loose_values, loose_counts, np.zeros(loose_values.size)
     gaps = np.diff(sample.values, prepend=-np.inf, append=np.inf)
     step = np.minimum(np.minimum(gaps[1:], gaps[:-1])[tied], sample.scale)
     blur = np.maximum(step, 2 * sample.scale * sample.counts[tied] / sample.n) / 2
     values = sample.values[tied, None] + blur[:, None] * _SPREAD_POINTS
     counts = sample.counts[tied, None] * _SPREAD_WEIGHTS / _SPREAD_WEIGHTS.sum()
     return (
-        np.append(sample.values[~tied], values),
-        np.append(sample.counts[~tied], counts),
-        np.append(np.zeros(np.count_nonzero(~tied)), blur.repeat(_SPREAD_POINTS.size)),
+        np.append(loose_values, values),
+        np.append(loose_counts, counts),
+        np.append(np.zeros(loose_values.size), blur.repeat(_SPREAD_POINTS.size)),
     )
+
+
+def _opened_bins(sample: Sample, keep: Mask) -> tuple[Floats, Floats]:
+    """Fill each bin with a few points, so that none falls wholly on one side of a knot."""
+    values, counts = sample.values[keep], sample.counts[keep]
+    if sample.widths is None:
+        return values, counts
+    sizes = np.where(sample.widths[keep] > 0, np.minimum(counts, _POINTS_PER_BIN), 1).astype(
+        np.intp
+    )
+    spacings = sample.widths[keep] * counts / np.maximum(counts - 1, 1) / sizes
+    steps = np.arange(sizes.sum()) - (sizes.cumsum() - (sizes + 1) / 2).repeat(sizes)
+    return values.repeat(sizes) + spacings.repeat(sizes) * steps, (counts / sizes).repeat(sizes)
 
 
 def _knots(values: Floats, counts: Floats, blur: Floats) -> Floats:
