@@ -55,6 +55,10 @@ def prepare(
             "The outcome is constant within each arm, so no error can be estimated. Check that "
             "this is the right column."
         )
+    for arm in (one, other):
+        largest, middle = np.abs(arm.values[[0, -1]]).max(), arm.values[arm.values.size // 2]
+        if 0 < largest < 1e-100 or abs(middle) > 1e100:
+            raise PartreatError("The outcomes are too large or too small to square. Rescale them.")
     return Experiment(one, other, rows), plan, notes
 
 

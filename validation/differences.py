@@ -5,6 +5,8 @@ import re
 _CELLS = {
     "a": r"(Laplace|Cauchy) winsorized: (sd|sd / bound|RMSE|MAD|.*coverage|.*length)",
     "b": r"(Laplace|Cauchy) trimmed: length",
+    "c": r"Cauchy (eif|waq), split: length",
+    "d": r"Cauchy mean: (bias|sd|sd / bound|RMSE)",
 }
 
 

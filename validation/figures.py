@@ -35,11 +35,15 @@ def _huber() -> Picture:
 
 def _cauchy() -> Picture:
     picture, panels = _panels()
-    u, sample = np.linspace(0.03, 0.97, 400), np.random.default_rng(0).standard_cauchy(10_000)
+    u, rng = np.linspace(0.03, 0.97, 400), np.random.default_rng(0)
+    estimated = {
+        n: quantile_weights(Sample.from_values(rng.standard_cauchy(n)), u) for n in (10**4, 10**6)
+    }
     for axes, x, name in zip(panels, (u, stats.cauchy.ppf(u)), ("quantile", "value"), strict=True):
         axes.axhline(0, color="grey", lw=0.6)
         axes.plot(x, efficient_weights(stats.cauchy(), u), label="efficient")
-        axes.plot(x, quantile_weights(Sample.from_values(sample), u), "--", label="from 10,000")
+        for n, weights in estimated.items():
+            axes.plot(x, weights, "--", label=f"from {n:,}")
         axes.set(title=f"Cauchy weights by {name}", xlabel=name)
     panels[0].legend(fontsize="small")
     return picture

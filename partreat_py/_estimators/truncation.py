@@ -6,12 +6,6 @@ from partreat_py._errors import PartreatError
 from partreat_py._types import Floats, Mask
 
 
-def gap_densities(gaps: tuple[Floats, Floats], mads: tuple[float, float], m: int) -> Floats:
-    """Return the scale-free density of each gap, in the arm where it is lower; NaN if undefined."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.minimum(mads[0] * (1 / m) / gaps[0], mads[1] * (1 / m) / gaps[1])
-
-
 def is_excessive(weights: Floats, densities: Floats, m: int) -> Mask:
     """Tell which of `m` weights that sum to one are too large for the density next to them."""
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -6,7 +6,7 @@ from partreat_py._density.adaptive import LogDensity
 from partreat_py._estimators.eif import Arms
 from partreat_py._estimators.equation import Table, information_se
 from partreat_py._estimators.shift import Settings, Shift, steadied_se
-from partreat_py._estimators.truncation import gap_densities, is_excessive, require_weight
+from partreat_py._estimators.truncation import is_excessive, require_weight
 from partreat_py._sample import Sample, distinct
 from partreat_py._types import Floats
 
@@ -26,7 +26,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     if settings.nonnegative:
         weights = np.maximum(weights, 0.0)
     weights = weights / require_weight(float((weights * counts).sum()))
-    weights *= _share_kept(weights, counts, ends, (control, treated))
+    weights *= _share_kept(weights, counts, ends, arms)
     weights /= require_weight(float((weights * counts).sum()))
 
     tau = float((weights * counts * (y - x)).sum())
@@ -45,10 +45,10 @@ def _weights_across_gaps(masses: Floats, ends: Floats, smaller: int) -> Floats:
     Truncation zeroes the weights beside a wide gap, but not those that it would meet in another
     sample. Only the last few gaps, whose levels cannot move, are left to their neighbours.
     """
-    levels = np.append(0.0, ends / ends[-1])
-    u, cumulative = levels[1:-1], Table(levels, np.append(0.0, masses.cumsum()))
-    reach = np.maximum(np.sqrt(2 * smaller * u * (1 - u)) - 2, 1) / smaller
-    weights: Floats = (cumulative(u + reach) - cumulative(u - reach)) / (2 * reach)
+    m, at = ends[-1], ends[:-1]
+    cumulative = Table(np.append(0.0, ends), np.append(0.0, masses.cumsum()))
+    reach = np.maximum((np.sqrt(2 * smaller * at * (m - at)) - 2 * m) / smaller, 1)
+    weights: Floats = m * (cumulative(at + reach) - cumulative(at - reach)) / (2 * reach)
     return weights
 
 
@@ -61,11 +61,17 @@ def _stretched(arm: Sample, m: int) -> Sample:
 
 
 def _share_kept(weights: Floats, counts: Floats, ends: Floats, arms: Arms) -> Floats:
-    """Return the share of each run that the paper's truncation leaves."""
-    m, inner = arms[0].n, ends[:-1]
-    gaps = [arm.order_statistic(inner + 1) - arm.order_statistic(inner) for arm in arms]
-    densities = gap_densities((gaps[0], gaps[1]), (arms[0].mad, arms[1].mad), m)
-    dropped = np.zeros(counts.size)
-    dropped[1:] += is_excessive(np.abs(weights[1:]), densities, m)
-    dropped[:-1] += is_excessive(np.abs(weights[:-1]), densities, m)
-    return np.maximum(1 - dropped / counts, 0.0)
+    """Return the share of each run that the paper's truncation leaves.
+
+    An observation beside too wide a gap goes, with every copy that stretching made of it.
+    """
+    m, sizes = int(ends[-1]), np.abs(weights)
+    dropped = np.zeros((2, counts.size))
+    for arm in arms:
+        first, last = (np.ceil(arm.n * rank / (m + 1)) for rank in (ends - counts + 1, ends))
+        below, above = arm.order_statistic(((first - 1, last), (first, last + 1)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            densities = arm.mad * (1 / arm.n) / (above - below)
+        dropped = np.maximum(dropped, is_excessive(sizes, densities, m) * np.ceil(m / arm.n))
+    kept: Floats = np.maximum(1 - dropped.sum(axis=0) / counts, 0.0)
+    return kept

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partreat_py._estimators.equation import Table
-from partreat_py._estimators.truncation import gap_densities, is_excessive, require_weight
+from partreat_py._estimators.truncation import is_excessive, require_weight
 from partreat_py._inputs import finite_vector
 from partreat_py._rcompat.cautions import warn_of_defect, warn_of_point_mass
 from partreat_py._rcompat.density import check_options
@@ -85,9 +85,15 @@ def _weigh(x: Floats, y: Floats, second: Table, truncate: bool) -> tuple[float, 
     if truncate:
         weights = weights / require_weight(weights.sum())
         mads = Sample.from_sorted(x).mad, Sample.from_sorted(y).mad
-        densities = gap_densities((np.diff(x), np.diff(y)), mads, x.size)
+        densities = _gap_densities((np.diff(x), np.diff(y)), mads, x.size)
         dropped = np.zeros(x.size, np.bool_)
         dropped[1:] = is_excessive(weights[1:], densities, x.size)
         dropped[:-1] |= is_excessive(weights[:-1], densities, x.size)
         weights[dropped] = 0.0
     return float((weights * (y - x)).sum() / require_weight(weights.sum())), weights
+
+
+def _gap_densities(gaps: tuple[Floats, Floats], mads: tuple[float, float], m: int) -> Floats:
+    """Return the scale-free density of each gap, in the arm where it is lower; NaN if undefined."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.minimum(mads[0] * (1 / m) / gaps[0], mads[1] * (1 / m) / gaps[1])

@@ -119,3 +119,19 @@ def test_missing_values_are_refused_or_left_out(rng):
         pt.estimate([*control, None], treated)
     omitted = pt.estimate([*control, None], treated, nan_policy="omit")
     assert omitted.to_dict() == pt.estimate(control, treated).to_dict()
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_outcomes_that_cannot_be_squared_are_refused(rng, scale):
+    with pytest.raises(pt.PartreatError, match="Rescale"):
+        pt.estimate(*scale * rng.normal(size=(2, 200)))
+
+
+@pytest.mark.parametrize("method", METHODS[1:])
+@pytest.mark.parametrize("sizes", [(1000, 999), (1000, 1000), (2000, 900), (40_000, 300)])
+def test_one_absurd_outlier_changes_little(rng, method, sizes):
+    control, treated = (rng.standard_t(3, size) for size in sizes)
+    clean = pt.estimate(control, treated, method=method)
+    soiled = pt.estimate(control, [*treated, 1e250], method=method)
+    assert abs(soiled.tau - clean.tau) < clean.se
+    assert soiled.se == pytest.approx(clean.se, rel=0.2)
