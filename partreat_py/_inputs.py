@@ -48,10 +48,15 @@ def _as_array(data: Any, name: str) -> np.ndarray[Any, Any]:
         raise PartreatError(f"{name} is ragged. Pass one column of numbers.") from None
 
 
+def is_real(item: object) -> bool:
+    """Tell whether a single value is a real number of any type."""
+    return isinstance(item, numbers.Real | Decimal | np.bool_)
+
+
 def _as_float(item: Any, position: int, name: str) -> float:
     if type(item).__name__ in _MISSING_TYPES:
         return np.nan
-    if isinstance(item, numbers.Real | Decimal | np.bool_):
+    if is_real(item):
         return float(item)
     raise PartreatError(
         f"{name} holds {item!r:.60} at position {position}. Pass a vector of real numbers."

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from partreat_py._types import Floats, Mask
 
-_MAD_TO_SD = 1.4826
+MAD_TO_SD = 1.4826
 _Number = TypeVar("_Number", np.float64, np.intp)
 
 
@@ -88,7 +88,7 @@ class Sample:
     def mad(self) -> float:
         """Median absolute deviation, scaled to the standard deviation of normal data."""
         distances = np.abs(self.values - self.median)
-        return _MAD_TO_SD * Sample.from_points(distances, self.counts, self.widths).median
+        return MAD_TO_SD * Sample.from_points(distances, self.counts, self.widths).median
 
     @cached_property
     def scale(self) -> float:

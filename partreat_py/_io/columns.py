@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import numbers
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from partreat_py._errors import PartreatError
+from partreat_py._inputs import is_real
 from partreat_py._io.names import folded
 from partreat_py._io.number_text import Written, decimal_mark, require_one_unit, take_apart
 from partreat_py._io.request import Request
 from partreat_py._io.table import Table
 from partreat_py._types import Floats
-
-_REAL = numbers.Real | Decimal | np.bool_
 
 
 class _Cells:
@@ -32,7 +29,7 @@ class _Cells:
         for k, cell in enumerate(self.cells):
             if isinstance(cell, str) and (number := take_apart(cell, missing)):
                 self.written[k] = number
-            elif not isinstance(cell, _REAL):
+            elif not is_real(cell):
                 self.unreadable.append(k)
 
     def numbers(self) -> Floats:
@@ -79,14 +76,18 @@ def number_column(table: Table, name: str, request: Request) -> Floats:
         values = table.frame[name].to_numpy(np.float64, na_value=np.nan)
     else:
         values = _Cells(table, name, request).numbers()
-    if codes := missing_codes(request):
-        values = np.where(np.isin(values, codes), np.nan, values)
-    return values
+    return _without_codes(values, request)
+
+
+def _without_codes(values: Floats, request: Request) -> Floats:
+    codes = missing_codes(request)
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
 
 
 def missing_codes(request: Request) -> list[float]:
     """Return the numbers, such as -999, that the user says mark a missing value."""
-    return [float(n.plain(n.marks[0])) for text in request.missing if (n := take_apart(text))]
+    written = filter(None, map(take_apart, request.missing))
+    return [float(number.plain(number.marks[0])) for number in written if number.digits != "nan"]
 
 
 def covariate_column(table: Table, name: str, request: Request) -> np.ndarray[Any, Any]:
@@ -97,4 +98,5 @@ def covariate_column(table: Table, name: str, request: Request) -> np.ndarray[An
             raise PartreatError(f"Covariate {name!r} holds times. Convert it to numbers first.")
         if isinstance(column.dtype, pd.CategoricalDtype) or cells.is_mostly_text():
             return cells.categories()
+        return _without_codes(cells.numbers(), request)
     return number_column(table, name, request)

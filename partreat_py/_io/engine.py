@@ -89,13 +89,9 @@ def summarise(frame: nw.LazyFrame[Any], request: Request) -> list[Arms]:
                 f"Column {outcome!r} is of type {kind}. Cast it to a number in the engine first."
             )
         y = nw.col("y").cast(nw.Float64)
-        present = reduce(lambda so, code: so & (y != code), _codes(request), ~y.is_nan())
+        present = reduce(lambda so, code: so & (y != code), missing_codes(request), ~y.is_nan())
         arms.append(_summarise(stored.with_columns(y=nw.when(present).then(y)), outcome, request))
     return arms
-
-
-def _codes(request: Request) -> list[float]:
-    return [code for code in missing_codes(request) if not np.isnan(code)]
 
 
 def _with_plain_names(frame: nw.LazyFrame[Any]) -> nw.LazyFrame[Any]:

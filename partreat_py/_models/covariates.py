@@ -15,7 +15,7 @@ from scipy.linalg import qr
 from partreat_py._compress import compress
 from partreat_py._errors import PartreatError
 from partreat_py._estimators.shift import Shift
-from partreat_py._sample import Sample
+from partreat_py._sample import MAD_TO_SD, Sample
 from partreat_py._types import Floats, Mask
 
 _ROWS_PER_COLUMN = 5
@@ -135,7 +135,7 @@ def _robust_fit(design: Floats, outcome: Floats) -> tuple[Floats, Floats]:
     for redescending in (False, True):
         for _ in range(_MOST_ITERATIONS):
             spread = np.abs(residuals - np.median(residuals))
-            scale = 1.4826 * float(np.median(spread) or spread.mean()) or 1.0
+            scale = MAD_TO_SD * float(np.median(spread) or spread.mean()) or 1.0
             distance = np.abs(residuals) / (_CAUCHY_CUT * scale)
             weights = trust / (1 + distance**2 if redescending else np.maximum(2 * distance, 1))
             weighted = design * weights[:, None]
