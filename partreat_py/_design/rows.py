@@ -138,7 +138,8 @@ class Rows:
         if self.strata is not None:
             strata = renumbered(self.strata)
             sizes = np.bincount(2 * strata + self.treated, minlength=2 * strata.max() + 2)
-            if not (whole := sizes.reshape(-1, 2).all(axis=1)).all():
+            whole = np.asarray(sizes.reshape(-1, 2).all(axis=1))
+            if not whole.all():
                 kept = self.where(whole[strata])
                 return kept.balanced() if kept.outcome.size else kept
             due = np.outer(sizes[::2] + sizes[1::2], self.sizes).ravel() / strata.size
@@ -221,7 +222,7 @@ class Rows:
             return np.array([(own := scaled[:, arm == z]) @ own.T for z in (0, 1)])
 
         b = share**2 / room
-        leverages = np.array([np.bincount(arm, term) for term in (share**2, b, b**2)])
+        leverages = np.array([np.bincount(arm, term) for term in (share**2, b, b**2)], np.float64)
         return Cells(
             sizes.reshape(-1, 2),
             np.bincount(cell).reshape(-1, 2).astype(np.float64),

@@ -141,7 +141,8 @@ def effect_curve(
         if rows.weights is not None:
             control, treated = rows.by_arm(rows.outcome)
         design_effects, df = _design_effects(control, treated, u, rows)
-        variances, critical = variances * design_effects, float(-stdtrit(df, ndtr(-critical)))
+        variances = variances * design_effects
+        critical = float(-stdtrit(df, float(ndtr(-critical))))
     errors = [np.sqrt(variances / arm.n) for arm in (control, treated)]
     parts = [quantile_slope(arm, u) * e for arm, e in zip((control, treated), errors, strict=True)]
     se = np.hypot(*parts)

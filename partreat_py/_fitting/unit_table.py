@@ -174,7 +174,7 @@ def _column(column: Any) -> Array:
     array = as_array(column, "A column")
     if kind == "category":
         codes, labels = np.asarray(getattr(column, "cat", column).codes), column.dtype.categories
-        return np.array([*map(str, labels), None], object)[codes]
+        return np.asarray(np.array([*map(str, labels), None], object)[codes])
     if kind.startswith("dictionary"):
         return np.array([None if item is None else str(item) for item in array], object)
     # NumPy turns a list of mixed rows into text.

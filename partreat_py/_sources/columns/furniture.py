@@ -61,7 +61,8 @@ def lone_rows(outcomes: list[Floats], arms: Indices) -> tuple[list[int], list[in
     for values in outcomes if lone else ():
         real = (arms >= 0) & np.isfinite(values)
         real[lone] = False
-        sums, counts = (np.bincount(arms[real], w) for w in (values[real], np.ones(real.sum())))
+        sums = np.bincount(arms[real], values[real]).astype(np.float64)
+        counts = np.bincount(arms[real]).astype(np.float64)
         totals |= {row for row in lone if values[row] and summarises(values[row], sums, counts)}
     return sorted(totals), [row for row in lone if all(np.isnan(y[row]) for y in outcomes)]
 
