@@ -13,12 +13,12 @@ from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.extras import require
 from partreat_py._base.inputs import names_of
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimators.shift import Method
 from partreat_py._fitting.pipeline import run, warned
-from partreat_py._fitting.plan import make_plan
 from partreat_py._fitting.planning import Question
 from partreat_py._fitting.power import plan_power
+from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.result import Estimate
 from partreat_py._fitting.unit_table import trial_of
 from partreat_py._models.experiment import Experiment
@@ -91,13 +91,13 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         rel_effect_size: float | Sequence[float] | None = None,
         n_obs: int | Sequence[int] | None = None,
     ) -> None:
-        make_plan(method=method, model=model)
+        make_recipe(method=method, model=model)
         config = _tea_tasting.get_config()
         level = config["confidence_level"] if confidence_level is None else confidence_level
-        reading = Reading.checked(level, alternative or config["alternative"])
+        rule = IntervalRule.checked(level, alternative or config["alternative"])
         self.column, self.method, self.model, self.nan_policy = column, method, model, nan_policy
         self.covariates = names_of(covariates, "covariates")
-        self.confidence_level, self.alternative = reading.level, reading.alternative
+        self.confidence_level, self.alternative = rule.level, rule.alternative
         self.effect_size, self.rel_effect_size = effect_size, rel_effect_size
         self.n_obs = config["n_obs"] if n_obs is None else n_obs
         self._config = config
@@ -112,23 +112,23 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         tables = control.select(self.covariates), treatment.select(self.covariates)
         outcomes = control[self.column], treatment[self.column]
         trial = trial_of(*outcomes, self.nan_policy, tables if self.covariates else None)
-        plan = make_plan(method=self.method, model=self.model)
-        result, _, model = run(trial, plan)
+        recipe = make_recipe(method=self.method, model=self.model)
+        result, _, model = run(trial, recipe)
         warned(result)
-        base, log_ratio = _relative(result, plan.settings.method, model, trial.experiment())
-        reading = Reading(self.confidence_level, self.alternative)
+        base, log_ratio = _relative(result, recipe.settings.method, model, trial.experiment())
+        rule = IntervalRule(self.confidence_level, self.alternative)
         with np.errstate(over="ignore"):
-            ends = np.array(reading.interval(log_ratio.tau, log_ratio.se, log_ratio.df))
+            ends = np.array(rule.interval(log_ratio.tau, log_ratio.se, log_ratio.df))
             low, high = np.where(np.isinf(ends), ends, np.expm1(ends)).tolist()
         return ParTreatResult(
             base,
             base + result.tau,
             result.tau,
-            *reading.interval(result.tau, result.se, result.df),
+            *rule.interval(result.tau, result.se, result.df),
             math.expm1(log_ratio.tau),
             low,
             high,
-            reading.pvalue(result.tau, result.se, result.df),
+            rule.pvalue(result.tau, result.se, result.df),
             result.tau / result.se,
             result.method,
             result.model,
@@ -150,7 +150,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
 
         if self.covariates or isinstance(self.model, Model):
             raise PartreatError("A plan takes no covariates and no Model. Leave them out for it.")
-        method, ratio = make_plan(method=self.method).settings.method, self._config["ratio"]
+        method, ratio = make_recipe(method=self.method).settings.method, self._config["ratio"]
         for outcomes in load(data, Request((self.column,)), "auto", [method])[0].outcomes.values():
             baseline = outcomes.sample(compressed=True, by_sign=False)
             effects: list[Any] = [None]

@@ -75,7 +75,7 @@ class Analysis:
     def _row(self, contrast: Contrast, rung: Rung) -> dict[str, Any]:
         return (
             {"outcome": contrast.outcome, "control": contrast.control, "treated": contrast.treated}
-            | read_estimate(rung.estimate, self._findings.reading)
+            | read_estimate(rung.estimate, self._findings.rule)
             | {"pvalue_adjusted": rung.adjusted}
         )
 
@@ -92,7 +92,7 @@ class Analysis:
                 frame = frame.astype(
                     dict.fromkeys((estimate, f"{ends}_low", f"{ends}_high"), float)
                 )
-                if side := self._findings.reading.side:
+                if side := self._findings.rule.side:
                     frame[f"{ends}_{'high' if side > 0 else 'low'}"] = frame[
                         estimate
                     ] * 0 + side * float("inf")
@@ -132,9 +132,9 @@ class Analysis:
             ],
             "covariates": list(request.covariates),
             "correction": findings.correction,
-            "confidence_level": findings.reading.level,
+            "confidence_level": findings.rule.level,
             "effects": self._effects(),
-            "alternative": findings.reading.alternative,
+            "alternative": findings.rule.alternative,
             "sequential": findings.sequential,
             "design": {
                 "cluster": request.cluster,
@@ -184,7 +184,7 @@ class Analysis:
 
         from partreat_py._report.plots import draw
 
-        return draw(pyplot.figure(), self._findings.contrasts, self._findings.reading)
+        return draw(pyplot.figure(), self._findings.contrasts, self._findings.rule)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Make one self-contained page with the tables, diagnostics and pictures.

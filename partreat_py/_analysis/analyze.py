@@ -11,12 +11,12 @@ from partreat_py._base.choices import CORRECTIONS
 from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import names_of, one_of, whole_number
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimators import METHODS, method_named
 from partreat_py._findings.compare import compare_arms, corrected
 from partreat_py._findings.data_checks import data_notes, outcome_notes, sample_ratio
 from partreat_py._findings.findings import Contrast, Findings
-from partreat_py._fitting.plan import Plan, make_plan
+from partreat_py._fitting.recipe import Recipe, make_recipe
 from partreat_py._models import AUTO
 from partreat_py._models.model import Model
 from partreat_py._sources.columns.labels import control_label
@@ -140,9 +140,9 @@ def analyze(
     asked = names_of(methods, "methods")
     listed = [*(method for method in asked if method != _CHECK), _CHECK]
     order = [*asked, _DEFAULT_ANSWER, _CHECK] if is_named else [_DEFAULT_ANSWER, *asked, _CHECK]
-    plans = {method: _plan(method, model, exact) for method in order}
+    recipes = {method: _recipe(method, model, exact) for method in order}
     one_of(correction, "correction", CORRECTIONS)
-    reading = Reading.checked(confidence_level, alternative)
+    rule = IntervalRule.checked(confidence_level, alternative)
     if sequential is not None:
         sequential = whole_number(sequential, "sequential, the planned number of units,", least=2)
     request = Request(
@@ -160,7 +160,7 @@ def analyze(
     )
     if not request.outcomes:
         raise PartreatError("outcome is empty. Name at least one column.")
-    required = [plans[method].settings.method for method in asked if is_named]
+    required = [recipes[method].settings.method for method in asked if is_named]
     by_outcome = load(data, request, engine, required, exact)
     first = by_outcome[0]
     hint = encoding_hint(first.guessed_encoding)
@@ -169,8 +169,8 @@ def analyze(
     if hint and not all(label.isascii() for label in first.assigned):
         general.append(Diagnostic("encoding", hint.strip()))
     for method in asked if first.in_engine else ():
-        if not runs_in_engine(plans[method].settings.method, request):
-            del plans[method]
+        if not runs_in_engine(recipes[method].settings.method, request):
+            del recipes[method]
             message = f"There is no {method} row: with covariates, clusters or strata it needs "
             general.append(
                 Diagnostic("no_estimate", f"{message}every row, and an engine sends sums.")
@@ -178,7 +178,7 @@ def analyze(
     notes: list[tuple[str | None, Diagnostic]] = [(None, note) for note in general]
     contrasts: list[Contrast] = []
     for arms in by_outcome:
-        compared, found = compare_arms(arms, control, list(plans.values()), listed)
+        compared, found = compare_arms(arms, control, list(recipes.values()), listed)
         contrasts += compared
         notes += [(arms.outcome, note) for note in (*outcome_notes(arms), *found)]
     needed = (listed[:-1] or listed) if is_named else order
@@ -188,18 +188,18 @@ def analyze(
         )
     if sequential is not None:
         progress = sum((first.clusters or first.assigned).values()) / sequential
-        reading = replace(reading, progress=progress, few=bool(request.ids))
+        rule = replace(rule, progress=progress, few=bool(request.ids))
     options = [f"Checked against the planned split ({planned_split})."] * (
         planned_split is not None
     )
     options += [f"Taken as missing: {', '.join(request.missing)}."] * bool(request.missing)
     findings = Findings(
-        corrected(contrasts, correction, reading),
+        corrected(contrasts, correction, rule),
         tuple(notes),
         request,
         {arms.outcome: arms.ledger for arms in by_outcome},
         correction,
-        reading,
+        rule,
         sequential,
         tuple(options),
     )
@@ -208,11 +208,11 @@ def analyze(
     return analysis
 
 
-def _plan(method: str, model: str | Model, exact: bool) -> Plan:
-    """Plan a method under the user's model, which is not for the mean or for one with its own."""
+def _recipe(method: str, model: str | Model, exact: bool) -> Recipe:
+    """Give a method the user's model, unless it is the mean or has a model of its own."""
     estimator = method_named(one_of(method, "method", METHODS))
     if estimator.own_model is None and not estimator.is_least_squares:
-        return make_plan(method=method, model=model, exact=exact)
+        return make_recipe(method=method, model=model, exact=exact)
     if model != _DEFAULT_ANSWER:
-        make_plan(model=model)  # A misspelt model is an error even where no method takes it.
-    return make_plan(method=method, exact=exact)
+        make_recipe(model=model)  # A misspelt model is an error even where no method takes it.
+    return make_recipe(method=method, exact=exact)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from partreat_py._base.reading import ConfidenceInterval, Reading
+from partreat_py._base.interval_rule import ConfidenceInterval, IntervalRule
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Effect:
     @property
     def pvalue(self) -> float:
         """Two-sided p-value of no effect."""
-        return Reading().pvalue(self.tau, self.se, self.df)
+        return IntervalRule().pvalue(self.tau, self.se, self.df)
 
     def confidence_interval(
         self, confidence_level: float = 0.95, alternative: str = "two-sided"
@@ -57,12 +57,14 @@ class Effect:
         >>> round(Effect(0.0, 1.0).confidence_interval(alternative="greater").low, 2)
         -1.64
         """
-        return Reading.checked(confidence_level, alternative).interval(self.tau, self.se, self.df)
+        return IntervalRule.checked(confidence_level, alternative).interval(
+            self.tau, self.se, self.df
+        )
 
 
-def read_effect(effect: Effect, reading: Reading) -> dict[str, float | None]:
+def read_effect(effect: Effect, rule: IntervalRule) -> dict[str, float | None]:
     """Return an effect's fields for JSON, which has no infinity."""
     numbers = effect.tau, effect.se, effect.df
-    values = effect.tau, effect.se, *reading.interval(*numbers), reading.pvalue(*numbers)
+    values = effect.tau, effect.se, *rule.interval(*numbers), rule.pvalue(*numbers)
     named = zip(("tau", "se", "ci_low", "ci_high", "pvalue"), values, strict=True)
     return {name: float(value) if np.isfinite(value) else None for name, value in named}

@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Sequence
 
 from partreat_py._base.effect import Effect
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 
 _WIDTH = 96
 
@@ -39,33 +39,33 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def interval_heading(reading: Reading) -> str:
+def interval_heading(rule: IntervalRule) -> str:
     """Name an interval by its level and kind."""
-    kind = " always-valid" * (reading.progress is not None)
-    return f"{100 * reading.level:g}%{kind} {'bound' if reading.side else 'interval'}"
+    kind = " always-valid" * (rule.progress is not None)
+    return f"{100 * rule.level:g}%{kind} {'bound' if rule.side else 'interval'}"
 
 
 def interval_cell(
-    effect: Effect, reading: Reading, write: Callable[[float, float], str] = number
+    effect: Effect, rule: IntervalRule, write: Callable[[float, float], str] = number
 ) -> str:
     """Write an interval, or its one bound."""
-    low, high = reading.interval(effect.tau, effect.se, effect.df)
-    if reading.side > 0:
+    low, high = rule.interval(effect.tau, effect.se, effect.df)
+    if rule.side > 0:
         return f"at least {write(low, effect.se)}"
-    start = "at most" if reading.side else f"{write(low, effect.se)} to"
+    start = "at most" if rule.side else f"{write(low, effect.se)} to"
     return f"{start} {write(high, effect.se)}"
 
 
-def effect_columns(reading: Reading) -> list[str]:
+def effect_columns(rule: IntervalRule) -> list[str]:
     """Return the headings of a table of effects."""
-    return ["effect", "se", interval_heading(reading), "p-value"]
+    return ["effect", "se", interval_heading(rule), "p-value"]
 
 
-def effect_cells(effect: Effect, reading: Reading) -> list[str]:
+def effect_cells(effect: Effect, rule: IntervalRule) -> list[str]:
     """Return the cells under `effect_columns`."""
     tau, se = number(effect.tau, effect.se), number(effect.se, effect.se)
-    pvalue = reading.pvalue(effect.tau, effect.se, effect.df)
-    return [tau, se, interval_cell(effect, reading), pvalue_cell(pvalue)]
+    pvalue = rule.pvalue(effect.tau, effect.se, effect.df)
+    return [tau, se, interval_cell(effect, rule), pvalue_cell(pvalue)]
 
 
 def pvalue_cell(pvalue: float) -> str:

@@ -12,9 +12,9 @@ from partreat_py._analysis.analyze import UNNAMED, analyze
 from partreat_py._base.errors import PartreatError
 from partreat_py._cli.flags import with_flags
 from partreat_py._findings.data_checks import data_notes, outcome_notes
-from partreat_py._fitting.plan import make_plan
 from partreat_py._fitting.planning import Question
 from partreat_py._fitting.power import PowerAnalysis, plan_power, power_display
+from partreat_py._fitting.recipe import make_recipe
 from partreat_py._sources.arms import ONLY_ARM
 from partreat_py._sources.columns.labels import control_label
 from partreat_py._sources.load import load
@@ -77,7 +77,7 @@ def _power(options: Namespace) -> PowerAnalysis:
     if options.power is None and None in (options.effect, options.n):
         options.power = 0.8
     given = options.effect, options.n, options.power, options.alpha, options.alternative
-    question, method = Question.checked(*given), make_plan(method=options.method).settings.method
+    question, method = Question.checked(*given), make_recipe(method=options.method).settings.method
     reading = options.decimal, options.encoding, options.table, tuple(options.missing or ())
     request = Request(
         (options.outcome,), options.arm, (), *reading, unit=options.unit, count=options.count

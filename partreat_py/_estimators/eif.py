@@ -7,7 +7,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._density.known import known_density
-from partreat_py._estimators.equation import Score, ShiftEquation, Table, information_se
+from partreat_py._estimators.equation import Polyline, Score, ShiftEquation, information_se
 from partreat_py._estimators.quantiles import quantile_slope
 from partreat_py._estimators.shift import Arms, Method, Settings, Shift, rough_se, se_from_influence
 from partreat_py._samples.sample import Sample
@@ -23,13 +23,13 @@ def eif_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     if settings.information or settings.one_step:
         information = -training[0].average(fitted.second)
     start = training[1].median - training[0].median
-    return score_shift(arms, Table(fitted.points, -fitted.first), start, information, settings)
+    return score_shift(arms, Polyline(fitted.points, -fitted.first), start, information, settings)
 
 
 def _known_score_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
     known, start = known_density(settings.density), treated.median - control.median
     location = control.pooled_with(treated.shifted(-start)).median
-    score = Table(known.middles + location, known.scores)
+    score = Polyline(known.middles + location, known.scores)
     return score_shift((control, treated), score, start, known.information, settings)
 
 

@@ -19,7 +19,7 @@ SEARCH_STEPS = np.concatenate((np.arange(1.0, 20.0), 20 * 1.2 ** np.arange(150))
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class Polyline:
     """A function that is linear between sorted points and constant outside them."""
 
     points: Floats

@@ -4,7 +4,7 @@ import numpy as np
 
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
-from partreat_py._estimators.equation import Table, information_se
+from partreat_py._estimators.equation import Polyline, information_se
 from partreat_py._estimators.known import known_weights_shift
 from partreat_py._estimators.shift import Arms, Method, Settings, Shift, steadied_se
 from partreat_py._estimators.truncation import is_excessive, require_weight
@@ -22,7 +22,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     middles = ends - (counts - 1) / 2
     x, y = control.order_statistic(middles), treated.order_statistic(middles)
     at = x if source is control else source.order_statistic(middles)
-    weights = Table(fitted.points, -fitted.second)(at)
+    weights = Polyline(fitted.points, -fitted.second)(at)
     if settings.nonnegative:
         weights = np.maximum(weights, 0.0)
     weights = weights / require_weight(float((weights * counts).sum()))
@@ -33,7 +33,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     n = arms[0].n + arms[1].n
     between = _weights_across_gaps(weights * counts, ends, min(arm.n for arm in arms))
     # A value's influence is the integral of the weight up to it.
-    tables = [Table(v, np.append(0.0, (between * np.diff(v)).cumsum())) for v in (x, y)]
+    tables = [Polyline(v, np.append(0.0, (between * np.diff(v)).cumsum())) for v in (x, y)]
     if settings.information:
         se = information_se(-training[0].average(fitted.second), arms[1].n / n, n)
     else:
@@ -50,7 +50,7 @@ def _weights_across_gaps(masses: Floats, ends: Floats, smaller: int) -> Floats:
     sample. Only the last few gaps, whose levels cannot move, are left to their neighbours.
     """
     m, at = ends[-1], ends[:-1]
-    cumulative = Table(np.append(0.0, ends), np.append(0.0, masses.cumsum()))
+    cumulative = Polyline(np.append(0.0, ends), np.append(0.0, masses.cumsum()))
     reach = np.maximum((np.sqrt(2 * smaller * at * (m - at)) - 2 * m) / smaller, 1)
     weights: Floats = m * (cumulative(at + reach) - cumulative(at - reach)) / (2 * reach)
     return weights

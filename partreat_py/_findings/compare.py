@@ -7,18 +7,18 @@ from dataclasses import replace
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._findings.findings import Contrast, Rung
 from partreat_py._fitting.pipeline import run
-from partreat_py._fitting.plan import Plan
+from partreat_py._fitting.recipe import Recipe
 from partreat_py._models.choice import choose_model
 from partreat_py._sources.arms import Arms
 
 
 def compare_arms(
-    arms: Arms, control: str, plans: Sequence[Plan], listed: Sequence[str]
+    arms: Arms, control: str, recipes: Sequence[Recipe], listed: Sequence[str]
 ) -> tuple[list[Contrast], list[Diagnostic]]:
-    """Compare each arm with the control. The first plan that has an estimate gives the answer."""
+    """Compare each arm with the control. The first recipe that has an estimate gives the answer."""
     if control not in arms.outcomes:
         raise PartreatError(
             f"Column {arms.outcome!r} has no values in the control arm {control!r}. Check that "
@@ -28,23 +28,23 @@ def compare_arms(
         label: arm.sample(compressed=True, by_sign=False) for label, arm in arms.outcomes.items()
     }
     notes = []
-    if any(plan.model is None for plan in plans):
+    if any(recipe.model is None for recipe in recipes):
         model, why = choose_model(*samples.values())
-        plans = [plan.with_model(model) for plan in plans]
+        recipes = [recipe.with_model(model) for recipe in recipes]
         notes.append(why)
     contrasts = []
     for treated in (label for label in arms.assigned if label != control):
         rungs: dict[str, Rung] = {}
         failures: dict[str, list[str]] = {}
         trial = None
-        for plan in plans:
+        for recipe in recipes:
             try:
                 if treated not in arms.outcomes:
                     raise PartreatError("It has no values. Check the export.")
                 trial = trial or arms.trial(control, treated)
-                rungs[plan.settings.method.name] = Rung(*run(trial, plan))
+                rungs[recipe.settings.method.name] = Rung(*run(trial, recipe))
             except PartreatError as error:
-                failures.setdefault(str(error), []).append(plan.settings.method.name)
+                failures.setdefault(str(error), []).append(recipe.settings.method.name)
         for cause, methods in failures.items():
             named = " or ".join([method for method in methods if method in listed] or methods)
             where = f"No {named} estimate of {arms.outcome!r} for arm {treated!r}"
@@ -68,12 +68,12 @@ def compare_arms(
 
 
 def corrected(
-    contrasts: Sequence[Contrast], correction: str, reading: Reading
+    contrasts: Sequence[Contrast], correction: str, rule: IntervalRule
 ) -> tuple[Contrast, ...]:
     """Adjust the answers' p-values, and each method's, over all arms and outcomes."""
 
     def adjust(family: list[Rung]) -> list[Rung]:
-        pvalues = [reading.pvalue(r.estimate.tau, r.estimate.se, r.estimate.df) for r in family]
+        pvalues = [rule.pvalue(r.estimate.tau, r.estimate.se, r.estimate.df) for r in family]
         if len(family) > 1 and correction != "none":
             from statsmodels.stats.multitest import multipletests
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 from partreat_py._base.diagnostic import Diagnostic
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._design.rows import Rows
 from partreat_py._fitting.result import Estimate
 from partreat_py._models.fit import EffectModel, Fit
@@ -69,7 +69,7 @@ class Findings:
     request: Request
     ledgers: dict[str, Ledger]
     correction: str
-    reading: Reading
+    rule: IntervalRule
     sequential: int | None = None
     options: tuple[str, ...] = field(default=())
 

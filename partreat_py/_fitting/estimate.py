@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from partreat_py._base.types import Seed
 from partreat_py._fitting.pipeline import run, warned
-from partreat_py._fitting.plan import make_plan
+from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.result import Estimate
 from partreat_py._fitting.unit_table import trial_of
 from partreat_py._models.model import Model
@@ -106,7 +106,7 @@ def estimate(
     >>> low < 0.2 < high, round(result.se, 2)
     (True, 0.03)
     """
-    plan = make_plan(
+    recipe = make_recipe(
         method=method,
         model=model,
         se=se,
@@ -124,5 +124,5 @@ def estimate(
         tail_share=tail_share,
     )
     return warned(
-        run(trial_of(control, treated, nan_policy, covariates, clusters, strata), plan)[0]
+        run(trial_of(control, treated, nan_policy, covariates, clusters, strata), recipe)[0]
     )

@@ -1,4 +1,4 @@
-"""From two arms and a plan to an `Estimate`."""
+"""From two arms and a recipe to an `Estimate`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.text import number
-from partreat_py._fitting.plan import Plan, make_plan
+from partreat_py._fitting.recipe import Recipe, make_recipe
 from partreat_py._fitting.result import Estimate
 from partreat_py._fitting.trial import Trial
 from partreat_py._inference.bootstrap import bootstrapped
@@ -20,43 +20,43 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 
 
-def prepare(trial: Trial, plan: Plan) -> tuple[Experiment, EffectModel, tuple[Diagnostic, ...]]:
+def prepare(trial: Trial, recipe: Recipe) -> tuple[Experiment, EffectModel, tuple[Diagnostic, ...]]:
     """Settle the model, and make the samples that it and the method want."""
-    model, notes, units = plan.model, trial.notes, trial.units
+    model, notes, units = recipe.model, trial.notes, trial.units
     if model is None:
         pooled = trial.experiment()
         chosen, why = choose_model(pooled.control, pooled.treated)
-        model, notes = plan.adapted(chosen), (why, *notes)
-    experiment = trial.experiment(compressed=plan.compresses(model), by_sign=model.in_logs)
+        model, notes = recipe.adapted(chosen), (why, *notes)
+    experiment = trial.experiment(compressed=recipe.compresses(model), by_sign=model.in_logs)
     if model.is_general and experiment.rows is not None and experiment.rows.covariates:
         raise PartreatError(
             "A general model takes no covariates. Use the additive, multiplicative or "
             "two_part model."
         )
-    if units is not None and units.has_design and plan.settings.information:
+    if units is not None and units.has_design and recipe.settings.information:
         raise PartreatError("The paper's error is for independent units. Use se='robust'.")
     return experiment, model, notes
 
 
 # A single value may be too large to square; the estimates that it spoils are refused below.
 @np.errstate(over="ignore", invalid="ignore")
-def run(trial: Trial, plan: Plan) -> tuple[Estimate, Fit, EffectModel]:
+def run(trial: Trial, recipe: Recipe) -> tuple[Estimate, Fit, EffectModel]:
     """Fit, diagnose and package an estimate, without warning of anything."""
-    experiment, model, notes = prepare(trial, plan)
-    fit = model.fit_by_design(experiment, plan.settings, plan.rng)
-    if plan.resamples:
+    experiment, model, notes = prepare(trial, recipe)
+    fit = model.fit_by_design(experiment, recipe.settings, recipe.rng)
+    if recipe.resamples:
         fit = bootstrapped(
             fit,
             model,
             experiment,
-            plan.settings,
-            plan.rng,
-            count=plan.resamples,
-            size=plan.resample_size,
-            workers=plan.workers,
+            recipe.settings,
+            recipe.rng,
+            count=recipe.resamples,
+            size=recipe.resample_size,
+            workers=recipe.workers,
         )
-    found = package(trial, experiment, fit, plan.settings.method.name, model)
-    notes += found.diagnostics + tuple(_outlier(trial, plan, model))
+    found = package(trial, experiment, fit, recipe.settings.method.name, model)
+    notes += found.diagnostics + tuple(_outlier(trial, recipe, model))
     return replace(found, diagnostics=notes), fit, model
 
 
@@ -106,7 +106,7 @@ def package(
     )
 
 
-def _outlier(trial: Trial, plan: Plan, model: EffectModel) -> Iterator[Diagnostic]:
+def _outlier(trial: Trial, recipe: Recipe, model: EffectModel) -> Iterator[Diagnostic]:
     """Name a value that dominates its arm, and estimate without it."""
     whole = trial.experiment()
     if (dominant := dominant_value(whole.control, whole.treated)) is None:
@@ -114,11 +114,11 @@ def _outlier(trial: Trial, plan: Plan, model: EffectModel) -> Iterator[Diagnosti
     z, value, share = dominant
     # A shift estimated from the bulk does not feel it, but the means shown beside it do.
     is_felt = model.is_linear or model.in_logs or model.is_general
-    plan = replace(plan, model=model) if is_felt else make_plan(method="mean")
+    recipe = replace(recipe, model=model) if is_felt else make_recipe(method="mean")
     what = "estimate" if is_felt and model.assumption else "difference in means"
     try:
-        experiment, model, _ = prepare(trial.without(value), plan)
-        effect = model.fit_by_design(experiment, plan.settings, plan.rng).effect
+        experiment, model, _ = prepare(trial.without(value), recipe)
+        effect = model.fit_by_design(experiment, recipe.settings, recipe.rng).effect
         without = (
             f"the {what} is {number(effect.tau, effect.se)} (se {number(effect.se, effect.se)})"
         )
@@ -128,7 +128,7 @@ def _outlier(trial: Trial, plan: Plan, model: EffectModel) -> Iterator[Diagnosti
         "outlier",
         f"One value, {value:,.10g}, makes up {share:.0%} of the {('control', 'treated')[z]} arm's "
         f"total. Without it {without}. Check that it is real.",
-        severe=share > 0.5 and plan.settings.method.own_model is not None,
+        severe=share > 0.5 and recipe.settings.method.own_model is not None,
     )
 
 

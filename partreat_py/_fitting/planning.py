@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, fraction, whole_number
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 
 MOST_UNITS = 10**15
 _FIRST_GUESS = 10**8
@@ -35,7 +35,7 @@ class Question:
     n: int | None
     power: float | None
     alpha: float
-    reading: Reading
+    rule: IntervalRule
 
     @classmethod
     def checked(cls, effect: Any, n: Any, power: Any, alpha: Any, alternative: str) -> Question:
@@ -46,13 +46,13 @@ class Question:
             None if n is None else whole_number(n, "n", least=2, most=MOST_UNITS),
             None if power is None else fraction(power, "power"),
             alpha := fraction(alpha, "alpha"),
-            Reading.checked(1 - alpha, alternative),
+            IntervalRule.checked(1 - alpha, alternative),
         )
         if question.power is not None and question.power <= question.alpha:
             raise PartreatError("power is at most alpha, which any test has. Ask for more.")
         if question.n is None and question.effect == 0:
             raise PartreatError("No sample detects an effect of 0. Pass the least that matters.")
-        if question.n is None and (question.effect or 0) * question.reading.side < 0:
+        if question.n is None and (question.effect or 0) * question.rule.side < 0:
             raise PartreatError(
                 f"A test with alternative={alternative!r} never detects that effect. For "
                 "non-inferiority, pass the distance from the margin."
@@ -61,13 +61,13 @@ class Question:
 
     def chance(self, z: float, critical: float) -> float:
         """Return the power at an effect of z errors."""
-        if side := self.reading.side:
+        if side := self.rule.side:
             return float(ndtr(side * z - critical))
         return float(ndtr(z - critical) + ndtr(-z - critical))
 
     def solve(self, spread: Callable[[float, int], float], fewest: int) -> Design:
         """Solve, given the standard error times the root of n, which varies slowly with both."""
-        critical, sign = self.reading.critical(), self.reading.side or 1
+        critical, sign = self.rule.critical(), self.rule.side or 1
         effect, n, wanted = self.effect or 0.0, self.n or _FIRST_GUESS, self.power
         if wanted is None:
             return Design(
@@ -97,7 +97,7 @@ class Question:
             pooled = (rate + ratio * treated) / (1 + ratio)
             sd = math.sqrt(rate * (1 - rate) + max(treated * (1 - treated), 0) / ratio)
             null = math.sqrt(pooled * (1 - pooled) * (1 + 1 / ratio))
-            return self.chance(effect * math.sqrt(n) / sd, self.reading.critical() * null / sd)
+            return self.chance(effect * math.sqrt(n) / sd, self.rule.critical() * null / sd)
 
         effect, n, wanted = self.effect or 0.0, self.n or 0, self.power or 0.0
         if not 0 <= rate + effect <= 1:
@@ -108,7 +108,7 @@ class Question:
         if self.power is None:
             return Design(effect, n, chance(effect, n))
         if self.effect is None:
-            furthest = -rate if self.reading.side < 0 else 1 - rate
+            furthest = -rate if self.rule.side < 0 else 1 - rate
             if chance(furthest, n) < wanted:
                 raise _unreachable(n)
             return Design(brentq(lambda e: chance(e, n) - wanted, 0, furthest), n, wanted)

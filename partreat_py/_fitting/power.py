@@ -15,8 +15,8 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number
 from partreat_py._base.text import number
 from partreat_py._fitting.mocks import FEWEST, Mocks, is_amount, spread_of_tail
-from partreat_py._fitting.plan import make_plan
 from partreat_py._fitting.planning import Design, Question
+from partreat_py._fitting.recipe import make_recipe
 from partreat_py._models.choice import choose_model
 from partreat_py._samples.outcomes import Outcomes, SortedOutcomes
 from partreat_py._samples.steps import is_rate
@@ -177,17 +177,17 @@ def plan_power(
     """Do the work of `power`."""
     if not 1e-6 <= (ratio := finite_number(ratio, "ratio")) <= 1e6:
         raise PartreatError(f"ratio is {ratio:g}. Pass a positive number, from 1e-6 to 1e6.")
-    plan, baseline = (
-        make_plan(method=method, model=model),
+    recipe, baseline = (
+        make_recipe(method=method, model=model),
         outcomes.sample(compressed=True, by_sign=False),
     )
-    if (assumed := plan.model) is None:
+    if (assumed := recipe.model) is None:
         chosen, why = choose_model(baseline)
-        assumed, notes = plan.adapted(chosen), (*notes, why)
+        assumed, notes = recipe.adapted(chosen), (*notes, why)
     if assumed.is_general:
         raise PartreatError(f"There is no plan under the {assumed.name} model. Use model='auto'.")
-    sample = outcomes.sample(compressed=plan.compresses(assumed), by_sign=assumed.in_logs)
-    mocks = Mocks(sample, assumed, plan.settings, ratio)
+    sample = outcomes.sample(compressed=recipe.compresses(assumed), by_sign=assumed.in_logs)
+    mocks = Mocks(sample, assumed, recipe.settings, ratio)
     if is_rate(baseline):
         tail = own = plain = question.solve_rate(baseline.mean, ratio)
         shapes = [_RATE] * 3
@@ -196,12 +196,12 @@ def plan_power(
         tail = question.solve(partial(spread_of_tail, baseline, ratio), 2)
         can_multiply = is_amount(baseline) and tail.effect > -baseline.mean
         shapes = [_RATIO if can_multiply else _SHIFT, *[_RATIO if assumed.in_logs else _SHIFT] * 2]
-        if plan.settings.method.own_model:
+        if recipe.settings.method.own_model:
             own, shapes[1] = tail, shapes[0]
         else:
             own = question.solve(mocks.spread, FEWEST)
     notes += mocks.diagnostics(own)
     warn_of(notes)
     named = dict(zip(("tail", method, "difference in means"), shapes, strict=True))
-    alpha, side = question.alpha, question.reading.alternative
+    alpha, side = question.alpha, question.rule.alternative
     return PowerAnalysis(*own, plain, method, assumed.name, alpha, ratio, notes, tail, side, named)

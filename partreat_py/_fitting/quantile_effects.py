@@ -15,7 +15,7 @@ from partreat_py._base.inputs import finite_number, finite_vector, fraction
 from partreat_py._base.text import number
 from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
-from partreat_py._estimators.equation import Table
+from partreat_py._estimators.equation import Polyline
 from partreat_py._estimators.quantiles import quantile_slope
 from partreat_py._estimators.weighted import QuantileWeights, weighted_shift
 from partreat_py._fitting.pipeline import package, warned
@@ -239,7 +239,7 @@ def weighted_quantile_effect(
     total = float(cells.sum()) + sum(masses.values())
     if abs(total) <= 1e-9 * (np.abs(cells).sum() + sum(map(abs, masses.values()))):
         raise PartreatError("The weights sum to zero. Pass a weight function or point_masses.")
-    cumulative = Table(edges, np.append(0.0, cells.cumsum()) / total)
+    cumulative = Polyline(edges, np.append(0.0, cells.cumsum()) / total)
     scaled = {level: mass / total for level, mass in masses.items()}
     arms = experiment.control, experiment.treated
     shift = weighted_shift(*arms, QuantileWeights(cumulative, scaled))

@@ -11,7 +11,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.display import Display, for_notebook
 from partreat_py._base.effect import Effect, read_effect
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import effect_cells, effect_columns, interval_cell, number, percent
 from partreat_py._base.types import Floats
 
@@ -105,7 +105,7 @@ class Estimate(Effect):
         >>> estimate([1, 2, 3], [2, 4, 6], method="mean").to_dict()["tau"]
         2.0
         """
-        return read_estimate(self, Reading.checked(confidence_level, "two-sided"))
+        return read_estimate(self, IntervalRule.checked(confidence_level, "two-sided"))
 
     def __repr__(self) -> str:
         return _display(self).text()
@@ -114,20 +114,20 @@ class Estimate(Effect):
         return for_notebook(_display(self).html())
 
 
-def read_estimate(estimate: Estimate, reading: Reading) -> dict[str, Any]:
+def read_estimate(estimate: Estimate, rule: IntervalRule) -> dict[str, Any]:
     """Return an estimate's fields for JSON, with intervals and p-values by the given rule."""
-    lift = {} if estimate.lift is None else read_effect(estimate.lift, reading)
+    lift = {} if estimate.lift is None else read_effect(estimate.lift, rule)
     return {
         "method": estimate.method,
         "model": estimate.model,
-        **read_effect(estimate, reading),
+        **read_effect(estimate, rule),
         "n_control": estimate.n_control,
         "n_treated": estimate.n_treated,
         "theta": np.asarray(estimate.theta).tolist(),
         "theta_se": np.asarray(estimate.theta_se).tolist(),
         "theta_names": list(estimate.theta_names),
-        "difference_in_means": read_effect(estimate.difference_in_means, reading),
-        "parts": {name: read_effect(part, reading) for name, part in estimate.parts.items()},
+        "difference_in_means": read_effect(estimate.difference_in_means, rule),
+        "parts": {name: read_effect(part, rule) for name, part in estimate.parts.items()},
         "details": dict(estimate.details),
         "model_pvalue": estimate.model_pvalue,
         "diagnostics": [dict(vars(found)) for found in estimate.diagnostics],
@@ -171,17 +171,17 @@ def parameter_sentence(estimate: Estimate) -> str:
 
 def _display(estimate: Estimate) -> Display:
     """Write an estimate beside the difference in means, with its diagnostics."""
-    reading, plain = Reading(), estimate.difference_in_means
+    rule, plain = IntervalRule(), estimate.difference_in_means
     effects: dict[str, Effect] = {estimate.method: estimate}
     effects |= {f"  {name}": part for name, part in shown_parts(estimate).items()}
     if estimate.assumption or not math.isclose(estimate.tau, plain.tau):
         effects["difference in means"] = plain
-    rows = [["", *effect_columns(reading)]]
-    rows += [[name, *effect_cells(effect, reading)] for name, effect in effects.items()]
+    rows = [["", *effect_columns(rule)]]
+    rows += [[name, *effect_cells(effect, rule)] for name, effect in effects.items()]
     sentences = []
     if lift := estimate.lift:
         sentences.append(
-            f"Lift: {percent(lift.tau, lift.se)} ({interval_cell(lift, reading, percent)}) on a "
+            f"Lift: {percent(lift.tau, lift.se)} ({interval_cell(lift, rule, percent)}) on a "
             f"control mean of {number(estimate.control_mean, estimate.se)}."
         )
     if has_own_parameters(estimate):

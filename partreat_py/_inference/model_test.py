@@ -14,7 +14,7 @@ from partreat_py._base.types import Floats
 from partreat_py._design.moments import At, Moments
 from partreat_py._design.rows import Rows
 from partreat_py._estimators.quantiles import clipped_moments
-from partreat_py._models.fit import Comparison
+from partreat_py._models.fit import AlignedPair
 from partreat_py._samples.sample import Sample
 
 # More blocks see finer departures, but dilute the test and make their means less normal.
@@ -23,7 +23,7 @@ _OBSERVATIONS_PER_BLOCK, _MOST_BLOCKS = 30, 6
 _TIES_PER_BLOCK = 2.5
 
 
-def model_fit_pvalue(comparisons: tuple[Comparison, ...], rows: Rows | None) -> float | None:
+def model_fit_pvalue(comparisons: tuple[AlignedPair, ...], rows: Rows | None) -> float | None:
     """Return the p-value of all comparisons together; None if the data allow no test."""
     design = rows if rows is not None and rows.has_design else None
     statistics = [_statistic(comparison, design) for comparison in comparisons]
@@ -37,7 +37,7 @@ def model_fit_pvalue(comparisons: tuple[Comparison, ...], rows: Rows | None) -> 
     return float(fdtrc(df, room - df + 1, value * (room - df + 1) / (room * df)))
 
 
-def _statistic(comparison: Comparison, design: Rows | None) -> tuple[float, int, float]:
+def _statistic(comparison: AlignedPair, design: Rows | None) -> tuple[float, int, float]:
     """Return the statistic, its degrees of freedom, and those of its covariance."""
     arms = control, treated = comparison.control, comparison.treated
     levels = _block_levels(control, treated)
@@ -67,7 +67,7 @@ def _statistic(comparison: Comparison, design: Rows | None) -> tuple[float, int,
     return float(left @ left), df, room
 
 
-def _by_design(comparison: Comparison, levels: Floats, rows: Rows) -> Moments:
+def _by_design(comparison: AlignedPair, levels: Floats, rows: Rows) -> Moments:
     def features(z: int, y: Floats, at: At) -> Floats:
         arm, placed = (comparison.control, comparison.treated)[z], comparison.placed(z, y, at)
         edges, inside = arm.quantile(levels)[:, None], ~np.isnan(placed)

@@ -20,7 +20,7 @@ PerRow = Callable[[int, Floats, At], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class AlignedPair:
     """Two samples that the model says differ only in the given directions.
 
     `placed` takes outcomes to the samples' scale, and to NaN if they are not among them. A
@@ -51,7 +51,7 @@ class Fit:
     covariance: Floats
     influence: Features
     quantile_map: Callable[[Floats, Floats], Floats] | None = None
-    comparisons: tuple[Comparison, ...] = ()
+    comparisons: tuple[AlignedPair, ...] = ()
     gradient: Floats | None = None
     parts: dict[str, Effect] = field(default_factory=dict)
     details: dict[str, float] = field(default_factory=dict)

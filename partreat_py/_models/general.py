@@ -19,11 +19,11 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import robust_sd
 from partreat_py._design.moments import At
-from partreat_py._estimators.equation import Table
+from partreat_py._estimators.equation import Polyline
 from partreat_py._estimators.methods import halves, is_much_larger
 from partreat_py._estimators.shift import Arms, Method, Settings
 from partreat_py._models.experiment import Experiment
-from partreat_py._models.fit import Comparison, EffectModel, Fit
+from partreat_py._models.fit import AlignedPair, EffectModel, Fit
 from partreat_py._models.model import Model
 from partreat_py._models.transform import Transform
 from partreat_py._samples.sample import Sample
@@ -35,7 +35,7 @@ _MOST_STEPS = 100
 class _Scores:
     """One score per parameter, their information, and the overfit in each one's slope."""
 
-    tables: list[Table]
+    tables: list[Polyline]
     information: Floats
     optimism: Floats
 
@@ -104,7 +104,7 @@ def fit_general(
         from_gain = share * (gain(z, y, theta) - arm.average(gain(z, arm.values, theta)))
         return np.vstack((gradient @ own + from_gain, own))
 
-    comparison = Comparison(
+    comparison = AlignedPair(
         control,
         _undone(transform, treated, theta),
         lambda z, y, at: transform.backward(y, theta) if z else y,
@@ -146,16 +146,16 @@ def _learn_scores(transform: Transform, training: Arms, theta: Floats, method: M
         else:
             score, overfit = _location_score(sample, method)
             values = velocity * score(x) - _slope(x, velocity, transform.scale)
-        tables.append(Table(x, values))
+        tables.append(Polyline(x, values))
         optimism.append(overfit)
     own = np.column_stack([table.values for table in tables])
     return _Scores(tables, _covariance(sample, own), np.array(optimism))
 
 
-def _location_score(sample: Sample, method: Method) -> tuple[Table, float]:
+def _location_score(sample: Sample, method: Method) -> tuple[Polyline, float]:
     assert method.score_of is not None
     values, optimism = method.score_of(sample)
-    return Table(sample.values, values), optimism
+    return Polyline(sample.values, values), optimism
 
 
 def _straighten(x: Floats, speed: Floats) -> Floats:
@@ -169,7 +169,7 @@ def _straighten(x: Floats, speed: Floats) -> Floats:
 def _slope(x: Floats, values: Floats, scale: float) -> Floats:
     """Differentiate over a span wide enough that rounding between close points does not show."""
     low, high = np.maximum(x - scale / 100, x[0]), np.minimum(x + scale / 100, x[-1])
-    table = Table(x, values)
+    table = Polyline(x, values)
     slopes = np.zeros_like(x)
     np.divide(table(high) - table(low), high - low, out=slopes, where=high > low)
     return slopes

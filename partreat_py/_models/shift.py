@@ -12,13 +12,13 @@ from partreat_py._design.rows import Rows
 from partreat_py._estimators.methods import estimate_shift
 from partreat_py._estimators.shift import Influence, Settings, Shift
 from partreat_py._models.experiment import Experiment
-from partreat_py._models.fit import Comparison, PerRow
+from partreat_py._models.fit import AlignedPair, PerRow
 from partreat_py._samples.sample import Sample
 
 
 def adjusted_shift(
     experiment: Experiment, settings: Settings, rng: np.random.Generator
-) -> tuple[Shift, Comparison, PerRow]:
+) -> tuple[Shift, AlignedPair, PerRow]:
     """Estimate the shift; return also what was compared, and each unit's influence."""
     control, treated, rows = experiment.control, experiment.treated, experiment.rows
     offsets, inflation = None, 1.0
@@ -41,7 +41,7 @@ def adjusted_shift(
             scaled.append(shift.scaled_influence(control, treated))
         return scaled[0](z, placed(z, y, at))
 
-    return shift, Comparison(control, treated, placed), influence
+    return shift, AlignedPair(control, treated, placed), influence
 
 
 def _offsets(rows: Rows) -> tuple[Floats, float]:
@@ -54,21 +54,21 @@ def _offsets(rows: Rows) -> tuple[Floats, float]:
     return found
 
 
-def _regression_shift(experiment: Experiment, rows: Rows) -> tuple[Shift, Comparison, PerRow]:
+def _regression_shift(experiment: Experiment, rows: Rows) -> tuple[Shift, AlignedPair, PerRow]:
     """Return the ordinary regression-adjusted difference in means, with HC2's error."""
     contrast = arm_contrast(rows, [rows.outcome])
     se = float(np.linalg.norm(contrast.pulls))
     residuals = rows.at_origin(contrast.residuals[0])
     return (
         Shift(float(contrast.coefficients[0]), se, lambda z, y: y),
-        Comparison(experiment.control, experiment.treated, lambda z, y, at: y),
+        AlignedPair(experiment.control, experiment.treated, lambda z, y, at: y),
         lambda z, y, at: residuals[at],
     )
 
 
 def log_shift(
     experiment: Experiment, sign: int, settings: Settings, rng: np.random.Generator
-) -> tuple[Shift, Comparison, PerRow]:
+) -> tuple[Shift, AlignedPair, PerRow]:
     """Do the same for the logs of outcomes that all have one sign. Others have no influence."""
     rows = None if experiment.rows is None else experiment.rows.logged()
     logs = Experiment(_log_sizes(experiment.control), _log_sizes(experiment.treated), rows)

@@ -25,7 +25,7 @@ from partreat_py._design.moments import At, Features
 from partreat_py._design.regression import arm_contrast
 from partreat_py._estimators.shift import Settings
 from partreat_py._models.experiment import Experiment
-from partreat_py._models.fit import Comparison, EffectModel, Fit
+from partreat_py._models.fit import AlignedPair, EffectModel, Fit
 from partreat_py._models.shift import log_shift
 from partreat_py._samples.point_mass import largest_point_mass
 from partreat_py._samples.sample import Sample
@@ -43,7 +43,7 @@ class _Amounts:
     means: Floats
     covariance: Floats
     influence: Features
-    comparison: Comparison | None = None
+    comparison: AlignedPair | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
 
     @property

@@ -9,7 +9,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, finite_vector, one_of
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import KernelDensity, LogDensity, point_mass_error, robust_sd
-from partreat_py._estimators.equation import Table
+from partreat_py._estimators.equation import Polyline
 from partreat_py._rcompat.result import RList
 from partreat_py._samples.sample import Sample
 
@@ -101,7 +101,7 @@ def log_density(sample: Sample, options: dict[str, Any]) -> LogDensity:
     return LogDensity(_fit(sample, **options), sample.values)
 
 
-def given_derivative(values: ArrayLike, name: str, xf: ArrayLike | None, X: Floats) -> Table:
+def given_derivative(values: ArrayLike, name: str, xf: ArrayLike | None, X: Floats) -> Polyline:
     """Tabulate a user's derivative: sorted by point, averaged where points repeat."""
     points = X if xf is None else finite_vector(xf, "xf")
     derivative = finite_vector(values, name)
@@ -111,7 +111,7 @@ def given_derivative(values: ArrayLike, name: str, xf: ArrayLike | None, X: Floa
             f"{points.size:,}. Pass xf with one point for each value of {name}."
         )
     distinct, which, counts = np.unique(points, return_inverse=True, return_counts=True)
-    return Table(distinct, np.bincount(which, derivative) / counts)
+    return Polyline(distinct, np.bincount(which, derivative) / counts)
 
 
 def _sorted_vector(data: ArrayLike, name: str) -> Floats:

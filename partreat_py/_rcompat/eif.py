@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, finite_vector, fraction
 from partreat_py._base.types import Floats
-from partreat_py._estimators.equation import ShiftEquation, Table, information_se
+from partreat_py._estimators.equation import Polyline, ShiftEquation, information_se
 from partreat_py._rcompat.cautions import warn_of_point_mass
 from partreat_py._rcompat.density import check_options, given_derivative, log_density
 from partreat_py._rcompat.result import RList
@@ -62,8 +62,8 @@ def eif_additive(
         start = finite_number(theta_init, "theta_init")
     if d1_logf is None:
         fitted = log_density(control, options)
-        score = Table(fitted.points, fitted.first)
-        second = Table(fitted.points, fitted.second) if calc_se else None
+        score = Polyline(fitted.points, fitted.first)
+        second = Polyline(fitted.points, fitted.second) if calc_se else None
     else:
         score = given_derivative(d1_logf, "d1_logf", xf, x)
         second = second_derivative(control, x, xf, d2_logf, options) if calc_se else None
@@ -132,14 +132,14 @@ def second_derivative(
     xf: ArrayLike | None,
     d2_logf: ArrayLike | None,
     options: dict[str, Any],
-) -> Table:
+) -> Polyline:
     """Return the user's second derivative of the log density, or else estimate it."""
     if d2_logf is not None:
         return given_derivative(d2_logf, "d2_logf", xf, x)
-    return Table(control.values, log_density(control, options).second)
+    return Polyline(control.values, log_density(control, options).second)
 
 
-def paper_se(control: Sample, second: Table, p: float, n: float) -> float:
+def paper_se(control: Sample, second: Polyline, p: float, n: float) -> float:
     """Return the standard error from the mean second derivative of the log density."""
     return information_se(-control.average(second(control.values)), p, n)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from partreat_py._base.inputs import finite_vector
 from partreat_py._base.types import Floats
-from partreat_py._estimators.equation import Table
+from partreat_py._estimators.equation import Polyline
 from partreat_py._estimators.truncation import is_excessive, require_weight
 from partreat_py._rcompat.cautions import warn_of_defect, warn_of_point_mass
 from partreat_py._rcompat.density import check_options
@@ -80,7 +80,7 @@ def _stretch(values: Floats, m: int) -> Floats:
     return values[np.ceil(np.arange(1, m + 1) / (m + 1) * values.size).astype(np.intp) - 1]
 
 
-def _weigh(x: Floats, y: Floats, second: Table, truncate: bool) -> tuple[float, Floats]:
+def _weigh(x: Floats, y: Floats, second: Polyline, truncate: bool) -> tuple[float, Floats]:
     weights = second(x)
     if truncate:
         weights = weights / require_weight(weights.sum())

@@ -71,7 +71,7 @@ def _body(findings: Findings, pictures: Pictures | None) -> list[str]:
     parts.append(sections.effects_table(findings).table())
     if pictures is not None:
         what = "Lift" if pictures.has_lifts else "Effect"
-        control, kind = findings.contrasts[0].control, interval_heading(findings.reading)
+        control, kind = findings.contrasts[0].control, interval_heading(findings.rule)
         title = f"{what} against {control}, with its {kind}"
         parts.append(f'<div class="forest">{_figure(pictures.forest(), title)}</div>')
     if warnings := sections.warnings(findings):

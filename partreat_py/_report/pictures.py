@@ -63,7 +63,7 @@ class Pictures:
 
     def quantile_effects(self, contrast: Contrast) -> tuple[bytes, list[tuple[str, str]]]:
         """Return the picture, and the style and the words of each thing in it."""
-        plots.quantile_effects(axes := self._blank("quantiles"), contrast, self.findings.reading)
+        plots.quantile_effects(axes := self._blank("quantiles"), contrast, self.findings.rule)
         drawn = (*axes.lines, *axes.collections)
         return _svg(axes), [(style, str(a.get_label())) for a in drawn if (style := a.get_gid())]
 
@@ -86,7 +86,7 @@ class Pictures:
         colours = [
             plots.BLUE if is_clear(contrast, findings) else plots.GREY for contrast, _ in rows
         ]
-        plots.intervals(axes, [effect for _, effect in rows], colours, findings.reading)
+        plots.intervals(axes, [effect for _, effect in rows], colours, findings.rule)
         place = axes.get_yaxis_transform()
         for k, (contrast, _) in enumerate(rows):
             label = f"{plots.short(contrast.outcome)}: {plots.short(contrast.treated)}"

@@ -13,7 +13,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFor
 
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import interval_heading, printable
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
@@ -35,7 +35,7 @@ STYLE: Any = {
 }
 
 
-def draw(figure: Figure, contrasts: Sequence[Contrast], reading: Reading) -> Figure:
+def draw(figure: Figure, contrasts: Sequence[Contrast], rule: IntervalRule) -> Figure:
     """Fill a figure with a block of four panels per contrast."""
     figure.set_size_inches(10, 7 * len(contrasts))
     figure.set_layout_engine("constrained")
@@ -46,7 +46,7 @@ def draw(figure: Figure, contrasts: Sequence[Contrast], reading: Reading) -> Fig
             axes = block.subplots(2, 2).ravel()
             distributions(axes[0], contrast)
             axes[0].set(title="Outcomes", ylabel="share at or above")
-            quantile_effects(axes[1], contrast, reading)
+            quantile_effects(axes[1], contrast, rule)
             axes[1].set(title="Effect at each quantile", ylabel="treated less control")
             weights(axes[2], contrast)
             axes[2].set(title="Weight on each quantile's effect", ylabel="weight")
@@ -55,12 +55,10 @@ def draw(figure: Figure, contrasts: Sequence[Contrast], reading: Reading) -> Fig
             colours = [
                 BLUE if rung.estimate.assumption else GREY for rung in contrast.rungs.values()
             ]
-            intervals(
-                axes[3], [rung.estimate for rung in contrast.rungs.values()], colours, reading
-            )
+            intervals(axes[3], [rung.estimate for rung in contrast.rungs.values()], colours, rule)
             axes[3].set_yticks(range(len(colours)), list(contrast.rungs))
             axes[3].set(
-                title=f"Estimates, each with its {interval_heading(reading)}",
+                title=f"Estimates, each with its {interval_heading(rule)}",
                 xlabel="average effect",
             )
             for panel in axes:
@@ -130,15 +128,15 @@ def _modelled(contrast: Contrast) -> Rung | None:
     return next((rung for rung in contrast.rungs.values() if rung.fit.comparisons), None)
 
 
-def quantile_effects(axes: Axes, contrast: Contrast, reading: Reading) -> None:
+def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
     """Plot the effect at each quantile, and what the paper's model makes of it."""
     u = _levels(contrast)
-    curve = effect_curve(*contrast.samples, u, reading.level, rows=contrast.design)
+    curve = effect_curve(*contrast.samples, u, rule.level, rows=contrast.design)
     axes.plot(u, curve.effect, color=BLUE, label="observed", gid="treated")
     seen = [curve.effect, np.zeros(1)]
     # The band is for one look, and needs the rows of a design.
-    if reading.progress is None and contrast.has_design == (contrast.design is not None):
-        band = f"{100 * reading.level:g}% band, all quantiles at once"
+    if rule.progress is None and contrast.has_design == (contrast.design is not None):
+        band = f"{100 * rule.level:g}% band, all quantiles at once"
         axes.fill_between(
             u, curve.low, curve.high, color=BLUE, alpha=0.18, lw=0, label=band, gid="band"
         )
@@ -188,10 +186,10 @@ def weights(axes: Axes, contrast: Contrast) -> bool:
 
 
 def intervals(
-    axes: Axes, effects: Sequence[Effect], colours: Sequence[str], reading: Reading
+    axes: Axes, effects: Sequence[Effect], colours: Sequence[str], rule: IntervalRule
 ) -> None:
     """Plot a row per effect. The open end of a one-sided interval runs to the edge."""
-    ends = np.array([reading.interval(effect.tau, effect.se, effect.df) for effect in effects])
+    ends = np.array([rule.interval(effect.tau, effect.se, effect.df) for effect in effects])
     taus, errors = np.array([(effect.tau, effect.se) for effect in effects]).T
     seen = np.concatenate((ends[np.isfinite(ends)], taus - errors, taus + errors, [0]))
     limits = np.array([seen.min(), seen.max()]) + np.ptp(seen) * np.array([-0.08, 0.08])

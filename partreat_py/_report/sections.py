@@ -31,7 +31,7 @@ _ROUTINE = "model_choice", "ties", "duration"
 
 def is_clear(contrast: Contrast, findings: Findings) -> bool:
     """Tell whether the answer shows an effect, allowing for the number of comparisons."""
-    return contrast.answer.adjusted < 1 - findings.reading.level
+    return contrast.answer.adjusted < 1 - findings.rule.level
 
 
 def answer_sentence(findings: Findings) -> str:
@@ -47,7 +47,7 @@ def _summary(findings: Findings) -> str:
     clear = sum(is_clear(contrast, findings) for contrast in contrasts)
     if not clear:
         return f"None of the {len(contrasts)} comparisons shows a clear {_change(findings)}"
-    side = findings.reading.side
+    side = findings.rule.side
 
     def strength(contrast: Contrast) -> float:
         z = contrast.answer.estimate.tau / contrast.answer.estimate.se
@@ -60,29 +60,27 @@ def _summary(findings: Findings) -> str:
 
 
 def _change(findings: Findings) -> str:
-    return ("effect", "rise", "fall")[findings.reading.side]
+    return ("effect", "rise", "fall")[findings.rule.side]
 
 
 def _finding(contrast: Contrast, findings: Findings) -> str:
-    estimate, reading = contrast.answer.estimate, findings.reading
-    lift, kind = estimate.lift, interval_heading(reading)
-    said = f"shows no clear {_change(findings)} {'in' if reading.side else 'on'}"
+    estimate, rule = contrast.answer.estimate, findings.rule
+    lift, kind = estimate.lift, interval_heading(rule)
+    said = f"shows no clear {_change(findings)} {'in' if rule.side else 'on'}"
     if is_clear(contrast, findings):
         said = "raised" if estimate.tau > 0 else "lowered"
     said += f" {contrast.outcome} against {contrast.control!r}: the estimated effect is "
-    said += f"{number(estimate.tau, estimate.se)} ({kind}: {interval_cell(estimate, reading)})"
+    said += f"{number(estimate.tau, estimate.se)} ({kind}: {interval_cell(estimate, rule)})"
     if lift is not None:
-        said += (
-            f", a lift of {percent(lift.tau, lift.se)} ({interval_cell(lift, reading, percent)})"
-        )
+        said += f", a lift of {percent(lift.tau, lift.se)} ({interval_cell(lift, rule, percent)})"
     return f"{contrast.treated!r} {said}"
 
 
 def effects_table(findings: Findings) -> Display:
     """List the answer for every outcome and arm."""
-    reading = findings.reading
+    rule = findings.rule
     last = "adjusted p" if findings.is_adjusted else "p-value"
-    rows = [["outcome", "arm", "control mean", "effect", "lift", interval_heading(reading), last]]
+    rows = [["outcome", "arm", "control mean", "effect", "lift", interval_heading(rule), last]]
     for contrast in findings.contrasts:
         estimate, lift = contrast.answer.estimate, contrast.answer.estimate.lift
         rows.append(
@@ -92,7 +90,7 @@ def effects_table(findings: Findings) -> Display:
                 number(estimate.control_mean, estimate.se),
                 number(estimate.tau, estimate.se),
                 percent(lift.tau, lift.se) if lift else "none",
-                interval_cell(lift, reading, percent) if lift else interval_cell(estimate, reading),
+                interval_cell(lift, rule, percent) if lift else interval_cell(estimate, rule),
                 pvalue_cell(contrast.answer.adjusted),
             ]
         )
@@ -127,16 +125,14 @@ def warnings(findings: Findings) -> list[Diagnostic]:
 
 def rungs_table(contrast: Contrast, findings: Findings) -> Display:
     """Set a contrast's estimates side by side, each with what it assumes."""
-    reading = findings.reading
-    rows = [["method", *effect_columns(reading), "assumes"]]
+    rule = findings.rule
+    rows = [["method", *effect_columns(rule), "assumes"]]
     for method, rung in contrast.rungs.items():
         assumes = rung.model.sameness if rung.estimate.assumption else "nothing"
-        rows.append([method, *effect_cells(rung.estimate, reading), assumes])
+        rows.append([method, *effect_cells(rung.estimate, rule), assumes])
     answer = contrast.answer.estimate
     if findings.request.covariates:
-        rows.append(
-            ["unadjusted mean", *effect_cells(answer.difference_in_means, reading), "nothing"]
-        )
+        rows.append(["unadjusted mean", *effect_cells(answer.difference_in_means, rule), "nothing"])
     sizes = f"{answer.n_treated:,} treated, {answer.n_control:,} control"
     if answer.n_clusters:
         sizes += ", in {1:,} and {0:,} clusters".format(*answer.n_clusters)
@@ -173,7 +169,7 @@ def parameters(contrast: Contrast, findings: Findings) -> Display:
         estimate = rung.estimate
         for name, part in shown_parts(estimate).items():
             label = f"{estimate.method}: {name.replace('_', ' ')}"
-            rows.append([label, *effect_cells(part, findings.reading)])
+            rows.append([label, *effect_cells(part, findings.rule)])
         if has_own_parameters(estimate):
             sentences.append(
                 f"{estimate.method}, {estimate.model} model. {parameter_sentence(estimate)}"
@@ -182,7 +178,7 @@ def parameters(contrast: Contrast, findings: Findings) -> Display:
             details := [f"{k.replace('_', ' ')} {v:,.4g}" for k, v in estimate.details.items()]
         ):
             sentences.append(f"{estimate.method}: {', '.join(details)}.")
-    return Display("", [["part", *effect_columns(findings.reading)]] * bool(rows) + rows, sentences)
+    return Display("", [["part", *effect_columns(findings.rule)]] * bool(rows) + rows, sentences)
 
 
 def analysed(findings: Findings) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from partreat_py import PartreatError
-from partreat_py._base.reading import Reading
+from partreat_py._base.interval_rule import IntervalRule
 from validation.effects import effect_size, with_effect
 from validation.populations import rand_spending
 from validation.runner import Arms, Estimator, Run, fitted, ratio_of, share_of
@@ -24,8 +24,8 @@ def _stopping(**options: Any) -> Estimator:
                 result = fitted(tuple(arm[: round(progress * _PLANNED)] for arm in arms), **options)
             except PartreatError:
                 continue
-            reading = Reading(progress=progress)
-            if reading.pvalue(result.tau, result.se, result.df) < 0.05:
+            rule = IntervalRule(progress=progress)
+            if rule.pvalue(result.tau, result.se, result.df) < 0.05:
                 return progress, 1.0
         return 1.0, 0.0
 

@@ -38,7 +38,7 @@ def _seconds(cell: object) -> float | None:
     return None
 
 
-class Cells:
+class ParsedCells:
     """The distinct cells of a column: numbers, written ones, durations, and the rest."""
 
     def __init__(self, column: Column, request: Request, delimiter: str | None) -> None:
@@ -119,7 +119,7 @@ def numbers_of(
     if column.is_numeric:
         values, unit = column.values.to_numpy(np.float64, na_value=np.nan), column.unit
     else:
-        cells = Cells(column, request, delimiter)
+        cells = ParsedCells(column, request, delimiter)
         values, unit = cells.numbers(), "seconds" if cells.durations else None
     return without_codes(values, request), unit
 
@@ -156,7 +156,7 @@ def covariate_of(column: Column, request: Request, delimiter: str | None) -> Cov
     elif column.is_categorical or column.is_numeric:
         is_number = not column.is_categorical
     else:
-        is_number = not Cells(column, request, delimiter).is_mostly_text()
+        is_number = not ParsedCells(column, request, delimiter).is_mostly_text()
     if is_number:
         return Covariate(column.name, numbers_of(column, request, delimiter)[0])
     codes, cells = column.distinct

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._sources.columns.cells import Cells
+from partreat_py._sources.columns.cells import ParsedCells
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.request import Request
@@ -30,7 +30,7 @@ def header_rows(table: Table, request: Request) -> Mask:
     first = np.arange(len(table)) < _DESCRIPTIONS
     describes = np.ones(first.sum(), np.bool_)
     for column in outcomes:
-        top = Cells(column.where(first), request, table.delimiter)
+        top = ParsedCells(column.where(first), request, table.delimiter)
         describes &= np.isin(top.codes, top.unreadable)
     if describes[:1].any():
         # A unit with a faulty outcome shares its arm with others; a description is like no row.

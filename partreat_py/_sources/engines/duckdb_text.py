@@ -17,7 +17,7 @@ import pandas as pd
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
-from partreat_py._sources.columns.cells import Cells, numbers_of
+from partreat_py._sources.columns.cells import ParsedCells, numbers_of
 from partreat_py._sources.columns.furniture import header_rows
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.table import Column
@@ -187,7 +187,7 @@ def _as_numbers(
         f"SELECT min(c{k}), max(c{k}), count(*) FROM cells WHERE c{k} IS NOT NULL AND {has_arm} "
         f"GROUP BY {shape} ORDER BY 3 DESC, 1 LIMIT {_MOST_SHAPES}"
     ).fetchall()
-    seen = Cells(
+    seen = ParsedCells(
         _unnumbered(name, [cell for row in shapes for cell in row[:2]]), request, delimiter
     )
     if name in request.covariates and seen.is_mostly_text(

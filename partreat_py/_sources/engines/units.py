@@ -17,7 +17,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._fitting.unit_table import split_clusters_error
 from partreat_py._sources.arms import ONLY_ARM, require_whole, summed_units, varying_error
-from partreat_py._sources.columns.cells import Cells, absent_ids, category_key, missing_codes
+from partreat_py._sources.columns.cells import ParsedCells, absent_ids, category_key, missing_codes
 from partreat_py._sources.columns.table import Column
 from partreat_py._sources.engines import remote as engine
 from partreat_py._sources.engines.remote import Frame, Remote, among
@@ -81,7 +81,7 @@ def _categories(remote: Remote, name: str, request: Request) -> nw.Expr:
     seen = engine.fetch(
         remote.frame.select(cell=text).drop_nulls().group_by("cell").agg(n=nw.len())
     )
-    cells = Cells(Column(name, seen["cell"]), request, None)
+    cells = ParsedCells(Column(name, seen["cell"]), request, None)
     if kind == nw.String and not cells.is_mostly_text(seen["n"].to_numpy(np.float64)):
         return remote.numbers(name, request)
     keys = pd.Series([category_key(cell, request) for cell in seen["cell"]], dtype=object)

@@ -24,7 +24,7 @@ Trim = float | tuple[float, float] | None
 
 
 @dataclass(frozen=True)
-class Plan:
+class Recipe:
     """What to fit and how.
 
     `model` is None until the data choose it. `resamples` is zero unless errors are bootstrapped.
@@ -44,10 +44,10 @@ class Plan:
         return not self.exact and (gains or model.is_linear)
 
     def adapted(self, model: EffectModel) -> EffectModel:
-        """Return what a model comes to under the plan's method."""
+        """Return what a model comes to under the recipe's method."""
         return model.by_means or model if self.settings.method.is_least_squares else model
 
-    def with_model(self, model: EffectModel) -> Plan:
+    def with_model(self, model: EffectModel) -> Recipe:
         """Settle the model, if it is still open."""
         return self if self.model else replace(self, model=self.adapted(model))
 
@@ -64,7 +64,7 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
-def make_plan(
+def make_recipe(
     *,
     method: str = "eif",
     model: str | Model = "additive",
@@ -81,7 +81,7 @@ def make_plan(
     resample_size: int | None = None,
     workers: int = 1,
     tail_share: float = DEFAULT_TAIL_SHARE,
-) -> Plan:
+) -> Recipe:
     """Check the options of `estimate`. One that would have no effect is an error."""
     estimator = method_named(one_of(method, "method", METHODS))
     one_of(se, "se", ["robust", "information", "bootstrap"])
@@ -128,8 +128,8 @@ def make_plan(
     resamples = 0
     if se == "bootstrap":
         resamples = whole_number(n_resamples, "n_resamples", least=2, most=MOST_RESAMPLES)
-    plan = Plan(settings, None, exact, generator(rng), resamples, resample_size, workers)
-    return plan if assumed is None else plan.with_model(assumed)
+    recipe = Recipe(settings, None, exact, generator(rng), resamples, resample_size, workers)
+    return recipe if assumed is None else recipe.with_model(assumed)
 
 
 def _model(model: str | Model, method: Method) -> EffectModel | None:

@@ -28,10 +28,10 @@ def _quantile(level: float, df: float) -> float:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """A level, a side, and for an always-valid reading the `progress`: units over planned units.
+class IntervalRule:
+    """A level, a side, and for an always-valid rule the `progress`: units over planned units.
 
-    That reading is the asymptotic confidence sequence of Waudby-Smith et al. (2024). With a the
+    That rule is the asymptotic confidence sequence of Waudby-Smith et al. (2024). With a the
     error rate, doubled for one side, and ``x = progress (-2 ln a + ln(1 - 2 ln a))``, its
     half-width in errors is ``sqrt((1 + 1/x) ln((1 + x) / a^2))`` for two sides and
     ``sqrt(2 (1 + 1/x) ln(1 + sqrt(1 + x) / a))`` for one. If the units are `few`, the half-width
@@ -44,7 +44,7 @@ class Reading:
     few: bool = False
 
     @classmethod
-    def checked(cls, confidence_level: float, alternative: str) -> Reading:
+    def checked(cls, confidence_level: float, alternative: str) -> IntervalRule:
         level = fraction(confidence_level, "confidence_level")
         return cls(level, one_of(alternative, "alternative", ALTERNATIVES))
 
