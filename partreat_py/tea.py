@@ -20,7 +20,7 @@ from partreat_py._fitting.planning import Question
 from partreat_py._fitting.power import plan_power
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.result import Estimate
-from partreat_py._fitting.unit_table import trial_of
+from partreat_py._fitting.unit_table import experiment_of
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel
 from partreat_py._models.model import Model
@@ -111,11 +111,11 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         """Estimate the effect from an Arrow table of each variant; tea-tasting calls this."""
         tables = control.select(self.covariates), treatment.select(self.covariates)
         outcomes = control[self.column], treatment[self.column]
-        trial = trial_of(*outcomes, self.nan_policy, tables if self.covariates else None)
+        experiment = experiment_of(*outcomes, self.nan_policy, tables if self.covariates else None)
         recipe = make_recipe(method=self.method, model=self.model)
-        result, _, model = run(trial, recipe)
+        result, _, model = run(experiment, recipe)
         warned(result)
-        base, log_ratio = _relative(result, recipe.settings.method, model, trial.experiment())
+        base, log_ratio = _relative(result, recipe.settings.method, model, experiment)
         rule = IntervalRule(self.confidence_level, self.alternative)
         with np.errstate(over="ignore"):
             ends = np.array(rule.interval(log_ratio.tau, log_ratio.se, log_ratio.df))

@@ -90,10 +90,12 @@ class Moments:
 
     def mapped(self, matrix: Floats) -> Moments:
         """Return the moments of linear combinations of the features, one per row of `matrix`."""
-        both = _side_by_side(matrix, matrix)
-        return replace(
-            self, means=self.means @ matrix.T, covariance=both @ self.covariance @ both.T
-        )
+        return self.mapped_by_arm(matrix, matrix, self.means @ matrix.T)
+
+    def mapped_by_arm(self, control: Floats, treated: Floats, means: Floats) -> Moments:
+        """Do the same with a matrix for each arm, for functions with the given `means`."""
+        both = _side_by_side(control, treated)
+        return replace(self, means=means, covariance=both @ self.covariance @ both.T)
 
     def pooled(self, factor: float = 1.0) -> Moments:
         """Move a smaller arm's covariance per unit toward `factor` times the other's.

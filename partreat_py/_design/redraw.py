@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from partreat_py._base.arrays import renumbered
 from partreat_py._base.types import Indices
-from partreat_py._design.rows import Rows, renumbered
+from partreat_py._design.rows import Rows
 
 
 class _Groups:

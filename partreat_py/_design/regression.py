@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from partreat_py._base.arrays import blocks
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.adjustment import require_room, revealing_error
-from partreat_py._design.rows import Rows, blocks, category_means
-from partreat_py._design.terms import MOST_INDICATORS
+from partreat_py._design.covariates import MOST_INDICATORS
+from partreat_py._design.row_sums import category_effects
+from partreat_py._design.rows import Rows
 
 # Up to these sizes, categories get indicators: slower than absorbing them, but fitted jointly.
 _MOST_LEVELS, _MOST_CELLS = 100, 2_000_000
@@ -56,8 +58,9 @@ def arm_contrast(rows: Rows, outcomes: list[Floats]) -> ArmContrast:
     columns, absorbed = regressors(rows)
     n, k = rows.outcome.size, len(columns)
     stacked: list[Any] = [*columns, rows.treated, *outcomes]
-    for codes in absorbed * (_SWEEPS if len(absorbed) > 1 else 1):
-        stacked = [column - category_means(column.astype(np.float64), codes) for column in stacked]
+    if absorbed:
+        sweeps = _SWEEPS if len(absorbed) > 1 else 1
+        stacked = [x - category_effects(x * 1.0, absorbed, sweeps) for x in stacked]
     centres = np.array([column.mean() for column in stacked])[:, None]
 
     def centred(at: slice) -> Floats:
@@ -71,7 +74,7 @@ def arm_contrast(rows: Rows, outcomes: list[Floats]) -> ArmContrast:
     kept = values > 1e-13
     white = np.zeros((int(kept.sum()), len(stacked)))
     white[:, :k] = (vectors[:, kept] / np.sqrt(values[kept])).T / norms
-    require_room(len(white) + sum(map(rows.absorbed_df, absorbed)), rows.units)
+    require_room(len(white) + sum(map(rows.absorbed_df, absorbed)), rows.n_randomized)
     # The arm and the outcomes, less what the covariates explain; then the outcomes less the arm.
     rest = np.eye(len(stacked))[k:] - gram[k:] @ white.T @ white
     products = rest @ gram @ rest.T

@@ -27,13 +27,13 @@ def robust_prediction(rows: Rows) -> tuple[Floats, float]:
     columns, absorbed = regressors(rows)
     predicted, used = _from_columns(rows, columns, rows.outcome)
     for codes in absorbed:
-        require_room(used + (own := rows.absorbed_df(codes)), rows.units)
+        require_room(used + (own := rows.absorbed_df(codes)), rows.n_randomized)
         effects, share = _from_categories(rows, codes, rows.outcome - predicted)
         predicted, used = predicted + effects, used + share * own
     if absorbed and columns:
         # The first slopes took in part of the categories' effects.
         predicted += _from_columns(rows, columns, rows.outcome - predicted)[0]
-    return predicted, rows.units / (rows.units - used)
+    return predicted, rows.n_randomized / (rows.n_randomized - used)
 
 
 def _from_columns(rows: Rows, columns: list[Floats], outcome: Floats) -> tuple[Floats, float]:
@@ -50,7 +50,7 @@ def _from_columns(rows: Rows, columns: list[Floats], outcome: Floats) -> tuple[F
     order = order[: np.count_nonzero(np.abs(np.diag(triangle)) > 1e-8)]
     scales /= np.sqrt(some.size)
     centred, treated = (centred / scales)[:, order], rows.treated[some]
-    require_room(order.size, rows.units)
+    require_room(order.size, rows.n_randomized)
     arm = treated - treated.mean()
     unexplained = arm - centred @ np.linalg.lstsq(centred, arm, rcond=None)[0]
     if (unexplained**2).sum() < 0.01 * (arm**2).sum():

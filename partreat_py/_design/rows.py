@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from partreat_py._base.arrays import blocks, category_means, renumbered
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.moments import At, Cells, Features, Moments
-from partreat_py._design.terms import MOST_INDICATORS, Measured, Term, covariate_terms
+from partreat_py._design.covariates import MOST_INDICATORS, category_terms, number_terms
+from partreat_py._design.moments import At, Features, Moments
+from partreat_py._design.predictions import Predictions
+from partreat_py._design.row_sums import CellLayout, category_effects, means_and_squares
+from partreat_py._design.terms import DENOMINATOR, OUTCOME, Measured, Term
 from partreat_py._samples.compress import compress
 from partreat_py._samples.sample import Sample
 
-# Rows at a time: few enough to stay in the cache, enough to hide NumPy's overhead.
-_BLOCK = 1 << 14
 # Slopes and correlations are learnt on this many rows. More would gain under 0.1% of variance.
 ENOUGH_ROWS = 50_000
 
@@ -35,31 +37,22 @@ class Covariate(NamedTuple):
         return [(self.values == code).astype(np.float64) for code in range(1, self.levels)]
 
 
-def blocks(start: int, stop: int) -> Iterator[slice]:
-    """Cut a range of rows into short pieces."""
-    return (slice(at, min(at + _BLOCK, stop)) for at in range(start, stop, _BLOCK))
-
-
-def renumbered(codes: Indices) -> Indices:
-    """Number the codes that occur from zero, in order."""
-    if codes.max(initial=0) > 4 * codes.size:
-        return np.unique(codes, return_inverse=True)[1]
-    return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1)[codes], np.intp)
-
-
-def category_means(values: Floats, codes: Indices) -> Floats:
-    """Return the mean of each row's category."""
-    return np.asarray((np.bincount(codes, values) / np.bincount(codes).clip(1))[codes], np.float64)
-
-
 @dataclass(frozen=True, eq=False)
 class Rows:
     """The control rows, then the treated ones. A cluster lies in one arm and one stratum.
 
-    `weights` give each arm the same mix of strata. Rows taken from others keep their place there
-    as `origin`, out of `total`, and `stage` tells what was done to them. `offsets` holds, under
-    each stage, what the covariates predicted for the original rows; it is used again only if the
-    rows `holds_offsets`.
+    Attributes
+    ----------
+    denominator
+        Makes the metric the ratio of two sums.
+    compressed
+        Whether the samples of large arms are binned.
+    part
+        What a model has done to the outcome, such as ("positive", "logs").
+    origin, total
+        Each row's place among the `total` rows that these were taken from.
+    predictions, reuses_predictions
+        What the covariates predicted for those original rows, and whether that serves here too.
     """
 
     outcome: Floats
@@ -67,14 +60,15 @@ class Rows:
     covariates: tuple[Covariate, ...] = ()
     clusters: Indices | None = None
     strata: Indices | None = None
-    weights: Floats | None = None
+    denominator: Floats | None = None
     compressed: bool = False
-    in_logs: bool = False
+    part: tuple[str, ...] = ()
     origin: Indices | None = None
     total: int = 0
-    stage: str = ""
-    holds_offsets: bool = False
-    offsets: dict[str, tuple[Floats, float]] = field(default_factory=dict)
+    predictions: Predictions = field(default_factory=Predictions)
+    reuses_predictions: bool = False
+    # These give each arm the same mix of strata.
+    weights: Floats | None = None
 
     @property
     def arms(self) -> tuple[slice, slice]:
@@ -96,9 +90,17 @@ class Rows:
     def has_design(self) -> bool:
         return self.clusters is not None or self.strata is not None
 
+    @property
+    def is_ratio(self) -> bool:
+        return self.denominator is not None
+
+    @property
+    def in_logs(self) -> bool:
+        return "logs" in self.part
+
     @cached_property
-    def units(self) -> int:
-        """The number of things that were randomized."""
+    def n_randomized(self) -> int:
+        """The number of clusters, or of rows if there are none."""
         if self.clusters is None:
             return self.outcome.size
         return int(np.count_nonzero(np.bincount(self.clusters)))
@@ -112,6 +114,7 @@ class Rows:
             covariates=tuple(c._replace(values=c.values[at]) for c in self.covariates),
             clusters=None if self.clusters is None else self.clusters[at],
             strata=None if self.strata is None else self.strata[at],
+            denominator=None if self.denominator is None else self.denominator[at],
             weights=None if self.weights is None else self.weights[at],
             origin=at if self.origin is None else self.origin[at],
             total=self.total or self.outcome.size,
@@ -125,46 +128,42 @@ class Rows:
         placed[self.origin] = values
         return placed
 
-    def where(self, keep: Mask, stage: str = "") -> Rows:
+    def where(self, keep: Mask, *part: str) -> Rows:
+        """Keep some rows, which may make up a named part of a model."""
         kept = self.take(np.flatnonzero(keep), int(np.count_nonzero(keep[: self.n_control])))
-        return replace(kept, stage=self.stage + stage)
+        return replace(kept, part=(*self.part, *part))
 
     def without(self, outcome: float) -> Rows:
         return self.where(self.outcome != outcome).balanced()
 
-    def balanced(self) -> Rows:
-        """Start afresh from the strata that have both arms, with the weights that balance them."""
-        rows = self
-        if self.strata is not None:
-            strata = renumbered(self.strata)
-            sizes = np.bincount(2 * strata + self.treated, minlength=2 * strata.max() + 2)
-            whole = np.asarray(sizes.reshape(-1, 2).all(axis=1))
-            if not whole.all():
-                kept = self.where(whole[strata])
-                return kept.balanced() if kept.outcome.size else kept
-            due = np.outer(sizes[::2] + sizes[1::2], self.sizes).ravel() / strata.size
-            rows = replace(self, strata=strata, weights=(due / sizes)[2 * strata + self.treated])
-        return replace(rows, origin=None, total=0, holds_offsets=False, offsets={})
-
     def logged(self) -> Rows:
         """Take the logs of the outcomes' sizes."""
-        logs = np.log(np.abs(self.outcome))
-        return replace(self, outcome=logs, in_logs=True, stage=f"{self.stage} logs")
+        return replace(self, outcome=np.log(np.abs(self.outcome)), part=(*self.part, "logs"))
+
+    def balanced(self) -> Rows:
+        """Start afresh from the strata that have both arms, with the weights that balance them."""
+        fresh = replace(
+            self, origin=None, total=0, predictions=Predictions(), reuses_predictions=False
+        )
+        if self.strata is None or not self.outcome.size:
+            return fresh
+        strata = renumbered(self.strata)
+        cell = 2 * strata + self.treated
+        sizes = np.bincount(cell, minlength=2 * strata.max() + 2).reshape(-1, 2)
+        has_both = np.asarray(sizes.all(axis=1))
+        if not has_both.all():
+            return self.where(has_both[strata]).balanced()
+        due = np.outer(sizes.sum(axis=1), self.sizes) / strata.size
+        return replace(fresh, strata=strata, weights=(due / sizes).ravel()[cell])
 
     def by_arm(self, values: Floats) -> tuple[Sample, Sample]:
-        """Return the control and the treated sample of a value per row.
-
-        Weights are rounded along the sorted values, so no quantile is off by over half a row.
-        """
+        """Return the control and the treated sample of a value per row."""
         samples = []
         for arm in self.arms:
             if self.weights is None:
                 ordered = np.sort(values[arm])
             else:
-                order = np.argsort(values[arm])
-                reached = np.cumsum(self.weights[arm][order])
-                reached = np.floor(reached * (order.size / reached[-1]) + 0.5).astype(np.intp)
-                ordered = values[arm][order].repeat(np.diff(reached, prepend=0))
+                ordered = _sorted_with_weights(values[arm], self.weights[arm])
             samples.append(compress(ordered) if self.compressed else Sample.from_sorted(ordered))
         return samples[0], samples[1]
 
@@ -181,55 +180,25 @@ class Rows:
     def some_by_arm(self) -> list[Indices]:
         return np.split(self.some, [self.some.searchsorted(self.n_control)])
 
+    @cached_property
+    def _layout(self) -> CellLayout:
+        cell = self.treated + (0 if self.strata is None else 2 * self.strata)
+        clusters = None if self.clusters is None else renumbered(self.clusters)
+        return CellLayout(cell, self.n_control, clusters)
+
     def moments(self, features: Features, *, roughly: bool = False) -> Moments:
         """Take the moments of features under the design; `roughly` if correlations are enough."""
         if self.has_design:
             values = [features(z, self.outcome[arm], arm) for z, arm in enumerate(self.arms)]
-            return self._cells(np.hstack(values)).moments()
-        pieces: list[Sequence[At]] = [list(blocks(arm.start, arm.stop)) for arm in self.arms]
-        if roughly:
-            pieces = [[at] for at in self.some_by_arm()]
+            return self._layout.cells(np.hstack(values)).moments()
         means, squares = [], []
-        for z, (own, n) in enumerate(zip(pieces, self.sizes, strict=True)):
-            counts, centres, products = [], [], np.zeros(1)
-            for at in own:
-                values_at = features(z, self.outcome[at], at)
-                counts.append(values_at.shape[1])
-                centres.append(values_at.mean(axis=1))
-                centred = values_at - centres[-1][:, None]
-                products = products + centred @ centred.T
-            means.append(np.average(centres, axis=0, weights=counts))
-            between = (centres - means[-1]).T
-            squares.append((products + (between * counts) @ between.T) * (n / sum(counts)))
+        for z, arm in enumerate(self.arms):
+            places = [self.some_by_arm()[z]] if roughly else list(blocks(arm.start, arm.stop))
+            pieces = (features(z, self.outcome[at], at) for at in places)
+            own_means, own_squares, seen = means_and_squares(pieces)
+            means.append(own_means)
+            squares.append(own_squares * (self.sizes[z] / seen))
         return Moments.independent(np.array(means), np.array(squares), self.sizes)
-
-    def _cells(self, values: Floats) -> Cells:
-        cell = self.treated + (0 if self.strata is None else 2 * self.strata)
-        sizes = np.bincount(cell).astype(np.float64)
-        means = np.array([np.bincount(cell, row) for row in values]) / sizes
-        values -= means[:, cell]
-        members: Floats = np.ones(cell.size)
-        if self.clusters is not None:
-            clusters = renumbered(self.clusters)
-            members = np.bincount(clusters).astype(np.float64)
-            values = np.array([np.bincount(clusters, row) for row in values])
-            cell = np.rint(np.bincount(clusters, cell) / members).astype(np.intp)
-        share, arm = members / sizes[cell], cell % 2
-        room = np.where(share < 1, 1 - share, np.inf)
-
-        def within(weights: Floats) -> Floats:
-            scaled = values * np.sqrt((weights.ravel() / sizes**2)[cell] / room)
-            return np.array([(own := scaled[:, arm == z]) @ own.T for z in (0, 1)])
-
-        b = share**2 / room
-        leverages = np.array([np.bincount(arm, term) for term in (share**2, b, b**2)], np.float64)
-        return Cells(
-            sizes.reshape(-1, 2),
-            np.bincount(cell).reshape(-1, 2).astype(np.float64),
-            means.T.reshape(-1, 2, len(values)),
-            within,
-            leverages if self.is_clustered else None,
-        )
 
     def absorbed_df(self, codes: Indices) -> float:
         """Count what a covariate's categories take from the randomized units' degrees of freedom.
@@ -243,43 +212,61 @@ class Rows:
         terms = np.bincount(both)[both] / in_category[codes]
         return float((terms / np.bincount(self.clusters)[self.clusters]).sum() - 1)
 
-    def varies_within_strata(self, codes: Indices) -> bool:
+    def measure(self, terms: Sequence[Term]) -> Measured:
+        """Take the moments of some terms of the metric, and of the covariates."""
+        columns = {f"x{k}": covariate.values for k, covariate in enumerate(self.covariates)}
+        offered: list[tuple[str, Term]] = []
+        absorbed: dict[str, Indices] = {}
+        for column, covariate in zip(columns, self.covariates, strict=True):
+            if covariate.levels <= MOST_INDICATORS:
+                offered += [(covariate.name, term) for term in self._terms_of(column, covariate)]
+            elif self._varies_within_strata(covariate):
+                absorbed[covariate.name] = np.asarray(covariate.values, np.intp)
+        if self.denominator is not None:
+            columns[DENOMINATOR] = self.denominator
+        every_term = [*terms, *(term for _, term in offered)]
+
+        def features(z: int, y: Floats, at: At) -> Floats:
+            values = np.empty((len(every_term), y.size))
+            for row, term in zip(values, every_term, strict=True):
+                x = y if term.column == OUTCOME else columns[term.column][at]
+                row[:] = term.of(x if term.level is None else x == term.level)
+            return values
+
+        categories = list(absorbed.values())
+        moments = self.moments(self._with_effects(features, categories) if absorbed else features)
+        used = sum(map(self.absorbed_df, categories))
+        return Measured(moments, len(terms), tuple(offered), tuple(absorbed), used, features)
+
+    def _terms_of(self, column: str, covariate: Covariate) -> list[Term]:
+        if covariate.levels:
+            counts = np.bincount(np.asarray(covariate.values, np.intp), minlength=covariate.levels)
+            codes = Sample(np.arange(covariate.levels, dtype=np.float64), counts.astype(np.float64))
+            return category_terms(column, codes)
+        values = np.asarray(covariate.values, np.float64)
+        seen = values[self.some]
+        if not np.ptp(seen):
+            seen = values  # A rare value may not show among some of the rows.
+        return number_terms(column, Sample.from_values(seen), values.min())
+
+    def _varies_within_strata(self, covariate: Covariate) -> bool:
         """Tell whether a covariate can add anything to the strata."""
         if self.strata is None:
             return True
-        return bool((category_means(codes.astype(np.float64), self.strata) != codes).any())
+        codes = covariate.values.astype(np.float64)
+        return bool((category_means(codes, self.strata) != codes).any())
 
-    def measure(self, terms: Sequence[Term]) -> Measured:
-        offered: list[tuple[str, Floats, Term]] = []
-        absorbed: dict[str, Indices] = {}
-        for covariate in self.covariates:
-            if covariate.levels <= MOST_INDICATORS:
-                for x in covariate.indicators():
-                    offered += [(covariate.name, x, term) for term in _terms_of(x, self.some)]
-            elif self.varies_within_strata(codes := np.asarray(covariate.values, np.intp)):
-                absorbed[covariate.name] = codes
-
-        def features(z: int, y: Floats, at: At) -> Floats:
-            return np.array([t.of(y) for t in terms] + [t.of(x[at]) for _, x, t in offered])
-
-        if absorbed:
-            own = np.vstack((features(0, self.outcome, slice(None)), self.treated))
-            taken = np.zeros_like(own)
-            for codes in absorbed.values():
-                for values, so_far in zip(own, taken, strict=True):
-                    so_far += category_means(values - so_far, codes)
-            moments = self.moments(lambda z, y, at: np.vstack((own[:-1, at], taken[:, at])))
-        else:
-            moments = self.moments(features)
-        used = sum(map(self.absorbed_df, absorbed.values()))
-        named = tuple((name, term) for name, _, term in offered)
-        return Measured(moments, len(terms), named, tuple(absorbed), used, features)
+    def _with_effects(self, features: Features, categories: list[Indices]) -> Features:
+        """Follow the features with their category means, and those of the arm."""
+        own = features(0, self.outcome, slice(None))
+        effects = [category_effects(row, categories) for row in (*own, self.treated.astype(float))]
+        stacked = np.vstack((own, *effects))
+        return lambda z, y, at: stacked[:, at]
 
 
-def _terms_of(column: Floats, some: Indices) -> list[Term]:
-    seen = column[some]
-    # A rare indicator may not show among some of the rows.
-    seen = seen if np.ptp(seen) else column
-    logs = np.log(seen[seen > 0]) if column.min() >= 0 else seen[:0]
-    spread = (float(logs.mean()), float(logs.std())) if logs.size else None
-    return covariate_terms(float(seen.mean()), float(seen.std()), spread)
+def _sorted_with_weights(values: Floats, weights: Floats) -> Floats:
+    """Repeat values by their weights, rounded so that no quantile is off by over half a row."""
+    order = np.argsort(values)
+    reached = np.cumsum(weights[order])
+    reached = np.floor(reached * (order.size / reached[-1]) + 0.5).astype(np.intp)
+    return values[order].repeat(np.diff(reached, prepend=0))

@@ -17,7 +17,7 @@ import numpy as np
 
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import Moments
-from partreat_py._design.terms import Term
+from partreat_py._design.terms import OUTCOME, Term
 from partreat_py._estimators.shift import Method
 from partreat_py._samples.sample import Sample
 
@@ -64,8 +64,8 @@ class Tail:
     @property
     def terms(self) -> tuple[Term, Term, Term]:
         """The excess over the cut, the log over it, and the log over the top's cut."""
-        tail, top = (Term(cut, beyond=True, in_logs=True) for cut in self.cuts)
-        return Term(self.cuts[0], math.copysign(1, self.cuts[0]), beyond=True), tail, top
+        tail, top = (Term(OUTCOME, cut, beyond=True, in_logs=True) for cut in self.cuts)
+        return Term(OUTCOME, self.cuts[0], math.copysign(1, self.cuts[0]), beyond=True), tail, top
 
 
 def is_long_enough(count: float, sizes: tuple[int, int]) -> bool:
@@ -110,7 +110,7 @@ def _beyond(sample: Sample, cut: float) -> Floats:
 
 def outcome_terms(tails: Sequence[Tail], centre: float) -> list[Term]:
     """Return the outcome less a centre, then each tail's three terms."""
-    return [Term(centre), *(term for tail in tails for term in tail.terms)]
+    return [Term(OUTCOME, centre), *(term for tail in tails for term in tail.terms)]
 
 
 def full_weights(tails: Sequence[Tail]) -> Floats:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._findings.findings import Contrast, Rung
 from partreat_py._fitting.pipeline import run
 from partreat_py._fitting.recipe import Recipe
+from partreat_py._inference.baseline import Baseline
 from partreat_py._models.choice import choose_model
 from partreat_py._sources.arms import Arms
 
@@ -36,13 +39,15 @@ def compare_arms(
     for treated in (label for label in arms.assigned if label != control):
         rungs: dict[str, Rung] = {}
         failures: dict[str, list[str]] = {}
-        trial = None
+        trial = baseline = None
         for recipe in recipes:
             try:
                 if treated not in arms.outcomes:
                     raise PartreatError("It has no values. Check the export.")
                 trial = trial or arms.trial(control, treated)
-                rungs[recipe.settings.method.name] = Rung(*run(trial, recipe))
+                with np.errstate(over="ignore", invalid="ignore"):
+                    baseline = baseline or Baseline.of(trial)
+                rungs[recipe.settings.method.name] = Rung(*run(trial, recipe, baseline))
             except PartreatError as error:
                 failures.setdefault(str(error), []).append(recipe.settings.method.name)
         for cause, methods in failures.items():
@@ -60,7 +65,7 @@ def compare_arms(
                     rungs,
                     tuple(method for method in listed if method in rungs),
                     next(iter(rungs.values())),
-                    trial.experiment().rows if has_design else None,
+                    trial.rows if has_design else None,
                     has_design,
                 )
             )

@@ -8,7 +8,7 @@ from partreat_py._base.types import Seed
 from partreat_py._fitting.pipeline import run, warned
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.result import Estimate
-from partreat_py._fitting.unit_table import trial_of
+from partreat_py._fitting.unit_table import experiment_of
 from partreat_py._models.model import Model
 
 
@@ -124,5 +124,5 @@ def estimate(
         tail_share=tail_share,
     )
     return warned(
-        run(trial_of(control, treated, nan_policy, covariates, clusters, strata), recipe)[0]
+        run(experiment_of(control, treated, nan_policy, covariates, clusters, strata), recipe)[0]
     )

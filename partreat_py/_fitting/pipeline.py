@@ -10,7 +10,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.text import number
 from partreat_py._fitting.recipe import Recipe, make_recipe
 from partreat_py._fitting.result import Estimate
-from partreat_py._fitting.trial import Trial
+from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.bootstrap import bootstrapped
 from partreat_py._inference.diagnose import diagnose, disagreement
 from partreat_py._inference.model_test import model_fit_pvalue
@@ -20,14 +20,17 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 
 
-def prepare(trial: Trial, recipe: Recipe) -> tuple[Experiment, EffectModel, tuple[Diagnostic, ...]]:
+def prepare(
+    given: Experiment, recipe: Recipe
+) -> tuple[Experiment, EffectModel, tuple[Diagnostic, ...]]:
     """Settle the model, and make the samples that it and the method want."""
-    model, notes, units = recipe.model, trial.notes, trial.units
-    if model is None:
-        pooled = trial.experiment()
-        chosen, why = choose_model(pooled.control, pooled.treated)
+    model, notes, units = recipe.model, given.notes, given.units
+    if given.is_ratio:
+        model = recipe.model_of_a_ratio()
+    elif model is None:
+        chosen, why = choose_model(given.control, given.treated)
         model, notes = recipe.adapted(chosen), (why, *notes)
-    experiment = trial.experiment(compressed=recipe.compresses(model), by_sign=model.in_logs)
+    experiment = given.binned(compressed=recipe.compresses(model), by_sign=model.in_logs)
     if model.is_general and experiment.rows is not None and experiment.rows.covariates:
         raise PartreatError(
             "A general model takes no covariates. Use the additive, multiplicative or "
@@ -40,10 +43,19 @@ def prepare(trial: Trial, recipe: Recipe) -> tuple[Experiment, EffectModel, tupl
 
 # A single value may be too large to square; the estimates that it spoils are refused below.
 @np.errstate(over="ignore", invalid="ignore")
-def run(trial: Trial, recipe: Recipe) -> tuple[Estimate, Fit, EffectModel]:
-    """Fit, diagnose and package an estimate, without warning of anything."""
-    experiment, model, notes = prepare(trial, recipe)
-    fit = model.fit_by_design(experiment, recipe.settings, recipe.rng)
+def run(
+    given: Experiment, recipe: Recipe, baseline: Baseline | None = None
+) -> tuple[Estimate, Fit, EffectModel]:
+    """Fit, diagnose and package an estimate, without warning of anything.
+
+    Several estimates of one experiment can share its `baseline`.
+    """
+    experiment, model, notes = prepare(given, recipe)
+    baseline = baseline or Baseline.of(given)
+    if experiment is given and recipe.is_default_tail:
+        fit = baseline.tail
+    else:
+        fit = model.fit_by_design(experiment, recipe.settings, recipe.rng)
     if recipe.resamples:
         fit = bootstrapped(
             fit,
@@ -55,13 +67,18 @@ def run(trial: Trial, recipe: Recipe) -> tuple[Estimate, Fit, EffectModel]:
             size=recipe.resample_size,
             workers=recipe.workers,
         )
-    found = package(trial, experiment, fit, recipe.settings.method.name, model)
-    notes += found.diagnostics + tuple(_outlier(trial, recipe, model))
+    found = package(baseline, given, experiment, fit, recipe.settings.method.name, model)
+    notes += found.diagnostics + tuple(_outlier(given, recipe, model))
     return replace(found, diagnostics=notes), fit, model
 
 
 def package(
-    trial: Trial, experiment: Experiment, fit: Fit, method: str, model: EffectModel
+    baseline: Baseline,
+    given: Experiment,
+    experiment: Experiment,
+    fit: Fit,
+    method: str,
+    model: EffectModel,
 ) -> Estimate:
     """Add the diagnostics, the lift and the difference in means to a fit."""
     effect = fit.effect
@@ -71,9 +88,9 @@ def package(
             "which means nothing: the outcomes it looks at are all tied, or too extreme to square. "
             "Use model='two_part' if many are zero, or another method."
         )
-    baseline, pvalue = trial.baseline, model_fit_pvalue(fit.comparisons, experiment.rows)
+    pvalue = model_fit_pvalue(fit.comparisons, experiment.rows)
     # Correlations need no more than the binned arms.
-    lift, from_tail = baseline.relate(trial.experiment(by_sign=model.in_logs), fit)
+    lift, from_tail = baseline.relate(given.binned(by_sign=model.in_logs), fit)
     found = [*diagnose(experiment, fit, model, pvalue), *baseline.diagnostics]
     if fit.comparisons:
         # One note on the model's fit is enough, unless a second is graver.
@@ -106,10 +123,9 @@ def package(
     )
 
 
-def _outlier(trial: Trial, recipe: Recipe, model: EffectModel) -> Iterator[Diagnostic]:
+def _outlier(given: Experiment, recipe: Recipe, model: EffectModel) -> Iterator[Diagnostic]:
     """Name a value that dominates its arm, and estimate without it."""
-    whole = trial.experiment()
-    if (dominant := dominant_value(whole.control, whole.treated)) is None:
+    if (dominant := dominant_value(given.control, given.treated)) is None:
         return
     z, value, share = dominant
     # A shift estimated from the bulk does not feel it, but the means shown beside it do.
@@ -117,7 +133,7 @@ def _outlier(trial: Trial, recipe: Recipe, model: EffectModel) -> Iterator[Diagn
     recipe = replace(recipe, model=model) if is_felt else make_recipe(method="mean")
     what = "estimate" if is_felt and model.assumption else "difference in means"
     try:
-        experiment, model, _ = prepare(trial.without(value), recipe)
+        experiment, model, _ = prepare(given.without(value), recipe)
         effect = model.fit_by_design(experiment, recipe.settings, recipe.rng).effect
         without = (
             f"the {what} is {number(effect.tau, effect.se)} (se {number(effect.se, effect.se)})"

@@ -20,9 +20,10 @@ from partreat_py._estimators.quantiles import quantile_slope
 from partreat_py._estimators.weighted import QuantileWeights, weighted_shift
 from partreat_py._fitting.pipeline import package, warned
 from partreat_py._fitting.result import Estimate
-from partreat_py._fitting.trial import require_two
-from partreat_py._fitting.unit_table import trial_of
+from partreat_py._fitting.unit_table import arms_and_rows, experiment_of
+from partreat_py._inference.baseline import Baseline
 from partreat_py._models.additive import ADDITIVE
+from partreat_py._models.experiment import require_two
 from partreat_py._models.fit import single_effect
 from partreat_py._samples.sample import Sample
 
@@ -111,12 +112,11 @@ def quantile_effects(
     for end in (levels.min(), levels.max()):
         fraction(end, "A level in u")
     coverage = fraction(confidence_level, "confidence_level")
-    trial = trial_of(control, treated, nan_policy, None, clusters, strata)
+    given, rows, _ = arms_and_rows(control, treated, nan_policy, None, clusters, strata)
     arms = [
         require_two(arm.sample(compressed=False, by_sign=False), name)
-        for arm, name in ((trial.control, "control"), (trial.treated, "treated"))
+        for arm, name in zip(given, ("control", "treated"), strict=True)
     ]
-    rows = trial.units if isinstance(trial.units, Rows) else None
     return effect_curve(arms[0], arms[1], levels, coverage, simultaneous, rows)
 
 
@@ -220,8 +220,8 @@ def weighted_quantile_effect(
     >>> round(weighted_quantile_effect(control, 2 * control, lambda u: u < 0.5).tau)
     250
     """
-    trial = trial_of(control, treated, nan_policy)
-    experiment = trial.experiment(compressed=False)
+    given = experiment_of(control, treated, nan_policy)
+    experiment = given.binned(compressed=False)
     masses = {
         fraction(level, "A level in point_masses"): finite_number(mass, "A point mass")
         for level, mass in (point_masses or {}).items()
@@ -232,10 +232,12 @@ def weighted_quantile_effect(
             raise PartreatError(
                 "weight is not a function. Pass one of the level, like lambda u: u."
             )
-        given = finite_vector(weight((edges[1:] + edges[:-1]) / 2), "The weight function's result")
-        if given.size not in (1, cells.size):
+        weights = finite_vector(
+            weight((edges[1:] + edges[:-1]) / 2), "The weight function's result"
+        )
+        if weights.size not in (1, cells.size):
             raise PartreatError("The weight function must return one weight for each level.")
-        cells += given / _WEIGHT_CELLS
+        cells += weights / _WEIGHT_CELLS
     total = float(cells.sum()) + sum(masses.values())
     if abs(total) <= 1e-9 * (np.abs(cells).sum() + sum(map(abs, masses.values()))):
         raise PartreatError("The weights sum to zero. Pass a weight function or point_masses.")
@@ -246,4 +248,4 @@ def weighted_quantile_effect(
     fit = single_effect(Effect(shift.tau, shift.se), lambda z, y, at: shift.influence(z, y))
     with np.errstate(over="ignore", invalid="ignore"):
         fit = replace(fit, diagnostics=shift.diagnostics)
-        return warned(package(trial, experiment, fit, "weighted", ADDITIVE))
+        return warned(package(Baseline.of(given), given, experiment, fit, "weighted", ADDITIVE))

@@ -12,7 +12,7 @@ from partreat_py._base.types import Floats, Seed
 from partreat_py._design.redraw import Redraws
 from partreat_py._fitting.pipeline import prepare
 from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.unit_table import trial_of
+from partreat_py._fitting.unit_table import experiment_of
 from partreat_py._inference.replicates import MOST_RESAMPLES, replicate
 from partreat_py._models.experiment import Experiment
 from partreat_py._samples.resample import dealt
@@ -98,7 +98,7 @@ def randomization_test(
     count = whole_number(n_resamples, "n_resamples", least=1, most=MOST_RESAMPLES)
     recipe = make_recipe(rng=rng, **options)
     experiment, model, _ = prepare(
-        trial_of(control, treated, nan_policy, None, clusters, strata), recipe
+        experiment_of(control, treated, nan_policy, None, clusters, strata), recipe
     )
     settings = replace(recipe.settings, diagnose=False)
     pooled, n_control = experiment.control.pooled_with(experiment.treated), experiment.control.n

@@ -47,6 +47,22 @@ class Recipe:
         """Return what a model comes to under the recipe's method."""
         return model.by_means or model if self.settings.method.is_least_squares else model
 
+    @property
+    def is_default_tail(self) -> bool:
+        """Whether this is the tail estimate that every other one is held against."""
+        method, share = self.settings.method, self.settings.tail_share
+        return method.own_model == "tail" and share == DEFAULT_TAIL_SHARE
+
+    def model_of_a_ratio(self) -> EffectModel:
+        """Return the model for a ratio of two sums, which only sums can estimate."""
+        model = self.with_model(ADDITIVE).model
+        if model is None or not model.is_linear:
+            raise PartreatError(
+                f"method={self.settings.method.name!r} compares the units' own values, which a "
+                "ratio of two sums does not have. Use method='tail' or method='mean' by itself."
+            )
+        return model
+
     def with_model(self, model: EffectModel) -> Recipe:
         """Settle the model, if it is still open."""
         return self if self.model else replace(self, model=self.adapted(model))

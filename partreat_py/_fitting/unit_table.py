@@ -2,35 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.inputs import as_array, as_floats, infinite_error, is_missing
+from partreat_py._base.inputs import as_array, as_floats, finite_vector, is_missing
 from partreat_py._base.types import Floats, Indices
-from partreat_py._design.rows import ENOUGH_ROWS, Covariate, Rows, category_means, renumbered
-from partreat_py._fitting.trial import Trial
-from partreat_py._samples.outcomes import SortedOutcomes
+from partreat_py._design.checks import checked_rows, in_whole_strata
+from partreat_py._design.rows import Covariate, Rows
+from partreat_py._models.experiment import Experiment
+from partreat_py._samples.outcomes import Outcomes, SortedOutcomes
 
 _ARMS = "control", "treated"
 Array = np.ndarray[Any, Any]
 
 
-def trial_of(
+def experiment_of(
     control: Any,
     treated: Any,
     nan_policy: str,
     covariates: Any = None,
     clusters: Any = None,
     strata: Any = None,
-) -> Trial:
+    denominator: Any = None,
+) -> Experiment:
+    """Make an experiment of a user's vectors. Each argument after `nan_policy` is a pair."""
+    arms, rows, notes = arms_and_rows(
+        control, treated, nan_policy, covariates, clusters, strata, denominator
+    )
+    return Experiment.of(*arms, rows, notes)
+
+
+def arms_and_rows(
+    control: Any,
+    treated: Any,
+    nan_policy: str,
+    covariates: Any = None,
+    clusters: Any = None,
+    strata: Any = None,
+    denominator: Any = None,
+) -> tuple[tuple[Outcomes, Outcomes], Rows | None, tuple[Diagnostic, ...]]:
     """Check the arguments that describe the units, leaving out those whose outcome is missing."""
     outcomes = [as_floats(arm, name) for arm, name in zip((control, treated), _ARMS, strict=True)]
     arms = [SortedOutcomes(y, name, nan_policy) for y, name in zip(outcomes, _ARMS, strict=True)]
-    if covariates is None and clusters is None and strata is None:
-        return Trial(arms[0], arms[1])
+    if covariates is None and clusters is None and strata is None and denominator is None:
+        return (arms[0], arms[1]), None, ()
     covariates, clusters, strata = (
         None if pair is None else list(map(_aligned, _pair(pair, what), (control, treated)))
         for what, pair in (("covariates", covariates), ("clusters", clusters), ("strata", strata))
@@ -43,77 +62,17 @@ def trial_of(
             columns.append(Covariate(str(name), codes, int(codes.max()) + 1))
         else:
             columns.append(Covariate(str(name), as_floats(column, f"Covariate {name!r}")))
-    ids = [
+    clusters, strata = [
         None if pair is None else _codes(_joined(map(_column, pair), outcomes, what))
         for what, pair in (("clusters", clusters), ("strata", strata))
     ]
-    rows = checked_rows(np.concatenate(outcomes), outcomes[0].size, columns, *ids)
-    return Trial.of(arms[0], arms[1], rows)
-
-
-def checked_rows(
-    outcome: Floats,
-    n_control: int,
-    covariates: Sequence[Covariate],
-    clusters: Indices | None,
-    strata: Indices | None,
-) -> Rows:
-    """Keep the rows with an outcome, and fill the gaps in their covariates. A missing id is -1."""
-    rows = Rows(outcome, n_control, tuple(covariates), clusters, strata)
-    if (absent := np.isnan(outcome)).any():
-        rows = rows.where(~absent)
-    for name, ids in (("cluster", rows.clusters), ("stratum", rows.strata)):
-        if ids is not None and (count := np.count_nonzero(ids < 0)):
-            raise PartreatError(f"{count:,} rows have no {name}. Fill it in, or drop them first.")
-    if (clusters := rows.clusters) is not None:
-        clusters = renumbered(clusters)
-        if shared := _split_clusters(clusters, rows.treated):
-            raise PartreatError(
-                f"{shared:,} clusters have rows in both arms, so they were not assigned whole. If "
-                "each arm numbers its own, make the ids differ; if units were randomized within "
-                "these groups, pass them as strata."
-            )
-        if rows.strata is not None and (shared := _split_clusters(clusters, rows.strata)):
-            raise split_clusters_error(shared)
-    filled = tuple(column for covariate in rows.covariates for column in _filled(covariate))
-    return Rows(rows.outcome, rows.n_control, filled, clusters, rows.strata)
-
-
-def split_clusters_error(count: int) -> PartreatError:
-    """Build the error for clusters that lie in several strata."""
-    return PartreatError(
-        f"{count:,} clusters lie in more than one stratum. Give each the stratum in which it was "
-        "randomized, such as the day on which it entered."
+    if denominator is not None:
+        parts = [finite_vector(own, "denominator") for own in _pair(denominator, "denominator")]
+        denominator = _joined(parts, outcomes, "the denominator")
+    rows = Rows(
+        np.concatenate(outcomes), outcomes[0].size, tuple(columns), clusters, strata, denominator
     )
-
-
-def _split_clusters(clusters: Indices, groups: Array) -> int:
-    differs = category_means(groups.astype(np.float64), clusters) != groups
-    return int(np.unique(clusters[differs]).size)
-
-
-def _filled(covariate: Covariate) -> Iterator[Covariate]:
-    """Yield the categories that occur, or the numbers with an indicator of the missing ones."""
-    name, values = covariate.name, covariate.values
-    if covariate.levels:
-        codes = renumbered(np.asarray(values, np.intp))
-        if (levels := int(codes.max()) + 1) > max(codes.size / 5, 100):
-            raise PartreatError(
-                f"Covariate {name!r} is text with {levels:,} different values. Convert it to "
-                "numbers, or merge it into fewer categories."
-            )
-        yield Covariate(name, codes, levels)
-    elif np.isfinite(values).all():
-        yield covariate
-    else:
-        if infinite := int(np.isinf(values).sum()):
-            raise infinite_error(f"Covariate {name!r}", infinite, values.size)
-        if (missing := np.isnan(values)).all():
-            raise PartreatError(f"Covariate {name!r} has no values. Leave it out.")
-        present = values[~missing]
-        usual = np.median(present[:: present.size // ENOUGH_ROWS + 1])
-        yield Covariate(name, np.where(missing, usual, values))
-        yield Covariate(name, missing.astype(np.float64))
+    return in_whole_strata((arms[0], arms[1]), checked_rows(rows))
 
 
 def _pair(given: Any, what: str) -> Sequence[Any]:

@@ -40,12 +40,12 @@ class Baseline:
     diagnostics: tuple[Diagnostic, ...]
 
     @classmethod
-    def of(cls, experiment: Experiment, rng: np.random.Generator) -> Baseline:
+    def of(cls, experiment: Experiment) -> Baseline:
         control, settings, units = experiment.control, Settings(TAIL_METHOD), experiment.units
         _, measured = experiment.measured(settings.tail_share)
         moments = measured.moments
-        if units is not None and units.has_design:
-            mean = Effect(control.median + moments.means[0, 0], moments.covariance[0, 0] ** 0.5)
+        if experiment.has_design or experiment.is_ratio:
+            mean = Effect(measured.centre + moments.means[0, 0], moments.covariance[0, 0] ** 0.5)
             difference = moments.effect(np.eye(moments.difference.size)[0])
         else:
             mean = Effect(control.mean, math.sqrt(control.variance / control.n))
@@ -60,7 +60,7 @@ class Baseline:
                 "roughly right. Confirm the p-value with randomization_test()."
             )
             found.append(Diagnostic("few_clusters", message, bool(fewest < _VERY_FEW_CLUSTERS)))
-        tail = fit_tail(experiment, settings, rng)
+        tail = fit_tail(experiment, settings, np.random.default_rng(0))
         return cls(mean, difference, tail, moments.sizes, clusters, tuple(found))
 
     def relate(self, experiment: Experiment, fit: Fit) -> tuple[Effect | None, float | None]:

@@ -39,7 +39,7 @@ def bootstrapped(
     share, quiet = (size or n) / n, replace(settings, diagnose=False)
     if rows is not None:
         columns = sum(max(covariate.levels, 1) for covariate in rows.covariates)
-        rows = replace(rows, holds_offsets=rows.units > _ROWS_TO_HOLD_SLOPES * columns)
+        rows = replace(rows, reuses_predictions=rows.n_randomized > _ROWS_TO_HOLD_SLOPES * columns)
     redraws = Redraws(rows) if rows is not None and rows.has_design else None
     if redraws and size is not None:
         raise PartreatError("resample_size goes with neither clusters nor strata. Leave it out.")

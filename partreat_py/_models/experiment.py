@@ -1,38 +1,92 @@
-"""Two arms as a model sees them."""
+"""One metric in a control and a treated arm: what every model is fitted to."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import At, Features, Moments
+from partreat_py._design.predictions import Predictions
+from partreat_py._design.ratio import as_ratio
 from partreat_py._design.rows import Rows
-from partreat_py._design.terms import Measured, Units
+from partreat_py._design.terms import DENOMINATOR, Measured, Term, Units
 from partreat_py._estimators.tail import Tail, find_tails, outcome_terms
+from partreat_py._samples.outcomes import Outcomes
 from partreat_py._samples.resample import resampled
 from partreat_py._samples.sample import Sample
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Two samples. With covariates or a design, `units` has these, in memory or in an engine."""
+    """Two samples, and their `units` if they have covariates, a design or a denominator.
+
+    An experiment that a user gave keeps its `arms`, from which it can bin the samples anew, and
+    `notes` on what was left out. Those that a model derives from it have samples alone.
+    """
 
     control: Sample
     treated: Sample
     units: Units | None = None
+    arms: tuple[Outcomes, Outcomes] | None = None
+    notes: tuple[Diagnostic, ...] = ()
+    # Both are kept by tail share, as every estimate of an experiment uses them.
     tails: dict[float, list[Tail]] = field(default_factory=dict)
     _measured: dict[float, Measured] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(
+        cls,
+        control: Outcomes,
+        treated: Outcomes,
+        units: Units | None = None,
+        notes: tuple[Diagnostic, ...] = (),
+        *,
+        compressed: bool = True,
+        by_sign: bool = False,
+    ) -> Experiment:
+        """Check that two arms can be compared, and bin them as `Outcomes.sample` does."""
+        samples = [
+            require_two(arm.sample(compressed=compressed, by_sign=by_sign), name)
+            for arm, name in ((control, "control"), (treated, "treated"))
+        ]
+        if units is None or not units.is_ratio:
+            _require_spread(*samples)
+        if isinstance(units, Rows):
+            units = replace(units, compressed=compressed, predictions=Predictions())
+        return cls(samples[0], samples[1], units, (control, treated), notes)
 
     @classmethod
     def from_rows(cls, rows: Rows) -> Experiment:
         return cls(*rows.by_arm(rows.outcome), rows)
 
+    def binned(self, *, compressed: bool = True, by_sign: bool = False) -> Experiment:
+        """Return a user's experiment with its samples binned as a method and its model want."""
+        if self.arms is None or (compressed and not by_sign):
+            return self
+        return self.of(*self.arms, self.units, self.notes, compressed=compressed, by_sign=by_sign)
+
+    def without(self, outcome: float) -> Experiment:
+        """Leave the rows with this outcome out of a user's experiment."""
+        assert self.arms is not None
+        units = None if self.units is None else self.units.without(outcome)
+        return self.of(self.arms[0].without(outcome), self.arms[1].without(outcome), units)
+
     @property
     def rows(self) -> Rows | None:
         """The units, if they are in memory."""
         return self.units if isinstance(self.units, Rows) else None
+
+    @property
+    def has_design(self) -> bool:
+        return self.units is not None and self.units.has_design
+
+    @property
+    def is_ratio(self) -> bool:
+        return self.units is not None and self.units.is_ratio
 
     def resampled(self, share: float, rng: np.random.Generator) -> Experiment:
         """Draw `share` of each arm's size from it, with replacement, as independent units."""
@@ -51,23 +105,45 @@ class Experiment:
             return Moments.of_samples(self.control, self.treated, features)
         return self.rows.moments(features, roughly=True)
 
-    def measured(self, tail_share: float) -> tuple[list[Tail], Measured]:
-        """Return the tails, and the moments from which every linear estimate follows.
-
-        The first term is the outcome less the control arm's median.
-        """
+    def terms(self, tail_share: float) -> list[Term]:
+        """Return the terms of the metric from which every linear estimate follows."""
         if tail_share not in self.tails:
             self.tails[tail_share] = find_tails(self.control, self.treated, tail_share)
-        tails = self.tails[tail_share]
+        terms = outcome_terms(self.tails[tail_share], self.control.median)
+        return [*terms, Term(DENOMINATOR)] if self.is_ratio else terms
+
+    def measured(self, tail_share: float) -> tuple[list[Tail], Measured]:
+        """Return the tails, and the moments of their terms. The first term is the metric."""
         if tail_share not in self._measured:
-            terms = outcome_terms(tails, self.control.median)
+            self._measured[tail_share] = self._measure(self.terms(tail_share))
+        return self.tails[tail_share], self._measured[tail_share]
 
-            def features(z: int, y: Floats, at: At) -> Floats:
-                return np.array([term.of(y) for term in terms])
+    def _measure(self, terms: list[Term]) -> Measured:
+        def features(z: int, y: Floats, at: At) -> Floats:
+            return np.array([term.of(y) for term in terms])
 
-            if self.units is None:
-                measured = Measured(self.moments(features), len(terms), features=features)
-            else:
-                measured = self.units.measure(terms)
-            self._measured[tail_share] = measured
-        return tails, self._measured[tail_share]
+        if self.units is None:
+            measured = Measured(self.moments(features), len(terms), features=features)
+        else:
+            measured = self.units.measure(terms)
+        measured = replace(measured, centre=terms[0].cut)
+        return as_ratio(measured) if self.is_ratio else measured
+
+
+def require_two(arm: Sample, name: str) -> Sample:
+    """Return an arm that is large enough to have a spread."""
+    if arm.n < 2:
+        raise PartreatError(f"The {name} arm has one observation, too few. Collect more.")
+    return arm
+
+
+def _require_spread(control: Sample, treated: Sample) -> None:
+    if control.values.size == treated.values.size == 1:
+        raise PartreatError(
+            "The outcome is constant within each arm, so no error can be estimated. Check that "
+            "this is the right column."
+        )
+    for arm in (control, treated):
+        largest, middle = np.abs(arm.values[[0, -1]]).max(), arm.values[arm.values.size // 2]
+        if 0 < largest < 1e-100 or abs(middle) > 1e100:
+            raise PartreatError("The outcomes are too large or too small to square. Rescale them.")

@@ -20,13 +20,13 @@ from partreat_py._models.shift import adjusted_shift
 
 def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generator) -> Fit:
     """Compare the means, by least squares if there are covariates and no design."""
-    rows = experiment.rows
-    if experiment.units is None or (rows is not None and not rows.has_design):
+    is_in_memory = experiment.units is None or experiment.rows is not None
+    if is_in_memory and not (experiment.has_design or experiment.is_ratio):
         shift, _, influence = adjusted_shift(experiment, Settings(MEAN), rng)
         return single_effect(Effect(shift.tau, shift.se, df=shift.df), influence)
     _, measured = experiment.measured(settings.tail_share)
     plain = np.eye(measured.outcome_terms)[0]
-    terms, moments = adjusted(measured, plain, as_least_squares=not experiment.units.has_design)
+    terms, moments = adjusted(measured, plain, as_least_squares=not experiment.has_design)
     return linear_fit(measured, moments, terms[0], moments.effect(terms[0]))
 
 

@@ -46,12 +46,12 @@ def adjusted_shift(
 
 def _offsets(rows: Rows) -> tuple[Floats, float]:
     """Predict from the covariates, or take the prediction that these rows came with."""
-    if rows.holds_offsets and rows.stage in rows.offsets:
-        return rows.offsets[rows.stage]
-    predicted, inflation = robust_prediction(rows)
-    found = rows.at_origin(predicted), inflation
-    rows.offsets.setdefault(rows.stage, found)
-    return found
+
+    def predict() -> tuple[Floats, float]:
+        predicted, inflation = robust_prediction(rows)
+        return rows.at_origin(predicted), inflation
+
+    return rows.predictions.get(rows.part, predict, reuse=rows.reuses_predictions)
 
 
 def _regression_shift(experiment: Experiment, rows: Rows) -> tuple[Shift, AlignedPair, PerRow]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._fitting.trial import Trial
+from partreat_py._models.experiment import Experiment
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._sources.ledger import Ledger
 from partreat_py._sources.request import Request
@@ -33,17 +33,17 @@ class Arms:
     missing: dict[str, int]
     ledger: Ledger
     clusters: dict[str, int] | None = None
-    with_units: Callable[[str, str], Trial] | None = None
+    with_units: Callable[[str, str], Experiment] | None = None
     notes: tuple[Diagnostic, ...] = ()
     unit: str | None = None
     codes: dict[str, str] = field(default_factory=dict)
     guessed_encoding: str | None = None
     in_engine: bool = False
 
-    def trial(self, control: str, treated: str) -> Trial:
+    def trial(self, control: str, treated: str) -> Experiment:
         """Return two arms, ready to compare."""
         if self.with_units is None:
-            return Trial(self.outcomes[control], self.outcomes[treated])
+            return Experiment.of(self.outcomes[control], self.outcomes[treated])
         return self.with_units(control, treated)
 
 

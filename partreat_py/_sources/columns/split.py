@@ -9,12 +9,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from partreat_py._base.arrays import blocks
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.rows import blocks
-from partreat_py._fitting.trial import Trial
-from partreat_py._fitting.unit_table import checked_rows
+from partreat_py._design.checks import checked_rows, in_whole_strata
+from partreat_py._design.rows import Rows
+from partreat_py._models.experiment import Experiment
 from partreat_py._samples.outcomes import Outcomes, SortedOutcomes, Summary
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.arms import (
@@ -185,20 +186,21 @@ def _trial(
     request: Request,
     control: str,
     treated: str,
-) -> Trial:
+) -> Experiment:
     at = np.concatenate([np.flatnonzero(members[label]) for label in (control, treated)])
     strata = None
     for name in request.strata:
         own = records.ids[name][at]
         strata = own if strata is None else pd.factorize(strata * (own.max() + 1) + own)[0]
-    rows = checked_rows(
+    rows = Rows(
         np.concatenate((values[control], values[treated])),
         values[control].size,
-        [covariate._replace(values=covariate.values[at]) for covariate in records.covariates],
+        tuple(c._replace(values=c.values[at]) for c in records.covariates),
         None if request.cluster is None else records.ids[request.cluster][at],
         strata,
     )
-    return Trial.of(outcomes[control], outcomes[treated], rows)
+    arms, rows, notes = in_whole_strata((outcomes[control], outcomes[treated]), checked_rows(rows))
+    return Experiment.of(*arms, rows, notes)
 
 
 def _signs_of_other_units(table: Table, records: Records, request: Request) -> Iterator[Diagnostic]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from partreat_py._base.arrays import blocks
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import R_INTEGER_NA
 from partreat_py._base.types import Indices, Mask
-from partreat_py._design.rows import blocks
 
 
 @dataclass(frozen=True, eq=False)

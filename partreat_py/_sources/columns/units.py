@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from partreat_py._base.arrays import renumbered
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.rows import Covariate, renumbered
+from partreat_py._design.rows import Covariate
 from partreat_py._sources.arms import require_whole, varying_error
 from partreat_py._sources.ledger import Ledger, Reason
 from partreat_py._sources.request import Request

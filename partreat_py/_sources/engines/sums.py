@@ -13,9 +13,11 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import infinite_error
 from partreat_py._base.types import Floats
+from partreat_py._design.assignment import lone_strata
+from partreat_py._design.covariates import MOST_INDICATORS
 from partreat_py._design.moments import Cells, Moments
-from partreat_py._design.terms import MOST_INDICATORS, Measured, Term, covariate_terms
-from partreat_py._fitting.trial import Trial, lone_strata
+from partreat_py._design.terms import Measured, Term
+from partreat_py._models.experiment import Experiment
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._sources.engines import remote as engine
 from partreat_py._sources.engines.remote import Frame, Remote
@@ -31,7 +33,7 @@ def engine_trial(
     outcomes: dict[str, Outcomes],
     control: str,
     treated: str,
-) -> Trial:
+) -> Experiment:
     """Join two arms with units that stay in the engine."""
     places = [labels.index(control), labels.index(treated)]
     frame = frame.filter(nw.col("arm").is_in(places) & ~nw.col("y").is_null())
@@ -47,7 +49,7 @@ def engine_trial(
             frame = frame.join(cells.filter(~is_lone).select(strata), on=strata, how="semi")
     covariates = dict(zip(categories, request.covariates, strict=True))
     units = EngineUnits(remote, frame, covariates, categories, strata, request.cluster is not None)
-    return Trial(outcomes[control], outcomes[treated], units, tuple(notes))
+    return Experiment.of(outcomes[control], outcomes[treated], units, tuple(notes))
 
 
 def _numbers(query: Frame) -> pd.DataFrame:
@@ -70,6 +72,10 @@ class EngineUnits:
     def has_design(self) -> bool:
         return self.is_clustered or bool(self.strata)
 
+    @property
+    def is_ratio(self) -> bool:
+        return False
+
     def without(self, outcome: float) -> EngineUnits:
         return replace(self, frame=self.frame.filter(nw.col("y") != outcome))
 
@@ -90,7 +96,9 @@ class EngineUnits:
                 shares = levels["n"].astype(float) / int(levels["n"].sum())
                 for level, share in list(zip(levels[column], shares, strict=True))[1:]:
                     indicator = (nw.col(column) == nw.lit(level)).cast(nw.Float64)
-                    offered.append((name, indicator, Term(share, (share * (1 - share)) ** 0.5)))
+                    offered.append(
+                        (name, indicator, Term(column, share, (share * (1 - share)) ** 0.5))
+                    )
             elif self._varies_within_strata(frame, column):
                 absorbed[column] = self._absorbed_df(frame, column)
         pairs = [(nw.col("y"), term) for term in terms] + [(x, term) for _, x, term in offered]
@@ -128,9 +136,16 @@ class EngineUnits:
             raise PartreatError(f"Covariate {name!r} has no values. Leave it out.")
         spread = (float(seen["log_mean"]), float(seen["log_sd"])) if seen["least"] >= 0 else None
         mean = float(seen["mean"])
-        found = [(x.fill_null(mean), t) for t in covariate_terms(mean, float(seen["sd"]), spread)]
+        sd = float(seen["sd"]) or 1.0
+        terms = [Term(column, mean, sd)]
+        if spread is not None and spread[1] > 0.3:
+            cut = float(np.exp(min(spread[0] + 1.2816 * spread[1], 700)))
+            terms += [Term(column, cut, sd, True), Term(column, cut, beyond=True, in_logs=True)]
+        found = [(x.fill_null(mean), term) for term in terms]
         if share := float(1 - seen["present"] / seen["n"]):
-            found.append((x.is_null().cast(nw.Float64), Term(share, (share * (1 - share)) ** 0.5)))
+            found.append(
+                (x.is_null().cast(nw.Float64), Term(column, share, (share * (1 - share)) ** 0.5))
+            )
         return found
 
     def _varies_within_strata(self, frame: Frame, column: str) -> bool:

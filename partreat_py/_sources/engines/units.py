@@ -15,7 +15,7 @@ import pandas as pd
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._fitting.unit_table import split_clusters_error
+from partreat_py._design.assignment import require_one_stratum_each
 from partreat_py._sources.arms import ONLY_ARM, require_whole, summed_units, varying_error
 from partreat_py._sources.columns.cells import ParsedCells, absent_ids, category_key, missing_codes
 from partreat_py._sources.columns.table import Column
@@ -153,6 +153,5 @@ def as_units(
     spanning = nw.any_horizontal(*map(_differs, strata), nw.col("n") < 0, ignore_nulls=False)
     groups = groups.with_columns(spans=spanning.cast(nw.Int64))
     counts = engine.fetch(groups.group_by("arm").agg(nw.col("spans").sum(), n=nw.len()))
-    if spans := int(counts["spans"].sum()):
-        raise split_clusters_error(spans)
+    require_one_stratum_each(int(counts["spans"].sum()))
     return frame, ledger, dict(zip(counts["arm"], map(int, counts["n"]), strict=True)), notes
