@@ -4,7 +4,6 @@ from ._base.diagnostic import Diagnostic
 from ._base.effect import Effect
 from ._base.errors import PartreatError, PartreatWarning
 from ._fitting.estimate import estimate
-from ._fitting.power import PowerAnalysis, power
 from ._fitting.quantile_effects import (
     QuantileEffects,
     quantile_effects,
@@ -13,6 +12,7 @@ from ._fitting.quantile_effects import (
 from ._fitting.randomization import RandomizationTest, randomization_test
 from ._fitting.result import Estimate
 from ._models.model import Model
+from ._planning.power import PowerAnalysis, power
 from ._rcompat.atm import atm_diff
 from ._rcompat.density import estimate_density_d_logs, estimate_density_sorted
 from ._rcompat.eif import eif_additive, eif_additive_se

@@ -16,14 +16,14 @@ from partreat_py._base.inputs import names_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimators.shift import Method
 from partreat_py._fitting.pipeline import run, warned
-from partreat_py._fitting.planning import Question
-from partreat_py._fitting.power import plan_power
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.result import Estimate
 from partreat_py._fitting.unit_table import experiment_of
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel
 from partreat_py._models.model import Model
+from partreat_py._planning.power import plan_power
+from partreat_py._planning.question import Question
 
 _tea_tasting = require("tea_tasting", "tea", "This metric")
 

@@ -29,6 +29,7 @@ LAYERS = [
     "_findings",
     "_report",
     "_analysis",
+    "_planning",
     "_cli",
     "theory tea crosscheck __init__ __main__",
 ]

@@ -12,9 +12,9 @@ from partreat_py._analysis.analyze import UNNAMED, analyze
 from partreat_py._base.errors import PartreatError
 from partreat_py._cli.flags import with_flags
 from partreat_py._findings.data_checks import data_notes, outcome_notes
-from partreat_py._fitting.planning import Question
-from partreat_py._fitting.power import PowerAnalysis, plan_power, power_display
 from partreat_py._fitting.recipe import make_recipe
+from partreat_py._planning.power import PowerAnalysis, plan_power, power_display
+from partreat_py._planning.question import Question
 from partreat_py._sources.arms import ONLY_ARM
 from partreat_py._sources.columns.labels import control_label
 from partreat_py._sources.load import load

@@ -12,10 +12,10 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._design.moments import Moments
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE, Settings
 from partreat_py._estimators.tail import hedged, is_long_enough
-from partreat_py._fitting.planning import Design
 from partreat_py._inference.diagnose import diagnose
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
+from partreat_py._planning.question import Design
 from partreat_py._samples.resample import dealt
 from partreat_py._samples.sample import Sample
 

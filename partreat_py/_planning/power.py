@@ -14,10 +14,10 @@ from partreat_py._base.display import Display, for_notebook
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number
 from partreat_py._base.text import number
-from partreat_py._fitting.mocks import FEWEST, Mocks, is_amount, spread_of_tail
-from partreat_py._fitting.planning import Design, Question
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._models.choice import choose_model
+from partreat_py._planning.mocks import FEWEST, Mocks, is_amount, spread_of_tail
+from partreat_py._planning.question import Design, Question
 from partreat_py._samples.outcomes import Outcomes, SortedOutcomes
 from partreat_py._samples.steps import is_rate
 

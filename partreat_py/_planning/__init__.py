@@ -1,0 +1,1 @@
+"""Plan an experiment, and try the estimators, on past data."""
