@@ -6,6 +6,7 @@ from typing import NoReturn
 from partreat_py import __version__
 from partreat_py._base.choices import ALTERNATIVES, CORRECTIONS, ENGINES
 from partreat_py._base.errors import PartreatError
+from partreat_py._cli.planning_arguments import add_power
 from partreat_py._estimators import METHODS
 from partreat_py._models import MODELS
 
@@ -33,7 +34,7 @@ def parser() -> argparse.ArgumentParser:
         )
     )
     _add_analysis(analyze)
-    _add_power(power)
+    add_power(power)
     for command in (analyze, power, demo):
         command.add_argument("--json", action="store_true", help="print JSON instead of tables")
     for command in (analyze, demo):
@@ -88,19 +89,6 @@ def _add_analysis(command: argparse.ArgumentParser) -> None:
         help="stay valid at every look; N units are planned in all",
     )
     add("--exact", action="store_true", help="never compress a large arm")
-
-
-def _add_power(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument
-    add("--outcome", required=True, metavar="COL", help="the baseline outcome")
-    add("--effect", type=float, help="the average effect, in the outcome's units")
-    add("--n", type=int, help="units per arm; with --ratio, in the control arm")
-    add("--power", type=float, help="default: 0.8, unless both --effect and --n are given")
-    add("--alpha", type=float, default=0.05, help="level of the test (default: 0.05)")
-    add("--ratio", type=float, default=1.0, help="treated units per control unit (default: 1)")
-    add("--method", default="eif", help=f"{', '.join(METHODS)} (default: eif)")
-    add("--arm", metavar="COL", help="take the baseline from this column's control arm alone")
-    add("--control", metavar="LABEL", help="that arm, unless it is 0, false or control")
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:

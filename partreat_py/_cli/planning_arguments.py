@@ -1,0 +1,19 @@
+"""The arguments of the subcommands that work on past data."""
+
+import argparse
+
+from partreat_py._estimators import METHODS
+
+
+def add_power(command: argparse.ArgumentParser) -> None:
+    """Add the flags that only `partreat power` has."""
+    add = command.add_argument
+    add("--outcome", required=True, metavar="COL", help="the baseline outcome")
+    add("--effect", type=float, help="the average effect, in the outcome's units")
+    add("--n", type=int, help="units per arm; with --ratio, in the control arm")
+    add("--power", type=float, help="default: 0.8, unless both --effect and --n are given")
+    add("--alpha", type=float, default=0.05, help="level of the test (default: 0.05)")
+    add("--ratio", type=float, default=1.0, help="treated units per control unit (default: 1)")
+    add("--method", default="eif", help=f"{', '.join(METHODS)} (default: eif)")
+    add("--arm", metavar="COL", help="take the baseline from this column's control arm alone")
+    add("--control", metavar="LABEL", help="that arm, unless it is 0, false or control")
