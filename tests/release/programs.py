@@ -291,12 +291,17 @@ if sys.version_info >= (3, 12):
     program(tea)
 
 
-def run(name):
+def run(function):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pt.PartreatWarning)
-        return plain(PROGRAMS[name]())
+        return plain(function())
+
+
+def as_json(results):
+    """Write each program's result on a line of its own."""
+    lines = (f"{json.dumps(name)}: {json.dumps(result)}" for name, result in results.items())
+    return "{\n" + ",\n".join(lines) + "\n}"
 
 
 if __name__ == "__main__":
-    lines = (f"{json.dumps(name)}: {json.dumps(run(name))}" for name in PROGRAMS)
-    print("{\n" + ",\n".join(lines) + "\n}")
+    print(as_json({name: run(each) for name, each in PROGRAMS.items()}))

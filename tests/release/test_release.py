@@ -1,7 +1,8 @@
-"""Programs written against release 81b467d get the same rows, keys and numbers.
+"""Programs written against a release get the same rows, keys and numbers.
 
-`results.json` is what `programs.py` printed on that release. Additions and wording are free. A
-stored value changes only where it was wrong, in the commit that corrects it.
+`results.json` is what `programs.py` printed on release 81b467d, and `results_4c67c41.json` what
+`programs_4c67c41.py` printed on that one. Additions and wording are free. A stored value changes
+only where it was wrong, in the commit that corrects it.
 """
 
 import json
@@ -10,9 +11,18 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from tests.release.programs import PROGRAMS, run
+from tests.release import programs, programs_4c67c41
 
-STORED = json.loads(Path(__file__).with_name("results.json").read_text("utf-8"))
+
+def stored_results(file):
+    return json.loads(Path(__file__).with_name(file).read_text("utf-8"))
+
+
+PROGRAMS = {"81b467d": programs.PROGRAMS, "4c67c41": programs_4c67c41.PROGRAMS}
+STORED = {
+    "81b467d": stored_results("results.json"),
+    "4c67c41": stored_results("results_4c67c41.json"),
+}
 
 
 def assert_kept(stored, found, where=""):
@@ -39,9 +49,11 @@ def assert_kept(stored, found, where=""):
         assert (found, type(found)) == (stored, type(stored)), where
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
-def test_a_released_program_gets_what_it_got(name):
-    assert_kept(STORED[name], run(name), name)
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release in PROGRAMS for name in PROGRAMS[release]]
+)
+def test_a_released_program_gets_what_it_got(release, name):
+    assert_kept(STORED[release][name], programs.run(PROGRAMS[release][name]), name)
     plt.close("all")
 
 
