@@ -1,26 +1,30 @@
-"""The checks. Bare ``nox`` runs those that need only Python; ``nox -l`` lists them all."""
+"""The checks. Bare ``nox`` runs the tests, quick studies and wheel; ``nox -l`` lists them all."""
 
+import contextlib
+import os
+import secrets
 import shutil
+import signal
+import socket
+import subprocess
 import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import nox
 
 nox.options.default_venv_backend = "uv|virtualenv"
 nox.options.download_python = "never"
+nox.options.sessions = ["tests", "validation", "wheel"]
 
 PROJECT = nox.project.load_toml("pyproject.toml")
-PYTHONS = sorted({"3.11", "3.12", "3.13", "{}.{}".format(*sys.version_info)})
+SUPPORTED = ["3.11", "3.12", "3.13"]
+OLDEST, NEWEST = SUPPORTED[0], SUPPORTED[-1]
+PYTHONS = sorted({*SUPPORTED, "{}.{}".format(*sys.version_info)})
 # One thread each, as the tests already run on every core; and bytecode, as each of them imports.
 ENV = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
 TESTED: list[str] = []
-# The tests session runs every engine case on DuckDB and Polars. Other versions and engines run the
-# two that need all three scans or both signs, the designs that use every step, and one text reader.
-FEWER = (
-    "-k",
-    "not (agrees_with_memory and not (offset or refunds)) and not (text_forms and duckdb) "
-    "and not (designs_agree and not (person or plan))",
-)
 EXTRAS = PROJECT["project"]["optional-dependencies"]
 
 
@@ -37,9 +41,9 @@ def lint(session: nox.Session) -> None:
     session.run("ruff", "format", "--check", ".")
 
 
-@nox.session
+@nox.session(python=[OLDEST, NEWEST])
 def types(session: nox.Session) -> None:
-    """Run strict mypy on the source."""
+    """Run strict mypy on the source. Each Python gets its own NumPy, with other annotations."""
     session.install("-e", ".[all]", *group("types"))
     session.run("mypy")
 
@@ -48,12 +52,12 @@ def types(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run the tests and every example in the docstrings and docs; the slow ones only once."""
     session.install("-e", ".[all,tea]", *group("test"))
-    which = ["-m", "not simulation and not every_source"] * bool(TESTED)
+    which = ["-m", "not simulation and not every_source"] if TESTED else []
     TESTED.append(session.name)
     session.run("pytest", "-q", "-n", "auto", *which, *session.posargs, env=ENV)
 
 
-@nox.session(python="3.11")
+@nox.session(python=OLDEST)
 def lowest(session: nox.Session) -> None:
     """Run the tests on the lowest versions that pyproject.toml allows."""
     declared = [*PROJECT["project"]["dependencies"], *group("test")]
@@ -62,44 +66,80 @@ def lowest(session: nox.Session) -> None:
     # Later releases warn about how the lowest matplotlib calls them.
     declared.append("pyparsing<3.3")
     session.install("-e", ".", *[need.replace(">=", "==", 1) for need in declared])
-    session.run(
-        "pytest",
-        "-q",
-        "-n",
-        "auto",
-        "-m",
-        "not simulation",
-        *FEWER,
-        "tests",
-        *session.posargs,
-        env=ENV,
-    )
+    which = ["-m", "not simulation", "--few", "tests"]
+    session.run("pytest", "-q", "-n", "auto", *which, *session.posargs, env=ENV)
+
+
+def run_engine_tests(session: nox.Session, engine: str, **env: str) -> None:
+    """Run the engine tests on one engine. They choose the sample of cases that it gets."""
+    which = ["tests/engines", f"--engine={engine}"]
+    session.run("pytest", "-q", *which, *session.posargs, env=ENV | env)
 
 
 @nox.session
 def ibis(session: nox.Session) -> None:
-    """Run the engine tests on Ibis."""
-    session.install("-e", ".[ibis]", "ibis-framework[duckdb,sqlite]", *group("test"))
-    session.run(
-        "pytest",
-        "-q",
-        "-n",
-        "auto",
-        "tests/sources/test_engines.py",
-        "--engine=ibis",
-        *FEWER,
-        env=ENV,
-    )
+    """Run the engine tests through Ibis, on DuckDB and on SQLite."""
+    session.install("-e", ".[all,ibis]", "ibis-framework[duckdb,sqlite]", *group("test"))
+    run_engine_tests(session, "ibis")
+    run_engine_tests(session, "sqlite")
 
 
-@nox.session(default=False)
+@nox.session
 def spark(session: nox.Session) -> None:
     """Run the engine tests on a local Spark. Needs Java 17."""
-    session.install("-e", ".[spark]", *group("test"))
-    local = ENV | {"SPARK_LOCAL_IP": "127.0.0.1"}
-    session.run(
-        "pytest", "-q", "tests/sources/test_engines.py", "--engine=spark", *FEWER, env=local
-    )
+    session.install("-e", ".[all,spark]", *group("test"))
+    run_engine_tests(session, "spark", SPARK_LOCAL_IP="127.0.0.1")
+
+
+@nox.session
+def postgres(session: nox.Session) -> None:
+    """Run the engine tests through Ibis on a throwaway server. Needs PostgreSQL's programs."""
+    # Debian keeps the server's programs off the path.
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    initdb = shutil.which("initdb") or (debian[-1] if debian else None)
+    if initdb is None:
+        session.error("initdb was not found. Install PostgreSQL, and put its programs on the path.")
+    drivers = ["ibis-framework[postgres]", "psycopg[binary]"]
+    session.install("-e", ".[all,ibis]", *drivers, *group("test"))
+    with postgres_server(Path(initdb).resolve().parent) as url:
+        run_engine_tests(session, "postgres", PARTREAT_TEST_POSTGRES=url)
+
+
+def free_port() -> int:
+    """Return a port of the loopback address on which nothing listens."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextlib.contextmanager
+def postgres_server(programs: Path) -> Iterator[str]:
+    """Run PostgreSQL on loopback with its data in a temporary folder, and yield its URL."""
+    # Being told to end must stop the server too, as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # PostgreSQL refuses to run as root.
+    owner = "postgres" if hasattr(os, "geteuid") and os.geteuid() == 0 else None
+    port, password = free_port(), secrets.token_hex()
+    with tempfile.TemporaryDirectory(prefix="partreat-postgres-") as folder:
+
+        def run(program: str, *arguments: str) -> None:
+            command = [programs / program, "--pgdata=data", *arguments]
+            subprocess.run(command, cwd=folder, user=owner, stdout=subprocess.DEVNULL, check=True)
+
+        password_file = Path(folder, "password")
+        password_file.write_text(password)
+        if owner:
+            shutil.chown(folder, owner)
+            shutil.chown(password_file, owner)
+        login = ["--username=partreat", "--pwfile=password", "--auth=scram-sha-256"]
+        run("initdb", *login, "--encoding=UTF8", "--no-locale", "--no-sync")
+        settings = f"-h 127.0.0.1 -p {port} -c unix_socket_directories= -c fsync=off"
+        try:
+            run("pg_ctl", "start", "--wait", "--log=log", f"--options={settings}")
+            yield f"postgresql://partreat:{password}@127.0.0.1:{port}/postgres"
+        finally:
+            if Path(folder, "data", "postmaster.pid").exists():
+                run("pg_ctl", "stop", "--wait", "--mode=immediate")
 
 
 @nox.session
@@ -141,9 +181,9 @@ def rpy2_extra(session: nox.Session) -> str:
 
 
 # Python 3.11, since the reticulate of older distributions knows no later one.
-@nox.session(python="3.11", default=False)
+@nox.session(python="3.11")
 def rpackage(session: nox.Session) -> None:
-    """Run R CMD check on the R package. Needs R with reticulate and bit64, but not parTreat."""
+    """Run R CMD check on the R package. Needs R with reticulate, bit64 and generics."""
     session.install("-e", ".")
     source, scratch = Path("r_reference/partreatpy").resolve(), Path(session.create_tmp()).resolve()
     python = shutil.which("python", path=session.bin) or ""
@@ -160,7 +200,7 @@ def rpackage(session: nox.Session) -> None:
         session.error(str(said))
 
 
-@nox.session(python="3.11", default=False)
+@nox.session(python="3.11")
 def r(session: nox.Session) -> None:
     """Compare live with R. Needs R with parTreat, estimatr and reticulate, or fails."""
     session.install("-e", rpy2_extra(session), *group("test"))
@@ -169,7 +209,7 @@ def r(session: nox.Session) -> None:
     )
 
 
-@nox.session(default=False)
+@nox.session
 def record(session: nox.Session) -> None:
     """Record the golden values from the installed parTreat and estimatr; redo the parity table."""
     session.install("-e", rpy2_extra(session))
