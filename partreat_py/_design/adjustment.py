@@ -1,25 +1,20 @@
-"""Adjust differences in means for covariates, and test the covariates' balance."""
+"""Adjust differences in means for covariates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
-from scipy.special import chdtrc, fdtrc
 
-from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.types import Floats
-from partreat_py._design.moments import Moments
+from partreat_py._base.types import Floats, Mask
+from partreat_py._design.balance import imbalances
+from partreat_py._design.moments import NO_VARIANCE, Moments, whitening
 from partreat_py._design.terms import Measured
 
 _UNITS_PER_COLUMN = 5
-# Strict, since every covariate of every experiment is tested.
-_ALARM = 0.001
-# A standardized covariate with less variance per unit than this repeats others, or the design.
-_NO_VARIANCE = 1e-11
+# A covariate's tail gets terms of its own only with this many units for every term.
+_UNITS_PER_TERM = 20
+# Covariates reveal the arm if they leave less than this share of its variance unexplained.
+LEAST_UNEXPLAINED = 0.01
 
 
 def require_room(columns: float, units: int) -> None:
@@ -40,18 +35,14 @@ def revealing_error() -> PartreatError:
 
 
 def shrinkage(signal: float, columns: int) -> float:
-    """Scale slopes by their chi-square: a fit that is mostly noise only blurs the outcome."""
-    return max(0.0, 1 - (columns + 2 * (2 * columns) ** 0.5) / signal) if signal > 0 else 0.0
+    """Return the share of k slopes to keep, ``max(0, 1 - (k + 2 sqrt(2 k)) / chi^2)``.
 
-
-def _whitening(spread: Floats, units: int) -> Floats:
-    if not np.isfinite(spread).all():
-        raise PartreatError(
-            "An outcome or a covariate is too large to square. Check or rescale it."
-        )
-    values, vectors = np.linalg.eigh(spread)
-    kept = values > max(_NO_VARIANCE / units, 1e-13 * values.max(initial=0.0))
-    return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T, np.float64)
+    `signal` is their chi-square. A fit that is mostly noise only blurs the outcome.
+    """
+    if not signal > 0:
+        return 0.0
+    by_chance = columns + 2 * (2 * columns) ** 0.5
+    return max(0.0, float(1 - by_chance / signal))
 
 
 def adjusted(
@@ -67,84 +58,116 @@ def adjusted(
     Return the adjusted terms as combinations of the features, and moments whose covariance allows
     for the fit.
     """
-    moments, q = measured.moments, measured.outcome_terms
-    width, units = q + len(measured.covariates), sum(moments.units)
-    terms = np.eye(width, moments.means.shape[1])
-    if width == q and not measured.absorbed:
-        return terms, moments
+    moments, units = measured.moments, sum(measured.moments.units)
+    if not measured.covariates and not measured.absorbed:
+        return _plain_terms(measured), moments
     # An imbalance that chance cannot explain is taken out in full.
     in_full = as_least_squares or any(imbalances(measured))
-    inflation, used = 1.0, 0.0
-    if measured.absorbed:
-        require_room(measured.absorbed_df, units)
-        within, cost = _absorbing(measured, terms)
-        if in_full or cost * moments.variance(target @ within[:q]) < moments.variance(
-            target @ terms[:q]
-        ):
-            terms, inflation, used = within, cost, measured.absorbed_df
+    terms, absorbing_cost, absorbed_df = _without_categories(measured, target, in_full=in_full)
+    outcome = terms[: measured.outcome_terms]
+    covariates = terms[measured.outcome_terms :][_usable(measured, as_least_squares)]
+    _require_hidden_arm(moments, covariates)
+
+    spread = moments.spread
+    if as_least_squares and moments.df is None:
+        spread = _least_squares_spread(moments)
+    # Among uncorrelated covariates of variance one, each slope is a covariance.
+    uncorrelated = whitening(covariates @ spread @ covariates.T, units) @ covariates
+    slopes = outcome @ spread @ uncorrelated.T
+
+    df = min(moments.degrees(target @ outcome), units) - absorbed_df
+    kept = 1.0
+    if not in_full:
+        signal = _chi_square(target @ slopes, moments.variance(target @ outcome), df)
+        kept = shrinkage(signal, len(uncorrelated))
+    slopes_df = min(kept * len(uncorrelated), df / 2)
+    design_df = None if moments.df is None else max(df - slopes_df, 1.0)
+    widened = moments.widened(absorbing_cost * _cost_of_slopes(df, slopes_df), design_df)
+    return outcome - kept * slopes @ uncorrelated, widened
+
+
+def _plain_terms(measured: Measured) -> Floats:
+    """Return the terms of the outcome and of the covariates, as combinations of the features."""
+    count = measured.outcome_terms + len(measured.covariates)
+    return np.eye(count, measured.moments.means.shape[1])
+
+
+def _without_categories(
+    measured: Measured, target: Floats, *, in_full: bool
+) -> tuple[Floats, float, float]:
+    """Absorb the covariates of many categories, if that gains more than it costs.
+
+    Return the terms, the factor on their covariance, and the degrees of freedom used.
+    """
+    moments, plain = measured.moments, _plain_terms(measured)
+    if not measured.absorbed:
+        return plain, 1.0, 0.0
+    units = sum(moments.units)
+    require_room(measured.absorbed_df, units)
+    # The last feature is the arm's mean in each category.
+    unexplained = 1 - moments.difference[-1]
+    if unexplained < LEAST_UNEXPLAINED:
+        raise revealing_error()
+    within = _within_categories(plain, moments.difference, unexplained)
+    cost = _cost_of_categories(measured.absorbed_df, units, unexplained)
+    before = moments.variance(target @ plain[: target.size])
+    after = cost * moments.variance(target @ within[: target.size])
+    if in_full or after < before:
+        return within, cost, measured.absorbed_df
+    return plain, 1.0, 0.0
+
+
+def _within_categories(terms: Floats, difference: Floats, unexplained: float) -> Floats:
+    """Return ``y - mean_g(y) + b mean_g(arm)`` for each term y, with g a row's category.
+
+    b is the arm's coefficient within categories (Frisch-Waugh-Lovell), so that the arm's share in
+    the category means stays in.
+    """
+    category_means = np.roll(terms, len(terms), axis=1)
+    within = terms - category_means
+    within[:, -1] = within @ difference / unexplained
+    return within
+
+
+def _cost_of_categories(absorbed_df: float, units: int, unexplained: float) -> float:
+    """Return ``1 / ((1 - k / n) (1 - R^2))``, for k categories that explain R^2 of the arm."""
+    return 1 / ((1 - absorbed_df / units) * min(unexplained, 1))
+
+
+def _cost_of_slopes(df: float, slopes_df: float) -> float:
+    """Return ``(df + k) / (df - k)``: k slopes add noise, and make the residuals look smaller."""
+    return (df + slopes_df) / (df - slopes_df)
+
+
+def _usable(measured: Measured, as_least_squares: bool) -> Mask:
+    """Choose the covariates' terms: the linear ones, and those of their tails if there is room."""
+    units = sum(measured.moments.units)
     is_linear = np.array([not term.beyond for _, term in measured.covariates], np.bool_)
     require_room(int(is_linear.sum()), units)
-    has_room = units >= 4 * _UNITS_PER_COLUMN * is_linear.size and not as_least_squares
-    outcome, covariates = terms[:q], terms[q:][is_linear | has_room]
-    spread = moments.spread
-    _require_hidden_arm(covariates @ moments.difference, covariates @ spread @ covariates.T, units)
-    if as_least_squares and moments.df is None:
-        squares = [moments.block(z, z) * n * (n - 1) for z, n in enumerate(moments.sizes)]
-        spread = (squares[0] + squares[1]) / units**2
-    white = _whitening(covariates @ spread @ covariates.T, units) @ covariates
-    slopes = outcome @ spread @ white.T
-    df = min(moments.degrees(target @ outcome), units) - used
-    explained = float(((target @ slopes) ** 2).sum())
-    left = max(moments.variance(target @ outcome) - explained, 1e-12 * explained, 1e-300)
-    share = 1.0 if in_full else shrinkage((df - len(white)) * explained / left, len(white))
-    fitted = min(share * len(white), df / 2)
-    inflation *= (df + fitted) / (df - fitted)
-    design_df = None if moments.df is None else max(df - fitted, 1.0)
-    return outcome - share * slopes @ white, replace(
-        moments, covariance=moments.covariance * inflation, df=design_df
-    )
+    if as_least_squares or units < _UNITS_PER_TERM * is_linear.size:
+        return is_linear
+    return np.ones_like(is_linear)
 
 
-def _absorbing(measured: Measured, terms: Floats) -> tuple[Floats, float]:
-    """Take out the category means but leave the arm's share in them (Frisch-Waugh-Lovell)."""
-    moments = measured.moments
-    within = terms - np.roll(terms, len(terms), axis=1)
-    unexplained = 1 - moments.difference[-1]
-    if unexplained < 0.01:
+def _least_squares_spread(moments: Moments) -> Floats:
+    """Return both arms' sums of squares and products over n^2, which weight each row alike."""
+    squares = [moments.block(z, z) * n * (n - 1) for z, n in enumerate(moments.sizes)]
+    return (squares[0] + squares[1]) / sum(moments.units) ** 2
+
+
+def _chi_square(slopes: Floats, variance: float, df: float) -> float:
+    """Return ``(df - k) explained / (variance - explained)`` for k uncorrelated covariates."""
+    explained = float((slopes**2).sum())
+    residual = max(variance - explained, 1e-12 * explained, 1e-300)
+    return (df - slopes.size) * explained / residual
+
+
+def _require_hidden_arm(moments: Moments, covariates: Floats) -> None:
+    """Refuse covariates whose Hotelling's ``T^2 = n R^2 / (1 - R^2)`` explains the arm."""
+    units, difference = sum(moments.units), covariates @ moments.difference
+    spread = covariates @ moments.spread @ covariates.T
+    # A covariate that is constant within each arm has no spread at all.
+    ridge = np.eye(difference.size) * (NO_VARIANCE / units + 1e-13 * np.trace(spread))
+    t_squared = difference @ np.linalg.solve(spread + ridge, difference)
+    if t_squared > units * (1 - LEAST_UNEXPLAINED) / LEAST_UNEXPLAINED:
         raise revealing_error()
-    within[:, -1] = within @ moments.difference / unexplained
-    return within, 1 / ((1 - measured.absorbed_df / sum(moments.units)) * min(unexplained, 1))
-
-
-def _require_hidden_arm(difference: Floats, spread: Floats, units: int) -> None:
-    steadied = spread + np.eye(difference.size) * (_NO_VARIANCE / units + 1e-13 * np.trace(spread))
-    if difference @ np.linalg.solve(steadied, difference) > 99 * units:
-        raise revealing_error()
-
-
-def imbalances(measured: Measured) -> Iterator[Diagnostic]:
-    """Warn of each covariate that differs between the arms by more than chance allows."""
-    moments = measured.moments.pooled()
-    units = sum(moments.units)
-    df = units - 2 if moments.df is None else moments.df
-    pvalues: dict[str, Any] = {}
-    for name in dict.fromkeys(name for name, _ in measured.covariates):
-        own = np.flatnonzero([other == name for other, _ in measured.covariates])
-        own += measured.outcome_terms
-        white = _whitening(moments.spread[np.ix_(own, own)], units) @ moments.difference[own]
-        if 0 < (k := white.size) < df:
-            pvalues[repr(name)] = fdtrc(k, df - k + 1, white @ white * (df - k + 1) / (df * k))
-    if measured.absorbed:
-        # The share of the arm's variance between categories is Pearson's statistic over n.
-        statistic = max(moments.difference[-1] * min(units, df + 2), 0.0)
-        names = " or ".join(map(repr, measured.absorbed))
-        pvalues[names] = chdtrc(max(measured.absorbed_df, 1.0), statistic)
-    for name, pvalue in pvalues.items():
-        if pvalue < _ALARM:
-            yield Diagnostic(
-                "covariate_balance",
-                f"Covariate {name} differs between the arms (p = {pvalue:.2g}). If it was measured "
-                "after treatment, adjusting for it removes the effect: leave it out. If it set "
-                "the share treated, pass it as strata=COLUMN.",
-                severe=True,
-            )

@@ -10,13 +10,16 @@ import numpy as np
 
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.types import Floats, Indices
+from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._samples.sample import Sample
 
 # The rows that some outcomes come from; None for the values of a sample.
 At = Indices | slice | None
 # Takes the arm (0 for control), outcomes and their rows; gives a row of values per feature.
 Features = Callable[[int, Floats, At], Floats]
+
+# A standardized covariate with less variance per unit than this repeats others, or the design.
+NO_VARIANCE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +75,11 @@ class Moments:
         """Return the degrees of freedom of that variance."""
         if self.df is not None:
             return self.df
-        parts = np.array([weights @ self.block(z, z) @ weights for z in (0, 1)])
-        if not 0 < parts.sum() < np.inf:
-            return np.inf
-        return float(1 / ((parts / parts.sum()) ** 2 / np.maximum(np.add(self.sizes, -1), 1)).sum())
+        return welch_df(self.arm_variances(weights), self.sizes)
+
+    def arm_variances(self, weights: Floats) -> Floats:
+        """Return the variance of each arm's own weighted sum of means."""
+        return np.array([weights @ self.block(z, z) @ weights for z in (0, 1)])
 
     def effect(self, weights: Floats) -> Effect:
         """Return a weighted sum of the differences."""
@@ -84,9 +88,9 @@ class Moments:
 
     def control_correlation(self, weights: Floats, feature: int) -> float:
         """Return the correlation of such a sum with the control arm's mean of one feature."""
-        shared = weights @ (self.block(1, 0) - self.block(0, 0))[:, feature]
+        covariance = weights @ (self.block(1, 0) - self.block(0, 0))[:, feature]
         scale = (self.variance(weights) * self.block(0, 0)[feature, feature]) ** 0.5
-        return float(shared / scale) if 0 < scale < np.inf else 0.0
+        return float(covariance / scale) if 0 < scale < np.inf else 0.0
 
     def mapped(self, matrix: Floats) -> Moments:
         """Return the moments of linear combinations of the features, one per row of `matrix`."""
@@ -96,6 +100,10 @@ class Moments:
         """Do the same with a matrix for each arm, for functions with the given `means`."""
         both = _side_by_side(control, treated)
         return replace(self, means=means, covariance=both @ self.covariance @ both.T)
+
+    def widened(self, factor: float, df: float | None) -> Moments:
+        """Multiply the covariance by a factor, and set the degrees of freedom that remain."""
+        return replace(self, covariance=self.covariance * factor, df=df)
 
     def pooled(self, factor: float = 1.0) -> Moments:
         """Move a smaller arm's covariance per unit toward `factor` times the other's.
@@ -109,6 +117,26 @@ class Moments:
         parts = [self.block(0, 0), self.block(1, 1)]
         parts[small] = ratio * parts[small] + (1 - ratio) * factor * parts[1 - small] / ratio
         return replace(self, covariance=_side_by_side(*parts))
+
+
+def welch_df(variances: Floats, sizes: tuple[int, int]) -> float:
+    """Return ``(v0 + v1)^2 / sum v^2 / (n - 1)``, for the variances v of the arms' means."""
+    total = variances.sum()
+    if not 0 < total < np.inf:
+        return np.inf
+    own_df = np.maximum(np.subtract(sizes, 1), 1)
+    return float(1 / ((variances / total) ** 2 / own_df).sum())
+
+
+def whitening(spread: Floats, units: int) -> Floats:
+    """Return W with ``W spread W' = I``, without a row for any direction that does not vary."""
+    if not np.isfinite(spread).all():
+        raise PartreatError(
+            "An outcome or a covariate is too large to square. Check or rescale it."
+        )
+    values, vectors = np.linalg.eigh(spread)
+    kept = values > max(NO_VARIANCE / units, 1e-13 * values.max(initial=0.0))
+    return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T, np.float64)
 
 
 def _side_by_side(control: Floats, treated: Floats) -> Floats:
@@ -134,40 +162,76 @@ class Cells:
     within: Callable[[Floats], Floats]
     leverages: Floats | None
 
+    @cached_property
+    def shares(self) -> Floats:
+        """Each stratum's share w of the rows."""
+        return np.asarray(self.sizes.sum(axis=1) / self.sizes.sum(), np.float64)
+
+    @cached_property
+    def arm_means(self) -> Floats:
+        """Each arm's means, ``sum w mean`` over the strata."""
+        return np.asarray(np.einsum("j,jzk->zk", self.shares, self.means), np.float64)
+
     def moments(self) -> Moments:
-        """Weight the strata by size. docs/designs.md gives each formula."""
-        shares = self.sizes.sum(axis=1) / self.sizes.sum()
-        means = np.einsum("j,jzk->zk", shares, self.means)
-        large = self.clusters.min(axis=1) >= 2
-        if large.size == 1 and not large[0]:
+        """Weight the strata by size. docs/formulas.md gives each formula."""
+        # One cluster has no spread of its own, so such strata are compared with each other.
+        has_spread = self.clusters.min(axis=1) >= 2
+        if has_spread.size == 1 and not has_spread[0]:
             raise PartreatError(
                 "An arm has a single cluster, so the effect cannot be told from the difference "
                 "between clusters. Check the cluster column, or randomize more clusters."
             )
-        covariance = _side_by_side(*self.within(np.outer(shares**2 * large, [1, 1])))
-        parts: list[tuple[float, float]] = [
-            (shares[large].sum(), self.clusters[large].sum() - 2 * large.sum())
-        ]
-        if small := int((~large).sum()):
-            # One cluster has no spread of its own, so these strata are compared with each other.
-            terms = (shares[~large, None, None] * (self.means[~large] - means[0])).reshape(
-                small, -1
-            )
-            centre = (
-                terms.mean(axis=0) if small > 1 else shares[~large] * (means - means[0]).ravel()
-            )
-            covariance += (terms - centre).T @ (terms - centre) * small / max(small - 1, 1)
-            parts.append((shares[~large].sum(), max(small - 1, 1)))
-        df: float | None = float(1 / sum(share**2 / own for share, own in parts if share))
-        if large.size == 1:
-            df = self._satterthwaite()
-        sizes, units = (np.rint(c.sum(axis=0)).astype(int) for c in (self.sizes, self.clusters))
-        return Moments(means, covariance, tuple(sizes.tolist()), tuple(units.tolist()), df)
+        covariance = self._within_strata(has_spread) + self._between_strata(~has_spread)
+        df = self._bell_mccaffrey_df() if has_spread.size == 1 else self._strata_df(has_spread)
+        return Moments(self.arm_means, covariance, _totals(self.sizes), _totals(self.clusters), df)
 
-    def _satterthwaite(self) -> float | None:
-        """Return Bell and McCaffrey's degrees of freedom, which have a closed form for two arms."""
+    def _within_strata(self, chosen: Mask) -> Floats:
+        """Return ``sum w^2 V`` over the chosen strata, with V the covariance of a cell's means."""
+        weights = np.outer(self.shares**2 * chosen, [1, 1])
+        return _side_by_side(*self.within(weights))
+
+    def _between_strata(self, chosen: Mask) -> Floats:
+        """Return ``J / (J - 1) sum (t - mean t)^2`` over J chosen strata, with t = w means.
+
+        A single stratum is compared with the means of all strata instead.
+        """
+        count = int(chosen.sum())
+        if count == 0:
+            return np.zeros((self.arm_means.size, self.arm_means.size))
+        shares, origin = self.shares[chosen], self.arm_means[0]
+        terms = (shares[:, None, None] * (self.means[chosen] - origin)).reshape(count, -1)
+        if count == 1:
+            deviations = terms - shares * (self.arm_means - origin).ravel()
+        else:
+            deviations = terms - terms.mean(axis=0)
+        return np.asarray(deviations.T @ deviations * count / max(count - 1, 1), np.float64)
+
+    def _strata_df(self, has_spread: Mask) -> float:
+        """Return ``1 / sum share^2 / df`` over the two kinds of strata.
+
+        J strata of G clusters have ``G - 2 J`` degrees of freedom, or ``J - 1`` without a spread.
+        """
+        within_df = self.clusters[has_spread].sum() - 2 * has_spread.sum()
+        between_df = max((~has_spread).sum() - 1, 1)
+        inverse = 0.0
+        for kind, df in ((has_spread, within_df), (~has_spread, between_df)):
+            if kind.any():
+                inverse += self.shares[kind].sum() ** 2 / df
+        return float(1 / inverse)
+
+    def _bell_mccaffrey_df(self) -> float | None:
+        """Return ``(sum 1/n)^2 / sum (sum h^2 + (sum b)^2 - sum b^2) / n^2``, over the two arms.
+
+        Without clusters there is none, and Welch's applies.
+        """
         if self.leverages is None:
             return None
-        squares, b, b_squares = self.leverages
+        h_squares, b, b_squares = self.leverages
         sizes = self.sizes[0]
-        return float((1 / sizes).sum() ** 2 / ((squares + b**2 - b_squares) / sizes**2).sum())
+        return float((1 / sizes).sum() ** 2 / ((h_squares + b**2 - b_squares) / sizes**2).sum())
+
+
+def _totals(counts: Floats) -> tuple[int, int]:
+    """Add up each arm's counts over the strata."""
+    control, treated = counts.sum(axis=0)
+    return round(control), round(treated)

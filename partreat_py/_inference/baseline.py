@@ -10,7 +10,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
-from partreat_py._design.adjustment import imbalances
+from partreat_py._design.balance import imbalances
 from partreat_py._design.moments import At
 from partreat_py._estimators.classical import mean_shift
 from partreat_py._estimators.shift import Settings

@@ -1,0 +1,63 @@
+"""Test whether the covariates differ between the arms by more than chance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc
+
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.types import Indices
+from partreat_py._design.moments import Moments, whitening
+from partreat_py._design.terms import Measured
+
+# Strict, since every covariate of every experiment is tested.
+_ALARM = 0.001
+
+
+def imbalances(measured: Measured) -> Iterator[Diagnostic]:
+    """Warn of each covariate that differs between the arms by more than chance allows."""
+    for name, pvalue in balance_pvalues(measured).items():
+        if pvalue < _ALARM:
+            yield Diagnostic(
+                "covariate_balance",
+                f"Covariate {name} differs between the arms (p = {pvalue:.2g}). If it was measured "
+                "after treatment, adjusting for it removes the effect: leave it out. If it set "
+                "the share treated, pass it as strata=COLUMN.",
+                severe=True,
+            )
+
+
+def balance_pvalues(measured: Measured) -> dict[str, float]:
+    """Return a p-value for each covariate, and one for all that are absorbed, by quoted name."""
+    moments, pvalues = measured.moments, {}
+    names = [name for name, _ in measured.covariates]
+    for name in dict.fromkeys(names):
+        features = measured.outcome_terms + np.flatnonzero([other == name for other in names])
+        pvalues[repr(name)] = _hotelling_pvalue(moments.pooled(), features)
+    if measured.absorbed:
+        absorbed = " or ".join(map(repr, measured.absorbed))
+        pvalues[absorbed] = _pearson_pvalue(moments, measured.absorbed_df)
+    return pvalues
+
+
+def _df(moments: Moments) -> float:
+    return sum(moments.units) - 2 if moments.df is None else moments.df
+
+
+def _hotelling_pvalue(moments: Moments, features: Indices) -> float:
+    """Refer ``T^2 (df - k + 1) / (df k)`` to F, for ``T^2 = d' cov(d)^-1 d`` of k differences."""
+    spread = moments.spread[np.ix_(features, features)]
+    scores = whitening(spread, sum(moments.units)) @ moments.difference[features]
+    k, df = scores.size, _df(moments)
+    if not 0 < k < df:
+        return 1.0
+    return float(fdtrc(k, df - k + 1, scores @ scores * (df - k + 1) / (df * k)))
+
+
+def _pearson_pvalue(moments: Moments, categories_df: float) -> float:
+    """Refer Pearson's ``n R^2`` to chi-square; R^2 is the arm's variance between categories."""
+    units = min(sum(moments.units), _df(moments) + 2)
+    statistic = max(units * moments.difference[-1], 0.0)
+    return float(chdtrc(max(categories_df, 1.0), statistic))
