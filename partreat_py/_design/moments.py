@@ -212,7 +212,7 @@ class Cells:
         J strata of G clusters have ``G - 2 J`` degrees of freedom, or ``J - 1`` without a spread.
         """
         within_df = self.clusters[has_spread].sum() - 2 * has_spread.sum()
-        between_df = max((~has_spread).sum() - 1, 1)
+        between_df = max(int((~has_spread).sum()) - 1, 1)
         inverse = 0.0
         for kind, df in ((has_spread, within_df), (~has_spread, between_df)):
             if kind.any():

@@ -9,7 +9,7 @@ import numpy as np
 
 from partreat_py._base.arrays import blocks
 from partreat_py._base.types import Floats, Indices
-from partreat_py._design.adjustment import require_room, revealing_error
+from partreat_py._design.adjustment import LEAST_UNEXPLAINED, require_room, revealing_error
 from partreat_py._design.covariates import MOST_INDICATORS
 from partreat_py._design.row_sums import category_effects
 from partreat_py._design.rows import Rows
@@ -32,12 +32,19 @@ def regressors(rows: Rows) -> tuple[list[Floats], list[Indices]]:
             columns += covariate.indicators()
         else:
             absorbed.append(np.asarray(covariate.values, np.intp))
-        if rows.in_logs and not levels and (column := columns[-1]).min() >= 0:
-            positive = (seen := column[rows.some])[seen > 0]
-            if np.unique(positive).size > 2:
-                floor = 0.0 if column.min() > 0 else np.quantile(positive, 0.05)
-                columns.append(np.log(column + floor))
+        if rows.in_logs and not levels:
+            columns += _in_logs(columns[-1], rows.some)
     return columns, absorbed
+
+
+def _in_logs(column: Floats, some: Indices) -> list[Floats]:
+    """Return ``log(x + floor)`` if x is an amount. With zeros, the floor is a small amount."""
+    seen = column[some]
+    amounts = seen[seen > 0]
+    if column.min() < 0 or np.unique(amounts).size <= 2:
+        return []
+    floor = 0.0 if column.min() > 0 else np.quantile(amounts, 0.05)
+    return [np.log(column + floor)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,43 +61,83 @@ class ArmContrast:
 
 
 def arm_contrast(rows: Rows, outcomes: list[Floats]) -> ArmContrast:
-    """Regress each outcome on an intercept, the arm and the covariates."""
-    columns, absorbed = regressors(rows)
-    n, k = rows.outcome.size, len(columns)
-    stacked: list[Any] = [*columns, rows.treated, *outcomes]
-    if absorbed:
-        sweeps = _SWEEPS if len(absorbed) > 1 else 1
-        stacked = [x - category_effects(x * 1.0, absorbed, sweeps) for x in stacked]
-    centres = np.array([column.mean() for column in stacked])[:, None]
+    """Regress each outcome on an intercept, the arm and the covariates.
 
-    def centred(at: slice) -> Floats:
-        return np.asarray(np.array([column[at] for column in stacked]) - centres, np.float64)
+    With z and y what the covariates leave of the arm and an outcome, the coefficient is
+    ``z'y / z'z`` (Frisch-Waugh-Lovell). Every step is a linear map of the centred columns, so only
+    their products and one block of rows are held at a time.
+    """
+    covariates, absorbed = regressors(rows)
+    n, k = rows.outcome.size, len(covariates)
+    columns = _Columns([*covariates, rows.treated, *outcomes], absorbed)
+    products = columns.products()
+    basis = _orthonormal_basis(covariates, products, is_absorbed=bool(absorbed))
+    require_room(len(basis) + sum(map(rows.absorbed_df, absorbed)), rows.n_randomized)
 
-    gram = np.asarray(sum((block := centred(at)) @ block.T for at in blocks(0, n)))
-    # Measured against the column as it came, what absorbing leaves of it may be only rounding.
-    raw = [c.var() * n if absorbed else gram[j, j] for j, c in enumerate(columns)]
-    norms = np.sqrt(np.where([np.ptp(c) > 0 for c in columns], raw, np.inf))
-    values, vectors = np.linalg.eigh(gram[:k, :k] / np.outer(norms, norms))
-    kept = values > 1e-13
-    white = np.zeros((int(kept.sum()), len(stacked)))
-    white[:, :k] = (vectors[:, kept] / np.sqrt(values[kept])).T / norms
-    require_room(len(white) + sum(map(rows.absorbed_df, absorbed)), rows.n_randomized)
-    # The arm and the outcomes, less what the covariates explain; then the outcomes less the arm.
-    rest = np.eye(len(stacked))[k:] - gram[k:] @ white.T @ white
-    products = rest @ gram @ rest.T
-    if (unexplained := products[0, 0]) < 0.01 * rows.sizes[0] * rows.sizes[1] / n:
+    unexplained = np.eye(len(products))[k:] - products[k:] @ basis.T @ basis
+    arm, unexplained_outcomes = unexplained[0], unexplained[1:]
+    arm_squares = float(arm @ products @ arm)
+    if arm_squares < LEAST_UNEXPLAINED * rows.sizes[0] * rows.sizes[1] / n:
         raise revealing_error()
-    coefficients = products[0, 1:] / unexplained
-    rest[1:] -= np.outer(coefficients, rest[0])
-    from_categories = [1 / np.bincount(codes).clip(1) - 1 / n for codes in absorbed]
+    coefficients = unexplained_outcomes @ products @ arm / arm_squares
+    to_residuals = unexplained_outcomes - np.outer(coefficients, arm)
+
+    from_categories = [_category_leverages(codes) for codes in absorbed]
+    # Several absorbed covariates overlap, so their leverages may add up to more than the true one.
+    least_room = 0.1 if len(absorbed) > 1 else 1e-12
     residuals, pulls = np.empty((2, len(outcomes), n))
     for at in blocks(0, n):
-        block = centred(at)
-        left = rest @ block
-        room = 1 - 1 / n - ((white @ block) ** 2).sum(axis=0) - left[0] ** 2 / unexplained
-        for leverage, codes in zip(from_categories, absorbed, strict=True):
-            room -= leverage[codes[at]]
-        residuals[:, at] = left[1:]
-        least = 0.1 if len(absorbed) > 1 else 1e-12
-        pulls[:, at] = left[1:] * (left[0] / unexplained / np.sqrt(np.maximum(room, least)))
+        block = columns.centred(at)
+        own_arm = arm @ block
+        leverage = 1 / n + ((basis @ block) ** 2).sum(axis=0) + own_arm**2 / arm_squares
+        for by_category, codes in zip(from_categories, absorbed, strict=True):
+            leverage += by_category[codes[at]]
+        room = np.maximum(1 - leverage, least_room)
+        residuals[:, at] = to_residuals @ block
+        pulls[:, at] = residuals[:, at] * (own_arm / arm_squares / np.sqrt(room))
     return ArmContrast(coefficients, residuals, pulls)
+
+
+class _Columns:
+    """The columns of a regression, less the effects of the absorbed covariates."""
+
+    def __init__(self, columns: list[Any], absorbed: list[Indices]) -> None:
+        if absorbed:
+            sweeps = _SWEEPS if len(absorbed) > 1 else 1
+            columns = [x - category_effects(x * 1.0, absorbed, sweeps) for x in columns]
+        self._columns = columns
+        self._means = np.array([column.mean() for column in columns])[:, None]
+
+    def centred(self, at: slice) -> Floats:
+        """Return some rows of each column, less its mean."""
+        block = np.array([column[at] for column in self._columns])
+        return np.asarray(block - self._means, np.float64)
+
+    def products(self) -> Floats:
+        """Return ``X'X`` of the centred columns."""
+        total = np.zeros((len(self._columns), len(self._columns)))
+        for at in blocks(0, self._columns[0].size):
+            block = self.centred(at)
+            total += block @ block.T
+        return total
+
+
+def _orthonormal_basis(covariates: list[Floats], products: Floats, *, is_absorbed: bool) -> Floats:
+    """Return B with ``B X'X B' = I`` that spans the covariates, the first of the columns X."""
+    k = len(covariates)
+    squares = np.diag(products)[:k]
+    if is_absorbed:
+        # Measured against the column as it came, what absorbing leaves of it may be only rounding.
+        squares = np.array([column.var() * column.size for column in covariates])
+    varies = [np.ptp(column) > 0 for column in covariates]
+    norms = np.sqrt(np.where(varies, squares, np.inf))
+    values, vectors = np.linalg.eigh(products[:k, :k] / np.outer(norms, norms))
+    kept = values > 1e-13
+    basis = np.zeros((int(kept.sum()), len(products)))
+    basis[:, :k] = (vectors[:, kept] / np.sqrt(values[kept])).T / norms
+    return basis
+
+
+def _category_leverages(codes: Indices) -> Floats:
+    """Return what each category of n_g rows adds to their leverage: ``1 / n_g - 1 / n``."""
+    return np.asarray(1 / np.bincount(codes).clip(1) - 1 / codes.size, np.float64)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic, warn_of
+from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.text import number
 from partreat_py._fitting.recipe import Recipe, make_recipe
@@ -67,9 +68,9 @@ def run(
             size=recipe.resample_size,
             workers=recipe.workers,
         )
-    found = package(baseline, given, experiment, fit, recipe.settings.method.name, model)
-    notes += found.diagnostics + tuple(_outlier(given, recipe, model))
-    return replace(found, diagnostics=notes), fit, model
+    estimate = package(baseline, given, experiment, fit, recipe.settings.method.name, model)
+    notes += estimate.diagnostics + tuple(_outlier(given, recipe, model))
+    return replace(estimate, diagnostics=notes), fit, model
 
 
 def package(
@@ -82,21 +83,15 @@ def package(
 ) -> Estimate:
     """Add the diagnostics, the lift and the difference in means to a fit."""
     effect = fit.effect
-    if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
-        raise PartreatError(
-            f"Method {method} gives the effect {effect.tau:g} with standard error {effect.se:g}, "
-            "which means nothing: the outcomes it looks at are all tied, or too extreme to square. "
-            "Use model='two_part' if many are zero, or another method."
-        )
-    pvalue = model_fit_pvalue(fit.comparisons, experiment.rows)
+    _require_meaning(effect, method)
+    model_pvalue = model_fit_pvalue(fit.comparisons, experiment.rows)
     # Correlations need no more than the binned arms.
-    lift, from_tail = baseline.relate(given.binned(by_sign=model.in_logs), fit)
-    found = [*diagnose(experiment, fit, model, pvalue), *baseline.diagnostics]
+    relation = baseline.relate(given.binned(by_sign=model.in_logs), fit)
+    notes = [*diagnose(experiment, fit, model, model_pvalue), *baseline.diagnostics]
     if fit.comparisons:
-        # One note on the model's fit is enough, unless a second is graver.
-        told = [note.severe for note in found if note.code == "model_fit"]
-        apart = disagreement(fit, model, baseline.difference, from_tail)
-        found += [note for note in apart if all(note.severe > severe for severe in told)]
+        for note in disagreement(fit, model, baseline.difference, relation.from_tail):
+            if _adds_to(notes, note):
+                notes.append(note)
     theta, errors = np.array(list(fit.theta.values())), np.sqrt(np.abs(np.diag(fit.covariance)))
     is_scalar = theta.size == 1 and not model.is_vector
     return Estimate(
@@ -114,38 +109,57 @@ def package(
         difference_in_means=baseline.difference,
         parts=fit.parts,
         details=fit.details,
-        model_pvalue=pvalue,
-        diagnostics=tuple(found),
+        model_pvalue=model_pvalue,
+        diagnostics=tuple(notes),
         control_mean=float(baseline.control_mean.tau),
-        lift=lift,
+        lift=baseline.lift(effect, relation),
         assumption=model.assumption if fit.uses_model else "",
         n_clusters=baseline.clusters,
     )
 
 
+def _require_meaning(effect: Effect, method: str) -> None:
+    if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
+        raise PartreatError(
+            f"Method {method} gives the effect {effect.tau:g} with standard error {effect.se:g}, "
+            "which means nothing: the outcomes it looks at are all tied, or too extreme to square. "
+            "Use model='two_part' if many are zero, or another method."
+        )
+
+
+def _adds_to(notes: list[Diagnostic], new: Diagnostic) -> bool:
+    """Tell whether a note is the first of its code, or graver than those before."""
+    return all(new.severe and not old.severe for old in notes if old.code == new.code)
+
+
 def _outlier(given: Experiment, recipe: Recipe, model: EffectModel) -> Iterator[Diagnostic]:
     """Name a value that dominates its arm, and estimate without it."""
-    if (dominant := dominant_value(given.control, given.treated)) is None:
+    dominant = dominant_value(given.control, given.treated)
+    if dominant is None:
         return
     z, value, share = dominant
     # A shift estimated from the bulk does not feel it, but the means shown beside it do.
     is_felt = model.is_linear or model.in_logs or model.is_general
     recipe = replace(recipe, model=model) if is_felt else make_recipe(method="mean")
     what = "estimate" if is_felt and model.assumption else "difference in means"
-    try:
-        experiment, model, _ = prepare(given.without(value), recipe)
-        effect = model.fit_by_design(experiment, recipe.settings, recipe.rng).effect
-        without = (
-            f"the {what} is {number(effect.tau, effect.se)} (se {number(effect.se, effect.se)})"
-        )
-    except PartreatError:
-        without = "there is no estimate"
+    effect, without = _effect_without(given, value, recipe), "there is no estimate"
+    if effect is not None:
+        tau, se = number(effect.tau, effect.se), number(effect.se, effect.se)
+        without = f"the {what} is {tau} (se {se})"
     yield Diagnostic(
         "outlier",
         f"One value, {value:,.10g}, makes up {share:.0%} of the {('control', 'treated')[z]} arm's "
         f"total. Without it {without}. Check that it is real.",
         severe=share > 0.5 and recipe.settings.method.own_model is not None,
     )
+
+
+def _effect_without(given: Experiment, value: float, recipe: Recipe) -> Effect | None:
+    try:
+        experiment, model, _ = prepare(given.without(value), recipe)
+        return model.fit_by_design(experiment, recipe.settings, recipe.rng).effect
+    except PartreatError:
+        return None
 
 
 def warned(estimate: Estimate) -> Estimate:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
 from partreat_py._design.balance import imbalances
 from partreat_py._design.moments import At
+from partreat_py._design.terms import Measured
 from partreat_py._estimators.classical import mean_shift
 from partreat_py._estimators.shift import Settings
 from partreat_py._estimators.tail import TAIL as TAIL_METHOD
@@ -23,6 +26,18 @@ from partreat_py._models.tail import fit_tail
 _CLEARLY_POSITIVE = 3.0
 # Under the first number of clusters in an arm the interval is rough, under the second doubtful.
 _FEW_CLUSTERS, _VERY_FEW_CLUSTERS = 20, 10
+
+
+class Relation(NamedTuple):
+    """How a fit varies together with the baseline.
+
+    An in-sample effect also varies with the sample's means, which its own error leaves out and
+    `se` counts. `from_tail` is its distance from the tail estimate, in errors of their difference.
+    """
+
+    se: float
+    control_correlation: float
+    from_tail: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,63 +56,86 @@ class Baseline:
 
     @classmethod
     def of(cls, experiment: Experiment) -> Baseline:
-        control, settings, units = experiment.control, Settings(TAIL_METHOD), experiment.units
+        settings, units = Settings(TAIL_METHOD), experiment.units
         _, measured = experiment.measured(settings.tail_share)
-        moments = measured.moments
-        if experiment.has_design or experiment.is_ratio:
-            mean = Effect(measured.centre + moments.means[0, 0], moments.covariance[0, 0] ** 0.5)
-            difference = moments.effect(np.eye(moments.difference.size)[0])
-        else:
-            mean = Effect(control.mean, math.sqrt(control.variance / control.n))
-            plain = mean_shift(control, experiment.treated)
-            difference = Effect(plain.tau, plain.se, df=plain.df)
-        found = list(imbalances(measured)) if measured.covariates or measured.absorbed else []
-        clusters = moments.units if units is not None and units.is_clustered else None
-        if clusters and (fewest := min(*clusters, difference.df + 1)) < _FEW_CLUSTERS:
-            message = (
-                f"There are only {clusters[0]:,} control and {clusters[1]:,} treated clusters, "
-                f"worth {difference.df:.0f} degrees of freedom, so the interval is wide and only "
-                "roughly right. Confirm the p-value with randomization_test()."
-            )
-            found.append(Diagnostic("few_clusters", message, bool(fewest < _VERY_FEW_CLUSTERS)))
+        control_mean, difference = _textbook_means(experiment, measured)
+        notes, clusters = list(imbalances(measured)), None
+        if units is not None and units.is_clustered:
+            clusters = measured.moments.units
+            notes += _few_clusters(clusters, difference.df)
         tail = fit_tail(experiment, settings, np.random.default_rng(0))
-        return cls(mean, difference, tail, moments.sizes, clusters, tuple(found))
+        return cls(control_mean, difference, tail, measured.moments.sizes, clusters, tuple(notes))
 
-    def relate(self, experiment: Experiment, fit: Fit) -> tuple[Effect | None, float | None]:
-        """Return a fit's lift, and how many errors of their difference it lies from the tail's.
+    def relate(self, experiment: Experiment, fit: Fit) -> Relation:
+        """Find how a fit varies together with the control mean and with the tail estimate."""
+        if fit.control_correlation is not None:
+            return Relation(fit.effect.se, fit.control_correlation, None)
 
-        With L the effect over the control mean c, the lift's variance is
-        ``(var tau - 2 L cov(tau, c) + L^2 var c) / c^2``.
+        def features(z: int, y: Floats, at: At) -> Floats:
+            return np.vstack((fit.influence(z, y, at), self.tail.influence(z, y, at)[0], y))
+
+        moments = experiment.moments(features)
+        own, tail, outcome = 0, -2, -1
+        se, reported = fit.effect.se, fit.tau_variance(moments.spread)
+        if 0 < reported < np.inf:
+            se *= math.sqrt(moments.spread[own, own] / reported)
+        with_tail = moments.spread[np.ix_([own, tail], [own, tail])]
+        return Relation(
+            se,
+            moments.control_correlation(np.eye(moments.difference.size)[own], outcome),
+            _errors_apart(Effect(fit.effect.tau, se), self.tail, with_tail),
+        )
+
+    def lift(self, effect: Effect, relation: Relation) -> Effect | None:
+        """Return L, the effect over the control mean c.
+
+        Its variance is ``(var tau - 2 L cov(tau, c) + L^2 var c) / c^2``.
         """
-        effect, mean, se = fit.effect, self.control_mean, fit.effect.se
-        with_mean, apart = fit.control_correlation, None
-        if with_mean is None:
-
-            def features(z: int, y: Floats, at: At) -> Floats:
-                return np.vstack((fit.influence(z, y, at), self.tail.influence(z, y, at)[0], y))
-
-            moments = experiment.moments(features)
-            spread, own = moments.spread, np.eye(moments.difference.size)[0]
-            with_mean = moments.control_correlation(own, -1)
-            # An in-sample effect also varies with the sample's means, which its error leaves out.
-            if 0 < (reported := fit.tau_variance(spread)) < np.inf:
-                se *= math.sqrt(spread[0, 0] / reported)
-            apart = _errors_apart(
-                Effect(effect.tau, se), self.tail, spread[np.ix_([0, -2], [0, -2])]
-            )
+        mean, se = self.control_mean, relation.se
         if not mean.tau > _CLEARLY_POSITIVE * mean.se:
-            return None, apart
+            return None
         share = float(effect.tau / mean.tau)
-        variance = se * se - 2 * share * with_mean * se * mean.se + (share * mean.se) ** 2
-        return Effect(share, math.sqrt(max(variance, 0.0)) / float(mean.tau), df=effect.df), apart
+        covariance = relation.control_correlation * se * mean.se
+        variance = se * se - 2 * share * covariance + (share * mean.se) ** 2
+        return Effect(share, math.sqrt(max(variance, 0.0)) / float(mean.tau), df=effect.df)
+
+
+def _textbook_means(experiment: Experiment, measured: Measured) -> tuple[Effect, Effect]:
+    """Return the control mean and the difference in means, under the design but unadjusted."""
+    if experiment.has_design or experiment.is_ratio:
+        moments = measured.moments
+        mean = Effect(measured.centre + moments.means[0, 0], moments.covariance[0, 0] ** 0.5)
+        return mean, moments.effect(np.eye(moments.difference.size)[0])
+    control, plain = experiment.control, mean_shift(experiment.control, experiment.treated)
+    mean = Effect(control.mean, math.sqrt(control.variance / control.n))
+    return mean, Effect(plain.tau, plain.se, df=plain.df)
+
+
+def _few_clusters(clusters: tuple[int, int], df: float) -> Iterator[Diagnostic]:
+    fewest = min(*clusters, df + 1)
+    if fewest < _FEW_CLUSTERS:
+        yield Diagnostic(
+            "few_clusters",
+            f"There are only {clusters[0]:,} control and {clusters[1]:,} treated clusters, "
+            f"worth {df:.0f} degrees of freedom, so the interval is wide and only "
+            "roughly right. Confirm the p-value with randomization_test().",
+            severe=bool(fewest < _VERY_FEW_CLUSTERS),
+        )
 
 
 def _errors_apart(effect: Effect, tail: Fit, covariance: Floats) -> float | None:
+    """Return ``|a - b| / sd(a - b)`` for an effect and the tail's, given their influences'.
+
+    Only the correlation is taken from `covariance`. The tail's allowance for bias is no noise, and
+    is correlated with nothing.
+    """
     scale = math.sqrt(covariance[0, 0] * covariance[1, 1])
-    errors = effect.se, tail.effect.se
-    if not (0 < scale < np.inf and 0 < errors[1] < np.inf):
+    own_se, tail_se = effect.se, tail.effect.se
+    if not (0 < scale < np.inf and 0 < tail_se < np.inf):
         return None
-    noise = math.sqrt(max(errors[1] ** 2 - tail.allowance**2, 0.0))
-    variance = errors[0] ** 2 + errors[1] ** 2 - 2 * covariance[0, 1] / scale * errors[0] * noise
+    correlation = covariance[0, 1] / scale
+    tail_noise = math.sqrt(max(tail_se**2 - tail.allowance**2, 0.0))
+    variance = own_se**2 + tail_se**2 - 2 * correlation * own_se * tail_noise
     # Two estimates that are nearly one differ by more than their influence values show.
-    return abs(effect.tau - tail.effect.tau) / max(math.sqrt(max(variance, 0.0)), max(errors) / 3)
+    sd = max(math.sqrt(max(variance, 0.0)), max(own_se, tail_se) / 3)
+    return abs(effect.tau - tail.effect.tau) / sd
