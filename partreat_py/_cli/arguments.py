@@ -6,7 +6,7 @@ from typing import NoReturn
 from partreat_py import __version__
 from partreat_py._base.choices import ALTERNATIVES, CORRECTIONS, ENGINES
 from partreat_py._base.errors import PartreatError
-from partreat_py._cli.planning_arguments import add_power
+from partreat_py._cli.planning_arguments import add_planning
 from partreat_py._estimators import METHODS
 from partreat_py._models import MODELS
 
@@ -25,21 +25,20 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"partreat-py {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
-    analyze, power, demo = (
+    analyze, demo = (
         commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         for name, purpose in (
             ("analyze", "Compare every arm of an experiment with its control arm."),
-            ("power", "From baseline data, solve for the one of effect, n and power left out."),
             ("demo", "Analyse an extract of the RAND Health Insurance Experiment."),
         )
     )
     _add_analysis(analyze)
-    add_power(power)
-    for command in (analyze, power, demo):
+    planning = add_planning(commands)
+    for command in (analyze, *planning, demo):
         command.add_argument("--json", action="store_true", help="print JSON instead of tables")
     for command in (analyze, demo):
         command.add_argument("--report", metavar="FILE", help="also write an HTML page with plots")
-    for command in (analyze, power):
+    for command in (analyze, *planning):
         add = command.add_argument
         add("--model", default="auto", help=f"{', '.join(MODELS)} or auto (the default)")
         add(

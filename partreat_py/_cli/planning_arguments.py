@@ -1,12 +1,20 @@
 """The arguments of the subcommands that work on past data."""
 
 import argparse
+from typing import Any
 
 from partreat_py._estimators import METHODS
 
 
-def add_power(command: argparse.ArgumentParser) -> None:
-    """Add the flags that only `partreat power` has."""
+def add_planning(commands: Any) -> list[argparse.ArgumentParser]:
+    """Add these subcommands with their own flags; return them for those shared with analyze."""
+    purpose = "From baseline data, solve for the one of effect, n and power left out."
+    power = commands.add_parser("power", help=purpose, description=purpose, allow_abbrev=False)
+    _add_power(power)
+    return [power]
+
+
+def _add_power(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--outcome", required=True, metavar="COL", help="the baseline outcome")
     add("--effect", type=float, help="the average effect, in the outcome's units")
