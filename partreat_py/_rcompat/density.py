@@ -83,17 +83,24 @@ def estimate_density_d_logs(X: ArrayLike, estDerivs: bool = True, **options: Any
     >>> estimate_density_d_logs([3, 1, 2, 2]).xf
     array([1., 2., 3.])
     """
-    check_options(options)
+    options = density_options(options)
     fitted = log_density(Sample.from_values(finite_vector(X, "X")), options)
     if not estDerivs:
         return RList(xf=fitted.points, f=fitted.f[:, None])
     return RList(xf=fitted.points, f=fitted.columns, d1_logf=fitted.first, d2_logf=fitted.second)
 
 
-def check_options(options: dict[str, Any]) -> None:
-    """Refuse a keyword that the density does not take."""
-    for name in options:
-        one_of(name, "density argument", _DENSITY_OPTIONS)
+def density_options(given: dict[str, Any], derivative: ArrayLike | None = None) -> dict[str, Any]:
+    """Return the density's options, and refuse a keyword that it does not take.
+
+    Once a `derivative` is given R uses none of them, so the whole result of
+    `estimate_density_d_logs` can be passed on.
+    """
+    passed_on = () if derivative is None else ("f", "d1_logf")
+    for name in given:
+        if name not in passed_on:
+            one_of(name, "density argument", _DENSITY_OPTIONS)
+    return given if derivative is None else {}
 
 
 def log_density(sample: Sample, options: dict[str, Any]) -> LogDensity:

@@ -1,6 +1,6 @@
 """parTreat's influence-function estimator and its standard error."""
 
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from partreat_py._base.inputs import finite_number, finite_vector, fraction
 from partreat_py._base.types import Floats
 from partreat_py._estimators.equation import Polyline, ShiftEquation, information_se
 from partreat_py._rcompat.cautions import warn_of_point_mass
-from partreat_py._rcompat.density import check_options, given_derivative, log_density
+from partreat_py._rcompat.density import density_options, given_derivative, log_density
 from partreat_py._rcompat.result import RList
 from partreat_py._samples.sample import Sample
 
@@ -41,7 +41,8 @@ def eif_additive(
     calc_se : bool
         Whether to compute the standard error.
     **options
-        `kernel`, `sd_dat`, `adapt` and `fdat` of `estimate_density_sorted`.
+        `kernel`, `sd_dat`, `adapt` and `fdat` of `estimate_density_sorted`. As in R, they are not
+        used if `d1_logf` is given.
 
     Returns
     -------
@@ -54,7 +55,7 @@ def eif_additive(
     >>> round(eif_additive(X, X + 2).tau, 6)
     2.0
     """
-    check_options(options)
+    options = density_options(options, d1_logf)
     x = finite_vector(X, "X")
     control, treated = Sample.from_values(x), Sample.from_values(finite_vector(Y, "Y"))
     start = treated.median - control.median
@@ -80,6 +81,7 @@ def eif_additive(
     return RList(tau=tau, **fields)
 
 
+@overload
 def eif_additive_se(
     X: ArrayLike,
     p: float,
@@ -87,7 +89,24 @@ def eif_additive_se(
     d2_logf: ArrayLike | None = None,
     n: float | None = None,
     **options: Any,
-) -> float:
+) -> float: ...
+@overload
+def eif_additive_se(
+    X: ArrayLike,
+    p: float,
+    xf: ArrayLike | None = None,
+    d2_logf: ArrayLike | None = None,
+    n: ArrayLike | None = None,
+    **options: Any,
+) -> float | Floats: ...
+def eif_additive_se(
+    X: ArrayLike,
+    p: float,
+    xf: ArrayLike | None = None,
+    d2_logf: ArrayLike | None = None,
+    n: ArrayLike | None = None,
+    **options: Any,
+) -> float | Floats:
     """Compute the paper's standard error of the efficient estimators, as parTreat does.
 
     Parameters
@@ -100,30 +119,33 @@ def eif_additive_se(
         The points at which `d2_logf` is given; `X` by default.
     d2_logf : array_like, optional
         Second derivative of the log density of `X`; estimated if not given.
-    n : float, optional
+    n : float or array_like, optional
         The number of units in both arms; ``len(X) / (1 - p)`` by default.
     **options
         `kernel`, `sd_dat`, `adapt` and `fdat` of `estimate_density_sorted`.
 
     Returns
     -------
-    float
-        The standard error.
+    float or ndarray
+        The standard error, or one for each `n` if there are several.
 
     Examples
     --------
     >>> eif_additive_se([1, 2, 3], p=0.5, d2_logf=[-1, -1, -1], n=400)
     0.1
     """
-    check_options(options)
+    options = density_options(options, d2_logf)
     x, share = finite_vector(X, "X"), fraction(p, "p")
-    size = x.size / (1 - share) if n is None else finite_number(n, "n")
-    if size <= 0:
-        raise PartreatError(f"n is {size:g}. Pass the number of units in both arms together.")
+    sizes = finite_vector(x.size / (1 - share) if n is None else n, "n")
+    if sizes.min() <= 0:
+        raise PartreatError(
+            f"n is {sizes.min():g}. Pass the number of units in both arms together."
+        )
     control = Sample.from_values(x)
-    se = paper_se(control, second_derivative(control, x, xf, d2_logf, options), share, size)
+    second = second_derivative(control, x, xf, d2_logf, options)
+    errors = [paper_se(control, second, share, size) for size in sizes.tolist()]
     warn_of_point_mass(control)
-    return se
+    return errors[0] if sizes.size == 1 else np.array(errors)
 
 
 def second_derivative(

@@ -10,7 +10,7 @@ from partreat_py._base.types import Floats
 from partreat_py._estimators.equation import Polyline
 from partreat_py._estimators.truncation import is_excessive, require_weight
 from partreat_py._rcompat.cautions import warn_of_defect, warn_of_point_mass
-from partreat_py._rcompat.density import check_options
+from partreat_py._rcompat.density import density_options
 from partreat_py._rcompat.eif import paper_se, second_derivative
 from partreat_py._rcompat.result import RList
 from partreat_py._samples.sample import Sample
@@ -58,7 +58,7 @@ def waq(
     >>> round(waq(X, X + 2).tau, 6)
     2.0
     """
-    check_options(options)
+    options = density_options(options, d2_logf)
     x, y = finite_vector(X, "X"), finite_vector(Y, "Y")
     sorted_x, sorted_y = np.sort(x), np.sort(y)
     control, m, n = Sample.from_sorted(sorted_x), max(x.size, y.size), x.size + y.size

@@ -166,3 +166,26 @@ def test_results_act_like_an_r_list():
     assert "(200 values)" in repr(result)
     assert not hasattr(eif_additive(X, Y, calc_se=False), "se")
     assert log_to_level(result, u, u).tau_log == result.tau
+
+
+def test_several_sizes_give_an_error_each():
+    errors = eif_additive_se([1, 2, 3], 0.5, d2_logf=[-1, -1, -1], n=[100, 400])
+    np.testing.assert_allclose(errors, [0.2, 0.1])
+    with pytest.raises(PartreatError, match="n is 0"):
+        eif_additive_se(X, 0.5, n=[100, 0])
+
+
+@pytest.mark.parametrize(
+    ("function", "second"), [(eif_additive, Y), (eif_additive_se, 0.5), (waq, X + 1)]
+)
+def test_a_density_can_be_passed_on_whole(function, second):
+    density = estimate_density_d_logs(X, adapt=False)
+    assert function(X, second, **density) == function(X, second, adapt=False)
+    with pytest.raises(PartreatError, match="density argument"):
+        function(X, second, f=density.f)
+
+
+def test_density_options_are_unused_once_the_score_is_given():
+    density = estimate_density_d_logs(X)
+    given = eif_additive(X, Y, density.xf, density.d1_logf, adapt=False)
+    assert given.se == eif_additive(X, Y).se
