@@ -1,60 +1,62 @@
-# Estimates, analyses and plans from vectors and data frames.
+# Estimates, tests and plans from vectors.
 
-result <- function(found, class) {
-  structure(found[names(found) != "text"], text = found$text, class = c(class, "partreat_result"))
+# Call a Python function, and keep the request, since some methods must ask again.
+result_of <- function(name, arguments, class, units = NULL) {
+  fields <- call_python(name, arguments)
+  text <- fields[["text"]]
+  if (length(units) > 0) {
+    text <- paste(c(text, sprintf("The unit of %s is %s.", names(units), units)), collapse = "\n")
+  }
+  structure(
+    fields[names(fields) != "text"],
+    text = text, request = list(name = name, arguments = arguments),
+    class = c(class, "partreat_result")
+  )
 }
 
-print.partreat_result <- function(x, ...) {
-  cat(attr(x, "text"), "\n", sep = "")
-  invisible(x)
-}
-
-pair <- function(given, name, convert) {
-  if (is.null(given)) {
-    return(NULL)
-  }
-  if (!is.list(given) || is.data.frame(given) || length(given) != 2) {
-    stop(errorCondition(paste(name, "must be a list of two: control, treated."), class = "partreat_error"))
-  }
-  unname(lapply(given, convert))
+two_arms <- function(name, class, control, treated, options, covariates = NULL, clusters, strata) {
+  if (is_formula(control)) refuse(name, " compares two vectors. For a formula, use analyze.")
+  arms <- list(control = control, treated = treated)
+  sizes <- vapply(arms, function(x) if (is.data.frame(x)) nrow(x) else length(x), 0)
+  design <- list(
+    covariates = pair(covariates, "covariates", sizes, covariate_frame),
+    clusters = pair(clusters, "clusters", sizes, id_column),
+    strata = pair(strata, "strata", sizes, id_column)
+  )
+  result_of(name, c(in_one_unit(arms), options, design), class, c("the outcome" = first_unit(arms)))
 }
 
 estimate <- function(control, treated, ..., covariates = NULL, clusters = NULL, strata = NULL) {
-  table <- function(x) {
-    if (is.null(dim(x)) && !is.list(x)) x <- data.frame(covariate = x)
-    frame(as.data.frame(x), "covariate")
+  options <- python_options(...)
+  if (isTRUE(options[["split"]] != 0) || identical(options[["se"]], "bootstrap")) {
+    options <- seeded(options)
   }
-  ids <- function(x) column(x, "id")
+  class <- c("partreat_estimate", "partreat_effects")
+  two_arms("estimate", class, control, treated, options, covariates, clusters, strata)
+}
+
+quantile_effects <- function(control, treated, u = NULL, ..., clusters = NULL, strata = NULL) {
+  options <- python_options(u = u, ...)
+  class <- c("partreat_quantiles", "partreat_effects")
+  two_arms("quantile_effects", class, control, treated, options, NULL, clusters, strata)
+}
+
+randomization_test <- function(control, treated, ..., clusters = NULL, strata = NULL) {
+  options <- seeded(python_options(...))
+  two_arms("randomization_test", "partreat_test", control, treated, options, NULL, clusters, strata)
+}
+
+plan_power <- function(baseline, effect = NULL, n = NULL, power = NULL, ..., covariates = NULL,
+                       clusters = NULL, strata = NULL) {
+  amounts <- list(baseline = baseline, effect = effect)
+  if (inherits(effect, "difftime") && !inherits(baseline, "difftime")) {
+    refuse("effect is a duration, but baseline has no unit. Give both as numbers or as durations.")
+  }
   design <- list(
-    covariates = pair(covariates, "covariates", table),
-    clusters = pair(clusters, "clusters", ids),
-    strata = pair(strata, "strata", ids)
+    covariates = if (!is.null(covariates)) covariate_frame(covariates),
+    clusters = if (!is.null(clusters)) id_column(clusters),
+    strata = if (!is.null(strata)) id_column(strata)
   )
-  found <- call_python("estimate", c(list(control = control, treated = treated, ...), design))
-  result(found, "partreat_estimate")
-}
-
-analyze <- function(data, outcome, arm, control = NULL, ..., covariates = NULL,
-                    planned_split = NULL, report = NULL) {
-  options <- list(...)
-  if (is.data.frame(data)) {
-    role <- function(name) {
-      named <- function(given) tolower(name) %in% tolower(given)
-      if (named(arm)) "arm" else if (named(c(outcome, options$count))) "number" else
-        if (named(covariates)) "covariate" else "id"
-    }
-    data <- as.list(data)
-    data <- data[vapply(data, function(x) NCOL(x) == 1 && (!is.list(x) || inherits(x, "POSIXt")), NA)]
-    data <- frame(data, vapply(names(data), role, ""))
-  }
-  if (!is.null(names(planned_split))) planned_split <- as.list(planned_split)
-  given <- list(
-    data = data, outcome = outcome, arm = arm, control_label = if (!is.null(control)) as.character(control),
-    covariates = covariates, planned_split = planned_split, report = report
-  )
-  result(call_python("analyze", c(given, options)), "partreat_analysis")
-}
-
-plan_power <- function(baseline, effect = NULL, n = NULL, power = NULL, ...) {
-  result(call_python("power", c(as.list(environment()), list(...))), "partreat_power")
+  arguments <- c(in_one_unit(amounts), python_options(n = n, power = power, ...), design)
+  result_of("power", arguments, "partreat_power", c("the outcome" = first_unit(amounts)))
 }

@@ -1,5 +1,6 @@
 """The Python side of the R package: unpack R's values, call a public function, pack its result."""
 
+import dataclasses
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -8,54 +9,119 @@ import numpy as np
 
 import partreat_py
 
+_R_SPELLINGS = {
+    "nan_policy='omit'": "na.rm = TRUE",
+    "=True": " = TRUE",
+    "=False": " = FALSE",
+    "numpy.sort(": "sort(",
+    "pandas.melt": "stack",
+}
+_INTEGER64_NA = -(2**63)
+
 
 def call(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """Return a function's value or its error, and its warnings."""
     answer: dict[str, Any] = {"value": None, "error": None}
-    given = {key: _unpacked(value) for key, value in arguments.items()}
-    report = given.pop("report", None)
-    if "control_label" in given:
-        given["control"] = given.pop("control_label")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", partreat_py.PartreatWarning)
         try:
-            result = getattr(partreat_py, name)(**given)
-            if report is not None:
-                result.to_html(report)
-            answer["value"] = _packed(result)
+            answer["value"] = _value(name, _unpacked(arguments))
         except (partreat_py.PartreatError, TypeError) as error:
             answer["error"] = _in_r(error)
     return answer | {"warnings": [_in_r(warning.message) for warning in caught]}
 
 
+def _value(name: str, given: dict[str, Any]) -> Any:
+    report = given.pop("report", None)
+    if "control_label" in given:
+        given["control"] = given.pop("control_label")
+    # An estimate takes its level when it is read, not when it is made.
+    level = given.pop("confidence_level", None) if name == "estimate" else None
+    result = getattr(partreat_py, name)(**given)
+    if report is not None:
+        result.to_html(report)
+    if isinstance(result, Mapping | np.ndarray | float):
+        return _packed(result)
+    if level is None:
+        return _packed(_fields(result)) | {"text": repr(result)}
+    fields = _fields(result, level)
+    interval = f"{100 * level:g}% interval: {fields['ci_low']:.4g} to {fields['ci_high']:.4g}."
+    return _packed(fields) | {"text": f"{result!r}\n{interval}"}
+
+
 def _in_r(message: object) -> str:
-    return str(message).replace("=True", " = TRUE").replace("=False", " = FALSE")
+    text = str(message)
+    for python, r in _R_SPELLINGS.items():
+        text = text.replace(python, r)
+    return text
 
 
 def _unpacked(value: Any) -> Any:
     if isinstance(value, list):
         return [_unpacked(item) for item in value]
-    if not (isinstance(value, dict) and "partreat_kind" in value):
+    if not isinstance(value, dict):
         return value
-    if value["partreat_kind"] == "frame":
-        import pandas as pd
-
-        frame = pd.DataFrame(dict(enumerate(map(_unpacked, value["columns"]))))
-        return frame.set_axis(value["names"], axis="columns")
-    numbers = np.frombuffer(bytes(value["bytes"] or b""), "<f8")
-    if value["partreat_kind"] == "numbers":
-        # R's NA is a NaN that signals, which would make NumPy warn.
-        return np.where(np.isnan(numbers), np.nan, numbers)
+    if "partreat_kind" not in value:
+        return {key: _unpacked(item) for key, item in value.items()}
+    if value["partreat_kind"] != "frame":
+        return _vector(value)
     import pandas as pd
 
-    codes = np.where(np.isnan(numbers), 0, numbers).astype(np.intp) - 1
-    if value["partreat_kind"] == "factor":
-        return pd.Categorical.from_codes(codes, pd.Index(list(value["levels"])))
-    return np.array([*value["levels"], None], object)[codes]
+    columns = dict(enumerate(map(_vector, value["columns"])))
+    frame = pd.DataFrame(columns, copy=False)
+    frame.columns = pd.Index(list(value["names"]))
+    return frame
 
 
-def _table(columns: Mapping[Any, Any]) -> dict[str, Any]:
-    return {"partreat_kind": "frame", "columns": _packed(columns)}
+def _vector(packed: dict[str, Any]) -> Any:
+    kind, data = packed["partreat_kind"], packed["bytes"] or b""
+    if kind == "integer64":
+        whole = np.frombuffer(data, "<i8")
+        is_missing = whole == _INTEGER64_NA
+        return np.where(is_missing, np.array(None), whole) if is_missing.any() else whole
+    numbers = np.frombuffer(data, "<f8")
+    # R's NA is a NaN that signals, which would make NumPy warn.
+    numbers = np.where(np.isnan(numbers), np.nan, numbers)
+    if kind == "numbers":
+        return numbers
+    if kind == "seconds":
+        microseconds = np.where(np.isfinite(numbers), np.round(1e6 * numbers), np.nan)
+        return microseconds.astype("datetime64[us]")
+    # R ends each text with a zero byte.
+    levels = bytes(packed["levels"] or b"").decode(errors="backslashreplace").split("\0")[:-1]
+    places = np.nan_to_num(numbers).astype(np.intp) - 1
+    if kind == "text":
+        return np.array([*levels, None], object)[places]
+    import pandas as pd
+
+    # Two of haven's codes may have one label.
+    codes, distinct = pd.factorize(np.array(levels, object))
+    return pd.Categorical.from_codes(np.append(codes, -1)[places], pd.Index(distinct))
+
+
+def _fields(result: Any, *level: float) -> dict[str, Any]:
+    """Return a result's fields, with its lists of rows as tables."""
+    if not hasattr(result, "to_dict"):
+        return dataclasses.asdict(result)
+    fields: dict[str, Any] = result.to_dict(*level)
+    fields["diagnostics"] = _table_of_rows(fields["diagnostics"], "code", "message", "severe")
+    if "recommendations" in fields:
+        fields["recommendations"] = _table_of_rows(fields["recommendations"])
+    if hasattr(result, "to_pandas"):
+        fields["results"] = _table(result.to_pandas().to_dict("list"))
+    for name in ("effects", "segments"):
+        if hasattr(result, name):
+            fields[name] = _table(getattr(result, name).to_dict("list"))
+    return fields
+
+
+def _table(columns: Mapping[str, list[Any]]) -> dict[str, Any]:
+    return {"partreat_kind": "frame", "columns": columns}
+
+
+def _table_of_rows(rows: list[dict[str, Any]], *names_if_empty: str) -> dict[str, Any]:
+    names = rows[0] if rows else names_if_empty
+    return _table({name: [row[name] for row in rows] for name in names})
 
 
 def _packed(value: Any) -> Any:
@@ -64,17 +130,8 @@ def _packed(value: Any) -> Any:
         return {"partreat_kind": "numbers", "bytes": data, "shape": list(value.shape)}
     if isinstance(value, Mapping):
         return {key: _packed(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_packed(item) for item in value]
-    if not hasattr(value, "to_dict"):
-        # As doubles, since R's integers end at two billion.
-        is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
-        return float(value) if is_number else value
-    fields = value.to_dict()
-    notes = fields["diagnostics"]
-    keys = "code", "message", "severe"
-    found = _packed(fields) | {"diagnostics": _table({k: [n[k] for n in notes] for k in keys})}
-    if isinstance(value, partreat_py.Analysis):
-        found["effects"] = _table(value.effects.to_dict("list"))
-        found["results"] = _table(value.to_pandas().to_dict("list"))
-    return found | {"text": repr(value)}
+    # As doubles, since R's integers end at two billion.
+    is_number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    return float(value) if is_number else value

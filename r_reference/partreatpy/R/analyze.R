@@ -1,0 +1,142 @@
+# Analyses and simulations of a table.
+
+analyze <- function(data, outcome, arm, control = NULL, ..., covariates = NULL,
+                    planned_split = NULL, report = NULL, formula = NULL) {
+  columns <- named_columns(
+    if (!missing(data)) data, if (!missing(outcome)) outcome, if (!missing(arm)) arm, covariates, formula
+  )
+  if (is.null(columns$arm)) refuse("Name the arm's column, as in analyze(spend ~ variant, data).")
+  options <- python_options(planned_split = planned_split, report = report, ...)
+  table_result("analyze", c("partreat_analysis", "partreat_effects"), columns, control, options)
+}
+
+simulate_experiments <- function(data, outcome, lift = NULL, n = NULL, ..., arm = NULL,
+                                 control = NULL, covariates = NULL, report = NULL) {
+  columns <- named_columns(if (!missing(data)) data, if (!missing(outcome)) outcome, arm, covariates)
+  options <- seeded(python_options(lift = lift, n = n, report = report, ...))
+  table_result("simulate", "partreat_simulation", columns, control, options)
+}
+
+table_result <- function(name, class, columns, control, options) {
+  data <- columns$data
+  arm <- column_named(data, columns$arm)
+  options <- table_options(c(columns[c("outcome", "arm", "covariates")], options), data, arm)
+  if (is.null(control)) {
+    options[["control_label"]] <- default_control(arm, options)
+  } else if (length(control) == 1) {
+    options[["control_label"]] <- as_labels(control, arm)[[1]]
+  } else {
+    refuse("control must be one label. To make several arms one control, use pool.")
+  }
+  units <- NULL
+  if (is.list(data)) {
+    roles <- column_roles(data, options)
+    units <- unlist(lapply(data[roles %in% "number"], function(x) first_unit(list(x))))
+    # Packed only on the way, so that the result keeps no copy of the columns.
+    data <- structure(data[!is.na(roles)], roles = roles[!is.na(roles)])
+  }
+  result_of(name, c(list(data = data), options), class, units)
+}
+
+table_options <- function(options, data, arm) {
+  options <- renamed(options, c(method = "methods"))
+  if (identical(options[["nan_policy"]], "raise")) {
+    refuse("A table's rows without an outcome are always left out and counted. Leave out na.rm.")
+  }
+  options[["nan_policy"]] <- NULL
+  # A named vector would lose its names on the way.
+  for (name in c("planned_split", "aggregate", "where", "pool")) {
+    if (!is.null(names(options[[name]]))) options[[name]] <- as.list(options[[name]])
+  }
+  for (name in names(options[["where"]])) {
+    options[["where"]][[name]] <- as_labels(options[["where"]][[name]], column_named(data, name))
+  }
+  for (name in names(options[["pool"]])) {
+    options[["pool"]][[name]] <- as_labels(options[["pool"]][[name]], arm)
+  }
+  if (!is.null(options[["missing"]])) options[["missing"]] <- as.list(unname(plain_text(options[["missing"]])))
+  options
+}
+
+# Python finds a name whatever its spaces and letter case.
+folded <- function(names) tolower(trimws(gsub("[\\h\\v]+", " ", names, perl = TRUE)))
+
+column_places <- function(data, names) {
+  exact <- match(names, names(data))
+  ifelse(is.na(exact), match(folded(names), folded(names(data))), exact)
+}
+
+column_named <- function(data, name) {
+  if (is.list(data) && length(name) == 1) data[[column_places(data, name)]]
+}
+
+# Python looks at this many other columns for signs of totals and of repeated ids.
+most_other_columns <- 30
+
+# The role of each column, or NA if it need not be converted.
+column_roles <- function(data, options) {
+  outcomes <- unlist(options[["outcome"]])
+  is_absent <- is.na(column_places(data, outcomes))
+  wanted <- list(
+    id = unlist(options[c("unit", "cluster", "strata")]),
+    label = c(unlist(options[c("arm", "by")]), names(options[["where"]])),
+    covariate = unlist(options[["covariates"]]),
+    number = c(outcomes[!is_absent], unlist(strsplit(outcomes[is_absent], "/")), options[["count"]])
+  )
+  roles <- rep(NA, length(data))
+  for (role in names(wanted)) {
+    # By name, so that Python sees two columns of one name and refuses them.
+    roles[names(data) %in% names(data)[column_places(data, wanted[[role]])]] <- role
+  }
+  others <- which(is.na(roles) & vapply(data, is_simple, NA))
+  # For a name that is not there, Python suggests the nearest among all columns.
+  if (!anyNA(column_places(data, setdiff(unlist(wanted), "rows")))) {
+    others <- utils::head(others, most_other_columns)
+  }
+  replace(roles, others, "id")
+}
+
+# Values as a list of the labels that they have in a column once it is packed.
+as_labels <- function(values, column) {
+  if (inherits(values, "POSIXt") && inherits(column, "POSIXt")) {
+    values <- .POSIXct(plain_values(values), attr(column, "tzone")[1])
+  }
+  if (is_time(values)) values <- time_text(values)
+  if (inherits(values, "integer64")) values <- bit64::as.character.integer64(values)
+  if (is.factor(values)) values <- as.character(values)
+  labels <- value_labels(column)
+  lapply(unname(as.list(values)), function(value) {
+    if (is.numeric(value) && value %in% labels) {
+      names(labels)[match(value, labels)]
+    } else if (is.numeric(value) && as.character(value) %in% levels(column)) {
+      as.character(value)
+    } else {
+      value
+    }
+  })
+}
+
+# A factor's first level, unless the labels say otherwise. NULL leaves the choice to Python, which
+# takes 0, false or "control", and otherwise asks.
+default_control <- function(arm, options) {
+  if (!is.factor(arm)) {
+    return(NULL)
+  }
+  labels <- levels(arm)[tabulate(arm, nlevels(arm)) > 0]
+  labels <- labels[!is.na(labels) & !folded(labels) %in% c("", folded(unlist(options[["missing"]])))]
+  for (name in names(options[["pool"]])) {
+    labels[folded(labels) %in% folded(unlist(options[["pool"]][[name]]))] <- name
+  }
+  labels <- unique(labels)
+  words <- gsub("_", " ", folded(labels))
+  says_control <- grepl("\\b(control|ctrl|placebo|baseline|holdout|untreated)\\b", words)
+  says_treated <- grepl("^(treat|test\\b)", words) & !says_control
+  is_binary <- setequal(words, c("0", "1")) || setequal(words, c("false", "true"))
+  if (length(labels) == 0 || is_binary || "control" %in% words) {
+    NULL
+  } else if (sum(says_control) == 1) {
+    labels[says_control]
+  } else if (says_control[1] || all(says_treated) || !(any(says_control) || says_treated[1])) {
+    labels[1]
+  }
+}

@@ -1,0 +1,107 @@
+# Read `outcome ~ arm + covariates`.
+
+is_formula <- function(x) inherits(x, "formula")
+
+# The table and the names of its columns. A formula may stand before or after the table.
+named_columns <- function(data, outcome, arm, covariates, formula = NULL) {
+  given <- Filter(Negate(is.null), list(data, outcome, formula))
+  formula <- Find(is_formula, given)
+  if (!is.null(formula)) {
+    rest <- Filter(Negate(is_formula), given)
+    if (!is.null(arm) || length(rest) > 1 || length(given) > 2) {
+      refuse("The formula names the outcome and the arm. Give the other options by name, as control = .")
+    }
+    return(formula_columns(formula, if (length(rest) == 1) as_columns(rest[[1]]), covariates))
+  }
+  if (is.null(data) || !is.character(unlist(outcome))) {
+    refuse("Give a table and the outcome's name in quotes, or a formula such as spend ~ variant.")
+  }
+  list(data = as_columns(data), outcome = outcome, arm = arm, covariates = covariates)
+}
+
+# A named list of columns, or a path as it is.
+as_columns <- function(data) {
+  if (is.matrix(data)) data <- as.data.frame(data)
+  if (is.character(data) && length(data) == 1) {
+    return(data)
+  }
+  if (!is.list(data) || is.null(names(data))) {
+    refuse("data must be a data frame, a named list of columns, or the path of a file.")
+  }
+  as.list(data)
+}
+
+formula_columns <- function(formula, data, covariates) {
+  if (length(formula) != 3) refuse("The formula has no outcome. Write it as spend ~ variant.")
+  left <- formula[[2]]
+  outcomes <- if (is_call(left, "cbind")) as.list(left)[-1] else list(left)
+  # `spend ~ 1` has no arm, which suits a simulation.
+  right <- if (!identical(formula[[3]], 1)) summands(formula[[3]])
+  for (term in c(unlist(lapply(outcomes, ratio_parts)), right)) {
+    data <- with_term(data, term, environment(formula))
+  }
+  more <- vapply(right[-1], term_name, "")
+  if (length(more) > 0 && !is.null(covariates)) {
+    refuse("Name the covariates either in the formula or in covariates, not in both.")
+  }
+  list(
+    data = data,
+    outcome = unname(vapply(outcomes, outcome_name, "")),
+    arm = if (length(right) > 0) term_name(right[[1]]),
+    covariates = if (length(more) > 0) more else covariates
+  )
+}
+
+is_call <- function(term, names) is.call(term) && deparse1(term[[1]]) %in% names
+
+term_name <- function(term) if (is.name(term)) as.character(term) else deparse1(term)
+
+outcome_name <- function(term) {
+  if (is_ratio(term)) paste(term_name(term[[2]]), term_name(term[[3]]), sep = "/") else term_name(term)
+}
+
+# Two names with a slash are a ratio of sums, which Python computes from both columns.
+is_ratio <- function(term) is_call(term, "/") && is.name(term[[2]]) && is.name(term[[3]])
+
+ratio_parts <- function(term) {
+  if (!is_ratio(term)) {
+    return(list(term))
+  }
+  # `rows` counts a unit's rows, and is no column.
+  if (identical(term[[3]], quote(rows))) list(term[[2]]) else list(term[[2]], term[[3]])
+}
+
+summands <- function(term) {
+  if (is_call(term, "+") && length(term) == 3) {
+    return(c(summands(term[[2]]), summands(term[[3]])))
+  }
+  is_operator <- is_call(term, c("+", "-", "*", ":", "/", "^", "|", "%in%", "(", "offset"))
+  if (is_operator || identical(term, quote(.)) || !is.language(term)) {
+    refuse(
+      "The formula cannot hold ", deparse1(term), ". Write outcome ~ arm + covariates, and ",
+      "name strata, cluster and by as options."
+    )
+  }
+  list(term)
+}
+
+# The table with a column for the term, which is computed as `lm` would compute it.
+with_term <- function(data, term, enclosure) {
+  if (is.character(data) && !is.name(term)) {
+    refuse("With a file, the formula can only name columns. Read the file first to use ", deparse1(term), ".")
+  }
+  if (is.character(data) || (is.name(term) && term_name(term) %in% names(data))) {
+    return(data)
+  }
+  # Without this, a function would compute with the codes that haven declares missing.
+  inputs <- lapply(data[intersect(all.vars(term), names(data))], function(x) {
+    if (any(c("na_values", "na_range") %in% names(attributes(x)))) plain_values(x) else x
+  })
+  values <- tryCatch(eval(term, inputs, enclosure), error = identity)
+  if (is.name(term) && !is.null(data) && (inherits(values, "error") || is.function(values))) {
+    # Python says which column may be meant.
+    return(data)
+  }
+  if (inherits(values, "error")) refuse("Cannot compute ", deparse1(term), ": ", conditionMessage(values))
+  replace(as.list(data), term_name(term), list(values))
+}

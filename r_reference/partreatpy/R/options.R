@@ -1,0 +1,91 @@
+# Turn options as R users write them into those of the Python package.
+
+python_names <- c(
+  conf.level = "confidence_level", sig.level = "alpha", p.adjust.method = "correction"
+)
+alternatives <- c(two.sided = "two-sided", greater = "greater", less = "less")
+corrections <- c(BH = "fdr_bh", fdr = "fdr_bh", BY = "fdr_by")
+
+renamed <- function(options, new_names) {
+  for (old in intersect(names(new_names), names(options))) {
+    new <- new_names[[old]]
+    if (new %in% names(options)) refuse(old, " and ", new, " are the same option. Give only one.")
+    names(options)[names(options) == old] <- new
+  }
+  options
+}
+
+# The entry of `spellings` whose name is, or begins with, the value. Python judges any other value.
+respelled <- function(value, spellings) {
+  place <- if (is.character(value) && length(value) == 1) pmatch(value, names(spellings)) else NA
+  if (is.na(place)) value else spellings[[place]]
+}
+
+flag <- function(value, name) {
+  if (!isTRUE(value) && !isFALSE(value)) refuse(name, " must be TRUE or FALSE.")
+  value
+}
+
+python_options <- function(...) {
+  options <- renamed(Filter(Negate(is.null), list(...)), python_names)
+  options[["alternative"]] <- respelled(options[["alternative"]], alternatives)
+  options[["correction"]] <- respelled(options[["correction"]], corrections)
+  if (!is.null(options[["na.rm"]])) {
+    options[["na.rm"]] <- if (flag(options[["na.rm"]], "na.rm")) "omit" else "raise"
+  }
+  renamed(options, c(na.rm = "nan_policy"))
+}
+
+# Take the seed from R's stream, so that set.seed() governs a call that draws random numbers.
+seeded <- function(options) {
+  if (is.null(options[["rng"]])) options[["rng"]] <- sample.int(.Machine$integer.max, 1)
+  options
+}
+
+# The unit of the first duration among the arguments, or NULL.
+first_unit <- function(arguments) {
+  first <- Find(function(x) inherits(x, "difftime"), arguments)
+  if (!is.null(first)) units(first)
+}
+
+in_one_unit <- function(arguments) {
+  unit <- first_unit(arguments)
+  lapply(arguments, function(x) if (inherits(x, "difftime")) `units<-`(x, unit) else x)
+}
+
+# The places of the control and of the treated arm in a list of two, whose arms have `sizes` rows.
+pair_order <- function(given, name, sizes) {
+  labels <- tolower(names(given))
+  is_control <- labels == "control"
+  is_treated <- labels %in% c("treated", "treatment")
+  rows <- vapply(given, function(x) NROW(if (is_simple(x) || !is.null(dim(x))) x else x[[1]]), 0)
+  if (!any(nzchar(labels))) {
+    1:2
+  } else if (sum(is_control) == 1) {
+    order(!is_control)
+  } else if (sum(is_treated) == 1) {
+    order(is_treated)
+  } else if (sizes[1] != sizes[2]) {
+    if (rows[1] == sizes[1]) 1:2 else 2:1
+  } else if (setequal(labels, c("0", "1")) || setequal(labels, c("false", "true"))) {
+    order(labels)
+  } else {
+    refuse(
+      "The names of ", name, ", ", paste(sQuote(names(given), FALSE), collapse = " and "),
+      ", do not say which arm is the control. Pass list(control = , treated = )."
+    )
+  }
+}
+
+# A list of two as the packed control and treated arm's.
+pair <- function(given, name, sizes, pack) {
+  if (is.null(given)) {
+    return(NULL)
+  }
+  if (!is.list(given) || is.data.frame(given) || length(given) != 2 || any(lengths(given) == 0)) {
+    refuse(name, " must be a list of two: list(control = , treated = ).")
+  }
+  unname(lapply(given[pair_order(given, name, sizes)], pack))
+}
+
+id_column <- function(x) column(x, "id", "An id")
