@@ -4,3 +4,136 @@ print.partreat_result <- function(x, ...) {
   cat(attr(x, "text"), "\n", sep = "")
   invisible(x)
 }
+
+as.data.frame.partreat_analysis <- function(x, ...) x$effects
+
+as.data.frame.partreat_simulation <- function(x, ...) x$results
+
+as.data.frame.partreat_estimate <- function(x, ...) {
+  fields <- c(
+    "method", "model", "control_mean", "tau", "se", "ci_low", "ci_high", "pvalue", "lift",
+    "lift_low", "lift_high", "n_control", "n_treated"
+  )
+  as.data.frame(lapply(unclass(x)[fields], function(value) if (is.null(value)) NA_real_ else value))
+}
+
+as.data.frame.partreat_quantiles <- function(x, ...) {
+  as.data.frame(unclass(x)[c("u", "control", "effect", "se", "low", "high")])
+}
+
+as.data.frame.partreat_test <- function(x, ...) data.frame(statistic = x$statistic, pvalue = x$pvalue)
+
+as.data.frame.partreat_power <- function(x, ...) {
+  fields <- c("effect", "n", "power")
+  designs <- list(unclass(x)[fields], x$tail[fields], x$difference_in_means[fields])
+  table <- cbind(method = c(x$method, "tail", "mean"), do.call(rbind, lapply(designs, as.data.frame)))
+  table[!duplicated(table$method), ]
+}
+
+# The effects of an analysis, an estimate or a curve of quantile effects, as one kind of table.
+effect_table <- function(x) {
+  table <- as.data.frame(x)
+  if (inherits(x, "partreat_quantiles")) {
+    return(data.frame(
+      term = paste0(100 * table$u, "%"), tau = table$effect, se = table$se, ci_low = table$low,
+      ci_high = table$high
+    ))
+  }
+  cbind(term = if (inherits(x, "partreat_analysis")) contrast_names(table) else "tau", table)
+}
+
+contrast_names <- function(table) paste(table$outcome, table$treated, sep = ":")
+
+own_level <- function(x) {
+  level <- attr(x, "request")$arguments[["confidence_level"]]
+  if (is.null(level)) 0.95 else level
+}
+
+# The same result at another level. Intervals may be one-sided, asymmetric or valid at every look,
+# so Python must make them.
+at_level <- function(x, level) {
+  if (identical(level, own_level(x))) {
+    return(x)
+  }
+  request <- attr(x, "request")
+  request$arguments[["confidence_level"]] <- level
+  request$arguments[["report"]] <- NULL
+  again <- suppressWarnings(result_of(request$name, request$arguments, class(x)[1:2]), "partreat_warning")
+  if (!isTRUE(all.equal(stats::coef(again), stats::coef(x)))) {
+    refuse("The data have changed since this result was made. Run the analysis again.")
+  }
+  again
+}
+
+coef.partreat_effects <- function(object, ...) {
+  table <- effect_table(object)
+  stats::setNames(table$tau, table$term)
+}
+
+confint.partreat_effects <- function(object, parm, level = NULL, ...) {
+  if (is.null(level)) level <- own_level(object)
+  table <- effect_table(at_level(object, level))
+  alternative <- if (is.null(object[["alternative"]])) "two-sided" else object[["alternative"]]
+  shares <- switch(alternative, greater = c(1 - level, 1), less = c(0, level), (1 + c(-level, level)) / 2)
+  ends <- paste(format(100 * shares, trim = TRUE, scientific = FALSE, digits = 3), "%")
+  intervals <- matrix(c(table$ci_low, table$ci_high), ncol = 2, dimnames = list(table$term, ends))
+  if (missing(parm)) intervals else intervals[parm, , drop = FALSE]
+}
+
+# Effects that share an arm are correlated. That is not estimated, so it is NA rather than 0.
+vcov.partreat_effects <- function(object, ...) {
+  table <- effect_table(object)
+  variances <- matrix(NA_real_, nrow(table), nrow(table), dimnames = list(table$term, table$term))
+  diag(variances) <- table$se^2
+  variances
+}
+
+nobs.partreat_estimate <- function(object, ...) object$n_control + object$n_treated
+
+nobs.partreat_analysis <- function(object, ...) {
+  effects <- object$effects
+  outcomes <- split(effects, factor(effects$outcome, unique(effects$outcome)))
+  sizes <- vapply(outcomes, function(own) max(own$n_control) + sum(own$n_treated), 0)
+  if (length(unique(sizes)) == 1) sizes[[1]] else sizes
+}
+
+summary.partreat_effects <- function(object, ...) {
+  table <- effect_table(object)
+  headings <- c(Estimate = "tau", "Std. Error" = "se", "p-value" = "pvalue")
+  if (nrow(table) > 1) headings["Adjusted p"] <- "pvalue_adjusted"
+  headings <- headings[headings %in% names(table)]
+  numbers <- as.matrix(table[headings])
+  dimnames(numbers) <- list(table$term, names(headings))
+  coefficients <- cbind(numbers[, 1:2, drop = FALSE], stats::confint(object), numbers[, -(1:2), drop = FALSE])
+  structure(
+    list(coefficients = coefficients, method = unique(table[["method"]]), diagnostics = object[["diagnostics"]]),
+    class = "summary.partreat_effects"
+  )
+}
+
+print.summary.partreat_effects <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  if (!is.null(x$method)) cat("Method: ", toString(x$method), "\n\n", sep = "")
+  print(x$coefficients, digits = digits)
+  notes <- x$diagnostics
+  if (NROW(notes) > 0) {
+    about <- if (is.null(notes[["outcome"]])) NA else notes$outcome
+    labels <- paste0(notes$code, ifelse(is.na(about), "", paste0(", ", about)))
+    lines <- sprintf("%s (%s): %s", ifelse(notes$severe, "Warning", "Note"), labels, notes$message)
+    writeLines(c("", strwrap(unique(lines), exdent = 2)))
+  }
+  invisible(x)
+}
+
+broom_names <- c(
+  tau = "estimate", se = "std.error", pvalue = "p.value", pvalue_adjusted = "adj.p.value",
+  ci_low = "conf.low", ci_high = "conf.high"
+)
+
+tidy.partreat_effects <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
+  if (!is.null(conf.level)) x <- at_level(x, conf.level)
+  table <- renamed(effect_table(x), broom_names)
+  if (!flag(conf.int, "conf.int")) table[c("conf.low", "conf.high")] <- NULL
+  table[union(intersect(c("term", broom_names), names(table)), names(table))]
+}
+
+tidy.partreat_result <- function(x, ...) renamed(as.data.frame(x), c(pvalue = "p.value"))
