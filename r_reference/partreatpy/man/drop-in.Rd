@@ -16,7 +16,7 @@ eif_additive(X, Y, xf = NULL, d1_logf = NULL, d2_logf = NULL,
   theta_init = NULL, calc_se = TRUE, ...)
 eif_additive_se(X, p, xf = NULL, d2_logf = NULL, n = NULL, ...)
 waq(X, Y, xf = NULL, d2_logf = NULL, truncate_wf = TRUE,
-  return_weights = TRUE, ...)
+  return_weights = TRUE, ..., corrected = FALSE)
 atm_diff(X, Y, gridsize = "sqrtn", max_alpha = 1, max_beta = 1,
   min_frac = 0.25, min_obs = 50, corrected = FALSE)
 log_to_level(est_log, X_pop, Y_pop)
@@ -29,13 +29,12 @@ estimate_density_sorted(x0, dat, estDerivs = TRUE, kernel = "triweight",
   \item{xf, d1_logf, d2_logf}{Points, and derivatives of the log density there, if you have them.}
   \item{theta_init}{Where the search for the effect starts.}
   \item{calc_se, return_weights, estDerivs}{Whether to give the error, weights or derivatives.}
-  \item{p, n}{The share treated, and the units in both arms.}
+  \item{p, n}{The share treated, and the units in both arms. Several \code{n} give a standard error each.}
   \item{truncate_wf}{Whether to drop large weights on sparse quantiles.}
   \item{gridsize}{How many cuts to try: a number, \code{"sqrtn"} or \code{"n"}.}
   \item{max_alpha, max_beta}{The largest shares to trim on the left and on the right.}
   \item{min_frac, min_obs}{The least share and number of observations to keep.}
-  \item{corrected}{Whether to leave out a defect of parTreat that changes the result. \code{waq}
-    takes it too.}
+  \item{corrected}{Whether to leave out a defect of parTreat that changes the result.}
   \item{est_log}{A list with the \code{tau} and \code{se} of the log outcomes.}
   \item{X_pop, Y_pop}{The outcomes of both arms in levels.}
   \item{x0, dat}{The sorted points at which to evaluate the density, and the sorted data.}
