@@ -11,7 +11,7 @@ from partreat_py._base.types import Indices
 from partreat_py._design.rows import Rows
 
 
-class _Groups:
+class Groups:
     """The members of each group."""
 
     def __init__(self, codes: Indices) -> None:
@@ -33,10 +33,10 @@ class Redraws:
         self.rows, n = rows, rows.outcome.size
         self._cluster = np.arange(n) if rows.clusters is None else renumbered(rows.clusters)
         self._stratum = np.zeros(n, np.intp) if rows.strata is None else rows.strata
-        self._clusters = _Groups(self._cluster)
+        self._clusters = Groups(self._cluster)
         first = self._clusters.order[self._clusters.starts]
         self._cell = 2 * self._stratum[first] + rows.treated[first]
-        self._cells, self._strata = _Groups(self._cell), _Groups(self._stratum)
+        self._cells, self._strata = Groups(self._cell), Groups(self._stratum)
         sizes = self._cells.sizes
         # Cells of one cluster have no spread to resample; whole strata are drawn if they matter.
         self._by_strata = np.mean(sizes[self._cell] == 1) > 0.05

@@ -1,0 +1,144 @@
+"""Plausible shapes of an effect, each scaled so that the true average effect is a given one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.types import Floats
+from partreat_py._design.rows import Rows
+from partreat_py._planning.population import Mock, Population
+
+NONE, SHIFT, RATIO, NEW_BUYERS = "none", "shift", "ratio", "new buyers"
+MEANINGS = {
+    NONE: "the treatment does nothing",
+    SHIFT: "every outcome that is not zero gains the same",
+    RATIO: "every outcome is multiplied",
+    "fading": "a ratio that fades for large amounts",
+    "top fifth": "only the largest fifth of the amounts gain",
+    NEW_BUYERS: "zeros become amounts like the others (the reverse, for a loss)",
+}
+# Fewer zeros than this are no group of their own.
+_FEWEST_ZEROS = 0.01
+
+# Takes the positive outcomes of the population, and gives what each gains, in proportion.
+Gain = Callable[[Floats], Floats]
+GAINS: dict[str, Gain] = {
+    "fading": lambda y: y / (1 + y / (3 * np.median(y))),
+    "top fifth": lambda y: np.maximum(y - np.quantile(y, 0.8), 0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Treatment:
+    """What each past row gains if it is treated, with some `chance`.
+
+    With `amounts`, the gain is multiplied by a random one of them. If `keeps_whole`, it is rounded
+    up or down at random, so that counts stay counts and the average is unchanged.
+    """
+
+    gains: Floats
+    chance: float = 1.0
+    amounts: Floats | None = None
+    keeps_whole: bool = False
+
+    def applied(self, mock: Mock, rng: np.random.Generator) -> Rows:
+        """Return a mock's rows with the treated ones treated."""
+        gained = self.gains[mock.treated_from]
+        if self.amounts is not None:
+            gained = gained * rng.choice(self.amounts, gained.size)
+        gained = gained * (rng.random(gained.size) < self.chance)
+        if self.keeps_whole:
+            gained = np.floor(gained + rng.random(gained.size))
+        return with_gains(mock.rows, gained)
+
+
+def with_gains(rows: Rows, gained: Floats) -> Rows:
+    """Add a gain to each treated row."""
+    outcome = rows.outcome.copy()
+    outcome[rows.n_control :] += gained
+    return replace(rows, outcome=outcome)
+
+
+def is_amount(mean: float, mean_size: float) -> bool:
+    """Tell whether a ratio is a natural effect: the mean is most of the outcomes' mean size."""
+    return mean > mean_size / 2
+
+
+def has_amounts(population: Population) -> bool:
+    """Tell the same of a population."""
+    return is_amount(population.outcome.mean(), np.abs(population.outcome).mean())
+
+
+def has_zeros(population: Population) -> bool:
+    """Tell whether zeros are common enough to be a group of their own."""
+    return bool(np.mean(population.outcome == 0) >= _FEWEST_ZEROS)
+
+
+def in_proportion(population: Population, weights: Floats, effect: float) -> Treatment:
+    """Share out an effect by weights w: a row gains ``effect w sum(denominator) / sum(w)``."""
+    if not weights.sum() > 0:
+        raise PartreatError("No outcome is of the kind that it changes.")
+    return Treatment(weights * (effect * population.denominator.sum() / weights.sum()))
+
+
+def on_amounts(population: Population, gain: Gain, effect: float) -> Treatment:
+    """Share out an effect among the positive outcomes."""
+    weights, positive = np.zeros(population.outcome.size), population.outcome > 0
+    if positive.any():
+        weights[positive] = gain(population.outcome[positive])
+    return in_proportion(population, weights, effect)
+
+
+def new_buyers(population: Population, effect: float, lowest: float = 1.0) -> Treatment:
+    """Turn zeros into amounts, drawn from the `lowest` share of them; for a loss, the reverse."""
+    outcome = population.outcome
+    amounts = np.sort(outcome[outcome > 0])
+    amounts = amounts[: int(lowest * amounts.size)]
+    if not amounts.size:
+        raise PartreatError("No outcome is positive.")
+    if effect < 0:
+        lost = np.maximum(outcome, 0)
+        treatment = Treatment(-lost, -effect / lost.mean())
+    else:
+        is_zero = (outcome == 0).astype(np.float64)
+        treatment = Treatment(is_zero, effect / (amounts.mean() * is_zero.mean()), amounts)
+    if treatment.chance > 1:
+        raise PartreatError("There are too few units left to change.")
+    return treatment
+
+
+def treatment_of(population: Population, shape: str, effect: float) -> Treatment:
+    """Return the treatment of a named shape, or raise if these outcomes cannot have it."""
+    outcome = population.outcome
+    if shape == NONE:
+        return Treatment(np.zeros(outcome.size))
+    if shape == NEW_BUYERS:
+        return new_buyers(population, effect)
+    if shape == SHIFT:
+        moves = outcome != 0 if has_zeros(population) else 1.0
+        return in_proportion(population, population.denominator * moves, effect)
+    if shape == RATIO:
+        weights = outcome if has_amounts(population) else np.maximum(outcome, 0)
+        return in_proportion(population, weights, effect)
+    return on_amounts(population, GAINS[shape], effect)
+
+
+def shapes_of(population: Population) -> list[str]:
+    """Name the shapes that apply. New buyers would move a ratio's denominator too."""
+    if population.is_rate:
+        return [NONE, NEW_BUYERS]
+    if has_zeros(population) and not population.rows.is_ratio:
+        return list(MEANINGS)
+    return [shape for shape in MEANINGS if shape != NEW_BUYERS]
+
+
+def realistic(population: Population, treatment: Treatment) -> Treatment:
+    """Keep whole numbers whole, and refuse to make outcomes negative that never are."""
+    outcome = population.outcome
+    if outcome.min() >= 0 and (outcome + treatment.gains).min() < 0:
+        raise PartreatError("So large a loss would make some outcomes negative.")
+    return replace(treatment, keeps_whole=bool((outcome == np.floor(outcome)).all()))
