@@ -1,0 +1,156 @@
+"""Analyse mock experiments as any other, and score each method against the truth."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from partreat_py._base.effect import read_effect
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.types import Floats, Mask
+from partreat_py._design.rows import Rows
+from partreat_py._fitting.pipeline import run
+from partreat_py._fitting.recipe import Recipe, make_recipe
+from partreat_py._inference.baseline import Baseline
+from partreat_py._models.experiment import Experiment
+from partreat_py._planning.population import as_experiment
+
+CAP = "99% cap"
+_CAP_LEVEL = 0.99
+
+
+class Score(NamedTuple):
+    """How one method did in one mock. A refusal has no error, and neither covers nor rejects."""
+
+    error: float = math.nan
+    covers: bool = False
+    rejects: bool = False
+    notes_misfit: bool = False
+    refusal: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """The methods to score, by name, and the rule of their intervals.
+
+    If it `has_cap`, the usual rival is scored too: the mean, of outcomes capped at the 99th
+    percentile of both arms together.
+    """
+
+    recipes: dict[str, Recipe]
+    rule: IntervalRule
+    has_cap: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.recipes, CAP] if self.has_cap else list(self.recipes)
+
+    def scores(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[Score]:
+        """Score each of `names` in one mock, whose true average effect is `truth`."""
+        scores = self._of_rows(rows, truth, rng)
+        if self.has_cap:
+            capped = np.minimum(rows.outcome, np.quantile(rows.outcome, _CAP_LEVEL))
+            if np.ptp(capped) == 0:
+                return [*scores, Score(refusal="It leaves every outcome the same.")]
+            rival = Judge({CAP: make_recipe(method="mean", rng=rng)}, self.rule)
+            scores += rival._of_rows(replace(rows, outcome=capped), truth, rng)
+        return scores
+
+    def _of_rows(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[Score]:
+        try:
+            return self.of_experiment(as_experiment(rows), truth, rng)
+        except PartreatError as error:
+            return [Score(refusal=str(error))] * len(self.recipes)
+
+    def of_experiment(
+        self, experiment: Experiment, truth: float, rng: np.random.Generator
+    ) -> list[Score]:
+        """Score each of `recipes`; raise if no method at all can be run."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            baseline = Baseline.of(experiment)
+        return [
+            self._score(experiment, baseline, replace(recipe, rng=rng), truth)
+            for recipe in self.recipes.values()
+        ]
+
+    def _score(
+        self, experiment: Experiment, baseline: Baseline, recipe: Recipe, truth: float
+    ) -> Score:
+        try:
+            estimate, _, _ = run(experiment, recipe, baseline)
+        except PartreatError as error:
+            return Score(refusal=str(error))
+        read = read_effect(estimate, self.rule)
+        low, high, pvalue = read["ci_low"], read["ci_high"], read["pvalue"]
+        return Score(
+            estimate.tau - truth,
+            covers=bool((low is None or low <= truth) and (high is None or truth <= high)),
+            rejects=bool(pvalue is not None and pvalue < 1 - self.rule.level),
+            notes_misfit=any(note.code == "model_fit" for note in estimate.diagnostics),
+        )
+
+
+class Measure(NamedTuple):
+    """A figure found by simulation, and its Monte Carlo error."""
+
+    value: float
+    error: float
+
+
+def share_of(hits: Mask) -> Measure:
+    """Return a share. Its error is Agresti and Coull's, which does not vanish at none or all."""
+    adjusted = (hits.sum() + 2) / (hits.size + 4)
+    return Measure(float(hits.mean()), math.sqrt(adjusted * (1 - adjusted) / hits.size))
+
+
+def ratio_of(top: Floats, bottom: Floats) -> Measure:
+    """Return the ratio r of two means, over the draws in which neither is NaN.
+
+    Its error is ``se(top - r bottom) / mean(bottom)``.
+    """
+    known = ~np.isnan(top + bottom)
+    top, bottom = top[known], bottom[known]
+    if top.size < 2 or not bottom.any():
+        return Measure(math.nan, math.nan)
+    ratio = float(top.mean() / bottom.mean())
+    error = (top - ratio * bottom).std(ddof=1) / math.sqrt(top.size) / bottom.mean()
+    return Measure(ratio, float(error))
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """One method's scores over many mocks."""
+
+    errors: Floats
+    covers: Mask
+    rejects: Mask
+    notes_misfit: Mask
+    refusals: list[str]
+
+    @classmethod
+    def of(cls, scores: Sequence[Score]) -> Tally:
+        errors, covers, rejects, notes_misfit, refusals = zip(*scores, strict=True)
+        masks = np.array(covers), np.array(rejects), np.array(notes_misfit)
+        return cls(np.array(errors), *masks, [refusal for refusal in refusals if refusal])
+
+    @property
+    def coverage(self) -> Measure:
+        return share_of(self.covers)
+
+    @property
+    def rejections(self) -> Measure:
+        return share_of(self.rejects)
+
+    def error_ratio(self, other: Tally) -> Measure:
+        """Return the mean squared error over another method's in the same mocks."""
+        return ratio_of(self.errors**2, other.errors**2)
+
+
+def tallies(names: Sequence[str], mocks: Sequence[Sequence[Score]]) -> dict[str, Tally]:
+    """Turn each mock's scores into each method's tally."""
+    return {name: Tally.of([scores[k] for scores in mocks]) for k, name in enumerate(names)}

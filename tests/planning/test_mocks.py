@@ -1,0 +1,132 @@
+"""Mock experiments follow the design, have the effect that they claim, and are scored rightly."""
+
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import partreat_py as pt
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._design.rows import Covariate, Rows
+from partreat_py._fitting.recipe import make_recipe
+from partreat_py._planning.population import Population
+from partreat_py._planning.scores import Judge, Score, Tally
+from partreat_py._planning.shapes import MEANINGS, realistic, shapes_of, treatment_of
+
+
+def numbered(size, **design):
+    """Return a population whose outcome is the number of its row."""
+    return Population(Rows(np.arange(size, dtype=float), size, **design))
+
+
+def test_clusters_stay_whole_with_their_covariates_and_strata(rng):
+    cluster = np.arange(60).repeat(rng.integers(1, 9, 60))
+    covariate = Covariate("x", -np.arange(cluster.size, dtype=float))
+    population = numbered(
+        cluster.size, clusters=cluster, strata=cluster % 3, covariates=(covariate,)
+    )
+    rows, treated_from = population.draw((90, 30), rng)
+    source = rows.outcome.astype(int)
+    assert np.array_equal(treated_from, source[rows.n_control :])
+    assert np.array_equal(rows.covariates[0].values, -rows.outcome)
+    assert np.array_equal(rows.strata, cluster[source] % 3)
+    for k in range(120):
+        own = rows.clusters == k
+        assert source[own].tolist() == np.flatnonzero(cluster == cluster[source[own][0]]).tolist()
+        assert rows.treated[own].tolist() == [k >= 90] * own.sum()
+    for stratum in range(3):
+        inside = rows.strata == stratum
+        treated, every = (np.unique(rows.clusters[m]).size for m in (inside & rows.treated, inside))
+        assert abs(treated - every / 4) < 1
+
+
+def test_pairs_are_drawn_whole_and_split_at_random(rng):
+    rows, _ = numbered(400, strata=np.arange(400) // 2).draw((500, 500), rng)
+    control, treated = (rows.outcome[arm][np.argsort(rows.strata[arm])] for arm in rows.arms)
+    assert np.array_equal(control // 2, treated // 2)
+    assert set(control - treated) == {-1, 1}
+    assert np.mean(control < treated) == pytest.approx(0.5, abs=0.08)
+
+
+def test_a_design_that_cannot_be_drawn_is_refused():
+    with pytest.raises(pt.PartreatError, match="alone in their strata"):
+        numbered(400, strata=np.arange(400))
+    with pytest.raises(pt.PartreatError, match="many would lack an arm"):
+        numbered(400, strata=np.arange(400) // 2).require_both_arms(0.25)
+    with pytest.raises(pt.PartreatError, match="only 4 clusters"):
+        numbered(400, clusters=np.arange(400) % 4)
+
+
+@pytest.mark.parametrize("lift", [0.2, -0.02])
+@pytest.mark.parametrize("kind", ["amounts", "counts", "rate", "ratio", "both signs"])
+def test_every_shape_has_the_stated_average_effect(rng, kind, lift):
+    orders = rng.poisson(1.0, 3000).astype(float)
+    spend = orders * (1 + rng.lognormal(size=3000))
+    outcome = {"counts": orders, "rate": 1.0 * (orders > 0), "both signs": spend - 2}.get(
+        kind, spend
+    )
+    population = Population(Rows(outcome, 3000, denominator=orders if kind == "ratio" else None))
+    effect, mock = lift * population.mean, population.draw((2, 300_000), rng)
+    below = population.denominator[mock.treated_from].mean()
+    assert len(shapes_of(population)) == {"rate": 2, "amounts": 6, "counts": 6}.get(kind, 5)
+    for shape in shapes_of(population):
+        treatment = realistic(population, treatment_of(population, shape, effect))
+        after = treatment.applied(mock, rng).outcome
+        gained = (after - mock.rows.outcome)[2:] / below
+        error = gained.std() / gained.size**0.5
+        assert gained.mean() == pytest.approx(effect * (shape != "none"), abs=4 * error), shape
+        assert kind not in ("counts", "rate") or np.array_equal(after, after.round())
+        assert kind != "rate" or set(after) == {0, 1}
+
+
+def test_the_shapes_are_what_they_are_called(rng):
+    y = np.append(np.zeros(500), np.sort(rng.lognormal(size=1000)))
+    gains = {shape: treatment_of(Population.of_values(y), shape, 0.1).gains for shape in MEANINGS}
+    assert gains["shift"] == pytest.approx(0.15 * (y > 0))
+    assert gains["ratio"] == pytest.approx(y * 0.1 / y.mean())
+    assert (np.diff(gains["fading"][500:] / y[500:]) < 0).all()
+    assert np.flatnonzero(gains["top fifth"]).tolist() == list(range(1300, 1500))
+    assert np.array_equal(gains["new buyers"] > 0, y == 0)
+
+
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_a_score_is_that_of_analyze(rng):
+    cluster = np.arange(80).repeat(10)
+    x = rng.normal(size=800)
+    population = Population(Rows(rng.lognormal(x), 800, (Covariate("x", x),), cluster, cluster % 2))
+    rows, _ = population.draw((50, 30), rng)
+    table = {"y": rows.outcome, "arm": rows.treated, "x": rows.covariates[0].values}
+    table |= {"c": rows.clusters, "s": rows.strata}
+    for method in ("tail", "eif", "mean"):
+        [wanted] = pt.analyze(
+            table, outcome="y", arm="arm", methods=method, covariates="x", cluster="c", strata="s"
+        ).to_dict()["effects"]
+        judge = Judge({method: make_recipe(method=method)}, IntervalRule())
+        for truth, covers in ((wanted["ci_low"] + 1e-6, True), (wanted["ci_high"] + 1e-6, False)):
+            [score] = judge.scores(rows, truth, rng)
+            assert score[:3] == (
+                pytest.approx(wanted["tau"] - truth),
+                covers,
+                wanted["pvalue"] < 0.05,
+            )
+
+
+def test_the_cap_is_welchs_test_of_capped_values(rng):
+    y = rng.lognormal(size=2000)
+    capped = np.minimum(y, np.quantile(y, 0.99))
+    _, high = stats.ttest_ind(capped[1000:], capped[:1000], equal_var=False).confidence_interval()
+    judge = Judge({}, IntervalRule(), has_cap=True)
+    [inside], [outside] = (judge.scores(Rows(y, 1000), high + d, rng) for d in (-1e-6, 1e-6))
+    assert (inside.covers, outside.covers) == (True, False)
+    assert inside.error + high == pytest.approx(
+        capped[1000:].mean() - capped[:1000].mean(), abs=2e-6
+    )
+
+
+def test_a_refusal_is_a_miss_and_has_no_error(rng):
+    judge = Judge({"mean": make_recipe(method="mean")}, IntervalRule())
+    [refused] = judge.scores(Rows(np.zeros(20), 10), 0.0, rng)
+    tally = Tally.of([refused, Score(1.0, True), Score(-1.0, True), Score(1.0, True)])
+    other = Tally.of([Score(9.0), Score(2.0), Score(2.0), Score(2.0)])
+    assert (tally.coverage.value, tally.error_ratio(other).value) == (0.75, 0.25)
+    assert "constant" in tally.refusals[0]
