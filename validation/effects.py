@@ -1,30 +1,27 @@
-"""Plausible shapes of an effect, each scaled to a given average, and skewed populations."""
+"""Skewed populations, and mock experiments on them with more shapes than `simulate` tries."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
 from partreat_py._base.types import Floats
+from partreat_py._planning.population import Population
+from partreat_py._planning.shapes import Gain, Treatment, new_buyers, on_amounts, treatment_of
 from validation.populations import rand_spending
-from validation.runner import Draw
+from validation.runner import Draw, DrawRows
 
 _POINTS = 1_000_000
-# What a positive outcome gains, in proportion, given the positive outcomes of the population.
-GAINS: dict[str, Callable[[Floats], Floats]] = {
-    "shift": np.ones_like,
-    "ratio": lambda y: y,
+# Beside the shapes that `simulate` tries: what a positive outcome gains, in proportion.
+_MORE_GAINS: dict[str, Gain] = {
     "root": np.sqrt,
-    "fading": lambda y: y / (1 + y / (3 * np.median(y))),
-    "top fifth": lambda y: np.maximum(y - np.quantile(y, 0.8), 0),
-    # As the ratio, for a random fifth of the units.
-    "some": lambda y: y,
     "whales": lambda y: np.maximum(y - np.quantile(y, 0.99), 0),
 }
-NEW_BUYERS = {"new buyers": 1.0, "new small buyers": 0.8}
+PLAUSIBLE = ["shift", "ratio", "root", "fading", "top fifth", "some"]
 
 
 @cache
@@ -47,7 +44,8 @@ def skewed_populations(given: Mapping[str, Floats]) -> dict[str, Floats]:
 
 def shapes_of(population: Floats) -> list[str]:
     """Name the shapes that apply: new buyers need many zeros."""
-    return [*GAINS, *(NEW_BUYERS if np.mean(population == 0) > 0.2 else ())]
+    new = "new buyers", "new small buyers"
+    return [*PLAUSIBLE, "whales", *(new if np.mean(population == 0) > 0.2 else ())]
 
 
 def effect_size(population: Floats, errors: float, sizes: tuple[int, int]) -> float:
@@ -56,25 +54,24 @@ def effect_size(population: Floats, errors: float, sizes: tuple[int, int]) -> fl
     return float(min(errors * se, 0.99 * population.mean()))
 
 
-def with_effect(population: Floats, shape: str, effect: float, sizes: tuple[int, int]) -> Draw:
-    """Draw both arms with replacement, the treated one with this average effect."""
-    positive = population > 0
-    gains, chance = np.zeros(population.size), 0.2 if shape == "some" else 1.0
-    amounts = np.sort(population[positive])
-    if shape in NEW_BUYERS:
-        amounts = amounts[: int(NEW_BUYERS[shape] * amounts.size)]
-        chance = effect / (amounts.mean() * np.mean(~positive))
-    else:
-        gains[positive] = GAINS[shape](population[positive])
-        gains *= effect / (chance * gains.mean())
+def _treatment(population: Population, shape: str, effect: float) -> Treatment:
+    if shape in _MORE_GAINS:
+        return on_amounts(population, _MORE_GAINS[shape], effect)
+    if shape == "some":
+        return replace(treatment_of(population, "ratio", 5 * effect), chance=1 / 5)
+    if shape == "new small buyers":
+        return new_buyers(population, effect, lowest=0.8)
+    return treatment_of(population, shape, effect)
 
-    def draw(rng: np.random.Generator) -> tuple[Floats, Floats]:
-        control, treated = (rng.integers(population.size, size=n) for n in sizes)
-        gained = gains[treated]
-        if shape in NEW_BUYERS:
-            gained = rng.choice(amounts, sizes[1]) * ~positive[treated]
-        return population[control], population[treated] + gained * (rng.random(sizes[1]) < chance)
 
-    if chance > 1:
-        raise ValueError("There are too few zeros for new buyers to give this effect.")
-    return draw
+def mocks_of(values: Floats, shape: str, effect: float, sizes: tuple[int, int]) -> DrawRows:
+    """Draw experiments with this average effect, or raise if the shape cannot give it."""
+    population = Population.of_values(values)
+    treatment = _treatment(population, shape, effect)
+    return lambda rng: treatment.applied(population.draw(sizes, rng), rng)
+
+
+def with_effect(values: Floats, shape: str, effect: float, sizes: tuple[int, int]) -> Draw:
+    """Draw the same as two vectors."""
+    draw = mocks_of(values, shape, effect, sizes)
+    return lambda rng: tuple(np.split(draw(rng).outcome, [sizes[0]]))

@@ -6,19 +6,24 @@ import warnings
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from partreat_py import Estimate, PartreatError, PartreatWarning, estimate
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.rows import Rows
+from partreat_py._fitting.recipe import make_recipe
 from partreat_py._inference.replicates import replicate
+from partreat_py._planning import scores
 from validation.tables import Figure
 
 Arms = tuple[Any, ...]
 Draw = Callable[[np.random.Generator], Arms]
+DrawRows = Callable[[np.random.Generator], Rows]
+Result = TypeVar("Result")
 # Takes a sample and a generator; gives an estimate, its error, and up to two other numbers.
 Estimator = Callable[[Arms, np.random.Generator], tuple[float, ...]]
 
@@ -31,19 +36,10 @@ def fitted(arms: Arms, **options: Any) -> Estimate:
     return estimate(arms[0], arms[1], covariates=arms[2] if len(arms) > 2 else None, **options)
 
 
-def capped(arms: Arms, rng: np.random.Generator) -> tuple[float, ...]:
-    """Cap both arms at their pooled 99th percentile and compare the means, as analysts do."""
-    control, treated = (
-        np.minimum(arm, np.quantile(np.concatenate(arms[:2]), 0.99)) for arm in arms[:2]
-    )
-    variance = control.var(ddof=1) / control.size + treated.var(ddof=1) / treated.size
-    return treated.mean() - control.mean(), np.sqrt(variance)
-
-
-def plain_mean(arms: Arms, rng: np.random.Generator) -> tuple[float, ...]:
-    """Compare the means."""
-    variance = sum(arm.var(ddof=1) / arm.size for arm in arms[:2])
-    return arms[1].mean() - arms[0].mean(), np.sqrt(variance)
+def judge_of(options: Mapping[str, Mapping[str, Any]], *, has_cap: bool = False) -> scores.Judge:
+    """Make the judge of some named sets of options of `estimate`, with 95% intervals."""
+    recipes = {name: make_recipe(**own) for name, own in options.items()}
+    return scores.Judge(recipes, IntervalRule(), has_cap)
 
 
 def using(**options: Any) -> Estimator:
@@ -70,10 +66,24 @@ class Run:
         """Return how many samples to draw, given the number at full size."""
         return full if self.full else min(full, quick)
 
+    def repeat(
+        self, name: str, task: Callable[[np.random.Generator], Result], samples: int
+    ) -> list[Result]:
+        """Run a task many times. The name alone sets the seed."""
+        rng = np.random.default_rng(zlib.crc32(name.encode()))
+        return replicate(task, samples, rng, self.workers, name)
+
+    def score(
+        self, name: str, draw: DrawRows, truth: float, judge: scores.Judge, samples: int
+    ) -> dict[str, scores.Tally]:
+        """Analyse and score mock experiments as `partreat_py.simulate` does."""
+        mocks = self.repeat(name, lambda rng: judge.scores(draw(rng), truth, rng), samples)
+        return scores.tallies(judge.names, mocks)
+
     def simulate(
         self, name: str, draw: Draw, estimators: Mapping[str, Estimator], samples: int
     ) -> dict[str, Draws]:
-        """Apply every estimator to the same samples. The name alone sets the seed."""
+        """Apply every estimator to the same samples."""
 
         def task(rng: np.random.Generator) -> Floats:
             arms, rows = draw(rng), np.full((len(estimators), 4), np.nan)
@@ -87,8 +97,7 @@ class Run:
                     row[: len(found)] = found
             return rows
 
-        rng = np.random.default_rng(zlib.crc32(name.encode()))
-        stacked = np.array(replicate(task, samples, rng, self.workers, name))
+        stacked = np.array(self.repeat(name, task, samples))
         return {label: Draws(*stacked[:, k].T) for k, label in enumerate(estimators)}
 
 
@@ -107,14 +116,12 @@ def median_of(values: Floats) -> Figure:
 
 def share_of(hits: Mask) -> Figure:
     """Return a share, with an error that does not vanish at none or all."""
-    adjusted = (hits.sum() + 2) / (hits.size + 4)
-    return Figure(float(hits.mean()), float(np.sqrt(adjusted * (1 - adjusted) / hits.size)))
+    return Figure(*scores.share_of(hits))
 
 
 def ratio_of(top: Floats, bottom: Floats) -> Figure:
     """Return the ratio of two means over the same samples."""
-    ratio = float(np.nanmean(top) / np.nanmean(bottom))
-    return Figure(ratio, mean_of(top - ratio * bottom).error / float(np.nanmean(bottom)))
+    return Figure(*scores.ratio_of(top, bottom))
 
 
 def root_of(figure: Figure) -> Figure:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from partreat_py import estimate
 from partreat_py._design.redraw import Redraws
 from partreat_py._design.rows import Rows
-from validation.runner import Arms, Draw, Estimator, Run, share_of, using
+from validation.runner import Arms, DrawRows, Estimator, Run, judge_of, using
 from validation.tables import Figure, Table
 
 _METHODS: dict[str, Any] = {
@@ -18,30 +17,12 @@ _METHODS: dict[str, Any] = {
 }
 
 
-def _by_design(truth: float = 0.0, *, follows: bool = True, **options: Any) -> Estimator:
-    """Make an estimator that also tells whether its interval held the truth."""
-
-    def run(arms: Arms, rng: np.random.Generator) -> tuple[float, ...]:
-        [rows] = arms
-        design: Any = {
-            name: tuple(ids[arm] for arm in rows.arms)
-            for name, ids in (("clusters", rows.clusters), ("strata", rows.strata))
-            if ids is not None and follows
-        }
-        control, treated = (rows.outcome[arm] for arm in rows.arms)
-        result = estimate(control, treated, **design, **options)
-        low, high = result.confidence_interval()
-        return result.tau, result.se, low <= truth <= high
-
-    return run
-
-
-def _forty_clusters(ratio: float) -> Draw:
-    def draw(rng: np.random.Generator) -> Arms:
+def _forty_clusters(ratio: float) -> DrawRows:
+    def draw(rng: np.random.Generator) -> Rows:
         sizes = np.ceil(rng.lognormal(3.7, 0.7, 40)).astype(np.intp)
         at = np.arange(40).repeat(sizes)
         y = rng.lognormal(0.4 * rng.normal(size=40)[at]) * ratio ** (at >= 20)
-        return (Rows(y, int(sizes[:20].sum()), clusters=at),)
+        return Rows(y, int(sizes[:20].sum()), clusters=at)
 
     return draw
 
@@ -58,24 +39,27 @@ def _simulated(rng: np.random.Generator) -> dict[str, Rows]:
     }
 
 
+def _without_design(draw: DrawRows) -> DrawRows:
+    def stripped(rng: np.random.Generator) -> Rows:
+        rows = draw(rng)
+        return Rows(rows.outcome, rows.n_control)
+
+    return stripped
+
+
 def designs(run: Run) -> Iterator[Table]:
     """Assign the arms anew as each trial did, and draw clusters of unequal size."""
     samples = run.samples(2000, 30)
-    estimators = {name: _by_design(**options) for name, options in _METHODS.items()}
-    estimators["mean without the design"] = _by_design(follows=False, method="mean")
-    table = Table(f"Rejections at 5% in {samples:,} A/A assignments.", ["", *estimators])
+    judge, naive = judge_of(_METHODS), judge_of({"mean": _METHODS["mean"]})
+    header = ["", *_METHODS, "mean without the design"]
+    table = Table(f"Rejections at 5% in {samples:,} A/A assignments.", header)
     for name, rows in (_simulated(np.random.default_rng(0)) | dict(run.trials)).items():
-
-        def draw(rng: np.random.Generator, redraws: Redraws = Redraws(rows)) -> Arms:  # noqa: B008
-            return (redraws.reassigned(rng),)
-
-        *shares, naive = (
-            share_of(d.model_pvalue != 1)
-            for d in run.simulate(name, draw, estimators, samples).values()
-        )
-        table.rows.append(
-            [name, shares[0], *(share.within(0.035, 0.065) for share in shares[1:]), naive]
-        )
+        draw: DrawRows = Redraws(rows).reassigned
+        tallies = run.score(name, draw, 0.0, judge, samples).values()
+        plain, *others = (Figure(*tally.rejections) for tally in tallies)
+        ignored = run.score(name, _without_design(draw), 0.0, naive, samples)["mean"].rejections
+        targeted = (share.within(0.035, 0.065) for share in others)
+        table.rows.append([name, plain, *targeted, Figure(*ignored)])
     yield table
 
     table = Table(
@@ -87,14 +71,11 @@ def designs(run: Run) -> Iterator[Table]:
         ("a ratio of 1.2", 1.2, "multiplicative"),
     ):
         truth = (ratio - 1) * np.exp(0.58)
-        estimators = {
-            method: _by_design(
-                truth, method=method, model="additive" if method in ("mean", "tail") else model
-            )
-            for method in table.header[1:]
-        }
-        found = run.simulate(f"forty clusters {name}", _forty_clusters(ratio), estimators, samples)
-        covered: list[Figure] = [share_of(draws.model_pvalue == 1) for draws in found.values()]
+        options = {method: {"method": method, "model": model} for method in table.header[3:]}
+        judge = judge_of({"mean": _METHODS["mean"], "tail": _METHODS["tail"]} | options)
+        draw = _forty_clusters(ratio)
+        tallies = run.score(f"forty clusters {name}", draw, truth, judge, samples).values()
+        covered = [Figure(*tally.coverage) for tally in tallies]
         table.rows.append([name, covered[0], *(c.within(0.93) for c in covered[1:3]), *covered[3:]])
     yield table
 

@@ -7,24 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from partreat_py import PartreatError
 from partreat_py._estimators import METHODS
-from validation.effects import GAINS, effect_size, shapes_of, skewed_populations, with_effect
-from validation.runner import (
-    Arms,
-    Draws,
-    Estimator,
-    Run,
-    capped,
-    fitted,
-    plain_mean,
-    ratio_of,
-    share_of,
-    using,
-)
+from partreat_py._planning.scores import CAP, Judge, Tally
+from validation.effects import PLAUSIBLE, effect_size, mocks_of, shapes_of, skewed_populations
+from validation.runner import Run, judge_of, share_of
 from validation.tables import Figure, Table
 
 _EVEN, _UNEVEN = (10_000, 10_000), (18_000, 2000)
-_PLAUSIBLE = [shape for shape in GAINS if shape != "whales"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,46 +22,32 @@ class _Cell:
     population: str
     shape: str
     errors: int
-    effect: float
-    found: dict[str, Draws]
+    tallies: dict[str, Tally]
 
     def coverage(self, method: str = "tail") -> Figure:
-        return self.found[method].coverage(self.effect)
+        return Figure(*self.tallies[method].coverage)
 
     def squared_error(self, method: str = "tail") -> Figure:
-        own, plain = ((self.found[m].tau - self.effect) ** 2 for m in (method, "mean"))
-        return ratio_of(own, plain) if np.isfinite(own).sum() > 1 else Figure(np.nan)
+        return Figure(*self.tallies[method].error_ratio(self.tallies["mean"]))
 
     def silent_misses(self) -> Figure:
-        draws = self.found["tail"]
-        return share_of((np.abs(draws.tau - self.effect) > 1.96 * draws.se) & (draws.warned == 0))
-
-
-def _tail(arms: Arms, rng: np.random.Generator) -> tuple[float, ...]:
-    result = fitted(arms, method="tail")
-    return result.tau, result.se, np.nan, any(n.code == "model_fit" for n in result.diagnostics)
+        tail = self.tallies["tail"]
+        return share_of(~tail.covers & ~tail.notes_misfit)
 
 
 def _cells(
-    run: Run,
-    estimators: dict[str, Estimator],
-    sizes: tuple[int, int],
-    errors: int,
-    samples: int,
-    *,
-    every_shape: bool,
+    run: Run, judge: Judge, sizes: tuple[int, int], errors: int, samples: int, *, every_shape: bool
 ) -> Iterator[_Cell]:
     for name, population in skewed_populations(run.populations).items():
         effect = effect_size(population, errors, sizes)
-        for shape in (
-            (shapes_of(population) if every_shape else _PLAUSIBLE) if errors else ["shift"]
-        ):
+        shapes = shapes_of(population) if every_shape else PLAUSIBLE
+        for shape in shapes if errors else ["shift"]:
             try:
-                draw = with_effect(population, shape, effect, sizes)
-            except ValueError:
+                draw = mocks_of(population, shape, effect, sizes)
+            except PartreatError:
                 continue
-            found = run.simulate(f"{name} {shape} {errors} {sizes}", draw, estimators, samples)
-            yield _Cell(name, shape if errors else "none", errors, effect, found)
+            tallies = run.score(f"{name} {shape} {errors} {sizes}", draw, effect, judge, samples)
+            yield _Cell(name, shape if errors else "none", errors, tallies)
 
 
 def _average(figures: Sequence[Figure]) -> Figure:
@@ -86,13 +62,13 @@ def _value(figure: Figure) -> float:
 
 def shapes(run: Run) -> Iterator[Table]:
     """Hold the tail estimate to its targets."""
-    estimators: dict[str, Estimator] = {"tail": _tail, "mean": plain_mean}
+    judge = judge_of({method: {"method": method} for method in ("tail", "mean")})
     null, some, few = run.samples(5000, 60), run.samples(1000, 10), run.samples(300, 5)
     even = {
-        k: list(_cells(run, estimators, _EVEN, k, some if k else null, every_shape=True))
+        k: list(_cells(run, judge, _EVEN, k, some if k else null, every_shape=True))
         for k in (0, 2, 12)
     }
-    plausible = {k: [cell for cell in even[k] if cell.shape in (*_PLAUSIBLE, "none")] for k in even}
+    plausible = {k: [cell for cell in even[k] if cell.shape in (*PLAUSIBLE, "none")] for k in even}
     table = Table(
         f"{some:,} draws per cell of 10,000 per arm, {null:,} under no effect, and {few} with a "
         "90/10 split. Effects are in errors of the mean, and squared errors over the mean's.",
@@ -118,7 +94,7 @@ def shapes(run: Run) -> Iterator[Table]:
             min((cell.coverage() for cell in cells), key=_value),
             0.85,
         )
-        uneven = _cells(run, estimators, _UNEVEN, k, few * (1 if k else 4), every_shape=False)
+        uneven = _cells(run, judge, _UNEVEN, k, few * (1 if k else 4), every_shape=False)
         add(
             "coverage, on average with a 90/10 split",
             k,
@@ -177,21 +153,22 @@ def shapes(run: Run) -> Iterator[Table]:
 
 def rivals(run: Run) -> Iterator[Table]:
     """Compare every method, `auto` and a capped mean at an effect of two standard errors."""
-    estimators = {method: using(method=method) for method in METHODS}
-    estimators |= {"eif, auto": using(model="auto"), "99% winsorized mean": capped}
+    options = {method: {"method": method} for method in METHODS} | {"eif, auto": {"model": "auto"}}
+    judge = judge_of(options, has_cap=True)
     samples = run.samples(100, 2)
-    cells = list(_cells(run, estimators, _EVEN, 2, samples, every_shape=False))
+    cells = list(_cells(run, judge, _EVEN, 2, samples, every_shape=False))
     for title, measure in (
         ("Coverage", _Cell.coverage),
         ("Squared error over the mean's", _Cell.squared_error),
     ):
         table = Table(
             f"{title}, averaged over the populations: {samples} draws each of 10,000 per arm.",
-            ["", *_PLAUSIBLE, "all"],
+            ["", *PLAUSIBLE, "all"],
         )
-        for method in estimators:
-            groups = [[cell for cell in cells if cell.shape == shape] for shape in _PLAUSIBLE]
+        for method in judge.names:
+            groups = [[cell for cell in cells if cell.shape == shape] for shape in PLAUSIBLE]
+            label = "99% winsorized mean" if method == CAP else method
             table.rows.append(
-                [method, *(_average([measure(c, method) for c in own]) for own in (*groups, cells))]
+                [label, *(_average([measure(c, method) for c in own]) for own in (*groups, cells))]
             )
         yield table

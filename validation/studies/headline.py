@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from partreat_py import PartreatWarning
-from validation.effects import effect_size, skewed_populations, with_effect
+from partreat_py._planning.scores import CAP
+from validation.effects import effect_size, mocks_of, skewed_populations
 from validation.populations import DISTRIBUTIONS, drawn_from, rand_spending, two_arms
-from validation.runner import Run, capped, fitted, plain_mean, ratio_of, using
+from validation.runner import Run, fitted, judge_of
 from validation.tables import Figure, Table
 
 
@@ -20,17 +21,14 @@ def headline(run: Run) -> Iterator[Table]:
         skewed_populations({})["lognormal(1.5)"],
     )
     effect = effect_size(population, 2, sizes)
-    estimators = {
-        "tail": using(method="tail"),
-        "eif": using(),
-        "99% winsorized mean": capped,
-        "mean": plain_mean,
-    }
+    options = {name: {"method": name} for name in ("tail", "eif", "mean")}
+    judge = judge_of(options, has_cap=True)
+    columns = {"tail": "tail", "eif": "eif", "99% winsorized mean": CAP, "mean": "mean"}
     table = Table(
         f"Coverage of the 95% interval, and squared error against the mean's: {samples:,} draws of "
         f"10,000 lognormal outcomes (sigma 1.5) per arm, "
         f"lifted by {effect / population.mean():.0%} on average.",
-        ["the effect is", *estimators],
+        ["the effect is", *columns],
     )
     shapes = {
         "shift": "a shift",
@@ -39,13 +37,13 @@ def headline(run: Run) -> Iterator[Table]:
         "top fifth": "on the top fifth",
     }
     for shape, words in shapes.items():
-        found = run.simulate(
-            f"headline {shape}", with_effect(population, shape, effect, sizes), estimators, samples
-        )
-        plain = (found["mean"].tau - effect) ** 2
-        errors = [ratio_of((draws.tau - effect) ** 2, plain).value for draws in found.values()]
-        cells = zip(found.values(), errors, strict=True)
-        table.rows.append([words, *(f"{d.coverage(effect).value:.0%}, {e:#.2g}" for d, e in cells)])
+        draw = mocks_of(population, shape, effect, sizes)
+        tallies = run.score(f"headline {shape}", draw, effect, judge, samples)
+        cells = [
+            f"{tally.coverage.value:.0%}, {tally.error_ratio(tallies['mean']).value:#.2g}"
+            for tally in map(tallies.__getitem__, columns.values())
+        ]
+        table.rows.append([words, *cells])
     yield table
 
 
