@@ -73,7 +73,7 @@ def test_every_shape_has_the_stated_average_effect(rng, kind, lift):
         treatment = realistic(population, treatment_of(population, shape, effect))
         after = treatment.applied(mock, rng).outcome
         gained = (after - mock.rows.outcome)[2:] / below
-        error = gained.std() / gained.size**0.5
+        error = gained.std() / gained.size**0.5 + 1e-12
         assert gained.mean() == pytest.approx(effect * (shape != "none"), abs=4 * error), shape
         assert kind not in ("counts", "rate") or np.array_equal(after, after.round())
         assert kind != "rate" or set(after) == {0, 1}
