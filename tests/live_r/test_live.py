@@ -14,6 +14,7 @@ from partreat_py._rcompat.bridge import r_session
 from partreat_py.crosscheck import compare_with_r
 from r_reference import cases, designs, golden, record
 
+R_REFERENCE = Path(__file__).parents[2] / "r_reference"
 FIRST_SEED = int(os.environ.get("PARTREAT_SEED", "1"))
 
 
@@ -66,11 +67,22 @@ def test_estimatr_still_gives_the_stored_values():
         assert designs.in_r(stored["columns"]) == pytest.approx(stored["result"], rel=1e-10)
 
 
-def test_the_examples_of_partreats_help_pages_run_unchanged(tmp_path):
-    folder = Path(__file__).parents[2] / "r_reference"
-    env = os.environ | {"RETICULATE_PYTHON": sys.executable, "R_LIBS": str(tmp_path)}
-    subprocess.run(["R", "CMD", "INSTALL", "-l", tmp_path, folder / "partreatpy"], check=True)
-    report = subprocess.check_output(["Rscript", folder / "help_examples.R"], env=env, text=True)
+@pytest.fixture(scope="module")
+def rscript(tmp_path_factory):
+    """Return a function that runs an R script with our R package installed."""
+    library = tmp_path_factory.mktemp("library")
+    env = os.environ | {"RETICULATE_PYTHON": sys.executable, "R_LIBS": str(library)}
+    subprocess.run(["R", "CMD", "INSTALL", "-l", library, R_REFERENCE / "partreatpy"], check=True)
+    return lambda script: subprocess.check_output(["Rscript", script], env=env, text=True)
+
+
+def test_calls_in_rs_own_idiom_agree(rscript):
+    report = rscript(Path(__file__).with_name("calls.R"))
+    assert set(re.findall(r" -> (.*) $", report, re.MULTILINE)) == {"TRUE"}, report
+
+
+def test_the_examples_of_partreats_help_pages_run_unchanged(rscript):
+    report = rscript(R_REFERENCE / "help_examples.R")
     print(report)
     verdicts = re.findall(r"^\w+\.Rd: .* s, (.*)$", report, re.MULTILINE)
     assert verdicts == ["TRUE"] * 7
