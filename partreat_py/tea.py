@@ -9,15 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from partreat_py._base.effect import Effect
+from partreat_py._base.effect import Effect, interval_of, is_symmetric, pvalue_of
 from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.extras import require
 from partreat_py._base.inputs import names_of
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._estimators.shift import Method
 from partreat_py._fitting.pipeline import run, warned
 from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.result import Estimate
+from partreat_py._fitting.result import Estimate, lift_of
 from partreat_py._fitting.unit_table import experiment_of
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel
@@ -115,20 +114,20 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         recipe = make_recipe(method=self.method, model=self.model)
         result, _, model = run(experiment, recipe)
         warned(result)
-        base, log_ratio = _relative(result, recipe.settings.method, model, experiment)
         rule = IntervalRule(self.confidence_level, self.alternative)
-        with np.errstate(over="ignore"):
-            ends = np.array(rule.interval(log_ratio.tau, log_ratio.se, log_ratio.df))
-            low, high = np.where(np.isinf(ends), ends, np.expm1(ends)).tolist()
+        # A textbook mean keeps tea-tasting's own relative interval, so that the two can be mixed.
+        if recipe.settings.method.own_model or (model.is_linear and not is_symmetric(result)):
+            base, relative = result.control_mean, _lift_and_ends(result, rule)
+        else:
+            base, log_ratio = _relative(result, model, experiment)
+            relative = _from_logs(log_ratio, rule)
         return ParTreatResult(
             base,
             base + result.tau,
             result.tau,
-            *rule.interval(result.tau, result.se, result.df),
-            math.expm1(log_ratio.tau),
-            low,
-            high,
-            rule.pvalue(result.tau, result.se, result.df),
+            *interval_of(result, rule),
+            *relative,
+            pvalue_of(result, rule),
             result.tau / result.se,
             result.method,
             result.model,
@@ -175,18 +174,26 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
                 )
 
 
-def _relative(
-    result: Estimate, method: Method, model: EffectModel, arms: Experiment
-) -> tuple[float, Effect]:
+def _lift_and_ends(result: Estimate, rule: IntervalRule) -> tuple[float, float, float]:
+    """Return the lift and the ends of Fieller's interval, or NaN if that is unbounded."""
+    lift = lift_of(result, rule)
+    if lift is None:
+        return math.nan, math.nan, math.nan
+    return lift.tau, *interval_of(lift, rule)
+
+
+def _from_logs(log_ratio: Effect, rule: IntervalRule) -> tuple[float, float, float]:
+    """Return a relative effect and the ends of its interval, made on the log scale."""
+    with np.errstate(over="ignore"):
+        ends = np.array(interval_of(log_ratio, rule))
+        low, high = np.where(np.isinf(ends), ends, np.expm1(ends)).tolist()
+    return math.expm1(log_ratio.tau), low, high
+
+
+def _relative(result: Estimate, model: EffectModel, arms: Experiment) -> tuple[float, Effect]:
     """Return the mean of all units if untreated, and the log of what treatment multiplies it by."""
-    control, treated, lift = arms.control, arms.treated, result.lift
+    control, treated = arms.control, arms.treated
     share = result.n_treated / (result.n_control + result.n_treated)
-    if method.own_model:
-        if lift is None or lift.tau <= -1:
-            return result.control_mean, Effect(math.nan, math.nan)
-        return result.control_mean, Effect(
-            math.log1p(lift.tau), lift.se / (1 + lift.tau), df=lift.df
-        )
     if model.in_logs and not result.parts:
         ratio = float(result.theta)
         base = (1 - share) * control.mean + share * treated.mean / ratio

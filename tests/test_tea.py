@@ -58,6 +58,18 @@ def test_tail_has_its_own_lift():
     assert (found.effect_size, found.rel_effect_size) == pytest.approx(
         (wanted.tau, wanted.lift.tau)
     )
+    assert found[6:8] == pytest.approx(wanted.lift.confidence_interval())
+
+
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_a_rate_has_the_score_interval_of_its_lift():
+    import pyarrow as pa
+
+    arms = np.arange(9500) < 48, np.zeros(500)
+    table = pa.table({"variant": np.repeat([0, 1], [9500, 500]), "y": np.concatenate(arms)})
+    wanted = pt.estimate(*arms, method="mean")
+    found = ParTreat("y").analyze(table, 0, 1, "variant")
+    assert found[6:9] == pytest.approx((*wanted.lift.confidence_interval(), wanted.pvalue))
 
 
 @pytest.mark.parametrize("parameter", ["power", "n_obs", "rel_effect_size"])

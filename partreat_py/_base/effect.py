@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from partreat_py._base.interval_rule import ConfidenceInterval, IntervalRule
+from partreat_py._base.score import Score
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +29,21 @@ class Effect:
     tau: float
     se: float
     df: float = field(default=np.inf, kw_only=True, repr=False)
+    # Set where the error depends on the true value: for a rate, a lift, and thin cells.
+    _score: Score | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def pvalue(self) -> float:
         """Two-sided p-value of no effect."""
-        return IntervalRule().pvalue(self.tau, self.se, self.df)
+        return pvalue_of(self, IntervalRule())
 
     def confidence_interval(
         self, confidence_level: float = 0.95, alternative: str = "two-sided"
     ) -> ConfidenceInterval:
         """Return the interval around `tau`.
+
+        For a rate, a lift or an estimate from thin cells it is a score interval, whose ends lie
+        at different distances from `tau`.
 
         Parameters
         ----------
@@ -57,14 +63,35 @@ class Effect:
         >>> round(Effect(0.0, 1.0).confidence_interval(alternative="greater").low, 2)
         -1.64
         """
-        return IntervalRule.checked(confidence_level, alternative).interval(
-            self.tau, self.se, self.df
-        )
+        return interval_of(self, IntervalRule.checked(confidence_level, alternative))
+
+
+def interval_of(effect: Effect, rule: IntervalRule) -> ConfidenceInterval:
+    """Return an effect's interval, which need not be symmetric."""
+    if effect._score is None:
+        return rule.interval(effect.tau, effect.se, effect.df)
+    return effect._score.interval(rule)
+
+
+def pvalue_of(effect: Effect, rule: IntervalRule) -> float:
+    """Return the p-value of no effect; it is below 1 - level when the interval leaves out 0."""
+    if effect._score is None:
+        return rule.pvalue(effect.tau, effect.se, effect.df)
+    return effect._score.pvalue(rule)
+
+
+def is_symmetric(effect: Effect) -> bool:
+    """Tell whether the interval is the textbook's, a multiple of `se` to either side."""
+    return effect._score is None
+
+
+def is_bounded(effect: Effect, rule: IntervalRule) -> bool:
+    """Tell whether the data rule out very large values, as they may not for a lift."""
+    return effect._score is None or effect._score.is_bounded(rule)
 
 
 def read_effect(effect: Effect, rule: IntervalRule) -> dict[str, float | None]:
     """Return an effect's fields for JSON, which has no infinity."""
-    numbers = effect.tau, effect.se, effect.df
-    values = effect.tau, effect.se, *rule.interval(*numbers), rule.pvalue(*numbers)
+    values = effect.tau, effect.se, *interval_of(effect, rule), pvalue_of(effect, rule)
     named = zip(("tau", "se", "ci_low", "ci_high", "pvalue"), values, strict=True)
     return {name: float(value) if np.isfinite(value) else None for name, value in named}

@@ -7,7 +7,7 @@ import textwrap
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 
-from partreat_py._base.effect import Effect
+from partreat_py._base.effect import Effect, interval_of, pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 
 _WIDTH = 96
@@ -36,12 +36,12 @@ def percent(share: float, se: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun, in the plural if need be."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def interval_heading(rule: IntervalRule) -> str:
     """Name an interval by its level and kind."""
-    kind = " always-valid" * (rule.progress is not None)
+    kind = "" if rule.progress is None else " always-valid"
     return f"{100 * rule.level:g}%{kind} {'bound' if rule.side else 'interval'}"
 
 
@@ -49,7 +49,7 @@ def interval_cell(
     effect: Effect, rule: IntervalRule, write: Callable[[float, float], str] = number
 ) -> str:
     """Write an interval, or its one bound."""
-    low, high = rule.interval(effect.tau, effect.se, effect.df)
+    low, high = interval_of(effect, rule)
     if rule.side > 0:
         return f"at least {write(low, effect.se)}"
     start = "at most" if rule.side else f"{write(low, effect.se)} to"
@@ -64,7 +64,7 @@ def effect_columns(rule: IntervalRule) -> list[str]:
 def effect_cells(effect: Effect, rule: IntervalRule) -> list[str]:
     """Return the cells under `effect_columns`."""
     tau, se = number(effect.tau, effect.se), number(effect.se, effect.se)
-    pvalue = rule.pvalue(effect.tau, effect.se, effect.df)
+    pvalue = pvalue_of(effect, rule)
     return [tau, se, interval_cell(effect, rule), pvalue_cell(pvalue)]
 
 

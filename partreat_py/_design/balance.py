@@ -35,7 +35,11 @@ def balance_pvalues(measured: Measured) -> dict[str, float]:
     names = [name for name, _ in measured.covariates]
     for name in dict.fromkeys(names):
         features = measured.outcome_terms + np.flatnonzero([other == name for other in names])
-        pvalues[repr(name)] = _hotelling_pvalue(moments.pooled(), features)
+        # A rare value fools the arms' own variances if a small arm lacks it, and the pooled one if
+        # that arm has a few too many. An imbalance must show under both.
+        pvalues[repr(name)] = max(
+            _hotelling_pvalue(moments, features), _hotelling_pvalue(moments.alike(), features)
+        )
     if measured.absorbed:
         absorbed = " or ".join(map(repr, measured.absorbed))
         pvalues[absorbed] = _pearson_pvalue(moments, measured.absorbed_df)
@@ -57,7 +61,14 @@ def _hotelling_pvalue(moments: Moments, features: Indices) -> float:
 
 
 def _pearson_pvalue(moments: Moments, categories_df: float) -> float:
-    """Refer Pearson's ``n R^2`` to chi-square; R^2 is the arm's variance between categories."""
+    """Refer Pearson's ``n R^2`` to chi-square; R^2 is the arm's variance between categories.
+
+    With k degrees of freedom and the share p treated, its variance is ``2 k`` plus at least
+    ``(1 / (p (1 - p)) - 6) k^2 / n`` (Haldane). The chi-square is scaled to that variance.
+    """
     units = min(sum(moments.units), _df(moments) + 2)
     statistic = max(units * moments.difference[-1], 0.0)
-    return float(chdtrc(max(categories_df, 1.0), statistic))
+    k, treated = max(categories_df, 1.0), moments.units[1] / sum(moments.units)
+    kurtosis = max(1 / (treated * (1 - treated)) - 6, 0.0)
+    scale = 1 + kurtosis * k / (2 * units)
+    return float(chdtrc(k / scale, statistic / scale))

@@ -11,6 +11,7 @@ import numpy as np
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
+from partreat_py._design.thin import lopsidedness
 from partreat_py._samples.sample import Sample
 
 # The rows that some outcomes come from; None for the values of a sample.
@@ -28,19 +29,27 @@ class Moments:
 
     `sizes` counts each arm's rows and `units` what was randomized. `df` is set by a design, and
     None for independent rows, which take Welch's.
+
+    `alike_covariance` is what `covariance` would be if both arms of each stratum had their pooled
+    variance per unit. `lopsidedness` is zero for arms of one size; `thin.py` defines it.
     """
 
     means: Floats
     covariance: Floats
     sizes: tuple[int, int]
     units: tuple[int, int]
-    df: float | None = None
+    df: float | None
+    alike_covariance: Floats
+    lopsidedness: float
 
     @classmethod
     def independent(cls, means: Floats, squares: Floats, sizes: tuple[int, int]) -> Moments:
         """Take each arm's sums of squares and products about its means."""
         parts = [own / (n * max(n - 1, 1)) for own, n in zip(squares, sizes, strict=True)]
-        return cls(means, _side_by_side(*parts), sizes, sizes)
+        per_unit = (squares[0] + squares[1]) / max(sum(sizes) - 2, 1)
+        alike = _side_by_side(per_unit / sizes[0], per_unit / sizes[1])
+        lopsided = lopsidedness(np.ones(1), np.array([sizes], np.float64))
+        return cls(means, _side_by_side(*parts), sizes, sizes, None, alike, lopsided)
 
     @classmethod
     def of_samples(cls, control: Sample, treated: Sample, features: Features) -> Moments:
@@ -99,11 +108,25 @@ class Moments:
     def mapped_by_arm(self, control: Floats, treated: Floats, means: Floats) -> Moments:
         """Do the same with a matrix for each arm, for functions with the given `means`."""
         both = _side_by_side(control, treated)
-        return replace(self, means=means, covariance=both @ self.covariance @ both.T)
+        return replace(
+            self,
+            means=means,
+            covariance=both @ self.covariance @ both.T,
+            alike_covariance=both @ self.alike_covariance @ both.T,
+        )
 
     def widened(self, factor: float, df: float | None) -> Moments:
         """Multiply the covariance by a factor, and set the degrees of freedom that remain."""
-        return replace(self, covariance=self.covariance * factor, df=df)
+        return replace(
+            self,
+            covariance=self.covariance * factor,
+            alike_covariance=self.alike_covariance * factor,
+            df=df,
+        )
+
+    def alike(self) -> Moments:
+        """Return the moments that hold if both arms vary alike, as they do under no effect."""
+        return replace(self, covariance=self.alike_covariance)
 
     def pooled(self, factor: float = 1.0) -> Moments:
         """Move a smaller arm's covariance per unit toward `factor` times the other's.
@@ -183,7 +206,25 @@ class Cells:
             )
         covariance = self._within_strata(has_spread) + self._between_strata(~has_spread)
         df = self._bell_mccaffrey_df() if has_spread.size == 1 else self._strata_df(has_spread)
-        return Moments(self.arm_means, covariance, _totals(self.sizes), _totals(self.clusters), df)
+        lopsided = lopsidedness(self.shares, self.clusters)
+        # Pooling cells of one size leaves the variance of their difference as it is.
+        alike = self._alike_covariance() if lopsided > 0 else covariance
+        sizes, units = _totals(self.sizes), _totals(self.clusters)
+        return Moments(self.arm_means, covariance, sizes, units, df, alike, lopsided)
+
+    def _alike_covariance(self) -> Floats:
+        """Return ``sum w^2 P / G`` for each arm, over its cells of G clusters.
+
+        A stratum's pooled variance per cluster is ``P = sum G (G - 1) V / (G0 + G1 - 2)``, over its
+        two cells. A pair has none, and is compared with the other pairs.
+        """
+        df = self.clusters.sum(axis=1, keepdims=True) - 2
+        to_pooled = self.clusters * (self.clusters - 1) / np.maximum(df, 1)
+        arms = []
+        for z in (0, 1):
+            weights = (self.shares**2 / self.clusters[:, z])[:, None] * to_pooled
+            arms.append(self.within(weights).sum(axis=0))
+        return _side_by_side(*arms) + self._between_strata(df[:, 0] == 0)
 
     def _within_strata(self, chosen: Mask) -> Floats:
         """Return ``sum w^2 V`` over the chosen strata, with V the covariance of a cell's means."""

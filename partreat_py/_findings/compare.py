@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.effect import pvalue_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._findings.findings import Contrast, Rung
@@ -78,7 +79,7 @@ def corrected(
     """Adjust the answers' p-values, and each method's, over all arms and outcomes."""
 
     def adjust(family: list[Rung]) -> list[Rung]:
-        pvalues = [rule.pvalue(r.estimate.tau, r.estimate.se, r.estimate.df) for r in family]
+        pvalues = [pvalue_of(rung.estimate, rule) for rung in family]
         if len(family) > 1 and correction != "none":
             from statsmodels.stats.multitest import multipletests
 

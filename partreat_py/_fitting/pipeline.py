@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic, warn_of
-from partreat_py._base.effect import Effect
+from partreat_py._base.effect import Effect, is_bounded
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import number
 from partreat_py._fitting.recipe import Recipe, make_recipe
 from partreat_py._fitting.result import Estimate
@@ -16,6 +17,7 @@ from partreat_py._inference.bootstrap import bootstrapped
 from partreat_py._inference.diagnose import diagnose, disagreement
 from partreat_py._inference.model_test import model_fit_pvalue
 from partreat_py._inference.outlier import dominant_value
+from partreat_py._inference.scores import scored
 from partreat_py._models.choice import choose_model
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
@@ -82,11 +84,12 @@ def package(
     model: EffectModel,
 ) -> Estimate:
     """Add the diagnostics, the lift and the difference in means to a fit."""
+    # Correlations need no more than the binned arms.
+    relation = baseline.relate(given.binned(by_sign=model.in_logs), fit)
+    fit, lift = scored(experiment, fit, baseline, relation)
     effect = fit.effect
     _require_meaning(effect, method)
     model_pvalue = model_fit_pvalue(fit.comparisons, experiment.rows)
-    # Correlations need no more than the binned arms.
-    relation = baseline.relate(given.binned(by_sign=model.in_logs), fit)
     notes = [*diagnose(experiment, fit, model, model_pvalue), *baseline.diagnostics]
     if fit.comparisons:
         for note in disagreement(fit, model, baseline.difference, relation.from_tail):
@@ -98,6 +101,7 @@ def package(
         effect.tau,
         effect.se,
         df=effect.df,
+        _score=effect._score,
         theta=float(theta[0]) if is_scalar else theta,
         theta_se=float(errors[0]) if is_scalar else errors,
         theta_names=tuple(fit.theta),
@@ -112,7 +116,8 @@ def package(
         model_pvalue=model_pvalue,
         diagnostics=tuple(notes),
         control_mean=float(baseline.control_mean.tau),
-        lift=baseline.lift(effect, relation),
+        lift=lift if lift is not None and is_bounded(lift, IntervalRule()) else None,
+        _any_lift=lift,
         assumption=model.assumption if fit.uses_model else "",
         n_clusters=baseline.clusters,
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.display import Display, for_notebook
-from partreat_py._base.effect import Effect, read_effect
+from partreat_py._base.effect import Effect, is_bounded, read_effect
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import effect_cells, effect_columns, interval_cell, number, percent
 from partreat_py._base.types import Floats
@@ -26,7 +26,8 @@ class Estimate(Effect):
     Attributes
     ----------
     tau, se : float
-        The average effect in the outcome's units, and its standard error.
+        The average effect in the outcome's units, and its standard error. The error of thin cells
+        is raised toward the one that the arms' pooled variance gives.
     theta, theta_se : float or ndarray
         The model's own parameter, a shift, a ratio or a vector, and its standard error.
     theta_names : tuple of str
@@ -38,7 +39,7 @@ class Estimate(Effect):
     n_control, n_treated : int
         The numbers of observations used.
     difference_in_means : Effect
-        The unadjusted estimate that assumes no model.
+        The unadjusted estimate that assumes no model, with its textbook error.
     parts : dict of str to Effect
         For the two-part model, what `conversion` and `amount` add to `tau`, and
         `negative_conversion` and `negative_amount` if there are negative outcomes.
@@ -53,8 +54,8 @@ class Estimate(Effect):
     control_mean : float
         The control arm's mean; under strata, weighted by their sizes.
     lift : Effect or None
-        The effect as a share of that mean, whose noise is counted. None unless the mean is more
-        than three standard errors above zero.
+        The effect as a share of that mean, with Fieller's interval, which leaves out zero when
+        the effect's does. None unless the mean is far enough above zero to bound the 95% one.
     assumption : str
         What the estimate assumes, in words; empty if nothing.
     n_clusters : pair of int or None
@@ -86,6 +87,8 @@ class Estimate(Effect):
     lift: Effect | None = None
     assumption: str = ""
     n_clusters: tuple[int, int] | None = None
+    # The lift even if its 95% interval is unbounded, as another rule's may not be.
+    _any_lift: Effect | None = None
 
     def to_dict(self, confidence_level: float = 0.95) -> dict[str, Any]:
         """Return the fields as plain values that JSON can hold.
@@ -114,9 +117,23 @@ class Estimate(Effect):
         return for_notebook(_display(self).html())
 
 
+def lift_of(estimate: Estimate, rule: IntervalRule) -> Effect | None:
+    """Return the lift, if its interval under this rule is bounded."""
+    lift = estimate._any_lift
+    return lift if lift is not None and is_bounded(lift, rule) else None
+
+
+def why_no_lift(estimate: Estimate) -> str:
+    """Complete "There is no lift, as"."""
+    if estimate.control_mean > 0:
+        return "the control mean is too uncertain to tell from zero"
+    return f"the control mean is {'zero' if estimate.control_mean == 0 else 'negative'}"
+
+
 def read_estimate(estimate: Estimate, rule: IntervalRule) -> dict[str, Any]:
     """Return an estimate's fields for JSON, with intervals and p-values by the given rule."""
-    lift = {} if estimate.lift is None else read_effect(estimate.lift, rule)
+    lift = lift_of(estimate, rule)
+    lift_fields = {} if lift is None else read_effect(lift, rule)
     return {
         "method": estimate.method,
         "model": estimate.model,
@@ -130,11 +147,11 @@ def read_estimate(estimate: Estimate, rule: IntervalRule) -> dict[str, Any]:
         "parts": {name: read_effect(part, rule) for name, part in estimate.parts.items()},
         "details": dict(estimate.details),
         "model_pvalue": estimate.model_pvalue,
-        "diagnostics": [dict(vars(found)) for found in estimate.diagnostics],
+        "diagnostics": [dict(vars(note)) for note in estimate.diagnostics],
         "control_mean": estimate.control_mean if math.isfinite(estimate.control_mean) else None,
-        "lift": lift.get("tau"),
-        "lift_low": lift.get("ci_low"),
-        "lift_high": lift.get("ci_high"),
+        "lift": lift_fields.get("tau"),
+        "lift_low": lift_fields.get("ci_low"),
+        "lift_high": lift_fields.get("ci_high"),
         "df": estimate.df if math.isfinite(estimate.df) else None,
     }
 
@@ -169,6 +186,16 @@ def parameter_sentence(estimate: Estimate) -> str:
     return f"Parameters: {', '.join(listed)}."
 
 
+def _lift_sentence(estimate: Estimate, rule: IntervalRule) -> str:
+    lift = lift_of(estimate, rule)
+    if lift is None:
+        return f"There is no lift, as {why_no_lift(estimate)}."
+    return (
+        f"Lift: {percent(lift.tau, lift.se)} ({interval_cell(lift, rule, percent)}) on a "
+        f"control mean of {number(estimate.control_mean, estimate.se)}."
+    )
+
+
 def _display(estimate: Estimate) -> Display:
     """Write an estimate beside the difference in means, with its diagnostics."""
     rule, plain = IntervalRule(), estimate.difference_in_means
@@ -178,12 +205,7 @@ def _display(estimate: Estimate) -> Display:
         effects["difference in means"] = plain
     rows = [["", *effect_columns(rule)]]
     rows += [[name, *effect_cells(effect, rule)] for name, effect in effects.items()]
-    sentences = []
-    if lift := estimate.lift:
-        sentences.append(
-            f"Lift: {percent(lift.tau, lift.se)} ({interval_cell(lift, rule, percent)}) on a "
-            f"control mean of {number(estimate.control_mean, estimate.se)}."
-        )
+    sentences = [_lift_sentence(estimate, rule)]
     if has_own_parameters(estimate):
         sentences.append(parameter_sentence(estimate))
     if estimate.assumption:

@@ -22,8 +22,6 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
 from partreat_py._models.tail import fit_tail
 
-# A share of a mean that is fewer errors than this above zero has no useful interval.
-_CLEARLY_POSITIVE = 3.0
 # Under the first number of clusters in an arm the interval is rough, under the second doubtful.
 _FEW_CLUSTERS, _VERY_FEW_CLUSTERS = 20, 10
 
@@ -44,15 +42,20 @@ class Relation(NamedTuple):
 class Baseline:
     """All follow the design; only `tail` is adjusted for covariates.
 
-    `sizes` counts each arm's rows, and `clusters` its clusters if there are any.
+    The first feature of `measured` is the outcome. `clusters` counts each arm's, if there are any.
     """
 
     control_mean: Effect
     difference: Effect
     tail: Fit
-    sizes: tuple[int, int]
+    measured: Measured
     clusters: tuple[int, int] | None
     diagnostics: tuple[Diagnostic, ...]
+
+    @property
+    def sizes(self) -> tuple[int, int]:
+        """Each arm's rows."""
+        return self.measured.moments.sizes
 
     @classmethod
     def of(cls, experiment: Experiment) -> Baseline:
@@ -64,7 +67,7 @@ class Baseline:
             clusters = measured.moments.units
             notes += _few_clusters(clusters, difference.df)
         tail = fit_tail(experiment, settings, np.random.default_rng(0))
-        return cls(control_mean, difference, tail, measured.moments.sizes, clusters, tuple(notes))
+        return cls(control_mean, difference, tail, measured, clusters, tuple(notes))
 
     def relate(self, experiment: Experiment, fit: Fit) -> Relation:
         """Find how a fit varies together with the control mean and with the tail estimate."""
@@ -85,19 +88,6 @@ class Baseline:
             moments.control_correlation(np.eye(moments.difference.size)[own], outcome),
             _errors_apart(Effect(fit.effect.tau, se), self.tail, with_tail),
         )
-
-    def lift(self, effect: Effect, relation: Relation) -> Effect | None:
-        """Return L, the effect over the control mean c.
-
-        Its variance is ``(var tau - 2 L cov(tau, c) + L^2 var c) / c^2``.
-        """
-        mean, se = self.control_mean, relation.se
-        if not mean.tau > _CLEARLY_POSITIVE * mean.se:
-            return None
-        share = float(effect.tau / mean.tau)
-        covariance = relation.control_correlation * se * mean.se
-        variance = se * se - 2 * share * covariance + (share * mean.se) ** 2
-        return Effect(share, math.sqrt(max(variance, 0.0)) / float(mean.tau), df=effect.df)
 
 
 def _textbook_means(experiment: Experiment, measured: Measured) -> tuple[Effect, Effect]:

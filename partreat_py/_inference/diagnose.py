@@ -19,6 +19,9 @@ from partreat_py._samples.steps import moves_in_steps
 _FEW, _VERY_FEW = 100, 20
 _REJECT, _REJECT_FIRMLY = 0.05, 1e-4
 _APART, _FAR_APART = 2.0, 3.5
+# With fewer events due in an arm, even the score interval of a rate can miss 8% of the time. They
+# are events if under this share of the outcomes.
+_FEW_EVENTS, _RARE = 5, 0.25
 # Ties are heavy when two observations are equal with this chance.
 _HEAVY_TIES = 0.01
 # The skewness of a difference at which a 95% interval loses about a point of coverage.
@@ -35,11 +38,21 @@ def diagnose(
     compared = [arm for pair in fit.comparisons for arm in (pair.control, pair.treated)]
     arms = [experiment.control, experiment.treated]
     if compared:
-        found = list(_concentration(arms, model, fit))
-        yield from found
-        if not any(note.severe for note in (*found, *fit.diagnostics)):
+        notes = list(_concentration(arms, model, fit))
+        yield from notes
+        if not any(note.severe for note in (*notes, *fit.diagnostics)):
             yield from model_dependence(experiment, fit, model)
-    if (fewest := min(arm.n for arm in (*arms, *compared))) < _FEW:
+    fewest = min(arm.n for arm in (*arms, *compared))
+    events = _events_due(*arms)
+    if events < _FEW_EVENTS:
+        yield Diagnostic(
+            "few_events",
+            f"Most outcomes are the same, and only {events:.2g} others are due in the smaller arm "
+            f"if there is no effect. Below {_FEW_EVENTS}, one or two events decide the answer. "
+            "Collect more, or confirm the p-value with randomization_test().",
+            severe=True,
+        )
+    if fewest < _FEW:
         what = "observations" if fewest == min(arm.n for arm in arms) else "amounts of one sign"
         yield Diagnostic(
             "small_sample",
@@ -51,7 +64,7 @@ def diagnose(
         yield Diagnostic(
             "small_sample",
             "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
-            "of the difference in means covers too seldom. Collect more, or confirm the p-value "
+            "is wide and only roughly right. Collect more, or confirm the p-value "
             "with randomization_test().",
         )
     if fit_pvalue is not None and fit_pvalue < _REJECT:
@@ -63,6 +76,19 @@ def diagnose(
             f"Try {other}, or rely on the tail estimate.",
             severe=fit_pvalue < _REJECT_FIRMLY,
         )
+
+
+def _events_due(*arms: Sample) -> float:
+    """Return how many outcomes the smaller arm expects other than the one that most have.
+
+    That is a zero or, for a rate near 100%, a one. Without such a value there is no limit.
+    """
+    total, smaller = sum(arm.n for arm in arms), min(arm.n for arm in arms)
+    usual = max(arms, key=lambda arm: arm.n).median
+    if usual not in (0, 1):
+        return math.inf
+    others = 1 - sum(arm.counts[arm.values == usual].sum() for arm in arms) / total
+    return float(others * smaller) if others < _RARE else math.inf
 
 
 def _is_lopsided(*arms: Sample) -> bool:
@@ -116,7 +142,7 @@ def _concentration(arms: list[Sample], model: EffectModel, fit: Fit) -> Iterator
             severe=True,
         )
     chance = max(arm.average(arm.tie_counts - 1) / max(arm.n - 1, 1) for arm in arms)
-    if any(found.code == "ties" for found in fit.diagnostics) or not chance:
+    if any(note.code == "ties" for note in fit.diagnostics) or not chance:
         return
     if moves_in_steps(arms[0].pooled_with(arms[1])):
         yield Diagnostic(

@@ -10,7 +10,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
-from partreat_py._design.moments import At, Features
+from partreat_py._design.moments import At, Features, Moments
 from partreat_py._estimators.shift import Settings
 from partreat_py._models.experiment import Experiment
 from partreat_py._samples.sample import Sample
@@ -44,6 +44,11 @@ class Fit:
     `control_correlation` is that of tau with the control mean, if the fit knows it already.
     `allowance` is the part of the error that stands for bias. Unless it `uses_model`, the fit has
     fallen back on the means.
+
+    Four fields serve thin cells. `moments` are those of `influence`, if the fit has taken them.
+    `averaged` is the function of the outcome whose means tau compares, if there is one.
+    `unseen_variances` are what a few amounts fail to show of the variances of `values`.
+    `part_slopes` has the slope of each part in the parameter that stands in the same place.
     """
 
     effect: Effect
@@ -59,6 +64,10 @@ class Fit:
     control_correlation: float | None = None
     allowance: float = 0.0
     uses_model: bool = True
+    moments: Moments | None = None
+    averaged: Callable[[Floats], Floats] | None = None
+    unseen_variances: Floats | None = None
+    part_slopes: tuple[float, ...] = ()
 
     @property
     def values(self) -> Floats:
@@ -75,6 +84,8 @@ class Fit:
 
     def with_values(self, values: Floats, covariance: Floats, df: float) -> Fit:
         """Replace the estimates and their covariance."""
+        if self.unseen_variances is not None:
+            covariance = covariance + np.diag(self.unseen_variances)
         end, errors = 1 + len(self.theta), np.sqrt(np.abs(np.diag(covariance))).tolist()
         se = (max(self.tau_variance(covariance), 0.0) + self.allowance**2) ** 0.5
         return replace(
@@ -139,7 +150,7 @@ class EffectModel:
             moments = rows.moments(fit.influence)
         df = moments.degrees(np.eye(fit.values.size)[0])
         step = 0.0 if rows.weights is None else moments.difference
-        return fit.with_values(fit.values + step, moments.spread, df)
+        return replace(fit.with_values(fit.values + step, moments.spread, df), moments=moments)
 
 
 def single_effect(effect: Effect, influence: PerRow) -> Fit:

@@ -23,7 +23,8 @@ def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generat
     is_in_memory = experiment.units is None or experiment.rows is not None
     if is_in_memory and not (experiment.has_design or experiment.is_ratio):
         shift, _, influence = adjusted_shift(experiment, Settings(MEAN), rng)
-        return single_effect(Effect(shift.tau, shift.se, df=shift.df), influence)
+        fit = single_effect(Effect(shift.tau, shift.se, df=shift.df), influence)
+        return replace(fit, averaged=np.asarray)
     _, measured = experiment.measured(settings.tail_share)
     plain = np.eye(measured.outcome_terms)[0]
     terms, moments = adjusted(measured, plain, as_least_squares=not experiment.has_design)
@@ -39,8 +40,12 @@ def linear_fit(measured: Measured, moments: Moments, weights: Floats, effect: Ef
         used = weights[: len(values)]
         return np.asarray(used @ values - used @ moments.means[z, : len(values)], np.float64)
 
-    correlation = moments.control_correlation(weights, 0)
-    return replace(single_effect(effect, influence), control_correlation=correlation)
+    return replace(
+        single_effect(effect, influence),
+        control_correlation=moments.control_correlation(weights, 0),
+        moments=moments.mapped(np.array([weights, weights])),
+        averaged=np.asarray,
+    )
 
 
 MEANS = EffectModel("none", fit_means, "", is_linear=True, takes_point_masses=True)

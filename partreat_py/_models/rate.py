@@ -23,6 +23,8 @@ def fit_rate(experiment: Experiment, settings: Settings, rng: np.random.Generato
         theta={"share_change": effect.tau, "ratio": 1.0},
         covariance=np.diag([effect.se**2, 0.0]),
         influence=lambda z, y, at: moved * fit.influence(z, y, at)[0],
+        moments=None if fit.moments is None else fit.moments.mapped(moved * [1.0, 0.0]),
+        part_slopes=(1.0, 0.0),
         quantile_map=None,
         parts={"conversion": effect, "amount": Effect(0.0, 0.0)},
     )

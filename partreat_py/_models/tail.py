@@ -6,9 +6,10 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
+from partreat_py._base.types import Floats
 from partreat_py._design.adjustment import adjusted
 from partreat_py._estimators.shift import Settings
-from partreat_py._estimators.tail import full_weights, hedged
+from partreat_py._estimators.tail import full_weights, hedged, outcome_terms
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._models.means import linear_fit
@@ -24,22 +25,28 @@ def fit_tail(experiment: Experiment, settings: Settings, rng: np.random.Generato
     hedge = hedged(tails, moments.mapped(terms), is_adjusted=bool(terms[:, len(terms) :].any()))
     weights = hedge.weights @ terms
     effect = Effect(float(weights @ moments.difference), hedge.se, df=moments.degrees(weights))
-    found: tuple[Diagnostic, ...] = ()
+    notes: tuple[Diagnostic, ...] = ()
     if abs(hedge.top_z) > _NOTABLE_Z and hedge.gain < _SOME_GAIN:
         message = (
             f"The top {100 * settings.tail_share / 10:g}% of amounts seem to move otherwise than "
             f"the rest of the tail (z = {hedge.top_z:.1f}). If the treatment could act on the very "
             "largest alone, rely on the difference in means."
         )
-        found = (Diagnostic("model_fit", message),)
+        notes = (Diagnostic("model_fit", message),)
     details = {"upper_cut" if tail.cuts[0] > 0 else "lower_cut": tail.cuts[0] for tail in tails}
+
+    def averaged(y: Floats) -> Floats:
+        values = [term.of(y) for term in outcome_terms(tails, 0.0)]
+        return np.asarray(hedge.weights @ values, np.float64)
+
     return replace(
         linear_fit(measured, moments, weights, effect),
         quantile_map=None,
         details=details | {"weight": hedge.w},
-        diagnostics=found,
+        diagnostics=notes,
         allowance=hedge.allowance,
         uses_model=hedge.w > 0,
+        averaged=averaged,
     )
 
 

@@ -12,7 +12,7 @@ and ``m_treated = r m_control``. The error follows by the delta method.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -38,13 +38,17 @@ _SIDE = -1.0, 1.0
 
 @dataclass(frozen=True, eq=False)
 class _Amounts:
-    """The mean amount of one sign in each arm and their ratio, with covariance and influence."""
+    """The mean amount of one sign in each arm and their ratio, with covariance and influence.
+
+    `unseen` is what a few amounts fail to show of the variance of each of the three.
+    """
 
     means: Floats
     covariance: Floats
     influence: Features
     comparison: AlignedPair | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
+    unseen: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     @property
     def ratio(self) -> float:
@@ -65,6 +69,7 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
     basis = np.eye(len(covariance))
     parts: dict[str, tuple[float, Floats]] = {}
     theta: dict[str, tuple[float, Floats]] = {}
+    part_slopes = []
     for k, (sign, part) in enumerate(zip(signs, amounts, strict=True)):
         (p0, p1), (m0, m1) = shares[k], part.means
         d_p0, d_p1 = basis[2 * k : 2 * k + 2]
@@ -74,6 +79,7 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
         parts[f"{prefix}amount"] = p1 * (m1 - m0), (m1 - m0) * d_p1 + p1 * (d_m1 - d_m0)
         theta[f"{prefix}share_change"] = p1 - p0, d_p1 - d_p0
         theta[f"{prefix}ratio"] = part.ratio, d_ratio
+        part_slopes += [m0, p1 * m0]
     total = sum(value for value, _ in parts.values()), sum(slope for _, slope in parts.values())
     values, jacobian = map(np.array, zip(total, *theta.values(), *parts.values(), strict=True))
 
@@ -81,6 +87,9 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
         own = [on_shares(z, y, at), *(part.influence(z, y, at) for part in amounts)]
         return np.asarray(jacobian @ np.vstack(own), np.float64)
 
+    unseen = jacobian**2 @ np.concatenate((np.zeros(shares.size), *(p.unseen for p in amounts)))
+    # Tau is then the difference in means, whose thin cells are guarded as a whole.
+    unseen[0] = 0.0
     ratios = {sign: part.ratio for sign, part in zip(signs, amounts, strict=True)}
     unknown = Effect(np.nan, np.nan)
     return Fit(
@@ -92,7 +101,11 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
         tuple(part.comparison for part in amounts if part.comparison),
         parts=dict.fromkeys(parts, unknown),
         uses_model=any(part.comparison for part in amounts),
-        diagnostics=tuple(found for part in amounts for found in part.diagnostics),
+        diagnostics=tuple(note for part in amounts for note in part.diagnostics),
+        # The logs of amounts are not skewed, which leaves the skewness of the shares.
+        averaged=np.sign if all(part.comparison for part in amounts) else np.asarray,
+        unseen_variances=unseen,
+        part_slopes=tuple(part_slopes),
     ).with_values(values, jacobian @ covariance @ jacobian.T, np.inf)
 
 
@@ -147,9 +160,10 @@ def _amounts(
     if (fewest := min(control.n, treated.n)) < _FEWEST_AMOUNTS:
         message = (
             f"An arm has only {fewest} {what} outcomes, so their amounts are compared by plain "
-            "means, and the interval may be too narrow. Collect more data."
+            "means, and the interval is only roughly right. Collect more data."
         )
-        return _plain_amounts(control, treated, on_mean, Diagnostic("small_sample", message))
+        plain = _plain_amounts(control, treated, on_mean, Diagnostic("small_sample", message))
+        return replace(plain, unseen=_unseen_variances(control, treated))
     if mass := largest_point_mass(control, treated):
         message = (
             f"{mass.share:.1%} of an arm's {what} outcomes are exactly {mass.value:g}, which no "
@@ -191,6 +205,19 @@ def _plain_amounts(
         lambda z, y, at: np.outer(jacobian[:, z], on_mean(z, y, at)),
         diagnostics=(why,),
     )
+
+
+def _unseen_variances(control: Sample, treated: Sample) -> tuple[float, float, float]:
+    """Return ``max(pooled - own, 0) / n`` for each arm's amounts, and what it adds to their ratio.
+
+    One amount has no variance at all, and a few seldom show the largest.
+    """
+    if not (control.n and treated.n):
+        return 0.0, 0.0, 0.0
+    pooled = control.pooled_with(treated).variance
+    before, after = (max(pooled - arm.variance, 0.0) / arm.n for arm in (control, treated))
+    ratio = treated.mean / control.mean
+    return before, after, (after + ratio * ratio * before) / control.mean / control.mean
 
 
 def _implied_quantiles(experiment: Experiment, ratios: dict[int, float], u: Floats) -> Floats:

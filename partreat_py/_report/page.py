@@ -68,7 +68,9 @@ def _contrast(contrast: Contrast, findings: Findings, pictures: Pictures | None)
 
 def _body(findings: Findings, pictures: Pictures | None) -> list[str]:
     parts = [tag("p", sections.answer_sentence(findings), ' class="answer"')]
-    parts.append(sections.effects_table(findings).table())
+    effects = sections.effects_table(findings)
+    parts.append(effects.table())
+    parts += [tag("p", sentence) for sentence in effects.sentences]
     if pictures is not None:
         what = "Lift" if pictures.has_lifts else "Effect"
         control, kind = findings.contrasts[0].control, interval_heading(findings.rule)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from partreat_py._findings.findings import Contrast, Findings
+from partreat_py._fitting.result import lift_of
 from partreat_py._report import plots
 from partreat_py._report.sections import is_clear
 
@@ -38,7 +39,8 @@ class Pictures:
 
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
-        self.has_lifts = any(contrast.answer.estimate.lift for contrast in findings.contrasts)
+        self.lifts = [lift_of(c.answer.estimate, findings.rule) for c in findings.contrasts]
+        self.has_lifts = any(self.lifts)
         self._axes: dict[str, Axes] = {}
 
     def _blank(
@@ -73,15 +75,9 @@ class Pictures:
     def forest(self) -> bytes:
         """Draw every answer's lift, or its effect if none has a lift."""
         findings = self.findings
-        rows = [
-            (contrast, effect)
-            for contrast in findings.contrasts
-            if (
-                effect := contrast.answer.estimate.lift
-                if self.has_lifts
-                else contrast.answer.estimate
-            )
-        ]
+        answers = [contrast.answer.estimate for contrast in findings.contrasts]
+        shown = zip(findings.contrasts, self.lifts if self.has_lifts else answers, strict=True)
+        rows = [(contrast, effect) for contrast, effect in shown if effect is not None]
         axes = self._blank("forest", 0.6 + 0.42 * len(rows), 4.8, 0.04)
         colours = [
             plots.BLUE if is_clear(contrast, findings) else plots.GREY for contrast, _ in rows

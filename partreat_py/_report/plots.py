@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from partreat_py._base.effect import Effect
+from partreat_py._base.effect import Effect, interval_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import interval_heading, printable
@@ -189,7 +189,7 @@ def intervals(
     axes: Axes, effects: Sequence[Effect], colours: Sequence[str], rule: IntervalRule
 ) -> None:
     """Plot a row per effect. The open end of a one-sided interval runs to the edge."""
-    ends = np.array([rule.interval(effect.tau, effect.se, effect.df) for effect in effects])
+    ends = np.array([interval_of(effect, rule) for effect in effects])
     taus, errors = np.array([(effect.tau, effect.se) for effect in effects]).T
     seen = np.concatenate((ends[np.isfinite(ends)], taus - errors, taus + errors, [0]))
     limits = np.array([seen.min(), seen.max()]) + np.ptp(seen) * np.array([-0.08, 0.08])

@@ -21,8 +21,10 @@ from partreat_py._findings.findings import Contrast, Findings
 from partreat_py._fitting.result import (
     gain_sentences,
     has_own_parameters,
+    lift_of,
     parameter_sentence,
     shown_parts,
+    why_no_lift,
 )
 
 # Notes that need nothing from the reader.
@@ -65,13 +67,15 @@ def _change(findings: Findings) -> str:
 
 def _finding(contrast: Contrast, findings: Findings) -> str:
     estimate, rule = contrast.answer.estimate, findings.rule
-    lift, kind = estimate.lift, interval_heading(rule)
+    lift, kind = lift_of(estimate, rule), interval_heading(rule)
     said = f"shows no clear {_change(findings)} {'in' if rule.side else 'on'}"
     if is_clear(contrast, findings):
         said = "raised" if estimate.tau > 0 else "lowered"
     said += f" {contrast.outcome} against {contrast.control!r}: the estimated effect is "
     said += f"{number(estimate.tau, estimate.se)} ({kind}: {interval_cell(estimate, rule)})"
-    if lift is not None:
+    if lift is None:
+        said += f", with no lift, as {why_no_lift(estimate)}"
+    else:
         said += f", a lift of {percent(lift.tau, lift.se)} ({interval_cell(lift, rule, percent)})"
     return f"{contrast.treated!r} {said}"
 
@@ -81,8 +85,15 @@ def effects_table(findings: Findings) -> Display:
     rule = findings.rule
     last = "adjusted p" if findings.is_adjusted else "p-value"
     rows = [["outcome", "arm", "control mean", "effect", "lift", interval_heading(rule), last]]
+    reasons = []
     for contrast in findings.contrasts:
-        estimate, lift = contrast.answer.estimate, contrast.answer.estimate.lift
+        estimate = contrast.answer.estimate
+        lift = lift_of(estimate, rule)
+        if lift is None:
+            reasons.append(
+                f"{contrast.outcome!r} has no lift, as {why_no_lift(estimate)}; its interval is "
+                "that of the effect."
+            )
         rows.append(
             [
                 contrast.outcome,
@@ -94,7 +105,7 @@ def effects_table(findings: Findings) -> Display:
                 pvalue_cell(contrast.answer.adjusted),
             ]
         )
-    return Display(rows=rows, left=(0, 1))
+    return Display(rows=rows, sentences=list(dict.fromkeys(reasons)), left=(0, 1))
 
 
 def _is_routine(note: Diagnostic) -> bool:

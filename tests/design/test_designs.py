@@ -33,7 +33,11 @@ def test_the_mean_is_estimatrs(stored):
     found = pt.estimate(
         *by_arm(y, z), method="mean", **{k: by_arm(v, z) for k, v in columns.items()}
     )
-    assert [found.tau, found.se, found.df] == pytest.approx(stored["result"], rel=1e-9)
+    textbook = found.difference_in_means
+    assert [textbook.tau, textbook.se, textbook.df] == pytest.approx(stored["result"], rel=1e-9)
+    # Only thin cells raise the estimate's own error, and these designs have hardly any.
+    assert [found.tau, found.df] == pytest.approx([textbook.tau, textbook.df], rel=1e-9)
+    assert 1 - 1e-9 < found.se / textbook.se < 1.01
 
 
 @pytest.mark.parametrize(

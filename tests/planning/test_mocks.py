@@ -1,6 +1,5 @@
 """Mock experiments follow the design, have the effect that they claim, and are scored rightly."""
 
-
 import numpy as np
 import pytest
 from scipy import stats

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from partreat_py import PartreatError
+from partreat_py._base.effect import pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 from validation.effects import effect_size, with_effect
 from validation.populations import rand_spending
@@ -25,7 +26,7 @@ def _stopping(**options: Any) -> Estimator:
             except PartreatError:
                 continue
             rule = IntervalRule(progress=progress)
-            if rule.pvalue(result.tau, result.se, result.df) < 0.05:
+            if pvalue_of(result, rule) < 0.05:
                 return progress, 1.0
         return 1.0, 0.0
 

@@ -1,0 +1,164 @@
+"""The variance of an estimate as a function of the true effect, or of the true lift.
+
+With c the control mean, `of_effect(d)` is the variance of tau if the effect is d, and `of_lift(L)`
+that of ``tau - L c`` if the lift is L. The two are equal at zero, so an effect and its lift always
+have one p-value.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from partreat_py._design.thin import guarded_variance
+
+# Enough to find a rate of one in a billion to nine digits.
+_BISECTIONS = 60
+
+
+class Noise(Protocol):
+    """What a score test needs to know of an estimate."""
+
+    def of_effect(self, effect: float) -> float:
+        """Return the variance of tau under this effect."""
+
+    def of_lift(self, lift: float) -> float:
+        """Return the variance of ``tau - L c`` under this lift."""
+
+
+@dataclass(frozen=True)
+class OwnNoise:
+    """The variances of tau and c, and their covariance, as the cells show them."""
+
+    variance: float
+    control_variance: float
+    covariance: float
+
+    def of_effect(self, effect: float) -> float:
+        return self.variance
+
+    def of_lift(self, lift: float) -> float:
+        """Return Fieller's ``var tau - 2 L cov(tau, c) + L^2 var c``."""
+        return self.variance - 2 * lift * self.covariance + lift * lift * self.control_variance
+
+
+# Takes an arm's mean and the pooled one; gives the arm's variance per unit over the pooled one.
+Growth = Callable[[float, float], float]
+
+
+def no_growth(mean: float, pooled: float) -> float:
+    """Return 1: the mean of an outcome of both signs says nothing of its variance."""
+    return 1.0
+
+
+def growth_of_rate(mean: float, pooled: float) -> float:
+    """Return ``p (1 - p)`` over its pooled value."""
+    if not 0 < pooled < 1:
+        return 1.0
+    return max(mean * (1 - mean), 0.0) / (pooled * (1 - pooled))
+
+
+def growth_of_amounts(mean: float, pooled: float) -> float:
+    """Return ``min(max(r, 1)^2, 2 r)`` for a mean of r times the pooled one.
+
+    Within a factor of two this is the larger of what a shift and a ratio would give. Beyond that,
+    the change is taken to be in the share of zeros, which moves the variance in proportion.
+    """
+    if not pooled > 0:
+        return 1.0
+    ratio = max(mean / pooled, 0.0)
+    return 2 * ratio if ratio > 2 else min(max(ratio, 1.0) ** 2, 2 * ratio)
+
+
+@dataclass(frozen=True)
+class ThinNoise:
+    """The cells' own noise, raised toward what the pooled variance gives at each true value.
+
+    `control` and `treated` are the arms' parts of the variance of tau, and `control_variance` is
+    that of c, all from the pooled variance. `means` are c and ``c + tau``.
+    """
+
+    own: OwnNoise
+    thinness: float
+    control: float
+    treated: float
+    control_variance: float
+    means: tuple[float, float]
+    growth: Growth
+
+    @property
+    def _treated_weight(self) -> float:
+        """The treated arm's weight a in the pooled mean: the more precise arm counts for more."""
+        return self.control / (self.control + self.treated)
+
+    @property
+    def _pooled_mean(self) -> float:
+        return self.means[0] + self._treated_weight * (self.means[1] - self.means[0])
+
+    def of_effect(self, effect: float) -> float:
+        """Put the arms at ``m - a d`` and d above that, which keeps the pooled mean m."""
+        level = self._pooled_mean
+        control_mean = max(level - self._treated_weight * effect, 0.0, -effect)
+        pooled = self.control * self.growth(control_mean, level)
+        pooled += self.treated * self.growth(control_mean + effect, level)
+        return guarded_variance(self.own.variance, pooled, self.thinness)
+
+    def of_lift(self, lift: float) -> float:
+        """Put the arms at ``m / (1 + a L)`` and 1 + L times that."""
+        level = self._pooled_mean
+        control_mean = level / (1 + self._treated_weight * max(lift, -1.0))
+        from_control = self.control * (1 + 2 * lift) + self.control_variance * lift * lift
+        pooled = from_control * self.growth(control_mean, level)
+        pooled += self.treated * self.growth(control_mean * (1 + lift), level)
+        return guarded_variance(self.own.of_lift(lift), pooled, self.thinness)
+
+
+@dataclass(frozen=True)
+class RateNoise:
+    """Miettinen and Nurminen's (1985) variances for x0 events of n0 and x1 of n1.
+
+    Each is binomial, at the rates that are most likely under the true value, times N / (N - 1).
+    """
+
+    events: tuple[float, float]
+    sizes: tuple[int, int]
+
+    def of_effect(self, effect: float) -> float:
+        control = self._control_rate_at_effect(effect)
+        return self._variance(control, control + effect, 1.0)
+
+    def of_lift(self, lift: float) -> float:
+        ratio = max(1 + lift, 0.0)
+        control = self._control_rate_at_ratio(ratio)
+        return self._variance(control, control * ratio, ratio)
+
+    def _variance(self, control: float, treated: float, ratio: float) -> float:
+        """Return the variance of ``p1 - ratio p0``."""
+        n0, n1 = self.sizes
+        binomial = treated * (1 - treated) / n1 + ratio * ratio * control * (1 - control) / n0
+        return binomial * (n0 + n1) / (n0 + n1 - 1)
+
+    def _control_rate_at_effect(self, d: float) -> float:
+        """Return the p that maximises the likelihood of the rates p and ``p + d``.
+
+        The log-likelihood is concave, so bisection on its slope finds it. The cubic's closed form
+        loses its digits for rare events.
+        """
+        (x0, x1), (n0, n1) = self.events, self.sizes
+        if d == 0:
+            return (x0 + x1) / (n0 + n1)
+        low, high = max(0.0, -d), min(1.0, 1 - d)
+        for _ in range(_BISECTIONS):
+            p = (low + high) / 2
+            # The slope, times the two arms' p (1 - p).
+            slope = (x0 - n0 * p) * (p + d) * (1 - p - d) + (x1 - n1 * (p + d)) * p * (1 - p)
+            low, high = (p, high) if slope > 0 else (low, p)
+        return (low + high) / 2
+
+    def _control_rate_at_ratio(self, r: float) -> float:
+        """Return the lesser root p of ``N r p^2 - (n1 r + x1 + n0 + x0 r) p + x0 + x1``."""
+        (x0, x1), (n0, n1) = self.events, self.sizes
+        a, b, c = (n0 + n1) * r, n1 * r + x1 + n0 + x0 * r, x0 + x1
+        return 2 * c / (b + math.sqrt(max(b * b - 4 * a * c, 0.0)))

@@ -1,0 +1,105 @@
+"""Find how thin the cells under a fit are, and raise the errors that rest on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from partreat_py._base.effect import Effect
+from partreat_py._base.types import Floats
+from partreat_py._design.moments import Moments
+from partreat_py._design.thin import SLIGHT_SKEW, guarded_variance, thinness
+from partreat_py._models.experiment import Experiment
+from partreat_py._models.fit import Fit
+
+# A greater skewness of amounts rests on one or two of them, and no longer tells how thin a cell is.
+# So 10,000 amounts in the smaller arm are always enough.
+_MOST_SKEWNESS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class ThinCells:
+    """A fit's `thinness`, and the moments of its influence values under the pooled variance."""
+
+    thinness: float
+    pooled: Moments
+
+    @classmethod
+    def of(cls, experiment: Experiment, fit: Fit, outcome: Moments) -> ThinCells | None:
+        """Return None if the cells are well filled. The outcome is the first feature of `outcome`.
+
+        The paper's estimators pool the variance of independent rows themselves.
+        """
+        if fit.averaged is None and not experiment.has_design:
+            return None
+        # No sample of n values has a skewness beyond the root of n.
+        if outcome.lopsidedness * sum(outcome.sizes) ** 0.5 <= SLIGHT_SKEW:
+            return None
+        skewness = 0.0 if fit.averaged is None else skewness_of(experiment, fit.averaged)
+        if outcome.units != outcome.sizes and not experiment.is_ratio:
+            skewness *= _share_left_in_clusters(experiment, outcome) ** 0.5
+        thin = thinness(skewness, outcome.lopsidedness)
+        if thin == 0:
+            return None
+        moments = fit.moments or experiment.moments(fit.influence)
+        pooled = moments.alike()
+        return cls(thin, pooled) if 0 < pooled.spread[0, 0] < np.inf else None
+
+    def arm_variances(self) -> tuple[float, float]:
+        """Split the pooled variance of tau between the control and the treated arm."""
+        parts = self.pooled.arm_variances(np.eye(self.pooled.difference.size)[0])
+        control, treated = self.pooled.spread[0, 0] * (parts / parts.sum())
+        return float(control), float(treated)
+
+    def guarded(self, fit: Fit) -> Fit:
+        """Raise the errors of tau and of the parameters, and each part's with its parameter's."""
+        count = 1 + len(fit.theta)
+        own = np.array([fit.effect.se**2, *np.diag(fit.covariance)])
+        pooled = np.diag(self.pooled.spread)[:count]
+        added = [
+            guarded_variance(variance, other, self.thinness) - variance
+            for variance, other in zip(own, pooled, strict=True)
+        ]
+        parts = {
+            name: _with_more_variance(part, fit.part_slopes[k] ** 2 * added[1 + k])
+            for k, (name, part) in enumerate(fit.parts.items())
+        }
+        effect = _with_more_variance(fit.effect, added[0])
+        covariance = fit.covariance + np.diag(added[1:])
+        return replace(fit, effect=effect, covariance=covariance, parts=parts)
+
+
+def _with_more_variance(effect: Effect, added: float) -> Effect:
+    return replace(effect, se=float(np.sqrt(effect.se**2 + added)))
+
+
+def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
+    """Return ``|m3| / m2^1.5`` of a function of the outcome, with the moments taken within arms.
+
+    If the share p of the outcomes differs from the usual one, it is at most ``10 / sqrt(p)``.
+    """
+    arms = experiment.control, experiment.treated
+    values = [function(arm.values) for arm in arms]
+    deviations = np.concatenate([v - arm.average(v) for v, arm in zip(values, arms, strict=True)])
+    largest = np.abs(deviations).max()
+    if not 0 < largest < np.inf:
+        return 0.0
+    scaled, counts = deviations / largest, np.concatenate([arm.counts for arm in arms])
+    squares = scaled * scaled
+    second, third = (np.average(power, weights=counts) for power in (squares, squares * scaled))
+    usual = max(arms, key=lambda arm: arm.n).median
+    others = np.average(np.concatenate([arm.values != usual for arm in arms]), weights=counts)
+    return float(min(abs(third) / second**1.5, _MOST_SKEWNESS / others**0.5))
+
+
+def _share_left_in_clusters(experiment: Experiment, outcome: Moments) -> float:
+    """Return the variance of a cluster's mean over that of a row, and at most 1.
+
+    A mean of m independent rows has 1 / m of their variance, and the root of that of their skew.
+    """
+    arms = experiment.control, experiment.treated
+    of_row = sum(arm.n * arm.variance for arm in arms) / sum(outcome.sizes)
+    of_cluster = outcome.alike().spread[0, 0] / sum(1 / units for units in outcome.units)
+    return float(of_cluster / of_row) if 0 <= of_cluster < of_row else 1.0

@@ -1,0 +1,120 @@
+"""Errors from thin cells: against pooled errors written out, and under no effect."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import partreat_py as pt
+from partreat_py._design.moments import Cells, Moments
+
+pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+
+
+def by_arm(values, treated):
+    return values[~treated], values[treated]
+
+
+def severe_codes(result):
+    return [note.code for note in result.diagnostics if note.severe]
+
+
+def buyers(rng, count, size):
+    return np.append(rng.lognormal(3, 1, count), np.zeros(size - count))
+
+
+@pytest.mark.parametrize("options", [{"method": "tail"}, {"method": "mean"}, {"model": "two_part"}])
+def test_an_arm_without_buyers_takes_students_pooled_error(rng, options):
+    control, treated = buyers(rng, 48, 9500), np.zeros(500)
+    result = pt.estimate(control, treated, **options)
+    assert result.tau / result.se == pytest.approx(stats.ttest_ind(treated, control).statistic)
+    low, high = result.confidence_interval()
+    assert low < result.tau < 0 < high
+    assert result.lift.confidence_interval().low == -1
+    assert severe_codes(result) == ["few_events"]
+    welch = stats.ttest_ind(treated, control, equal_var=False)
+    assert result.difference_in_means.pvalue == pytest.approx(welch.pvalue)
+
+
+def test_the_parts_of_two_part_borrow_from_the_other_arm(rng):
+    control, treated = buyers(rng, 480, 9500), buyers(rng, 1, 100)
+    result = pt.estimate(control, treated, model="two_part")
+    shares = stats.ttest_ind(treated > 0, control > 0)
+    assert result.theta[0] / result.theta_se[0] == pytest.approx(shares.statistic)
+    assert result.parts["conversion"].pvalue == pytest.approx(shares.pvalue, rel=0.03)
+    # One amount varies as much as any other, though it shows no variance.
+    sd = np.append(control[:480], treated[0]).std(ddof=1)
+    assert result.parts["amount"].se >= sd / 100
+    assert result.theta_se[1] == pytest.approx(sd / control[:480].mean(), rel=0.01)
+
+
+def test_a_thin_stratum_takes_the_variance_pooled_within_strata(rng):
+    day = np.repeat([0, 1], [600, 400])
+    treated = np.append(np.arange(600) < 300, np.arange(400) < 2)
+    y = rng.normal(5 * day, 1 + 2 * day)
+    y[600:602] = 5.0, 5.01
+    result = pt.estimate(*by_arm(y, treated), method="mean", strata=by_arm(day, treated))
+    variance = 0
+    for own, share in ((day == 0, 0.6), (day == 1, 0.4)):
+        control, others = by_arm(y[own], treated[own])
+        difference = others.mean() - control.mean()
+        variance += (share * difference / stats.ttest_ind(others, control).statistic) ** 2
+    assert result.se == pytest.approx(np.sqrt(variance))
+    assert result.difference_in_means.se < 0.2 * result.se
+
+
+@pytest.mark.parametrize("sizes", [(30, 30), (3000, 3000), (200_000, 12_000)])
+def test_equal_or_well_filled_arms_keep_welchs_interval(rng, sizes):
+    control, treated = (rng.lognormal(0, 2, n) for n in sizes)
+    wanted = stats.ttest_ind(treated, control, equal_var=False).confidence_interval()
+    result = pt.estimate(control, treated, method="mean")
+    assert result.confidence_interval() == pytest.approx(wanted, rel=1e-6)
+
+
+def test_one_stratum_of_single_rows_has_the_moments_of_independent_rows(rng):
+    arms = [rng.lognormal(size=(3, n)) for n in (50, 7)]
+    means, sizes = np.array([arm.mean(axis=1) for arm in arms]), np.array([[50.0, 7.0]])
+    covariances = np.array([np.cov(arm) for arm in arms])
+
+    def within(weights):
+        return (weights / sizes)[0, :, None, None] * covariances
+
+    ours = Cells(sizes, sizes, means[None], within, None).moments()
+    wanted = Moments.independent(means, covariances * (sizes[0, :, None, None] - 1), (50, 7))
+    for name, value in vars(wanted).items():
+        assert getattr(ours, name) == pytest.approx(value), name
+
+
+def test_a_small_arm_without_a_rare_category_is_in_balance(rng):
+    treated = np.arange(4000) < 400
+    rare = np.append(np.zeros(3970), np.ones(30))
+    y, day = rng.lognormal(size=4000), np.arange(4000) % 3
+    options = {"method": "tail", "strata": by_arm(day, treated)}
+    assert not severe_codes(
+        pt.estimate(*by_arm(y, treated), covariates=by_arm(rare, treated), **options)
+    )
+    assert severe_codes(
+        pt.estimate(*by_arm(y, treated), covariates=by_arm(rare[::-1], treated), **options)
+    ) == ["covariate_balance"]
+
+
+@pytest.mark.parametrize(("events", "warned"), [(99, True), (101, False)])
+@pytest.mark.parametrize("event", [0, 1])
+def test_few_events_are_those_due_in_the_smaller_arm(events, warned, event):
+    control = np.where(np.arange(9500) < events, event, 1 - event)
+    result = pt.estimate(control, np.full(500, 1 - event), method="tail")
+    assert ("few_events" in severe_codes(result)) == warned
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize(
+    ("treated_by_day", "buying", "method"),
+    [((5, 50, 250, 250), 0.05, "tail"), ((250, 250, 250, 498), 1, "tail"), ((250, 498), 1, "eif")],
+)
+def test_a_ramp_without_an_effect_is_seldom_rejected(rng, treated_by_day, buying, method):
+    treated = np.concatenate([np.arange(500) < count for count in treated_by_day])
+    days = by_arm(np.arange(treated.size) // 500, treated)
+    rejected = []
+    for _ in range(150):
+        y = rng.lognormal(size=treated.size) * (rng.random(treated.size) < buying)
+        rejected.append(pt.estimate(*by_arm(y, treated), method=method, strata=days).pvalue < 0.05)
+    assert np.mean(rejected) < 0.08
