@@ -18,12 +18,11 @@ from partreat_py._design.terms import Measured
 
 
 def as_ratio(measured: Measured) -> Measured:
-    """Replace the first term by the ratio, and drop the denominator, the last outcome term.
+    """Divide each term of the numerator by the denominator, the last outcome term, and drop that.
 
     With y and d an arm's means and r = y / d, the ratio varies as the mean of ``(Y - r D) / d``
-    does (the delta method). A change t in the numerator, shared evenly between the arms, changes
-    the difference of the ratios by ``t (1 / d0 + 1 / d1) / 2``, so the tail's terms take that
-    factor.
+    does (the delta method). The tail's terms are divided too, so that more orders of the same
+    kind do not pass for an effect on the tail.
     """
     moments, last = measured.moments, measured.outcome_terms - 1
     denominators = moments.means[:, last]
@@ -32,20 +31,22 @@ def as_ratio(measured: Measured) -> Measured:
             "The denominator does not add up to more than zero in each arm, so there is no ratio. "
             "Check the column, or analyse the numerator by itself."
         )
-    ratios = (measured.centre + moments.means[:, 0]) / denominators
-    term_maps = [_linearised(measured, ratios[z], denominators[z], denominators) for z in (0, 1)]
+    numerators = moments.means[:, :last].copy()
+    numerators[:, 0] += measured.centre
+    ratios = numerators / denominators[:, None]
+    term_maps = [_linearised(measured, ratios[z], denominators[z]) for z in (0, 1)]
     maps = term_maps
     if measured.absorbed:
         # Category means serve as covariates, so they must be the same function in both arms.
         maps = [block_diag(own, np.mean(term_maps, axis=0), np.eye(1)) for own in term_maps]
     means = np.array([maps[z] @ moments.means[z] for z in (0, 1)])
-    offsets = ratios - means[:, 0]
-    means[:, 0] = ratios
+    offsets = ratios - means[:, :last]
+    means[:, :last] = ratios
 
     def features(z: int, y: Floats, at: At) -> Floats:
         assert measured.features is not None, "an engine keeps its rows"
         values: Floats = term_maps[z] @ measured.features(z, y, at)
-        values[0] += offsets[z]
+        values[:last] += offsets[z, :, None]
         return values
 
     return replace(
@@ -57,12 +58,10 @@ def as_ratio(measured: Measured) -> Measured:
     )
 
 
-def _linearised(
-    measured: Measured, ratio: float, denominator: float, denominators: Floats
-) -> Floats:
-    """Return one arm's new terms, a row each, as combinations of the measured ones."""
+def _linearised(measured: Measured, ratios: Floats, denominator: float) -> Floats:
+    """Return one arm's ``(Y - r D) / d`` and its covariates, as combinations of the features."""
     last = measured.outcome_terms - 1
     matrix = np.eye(measured.outcome_terms + len(measured.covariates))
-    matrix[0, [0, last]] = 1 / denominator, -ratio / denominator
-    matrix[1:last] *= np.mean(1 / denominators)
+    matrix[:last, last] = -ratios
+    matrix[:last] /= denominator
     return np.delete(matrix, last, axis=0)

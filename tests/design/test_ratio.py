@@ -30,3 +30,52 @@ def test_a_constant_denominator_only_rescales_the_tail_estimate(rng):
     plain = run(experiment_of(*revenue, "raise"), make_recipe(method="tail"))[0]
     assert (2 * halved.tau, 2 * halved.se) == pytest.approx((plain.tau, plain.se))
     assert halved.details["weight"] > 0.5
+
+
+def test_as_many_orders_again_from_idle_users_leave_the_tail_estimate_at_zero(rng):
+    revenue, idle = rng.lognormal(0, 1.5, 2000), np.zeros(2000)
+    arms = np.concatenate((revenue, idle, idle)), np.concatenate((revenue, revenue, idle))
+    tail = estimated(arms, [arm > 0 for arm in arms], "tail")
+    assert tail.details["weight"] > 0.9
+    assert abs(tail.tau) < 0.01 * tail.se
+
+
+def test_a_ratio_under_strata_is_the_delta_method_of_the_weighted_means(rng):
+    day = np.arange(4000) % 2
+    treated = rng.random(4000) < 0.4 + 0.2 * day
+    orders = rng.poisson(1.0 + day)
+    revenue = orders * rng.gamma(4, 1 + day)
+    ratios, variance = [], 0
+    for arm in (~treated, treated):
+        cells = [arm & (day == own) for own in (0, 1)]
+        y, d = (np.mean([column[cell].mean() for cell in cells]) for column in (revenue, orders))
+        ratios.append(y / d)
+        residuals = (revenue - y / d * orders) / d
+        variance += sum(residuals[cell].var(ddof=1) / cell.sum() / 4 for cell in cells)
+    pairs = [(column[~treated], column[treated]) for column in (revenue, day, orders)]
+    experiment = experiment_of(*pairs[0], "raise", strata=pairs[1], denominator=pairs[2])
+    mean = run(experiment, make_recipe(method="mean"))[0]
+    assert (mean.tau, mean.se) == pytest.approx((ratios[1] - ratios[0], np.sqrt(variance)))
+    assert mean.lift.tau == pytest.approx(ratios[1] / ratios[0] - 1)
+    assert mean.lift.pvalue == pytest.approx(mean.pvalue)
+
+
+@pytest.mark.parametrize("method", ["mean", "tail"])
+@pytest.mark.parametrize("levels", [0, 30])
+def test_a_covariate_of_the_order_value_takes_its_part_of_a_ratios_variance(rng, method, levels):
+    site = rng.integers(30, size=(2, 5000))
+    orders, noise = 1 + rng.poisson(0.2, site.shape), rng.gamma(2, size=site.shape)
+    covariates = tuple(site.astype(str) if levels else site)
+    revenue = orders * (noise + site)
+    experiment = experiment_of(*revenue, "raise", covariates, denominator=tuple(orders))
+    adjusted = run(experiment, make_recipe(method=method))[0]
+    assert adjusted.se < 0.5 * adjusted.difference_in_means.se
+    assert abs(adjusted.tau) < 3 * adjusted.se
+
+
+def test_a_ratio_from_two_like_orders_is_no_surer_than_two_orders_allow(rng):
+    values = rng.lognormal(3, 1, 500)
+    arms = np.append(values, np.zeros(9000)), np.append([8.0, 8.1], np.zeros(198))
+    mean = estimated(arms, [arm > 0 for arm in arms], "mean")
+    assert mean.difference_in_means.pvalue < 1e-6 < 0.05 < mean.pvalue
+    assert mean.lift.confidence_interval().low >= -1
