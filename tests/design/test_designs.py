@@ -208,3 +208,25 @@ def test_slopes_from_some_rows_serve_all_of_them(rng):
         *(x + noise), covariates=tuple(x), se="bootstrap", n_resamples=80, rng=0
     )
     assert resampled.se == pytest.approx(ideal.se, rel=0.25)
+
+
+def test_one_step_makes_up_for_the_rounding_of_the_strata_weights(rng):
+    # With so few rows, reweighting can only roughly give each arm the same mix of strata.
+    stratum = np.repeat([0, 1, 0, 1], [7, 20, 22, 9])
+    z, y = np.arange(58) >= 27, rng.normal(10 * stratum)
+    options = {"method": "winsorized", "trim_left": 0, "trim_right": 0}
+    found = pt.estimate(*by_arm(y, z), strata=by_arm(stratum, z), **options)
+    differences = [y[z & (stratum == s)].mean() - y[~z & (stratum == s)].mean() for s in (0, 1)]
+    assert found.tau == pytest.approx(np.mean(differences), abs=0.002)
+
+
+def test_strata_with_a_single_row_in_an_arm_are_compared_with_each_other(rng):
+    for singles in (1, 4):
+        stratum = np.append(np.zeros(40, int), np.arange(1, 1 + singles).repeat(2))
+        z, y = np.arange(stratum.size) % 2 == 1, rng.normal(stratum)
+        found = pt.estimate(*by_arm(y, z), method="mean", strata=by_arm(stratum, z))
+        share, pairs = 40 / y.size, y[41::2] - y[40::2]
+        within = (y[0:40:2].var(ddof=1) + y[1:40:2].var(ddof=1)) / 20
+        between = pairs.var(ddof=1) / singles if singles > 1 else (pairs[0] - found.tau) ** 2
+        assert found.se**2 == pytest.approx(share**2 * within + (1 - share) ** 2 * between)
+        assert 1 / found.df == pytest.approx(share**2 / 38 + (1 - share) ** 2 / max(singles - 1, 1))

@@ -18,15 +18,26 @@ def obvious(control, treated, share=0.1):
     cut, top = np.quantile(pooled[pooled > 0], [1 - share, 1 - share / 10])
     beyond, m = pooled[pooled > cut], pooled[pooled > cut].mean()
 
-    def compare(f):
-        variances = [f(arm).var(ddof=1) / arm.size for arm in (control, treated)]
-        return f(treated).mean() - f(control).mean(), sum(variances)
-
     def logs(y, c=cut):
         return np.log(np.maximum(y, c) / c)
 
     def change(y):
         return m * logs(y) - np.maximum(y - cut, 0)
+
+    # The smaller arm borrows the shape of the larger one's variance, at no less than its own scale.
+    small, large = sorted((control, treated), key=len)
+    scale = (small + change(small)).var(ddof=1) / (large + change(large)).var(ddof=1)
+    heaviness = min(2 * beyond.std() / m, 1)
+    reach = np.exp(6 * heaviness / np.sqrt(beyond.size * small.size / pooled.size))
+    scale = min(max(scale, 1), scale * reach)
+    borrowed = 1 - small.size / large.size
+    if scale * large.var(ddof=1) <= small.var(ddof=1):
+        borrowed = 0
+
+    def compare(f):
+        own, other = f(small).var(ddof=1), f(large).var(ddof=1)
+        steadied = (1 - borrowed) * own + borrowed * scale * other
+        return f(treated).mean() - f(control).mean(), steadied / small.size + other / large.size
 
     (moved, v_moved), (d, v_d) = compare(lambda y: m * logs(y)), compare(change)
     own, v_own = compare(
@@ -50,6 +61,20 @@ def test_it_is_its_formula(rng, ratio, zeros, share):
     found, (tau, se) = tail(*arms, tail_share=share), obvious(*arms, share)
     assert abs(found.tau - tau) < 0.005 * se
     assert found.se == pytest.approx(se, rel=1e-3)
+
+
+@pytest.mark.parametrize(("sigma", "ratio"), [(1.2, 1), (1.2, 0.8), (1.2, 1.5), (0.4, 0.5)])
+@pytest.mark.parametrize("lacks_largest", [False, True])
+def test_a_smaller_arm_borrows_the_larger_ones_variance(rng, sigma, ratio, lacks_largest):
+    large, small = rng.lognormal(0, sigma, 4500), ratio * rng.lognormal(0, sigma, 2500)
+    if lacks_largest:
+        small = np.sort(small)[:-10]
+    else:
+        small[0] = 2 * small.max()
+    for arms in ((large, small), (small, large)):
+        found, (tau, se) = tail(*arms), obvious(*arms)
+        assert abs(found.tau - tau) < 0.005 * se
+        assert found.se == pytest.approx(se, rel=1e-3)
 
 
 def test_it_mirrors_scales_and_swaps(rng):
