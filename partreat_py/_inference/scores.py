@@ -45,7 +45,11 @@ def scored(
         name: effect if (part.tau, part.se) == (effect.tau, effect.se) else part
         for name, part in guarded.parts.items()
     }
-    lift = _lift(effect, baseline.control_mean.tau, noise, df, _is_never_negative(experiment))
+    lift, mean = None, float(baseline.control_mean.tau)
+    if mean > 0:
+        least = -1.0 if _is_never_negative(experiment) else -math.inf
+        fieller = Score(float(effect.tau / mean), _LiftVariance(noise, mean), df, least)
+        lift = _lift(effect, mean, own, fieller)
     return replace(guarded, effect=effect, parts=parts), lift
 
 
@@ -121,12 +125,8 @@ class _LiftVariance:
         return self.noise.of_lift(lift) / self.control_mean / self.control_mean
 
 
-def _lift(
-    effect: Effect, control_mean: float, noise: Noise, df: float, has_floor: bool
-) -> Effect | None:
-    """Return the effect over the control mean, and no less than -100% if it `has_floor`."""
-    if not control_mean > 0:
-        return None
-    share, least = float(effect.tau / control_mean), -1.0 if has_floor else -math.inf
-    score = Score(share, _LiftVariance(noise, float(control_mean)), df, least)
-    return Effect(max(share, least), score.error(share), df=effect.df, _score=score)
+def _lift(effect: Effect, control_mean: float, own: OwnNoise, score: Score) -> Effect:
+    """Return the lift, with the delta method's error and what thin cells add to the effect's."""
+    added = effect.se * effect.se - own.variance
+    se = math.sqrt(max(own.of_lift(score.estimate) + added, 0.0)) / control_mean
+    return Effect(max(score.estimate, score.least), se, df=effect.df, _score=score)

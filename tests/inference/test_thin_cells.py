@@ -30,6 +30,7 @@ def test_an_arm_without_buyers_takes_students_pooled_error(rng, options):
     low, high = result.confidence_interval()
     assert low < result.tau < 0 < high
     assert result.lift.confidence_interval().low == -1
+    assert result.lift.se == pytest.approx(result.se / control.mean(), rel=0.03)
     assert severe_codes(result) == ["few_events"]
     welch = stats.ttest_ind(treated, control, equal_var=False)
     assert result.difference_in_means.pvalue == pytest.approx(welch.pvalue)
