@@ -24,6 +24,8 @@ class Reason(Enum):
     NO_ID = "missing", "without a unit, cluster or stratum"
     SEVERAL_ARMS = "several_arms", "of units or clusters seen in several arms"
     NO_OUTCOME = "missing", "without the outcome"
+    LONE_STRATUM = "skipped_rows", "in strata that lack an arm"
+    FILTERED = "skipped_rows", "that do not pass the filter"
 
 
 _ADVICE = {
@@ -53,17 +55,17 @@ class Ledger:
         return {"read": self.read, "used": self.used, "left_out": reasons}
 
     def diagnostics(self) -> Iterator[Diagnostic]:
-        """Report each reason that all outcomes share."""
+        """Report each reason that all outcomes share and that the user did not ask for."""
+        wanted = self.read - self.left_out.get(Reason.FILTERED, 0)
         for reason in Reason:
-            if reason is not Reason.NO_OUTCOME and (rows := self.left_out.get(reason)):
-                code, words = reason.value
-                # A few units in several arms already hint at a bias.
-                most = 0.01 if reason is Reason.SEVERAL_ARMS else LARGE_SHARE
-                is_large = rows > most * self.read
-                advice = _ADVICE.get(reason, "") * is_large
-                yield Diagnostic(
-                    code, f"Left out {counted(rows, 'row')} {words}.{advice}", is_large
-                )
+            rows = self.left_out.get(reason, 0)
+            if not rows or reason in (Reason.NO_OUTCOME, Reason.LONE_STRATUM, Reason.FILTERED):
+                continue
+            code, words = reason.value
+            # A few units in several arms already hint at a bias.
+            is_large = rows > (0.01 if reason is Reason.SEVERAL_ARMS else LARGE_SHARE) * wanted
+            advice = _ADVICE.get(reason, "") if is_large else ""
+            yield Diagnostic(code, f"Left out {counted(rows, 'row')} {words}.{advice}", is_large)
 
     def __str__(self) -> str:
         if not self.left_out:

@@ -73,3 +73,21 @@ class Request:
         """Return that other column, and whether it is a unit's id rather than a frequency."""
         others = [name for name in loaded if name not in self.columns]
         return (others[0], bool(_UNIT_ID.fullmatch(folded(others[0])))) if others else None
+
+
+_MOST_OTHERS, GLANCED_ROWS, _GLANCED_ID_ROWS = 30, 100_000, 1_000_000
+
+
+def names_a_unit(name: object) -> bool:
+    """Tell whether a column is named like the id of a unit."""
+    return bool(_UNIT_ID.fullmatch(folded(name)))
+
+
+def names_a_frequency(name: object) -> bool:
+    """Tell whether a column is named like a number of units."""
+    return bool(_FREQUENCY.fullmatch(folded(name)))
+
+
+def glanced_rows(name: str) -> int:
+    """Return how many rows of a column are glanced at."""
+    return _GLANCED_ID_ROWS if names_a_unit(name) else GLANCED_ROWS

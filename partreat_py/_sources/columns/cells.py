@@ -182,3 +182,12 @@ def ids_of(column: Column, request: Request) -> Indices:
     is_number = [bool(re.fullmatch(r"-?[0-9.]+", str(key))) for key in keys[:100]]
     absent = absent_ids(request, among_numbers=sum(is_number) >= len(is_number) / 2)
     return np.append(pd.factorize(keys.mask(keys.isin(absent)))[0], -1)[codes]
+
+
+def require_finite_outcomes(name: str, infinite: int) -> None:
+    """Refuse an outcome with infinite values."""
+    if infinite:
+        raise PartreatError(
+            f"Column {name!r} has {infinite:,} infinite values, perhaps from a division by zero. "
+            "Correct them, or pass missing='inf' and missing='-inf' to leave them out."
+        )

@@ -1,8 +1,11 @@
 """Turn the cells of an arm column into the labels of arms."""
 
+import datetime
+import difflib
 import re
 from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +33,28 @@ def label_of(cell: object) -> str:
     return re.sub(r"^(-?\d+)[.,]00?$", r"\1", tidy(cell))
 
 
+def date_text(cell: Any) -> Any:
+    """Write a date or a time in one way, be it text or not; leave other cells as they are."""
+    if isinstance(cell, str) and re.match(r"\d{4}[-/]\d\d[-/]\d\d", cell):
+        try:
+            cell = datetime.datetime.fromisoformat(cell.replace("/", "-"))
+        except ValueError:
+            return cell
+    if not isinstance(cell, datetime.date) or is_missing(cell):
+        return cell
+    return cell.isoformat().replace("T", " ").removesuffix("+00:00").removesuffix(" 00:00:00")
+
+
+def no_match_error(wanted: object, labels: Sequence[str], column: str) -> PartreatError:
+    """Build the error for a value that a column does not hold, with the nearest that it does."""
+    spelling = {folded(label): label for label in labels}
+    nearest = difflib.get_close_matches(label_key(wanted), spelling, 5, cutoff=0.0)
+    held = (
+        f"The nearest are {listed(spelling[key] for key in nearest)}" if nearest else "It is empty"
+    )
+    return PartreatError(f"Column {column!r} has no value {label_of(wanted)!r}. {held}.")
+
+
 def label_key(cell: object) -> str:
     """Return the form in which all spellings of a label are equal."""
     return folded(label_of(cell))
@@ -41,16 +66,15 @@ def require_few_labels(cells: Collection[object], column: str) -> None:
     for cell in cells:
         keys.add(label_key(cell))
         if len(keys - {""}) > MOST_ARMS:
+            hint = WIDE_HINT if folded(column).startswith(("control", "treat")) else ""
             raise PartreatError(
                 f"The arm column {column!r} has more than {MOST_ARMS} different labels, so it "
-                "looks like an id. Name the column that says which variant each unit got."
-                + WIDE_HINT
-                * (folded(column).startswith(("control", "treat")))
+                f"looks like an id. Name the column that says which variant each unit got.{hint}"
             )
 
 
 def arm_labels(
-    cells: Sequence[object], counts: Sequence[int], column: str, missing: Collection[str]
+    cells: Sequence[object], counts: Sequence[float], column: str, missing: Collection[str]
 ) -> list[str]:
     """Return each distinct cell's arm under its commonest spelling, or "" if it names none."""
     require_few_labels(cells, column)
@@ -96,7 +120,8 @@ def control_label(
     plain = "0" if is_binary else "control"
     if (found := find_label(plain if control is None else control, labels)) is not None:
         return found
-    coded = codes.get("0" if control is None else label_of(control), "")
+    by_key = {label_key(code): label for code, label in codes.items()}
+    coded = by_key.get("0" if control is None else label_key(control), "")
     is_plain = set(codes) == {"0", "1"} and len(labels) == 2 and not _says_treated(codes)
     if (control is not None or is_plain) and (found := find_label(coded, labels)) is not None:
         return found

@@ -17,6 +17,14 @@ WIDE_HINT = (
 )
 
 
+class NoColumnError(PartreatError):
+    """A wanted column is not in the `header`."""
+
+    def __init__(self, message: str, header: Sequence[object] = ()) -> None:
+        super().__init__(message)
+        self.header = header
+
+
 def tidy(text: object) -> str:
     """Remove stray and invisible spaces."""
     return " ".join(unicodedata.normalize("NFC", str(text)).translate(_INVISIBLE).split())
@@ -47,9 +55,10 @@ def locate(header: Sequence[object], wanted: Sequence[str], hint: str = "") -> d
             names = [tidy(cell) for cell in header if tidy(cell)]
             if sum(bool(_NAMES_AN_ARM.fullmatch(folded(other))) for other in names) > 1:
                 hint += WIDE_HINT
-            raise PartreatError(
+            raise NoColumnError(
                 f"There is no column {name!r}.{suggestion(name, names)} "
-                f"The columns are {listed(names)}.{hint}"
+                f"The columns are {listed(names)}.{hint}",
+                header,
             )
         found[name] = matches[0]
     return found

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,6 +14,7 @@ from partreat_py._base.arrays import blocks
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import R_INTEGER_NA
 from partreat_py._base.types import Indices, Mask
+from partreat_py._sources.request import Request
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,11 @@ class Column:
         return np.asarray(codes, np.intp), list(cells)
 
     def where(self, keep: Mask) -> Column:
-        return replace(self, values=self.values[keep])
+        """Keep some rows. A column that was only glanced at is shorter than the table."""
+        return replace(self, values=self.values[keep[: len(self.values)]])
+
+    def head(self, rows: int) -> Column:
+        return self if rows >= len(self.values) else replace(self, values=self.values.iloc[:rows])
 
 
 def _in_use(codes: Any, cells: pd.Index[Any]) -> tuple[Indices, list[Any]]:
@@ -71,7 +76,7 @@ def _in_use(codes: Any, cells: pd.Index[Any]) -> tuple[Indices, list[Any]]:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns under the names asked for.
+    """Columns under the names asked for, and then the first rows of some others.
 
     `delimiter` is that of a text file. `guessed_encoding` is set if the file did not name its own.
     `header_rows` counts those of a header beyond the first.
@@ -89,6 +94,28 @@ class Table:
         if keep.all():
             return self
         return replace(self, columns={name: c.where(keep) for name, c in self.columns.items()})
+
+
+def table_of(
+    request: Request, header: Sequence[object], take: Callable[[str, int, int | None], Column]
+) -> Table:
+    """Take each needed column, given its name, its place and the rows needed of it.
+
+    A column that nobody asked for may be of any kind, and is passed over if it cannot be read.
+    """
+    columns = {}
+    for name, k in request.positions(header).items():
+        try:
+            columns[name] = take(name, k, request.rows_to_read(name))
+        except Exception:
+            if name in request.columns:
+                raise
+    return Table(columns)
+
+
+def unnumbered(name: str, cells: Sequence[Any]) -> Column:
+    """Make a column of distinct cells, which stand for rows that have no number."""
+    return Column(name, pd.Series(cells, [0] * len(cells), object))
 
 
 def stored(name: str, values: Any, **known: Any) -> Column:
