@@ -1,0 +1,209 @@
+"""A `Frame` of NumPy arrays. A missing number is NaN, and a missing code -1."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partreat_py._base.arrays import blocks, renumbered
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.types import Floats, Indices, Mask
+from partreat_py._sources.backend import Distinct, Kind, Reduction
+from partreat_py._sources.columns.cells import numbers_of
+from partreat_py._sources.columns.table import Column, Table
+from partreat_py._sources.memory.glance import matching_cells
+from partreat_py._sources.request import Request
+
+Array = np.ndarray[Any, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class MemoryFrame:
+    """A table and the working columns made from it; `backend.Frame` describes each method."""
+
+    table: Table
+    request: Request
+    size: int
+    columns: dict[str, Array] = field(default_factory=dict)
+    time_units: dict[str, str | None] = field(default_factory=dict)
+
+    def has(self, name: str) -> bool:
+        return name in self.table.columns and len(self.table.columns[name].values) == self.size
+
+    def largest_exact(self, name: str) -> int:
+        is_single = re.search("32|^float\\[", str(self.table.columns[name].values.dtype))
+        return 2**24 if is_single else 2**53
+
+    def kind(self, name: str) -> Kind:
+        column = self.table.columns[name]
+        stored = column.values.dtype.kind
+        if column.is_categorical:
+            return Kind.CATEGORY
+        if column.is_numeric:
+            return Kind.FLOAT if stored == "f" else Kind.WHOLE
+        first_cells = column.values.iloc[:1000].dropna()
+        are_dates = [isinstance(cell, datetime.date) for cell in first_cells]
+        return Kind.DATE if stored == "M" or (are_dates and all(are_dates)) else Kind.TEXT
+
+    def value_labels(self, name: str) -> Mapping[Any, str]:
+        return self.table.columns[name].labels
+
+    def distinct(self, name: str, matching: str | None = None, most: int | None = None) -> Distinct:
+        codes, cells = self.table.columns[name].distinct
+        counts = _count(codes, len(cells))
+        places: Sequence[int] = range(len(cells))
+        if matching is not None:
+            search = re.compile(matching).search
+            places = [k for k, c in enumerate(cells) if not isinstance(c, str) or search(c)]
+        places = places[:most]
+        return Distinct([cells[k] for k in places], counts[1:][list(places)], int(counts[0]))
+
+    def with_codes(self, column: str, name: str, codes: Sequence[tuple[Any, int]]) -> MemoryFrame:
+        places, cells = self.table.columns[name].distinct
+        code_of = dict(codes)
+        lookup = np.array([*(code_of.get(cell, -1) for cell in cells), -1])
+        lookup = lookup.astype(np.int8 if lookup.max() < 127 else np.intp)
+        mapped = np.empty(self.size, lookup.dtype)
+        for rows in blocks(0, self.size):
+            lookup.take(places[rows], out=mapped[rows], mode="wrap")
+        return self.assign(**{column: mapped})
+
+    def with_numbers(self, column: str, name: str, spare: Mask | None = None) -> MemoryFrame:
+        cells, delimiter = self.table.columns[name], self.table.delimiter
+        try:
+            values, unit = numbers_of(cells, self.request, delimiter)
+        except PartreatError:
+            if spare is None or not spare.any():
+                raise
+            values = np.full(self.size, np.nan)
+            values[~spare], unit = numbers_of(cells.where(~spare), self.request, delimiter)
+        return replace(self.assign(**{column: values}), time_units=self.time_units | {name: unit})
+
+    def time_unit(self, name: str) -> str | None:
+        return self.time_units.get(name)
+
+    def with_ids(self, column: str, name: str, respelled: Sequence[tuple[Any, Any]]) -> MemoryFrame:
+        return self.assign(**{column: _id_codes(self.table.columns[name], dict(respelled))})
+
+    def matches(self, name: str, pattern: str) -> Mask:
+        column = self.table.columns[name]
+        return matching_cells(column, pattern)[column.distinct[0]]
+
+    def __getitem__(self, column: str) -> Array:
+        return self.columns[column]
+
+    def is_missing(self, column: str) -> Mask:
+        return _is_missing(self[column])
+
+    def is_in(self, column: str, values: Sequence[float]) -> Mask:
+        return np.isin(self[column], values)
+
+    def flag(self, condition: Mask) -> Array:
+        return condition.view(np.int8)
+
+    def only_where(self, condition: Mask, values: Array) -> Floats:
+        return np.where(condition, values, np.nan)
+
+    def filled(self, column: str, value: int) -> Array:
+        return np.where(self.is_missing(column), value, self[column])
+
+    def constant(self, value: int) -> Array:
+        return np.full(self.size, value, np.int8)
+
+    def assign(self, **columns: Array) -> MemoryFrame:
+        return replace(self, columns=self.columns | columns)
+
+    def filter(self, condition: Mask) -> MemoryFrame:
+        if condition.all():
+            return self
+        at = np.flatnonzero(condition)
+        columns = {column: values[at] for column, values in self.columns.items()}
+        return replace(self, table=self.table.where(condition), size=at.size, columns=columns)
+
+    def groups(self, keys: Sequence[str]) -> Indices:
+        """Number the combinations of the keys' codes from zero, in order."""
+        groups = np.zeros(self.size, np.intp)
+        for k, key in enumerate(keys):
+            codes = self[key].astype(np.intp) + 1
+            groups = renumbered(groups * (codes.max(initial=0) + 1) + codes if k else codes)
+        return groups
+
+    def aggregate(self, keys: Sequence[str], **columns: Reduction) -> MemoryFrame:
+        groups = self.groups(keys) if keys else None
+        size = 1 if groups is None else int(groups.max(initial=-1)) + 1
+        reduced = {}
+        for key in keys:
+            reduced[key] = np.empty(size, self[key].dtype)
+            reduced[key][groups] = self[key]
+        for column, (how, of) in columns.items():
+            reduced[column] = self._reduce(how, of, groups, size)
+        return replace(self, table=Table({}), size=size, columns=reduced)
+
+    def window(self, keys: Sequence[str], **columns: Reduction) -> MemoryFrame:
+        groups = self.groups(keys)
+        size = int(groups.max(initial=-1)) + 1
+        reduced = {name: self._reduce(*own, groups, size) for name, own in columns.items()}
+        return self.assign(**{name: values[groups] for name, values in reduced.items()})
+
+    def fetch(self, *columns: str, groups: Sequence[str] | None = None) -> pd.DataFrame:
+        rows = pd.DataFrame({c: self.only_where(~self.is_missing(c), self[c]) for c in columns})
+        return rows if groups is None else rows.assign(group=self.groups(groups))
+
+    def _reduce(self, how: str, of: str, groups: Indices | None, size: int) -> Array:
+        if how == "rows":
+            return _add(np.ones(self.size), groups, size)
+        values, is_present = self[of], ~self.is_missing(of)
+        if how == "count":
+            return _add(is_present, groups, size)
+        if how == "sum":
+            return _add(
+                values if is_present.all() else np.where(is_present, values, 0), groups, size
+            )
+        at = np.zeros(self.size, np.intp) if groups is None else groups
+        if not is_present.all():
+            at, values = at[is_present], values[is_present]
+        extremes = np.full(size, np.nan if values.dtype.kind == "f" else -1, values.dtype)
+        extremes[at] = values
+        (np.minimum if how == "min" else np.maximum).at(extremes, at, values)
+        return extremes
+
+
+def _is_missing(values: Array) -> Mask:
+    return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values < 0, np.bool_)
+
+
+# Infinite outcomes are refused by name, once they have been counted.
+@np.errstate(invalid="ignore", over="ignore")
+def _add(values: Array, groups: Indices | None, size: int) -> Floats:
+    if groups is None:
+        return np.array([values.sum(dtype=np.float64)])
+    return np.asarray(np.bincount(groups, values, size), np.float64)
+
+
+def _count(codes: Indices, size: int) -> Floats:
+    """Count the missing code and each other one; in pieces, since NumPy first widens them."""
+    if size > 1000:
+        return np.bincount(codes + 1, minlength=size + 1).astype(np.float64)
+    counts = np.zeros(size + 1)
+    for rows in blocks(0, codes.size):
+        counts += np.bincount(codes[rows].astype(np.intp) + 1, minlength=size + 1)
+    return counts
+
+
+def _id_codes(column: Column, respelled: dict[Any, Any]) -> Indices:
+    """Number the ids in the order in which they first occur."""
+    if column.is_numeric:
+        codes, numbers = pd.factorize(column.values)
+        is_absent = np.isin(np.asarray(numbers, np.float64), list(respelled))
+        return np.where(np.append(is_absent, True)[codes], -1, codes) if is_absent.any() else codes
+    codes, cells = column.distinct
+    if not respelled:
+        return codes.astype(np.intp)
+    keys = pd.Series([respelled.get(cell, cell) for cell in cells], dtype=object)
+    return np.append(pd.factorize(keys)[0], -1)[codes]

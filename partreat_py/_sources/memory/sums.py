@@ -1,0 +1,129 @@
+"""The `Sums` of a frame in memory, which keeps its rows and so prepares nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.types import Floats, Indices
+from partreat_py._design.checks import checked_rows, in_whole_strata
+from partreat_py._design.rows import Covariate, Rows
+from partreat_py._design.terms import Term, Units
+from partreat_py._samples.outcomes import Outcomes, SortedOutcomes, Summary
+from partreat_py._samples.sample import Sample
+from partreat_py._sources.backend import Arm, CovariateColumn, Pair, Roles, Selection
+from partreat_py._sources.columns.cells import require_finite_outcomes
+from partreat_py._sources.memory.frame import MemoryFrame
+
+# Covariates and designs need a row per unit, and this many take about 4 GB.
+_MOST_REPEATED = 30_000_000
+
+
+@dataclass(eq=False)
+class MemorySums:
+    """`backend.Sums` describes each method."""
+
+    frame: MemoryFrame
+    roles: Roles
+    has_rows: bool = True
+    _arms: dict[Selection, Arm] = field(default_factory=dict)
+    _members: dict[tuple[int, tuple[str, int] | None], Indices] = field(default_factory=dict)
+    _groups: dict[tuple[str, ...], Indices] = field(default_factory=dict)
+
+    def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
+        for metric in {selection.metric for selection in selections}:
+            infinite = np.count_nonzero(np.isinf(self.frame[metric.column]))
+            require_finite_outcomes(metric.name, int(infinite))
+        arms = {selection: self._arm(selection) for selection in selections}
+        self._arms |= arms
+        return arms
+
+    def prepare(self, selections: Sequence[Selection]) -> None:
+        return
+
+    def measure(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
+        return
+
+    def pair(self, selection: Selection) -> Pair:
+        control, treated = (self._arms[arm].outcomes for arm in selection.each_arm())
+        assert control is not None
+        assert treated is not None
+        if not self.roles.needs_units(selection.metric):
+            return Pair(control, treated)
+        arms, rows, notes = in_whole_strata((control, treated), checked_rows(self.rows(selection)))
+        return Pair(*arms, rows, notes)
+
+    def rows(self, selection: Selection) -> Rows:
+        """Return a row per unit of the selection, gaps and all. Its first arm is the control."""
+        metric, frame = selection.metric, self.frame
+        members = [self._repeated(self._members_of(arm)) for arm in selection.each_arm()]
+        at = np.concatenate(members)
+        return Rows(
+            frame[metric.column][at],
+            members[0].size,
+            tuple(self._covariate(covariate, at) for covariate in metric.covariates),
+            self._ids(self.roles.cluster, at),
+            self._ids(self.roles.strata, at),
+            None if metric.denominator is None else frame[metric.denominator][at],
+        )
+
+    def _members_of(self, selection: Selection) -> Indices:
+        """Return the places of one arm's rows, which every metric shares."""
+        key = selection.arms[0], selection.segment
+        if key not in self._members:
+            if selection.segment is None:
+                self._members[key] = np.flatnonzero(self.frame["arm"] == key[0])
+            else:
+                column, code = selection.segment
+                whole = self._members_of(selection._replace(segment=None))
+                self._members[key] = whole[self.frame[column][whole] == code]
+        return self._members[key]
+
+    def _arm(self, selection: Selection) -> Arm:
+        at = self._members_of(selection)
+        values = self.frame[selection.metric.column].take(at)
+        if self.roles.count is not None:
+            return _counted_arm(values, self.frame[self.roles.count][at])
+        missing = int(np.count_nonzero(np.isnan(values)))
+        outcomes = SortedOutcomes(values, "An arm", "omit") if missing < at.size else None
+        return Arm(outcomes, at.size, missing)
+
+    def _repeated(self, at: Indices) -> Indices:
+        """Take each row as often as its frequency says."""
+        if self.roles.count is None:
+            return at
+        counts = self.frame[self.roles.count]
+        if counts.sum() > _MOST_REPEATED:
+            raise PartreatError(
+                f"With covariates, clusters, strata or a ratio the limit of count is "
+                f"{_MOST_REPEATED:,} units, and there are {counts.sum():,.0f}. Give an engine the "
+                "units' own rows."
+            )
+        return at.repeat(counts[at].astype(np.intp))
+
+    def _covariate(self, covariate: CovariateColumn, at: Indices) -> Covariate:
+        values = self.frame[covariate.column][at]
+        if not covariate.is_category:
+            return Covariate(covariate.name, values)
+        # The missing values are a category too, and the first.
+        codes = values.astype(np.intp) + 1
+        return Covariate(covariate.name, codes, int(codes.max(initial=0)) + 1)
+
+    def _ids(self, keys: tuple[str, ...], at: Indices) -> Indices | None:
+        if not keys:
+            return None
+        if keys not in self._groups:
+            self._groups[keys] = self.frame.groups(keys)
+        return self._groups[keys][at]
+
+
+def _counted_arm(values: Floats, counts: Floats) -> Arm:
+    is_missing = np.isnan(values)
+    kept = ~is_missing & (counts > 0)
+    outcomes: Outcomes | None = None
+    if kept.any():
+        outcomes = Summary(Sample.from_points(values[kept], counts[kept]))
+    return Arm(outcomes, int(counts.sum()), int(counts[is_missing].sum()))
