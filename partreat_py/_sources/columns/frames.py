@@ -38,7 +38,7 @@ def from_frame(data: Any, request: Request) -> Table:
             "table, or a DuckDB, Spark or Ibis one; for two vectors use estimate()."
         )
     found = request.positions(frame.columns)
-    return Table({name: _from_series(name, frame[:, k]) for name, k in found.items()})
+    return Table({name: from_series(name, frame[:, k]) for name, k in found.items()})
 
 
 def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def _vector(name: str, values: Any) -> Column:
         return from_arrow(name, values)
     series = nw.from_native(values, series_only=True, pass_through=True)
     if isinstance(series, nw.Series) and not isinstance(values, pd.Series):
-        return _from_series(name, series)
+        return from_series(name, series)
     return stored(name, values)
 
 
@@ -76,7 +76,7 @@ def from_arrow(name: str, array: Any) -> Column:
     return stored(name, array.to_pandas())
 
 
-def _from_series(name: str, series: nw.Series[Any]) -> Column:
+def from_series(name: str, series: nw.Series[Any]) -> Column:
     if series.dtype.is_integer() and series.null_count():
         masked = series.fill_null(0).to_numpy(), series.is_null().to_numpy()
         return stored(name, pd.arrays.IntegerArray(*masked))

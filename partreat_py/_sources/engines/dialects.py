@@ -1,0 +1,195 @@
+"""What narwhals leaves to each engine: renaming by place, durations, logs and tables of values."""
+
+from __future__ import annotations
+
+import itertools
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import narwhals as nw
+import pandas as pd
+
+from partreat_py._base.extras import require
+from partreat_py._sources.engines.queries import Query
+
+_STAGES = itertools.count()
+
+
+def _is_duckdb(native: Any) -> bool:
+    duckdb = sys.modules.get("duckdb")
+    return duckdb is not None and isinstance(native, duckdb.DuckDBPyRelation)
+
+
+def _is_spark(native: Any) -> bool:
+    return hasattr(type(native), "toDF")
+
+
+def _is_ibis(native: Any) -> bool:
+    return type(native).__module__.startswith("ibis")
+
+
+def _native(data: Any) -> Any:
+    return data.to_native() if isinstance(data, nw.LazyFrame) else data
+
+
+def is_in_engine(data: Any) -> bool:
+    """Tell whether the data live in an engine."""
+    if isinstance(data, pd.DataFrame) or type(data).__module__.startswith("pyarrow"):
+        return False
+    if _is_duckdb(data) or _is_spark(data):
+        return True
+    return isinstance(nw.from_native(data, pass_through=True), nw.LazyFrame)
+
+
+def header_of(data: Any) -> list[str]:
+    """Return the engine's own list of names, in which one that occurs twice keeps both places."""
+    native = _native(data)
+    if _is_duckdb(native) or _is_spark(native):
+        return list(native.columns)
+    return list(nw.from_native(native).collect_schema().names())
+
+
+def plain_columns(data: Any, places: Sequence[int]) -> tuple[Query, set[int]]:
+    """Take some columns as c0, c1 and so on by their place, since names can read as syntax.
+
+    Durations and times of day become seconds; their places are returned too.
+    """
+    native = _native(data)
+    if _is_duckdb(native):
+        renamed, durations = _from_duckdb(native, places)
+    elif _is_spark(native):
+        renamed, durations = _from_spark(native, places)
+    elif _is_ibis(native):
+        renamed, durations = _from_ibis(native, places)
+    else:
+        return _from_polars(native, places)
+    require("pyarrow", "parquet", "Fetching results from an engine")
+    return nw.from_native(renamed), durations
+
+
+def _from_duckdb(relation: Any, places: Sequence[int]) -> tuple[Any, set[int]]:
+    cells, durations = [], set()
+    for k in places:
+        cell, kind = f"#{k + 1}", str(relation.types[k])
+        if kind in ("INTERVAL", "TIME"):
+            cell = f"epoch({cell})"
+            durations.add(k)
+        elif kind == "UUID":
+            cell = f"{cell}::VARCHAR"
+        cells.append(f"{cell} c{k}")
+    return relation.project(", ".join(cells)), durations
+
+
+def _from_spark(frame: Any, places: Sequence[int]) -> tuple[Any, set[int]]:
+    frame = frame.toDF(*(f"c{k}" for k in range(len(frame.columns))))
+    durations = {k for k in places if frame.dtypes[k][1].endswith("second")}
+    cells = [f"CAST(c{k} AS DECIMAL(30, 6)) AS c{k}" if k in durations else f"c{k}" for k in places]
+    return frame.selectExpr(*cells), durations
+
+
+def _from_ibis(table: Any, places: Sequence[int]) -> tuple[Any, set[int]]:
+    ibis = sys.modules["ibis"]
+
+    def date_part(part: str, value):  # type: ignore[no-untyped-def]
+        """Stand for the database's own function of this name."""
+
+    date_part.__annotations__ = {"part": str, "return": float}
+    cells, durations = {k: table[table.columns[k]] for k in places}, set()
+    for k, cell in cells.items():
+        if cell.type().is_interval() or cell.type().is_time():
+            cells[k] = ibis.udf.scalar.builtin(date_part)("epoch", cell)
+            durations.add(k)
+        elif cell.type().is_uuid():
+            cells[k] = cell.cast("string")
+    for k in _holding_text(table, cells):
+        cells[k] = cells[k].cast("string")
+    return table.select(**{f"c{k}": cell for k, cell in cells.items()}), durations
+
+
+def _holding_text(table: Any, cells: dict[int, Any]) -> list[int]:
+    """Find the columns of numbers in which SQLite has stored text, which it would add up as 0."""
+    numbers = {k: cell for k, cell in cells.items() if cell.type().is_numeric()}
+    if not numbers or sys.modules["ibis"].get_backend(table).name != "sqlite":
+        return []
+    counts = {f"c{k}": (c.typeof() == "text").ifelse(1, 0).sum() for k, c in numbers.items()}
+    texts = table.aggregate(**counts).to_pyarrow().to_pylist()[0]
+    return [k for k in numbers if texts[f"c{k}"]]
+
+
+def _from_polars(native: Any, places: Sequence[int]) -> tuple[Query, set[int]]:
+    frame = nw.from_native(native)
+    schema = frame.collect_schema()
+    frame = frame.rename({name: f"c{k}" for k, name in enumerate(schema.names())})
+    cells, durations = [], set()
+    for k in places:
+        cell, kind = nw.col(f"c{k}"), schema.dtypes()[k]
+        if kind in (nw.Duration, nw.Time):
+            ticks = {"ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(kind, "time_unit", "ns")]
+            cell = cell.cast(nw.Int64) / ticks
+            durations.add(k)
+        cells.append(cell)
+    return frame.select(cells), durations
+
+
+def closed(query: Query) -> Query:
+    """End a stage of a query. Ibis then names it, as SQLite parses only so many nested ones."""
+    native = query.to_native()
+    if not _is_ibis(native):
+        return query
+    named: Query = nw.from_native(native.alias(f"partreat_stage_{next(_STAGES)}"))
+    return named
+
+
+def in_logs(query: Query, columns: Sequence[str]) -> Query:
+    """Replace columns that are positive or null by their natural logs.
+
+    Narwhals takes a log to any base, for which PostgreSQL turns to slow decimals.
+    """
+    native = query.to_native()
+    if _is_duckdb(native):
+        native = native.project(f"* REPLACE ({', '.join(f'ln({c}) AS {c}' for c in columns)})")
+    elif _is_ibis(native):
+        native = native.mutate(**{column: native[column].ln() for column in columns})
+    else:
+        return query.with_columns(nw.col(*columns).log())
+    logged: Query = nw.from_native(native)
+    return closed(logged)
+
+
+def joined(
+    query: Query,
+    columns: Mapping[str, Sequence[Any]],
+    on: str | None = None,
+    how: Literal["inner", "left"] = "inner",
+) -> Query:
+    """Join a small table to a query: `on` a column, or else each of its rows to every row."""
+    table = _table_beside(query, columns)
+    if not _is_ibis(query.to_native()):
+        return query.join(table, how="cross") if on is None else query.join(table, on=on, how=how)
+    # Ibis would let later expressions reach into the join, and then refuse them.
+    left, right = closed(query).to_native(), table.to_native()
+    join = left.cross_join(right) if on is None else left.join(right, on, how=how)
+    return closed(nw.from_native(join.select(*dict.fromkeys((*left.columns, *columns)))))
+
+
+def _table_beside(query: Query, columns: Mapping[str, Sequence[Any]]) -> Query:
+    """Send a small table to the engine of a query. Its values travel as data, never as SQL."""
+    native, lists = query.to_native(), {name: list(values) for name, values in columns.items()}
+    if _is_duckdb(native):
+        duckdb = sys.modules["duckdb"]
+        cells = [
+            duckdb.FunctionExpression("unnest", duckdb.ConstantExpression(values)).alias(name)
+            for name, values in lists.items()
+        ]
+        # One row on the relation's own connection, for which nothing is scanned.
+        table = native.limit(0).aggregate("count(*)").project(*cells)
+    elif _is_spark(native):
+        table = native.sparkSession.createDataFrame(sys.modules["pyarrow"].table(lists))
+        table = table.hint("broadcast")
+    elif _is_ibis(native):
+        table = sys.modules["ibis"].memtable(sys.modules["pyarrow"].table(lists))
+    else:
+        return nw.from_dict(lists, backend=query.implementation).lazy()
+    beside: Query = nw.from_native(table)
+    return beside

@@ -1,0 +1,239 @@
+"""A `Frame` that builds a query in an engine. A missing value is null."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.inputs import is_missing
+from partreat_py._sources.backend import Distinct, Kind, Reduction
+from partreat_py._sources.columns.cells import missing_codes, numbers_of
+from partreat_py._sources.columns.frames import from_series
+from partreat_py._sources.columns.table import Table, unnumbered
+from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.dialects import closed, header_of, joined, plain_columns
+from partreat_py._sources.engines.queries import Query, chosen, flag
+from partreat_py._sources.request import Request
+
+# More texts than this are mapped by a join, which is quicker than testing for each.
+_MOST_LISTED = 100
+
+
+@dataclass(frozen=True, eq=False)
+class EngineFrame:
+    """A query and what is known of its columns; `backend.Frame` describes each method.
+
+    `plain` gives what each of the source's columns is called in the query. `holder` keeps a
+    connection and its files alive.
+    """
+
+    query: Query
+    request: Request
+    plain: dict[str, str]
+    schema: Mapping[str, Any]
+    time_units: dict[str, str | None] = field(default_factory=dict)
+    categorical: frozenset[str] = frozenset()
+    holder: object = None
+
+    @classmethod
+    def of(cls, data: Any, request: Request, places: dict[str, int] | None = None) -> EngineFrame:
+        """Take the named columns of an engine's table, and others to glance at."""
+        places = places or request.positions(header_of(data))
+        query, durations = plain_columns(data, list(dict.fromkeys(places.values())))
+        schema, plain = query.collect_schema(), {}
+        for name, k in places.items():
+            if not schema[f"c{k}"].is_nested():
+                plain[name] = f"c{k}"
+            elif name in request.columns:
+                raise PartreatError(
+                    f"Column {name!r} holds lists or records. Give each row one value."
+                )
+        units: dict[str, str | None] = {n: "seconds" for n, k in places.items() if k in durations}
+        return cls(query, request, plain, schema, units)
+
+    def as_table(self) -> Table:
+        """Fetch every row."""
+        rows = queries.fetch(self.query.select(*dict.fromkeys(self.plain.values())))
+        columns = {}
+        for name, plain in self.plain.items():
+            column = from_series(name, rows[plain])
+            is_categorical = self.kind(name) is Kind.CATEGORY
+            columns[name] = replace(
+                column, is_categorical=is_categorical, unit=self.time_unit(name)
+            )
+        return Table(columns)
+
+    def has(self, name: str) -> bool:
+        return name in self.plain
+
+    def largest_exact(self, name: str) -> int:
+        return 2**24 if self.schema[self.plain[name]] == nw.Float32 else 2**53
+
+    def kind(self, name: str) -> Kind:
+        stored = self.schema[self.plain[name]]
+        if name in self.categorical or stored in (nw.Categorical, nw.Enum):
+            return Kind.CATEGORY
+        if stored.is_float():
+            return Kind.FLOAT
+        if stored.is_numeric() or stored == nw.Boolean:
+            return Kind.WHOLE
+        if stored in (nw.Date, nw.Datetime):
+            return Kind.DATE
+        return Kind.TEXT if stored == nw.String else Kind.OTHER
+
+    def value_labels(self, name: str) -> Mapping[Any, str]:
+        return {}
+
+    def _is_text(self, name: str) -> bool:
+        return self.schema[self.plain[name]] in (nw.String, nw.Categorical, nw.Enum)
+
+    def cells(self, name: str) -> nw.Expr:
+        """Return a column of the source, with any kind of text as plain text."""
+        cells = nw.col(self.plain[name])
+        return cells.cast(nw.String) if self._is_text(name) else cells
+
+    def text(self, name: str) -> nw.Expr:
+        """Return a column of the source as text, which is empty where the cell is missing."""
+        cells = self.cells(name)
+        if self.kind(name) is Kind.FLOAT:
+            cells = _not_nan(cells)
+        return cells.cast(nw.String).fill_null("")
+
+    def distinct(self, name: str, matching: str | None = None, most: int | None = None) -> Distinct:
+        cell = nw.col("cell")
+        query = self.query.select(cell=self.cells(name))
+        if matching is not None and self._is_text(name):
+            query = query.filter(cell.str.contains(matching))
+        # On their way from some engines, whole numbers beside a null become floats.
+        is_whole = self.schema[self.plain[name]].is_integer()
+        query = query.select(cell.fill_null(0) if is_whole else cell, absent=flag(cell.is_null()))
+        query = query.group_by("cell", "absent").agg(n=nw.len())
+        counted = queries.fetch(query if most is None else query.head(most))
+        cells, counts = counted["cell"].to_list(), np.asarray(counted["n"].to_numpy(), np.float64)
+        absent = counted["absent"].to_list()
+        kept = [k for k, own in enumerate(cells) if not (absent[k] or is_missing(own))]
+        missing = int(counts.sum() - counts[kept].sum())
+        return Distinct([cells[k] for k in kept], counts[kept], missing)
+
+    def with_codes(self, column: str, name: str, codes: Sequence[tuple[Any, int]]) -> EngineFrame:
+        if len(codes) > _MOST_LISTED and self._is_text(name):
+            return self._looked_up(column, name, codes)
+        cells_of: dict[int, list[Any]] = {}
+        for cell, code in codes:
+            cells_of.setdefault(code, []).append(cell)
+        choices = [(cells, nw.lit(code)) for code, cells in cells_of.items()]
+        coded = chosen(self.cells(name), choices, None)
+        return self.assign(**{column: coded.cast(nw.Int32)})
+
+    def _looked_up(self, column: str, name: str, pairs: Sequence[tuple[str, Any]]) -> EngineFrame:
+        """Map texts to values by a join; other texts get null."""
+        cells, values = zip(*pairs, strict=True)
+        query = self.query.with_columns(cell=self.cells(name))
+        query = joined(query, {"cell": cells, column: values}, "cell", "left")
+        return replace(self, query=query.drop("cell"))
+
+    def with_numbers(self, column: str, name: str, spare: nw.Expr | None = None) -> EngineFrame:
+        if self._is_text(name):
+            return self._with_parsed(column, name, spare)
+        stored = self.schema[self.plain[name]]
+        if not (stored.is_numeric() or stored == nw.Boolean):
+            raise PartreatError(
+                f"Column {name!r} is of type {stored}. Cast it to a number in the engine first."
+            )
+        numbers = self._comparable(name).cast(nw.Float64)
+        if codes := missing_codes(self.request):
+            numbers = nw.when(~numbers.is_in(codes)).then(numbers)
+        return self.assign(**{column: numbers})
+
+    def _with_parsed(self, column: str, name: str, spare: nw.Expr | None) -> EngineFrame:
+        """Read the distinct texts here, by the rules that hold in memory."""
+        needed = self if spare is None else self.filter(flag(spare) == 0)
+        cells = needed.distinct(name).cells
+        values, unit = numbers_of(unnumbered(name, cells), self.request, None)
+        pairs = [(c, v) for c, v in zip(cells, values.tolist(), strict=True) if not math.isnan(v)]
+        frame = replace(self, time_units=self.time_units | {name: unit})
+        if not pairs:
+            return frame.assign(**{column: nw.lit(None).cast(nw.Float64)})
+        return frame._looked_up(column, name, pairs)
+
+    def time_unit(self, name: str) -> str | None:
+        return self.time_units.get(name)
+
+    def _comparable(self, name: str) -> nw.Expr:
+        """Return cells of which every engine takes the least and the most, with null for NaN."""
+        cells, stored = self.cells(name), self.schema[self.plain[name]]
+        if stored == nw.Boolean:
+            return nw.when(~cells.is_null()).then(flag(cells))
+        return _not_nan(cells) if stored.is_float() else cells
+
+    def with_ids(self, column: str, name: str, respelled: Sequence[tuple[Any, Any]]) -> EngineFrame:
+        ids = self._comparable(name)
+        if absent := [cell for cell, key in respelled if key is None]:
+            tested = ids if self._is_text(name) else ids.cast(nw.Float64)
+            ids = nw.when(~tested.is_in(absent)).then(ids)
+        changed = [(cell, key) for cell, key in respelled if key is not None]
+        if not changed:
+            return self.assign(**{column: ids})
+        frame = self._looked_up(column, name, changed)
+        return frame.assign(**{column: nw.coalesce(nw.col(column), ids)})
+
+    def matches(self, name: str, pattern: str) -> nw.Expr:
+        return self.text(name).str.contains(pattern)
+
+    def __getitem__(self, column: str) -> nw.Expr:
+        return nw.col(column)
+
+    def is_missing(self, column: str) -> nw.Expr:
+        return nw.col(column).is_null()
+
+    def is_in(self, column: str, values: Sequence[float]) -> nw.Expr:
+        return nw.col(column).is_in(list(values))
+
+    def flag(self, condition: nw.Expr) -> nw.Expr:
+        return flag(condition)
+
+    def only_where(self, condition: nw.Expr, values: nw.Expr) -> nw.Expr:
+        return nw.when(condition).then(values.cast(nw.Float64))
+
+    def filled(self, column: str, value: int) -> nw.Expr:
+        return nw.col(column).fill_null(value)
+
+    def constant(self, value: int) -> nw.Expr:
+        return nw.lit(value).cast(nw.Int32)
+
+    def assign(self, **columns: nw.Expr) -> EngineFrame:
+        return replace(self, query=self.query.with_columns(**columns))
+
+    def filter(self, condition: nw.Expr) -> EngineFrame:
+        return replace(self, query=closed(self.query.filter(condition)))
+
+    def aggregate(self, keys: Sequence[str], **columns: Reduction) -> EngineFrame:
+        reduced = {column: _reduced(*reduction) for column, reduction in columns.items()}
+        if not keys:
+            return replace(self, query=self.query.select(**reduced))
+        return replace(self, query=closed(self.query.group_by(list(keys)).agg(**reduced)))
+
+    def window(self, keys: Sequence[str], **columns: Reduction) -> EngineFrame:
+        return self.assign(
+            **{name: _reduced(*own).over(list(keys)) for name, own in columns.items()}
+        )
+
+    def fetch(self, *columns: str, groups: Sequence[str] | None = None) -> pd.DataFrame:
+        return queries.fetch_numbers(self.query.select(*columns, *groups or ()), groups)
+
+
+def _not_nan(numbers: nw.Expr) -> nw.Expr:
+    # NaN alone is in no range; some engines have no test for it.
+    return nw.when(numbers.is_between(-math.inf, math.inf)).then(numbers)
+
+
+def _reduced(how: str, of: str) -> nw.Expr:
+    expression: nw.Expr = nw.len() if how == "rows" else getattr(nw.col(of), how)()
+    return expression

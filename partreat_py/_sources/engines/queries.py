@@ -1,0 +1,101 @@
+"""Run a query in an engine, and the few expressions that engines spell differently."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+
+from partreat_py._base.errors import PartreatError
+
+Query = nw.LazyFrame[Any]
+MOST_ROWS = 4_000_000
+
+
+@contextmanager
+def engine_errors() -> Iterator[None]:
+    """Turn an engine's own error into ours, with its cause."""
+    try:
+        yield
+    except (PartreatError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).splitlines()[:3])[:500]
+        raise PartreatError(
+            f"The engine could not read the table ({type(error).__name__}: {cause}). Check that "
+            "its own query runs, or load the columns into memory."
+        ) from error
+
+
+def fetch(query: Query) -> nw.DataFrame[Any]:
+    """Run a query whose result is small. Every scan of a source passes through here."""
+    with engine_errors():
+        result = query.head(MOST_ROWS + 1).collect()
+    if len(result) > MOST_ROWS:
+        raise PartreatError(
+            f"The summary has over {MOST_ROWS:,} rows, the limit for an engine. Check the columns "
+            "of the arm, the strata and the ids, store numbers as numbers, or load the columns "
+            "into memory."
+        )
+    return result
+
+
+def fetch_numbers(query: Query, ids: Sequence[str] | None = None) -> pd.DataFrame:
+    """Run a query, and return its columns as floats, whatever types the engine gave its sums.
+
+    If some columns are `ids`, a column "group" numbers their combinations in their place.
+    """
+    result = fetch(query)
+    columns: dict[str, Any] = {
+        name: np.asarray(result[name].cast(nw.Float64).to_numpy(), np.float64)
+        for name in result.columns
+        if name not in (ids or ())
+    }
+    if ids:
+        keys = pd.DataFrame({name: _as_keys(result[name]) for name in ids})
+        columns["group"] = keys.groupby(list(ids), sort=False).ngroup().to_numpy()
+    elif ids is not None:
+        columns["group"] = np.zeros(len(result), np.intp)
+    return pd.DataFrame(columns, copy=False)
+
+
+def _as_keys(ids: nw.Series[Any]) -> Any:
+    is_plain = ids.dtype.is_float() or ids.dtype in (nw.Int64, nw.Int32, nw.Int16, nw.Int8)
+    return ids.to_numpy() if is_plain else pd.Series(ids.to_list(), dtype=object)
+
+
+class ChangedSourceError(PartreatError):
+    """A source gave different rows to two scans, so nothing that was fetched can be trusted."""
+
+
+def require_unchanged(is_same: Any) -> None:
+    """Refuse a source whose scans disagree."""
+    if not np.all(is_same):
+        raise ChangedSourceError(
+            "The table changed between scans. Cache it or read a fixed snapshot, then try again."
+        )
+
+
+def flag(condition: nw.Expr) -> nw.Expr:
+    """Return 1 where a condition holds and else 0. PostgreSQL casts no boolean to a number."""
+    return nw.when(condition).then(1).otherwise(0).cast(nw.Int32)
+
+
+def chosen(key: nw.Expr, choices: Sequence[tuple[Sequence[Any], nw.Expr]], otherwise: Any) -> Any:
+    """Return the expression that goes with a key's value; None as `otherwise` gives null.
+
+    Halving the choices keeps the nesting shallow, as SQLite needs, and the tests few.
+    """
+    if len(choices) <= 1:
+        for values, expression in choices:
+            case = nw.when(key.is_in(list(values))).then(expression)
+            return case if otherwise is None else case.otherwise(otherwise)
+        return nw.lit(otherwise)
+    half = len(choices) // 2
+    first = [value for values, _ in choices[:half] for value in values]
+    then = choices[0][1] if half == 1 else chosen(key, choices[:half], otherwise)
+    return nw.when(key.is_in(first)).then(then).otherwise(chosen(key, choices[half:], otherwise))
