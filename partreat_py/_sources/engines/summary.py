@@ -19,7 +19,7 @@ from partreat_py._sources.columns.labels import arm_labels, in_order
 from partreat_py._sources.columns.split import ROWS_TO_SEE_REPEATS, frequency_table, split_by_arm
 from partreat_py._sources.columns.table import Table, stored
 from partreat_py._sources.engines import remote as engine
-from partreat_py._sources.engines.buckets import first_buckets, refined
+from partreat_py._sources.engines.outcome_buckets import first_buckets, refined
 from partreat_py._sources.engines.remote import Frame, Remote, among
 from partreat_py._sources.engines.sums import engine_trial
 from partreat_py._sources.engines.units import as_units, described
