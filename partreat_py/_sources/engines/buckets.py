@@ -1,0 +1,210 @@
+"""Have a query engine reduce each arm to buckets, so that only those leave it.
+
+The first scan buckets the log of each value's size, by sign, which suits most heavy-tailed data.
+If much of the data is then crowded into few buckets, as with a large offset, a second scan also
+buckets the distance from the centre. A last scan opens any bucket that is still crowded, to keep
+its common values exact. Each scan serves every job that needs it.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+
+from partreat_py._samples.compress import LARGEST_UNCOMPRESSED
+from partreat_py._samples.sample import Sample
+from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.dialects import closed, in_logs, joined
+from partreat_py._sources.engines.queries import Query, require_unchanged
+from partreat_py._sources.engines.stack import Job, stacked
+
+# The relative width of a bucket, and a number of steps that makes every level positive.
+_STEP, _LEVELS = 0.004, 2**18
+# A bucket is crowded if it holds this share of its arm's values of one sign.
+_CROWDED = 0.002
+# An opened bucket is cut in this many parts, and keeps apart each value with that share of it.
+_PARTS, _COMMON = 16, 0.02
+# This share of the data in crowded buckets calls for a finer grid; in one, it spoils the summary.
+_MANY = 0.02
+_ARM = ["job", "z"]
+
+
+class Bucketed(NamedTuple):
+    """One arm of a job: its finite values, if any, and the rows with other ones.
+
+    It `is_coarse` if its values lie in clumps that even the finest buckets do not resolve.
+    """
+
+    sample: Sample | None
+    missing: int = 0
+    infinite: int = 0
+    is_coarse: bool = False
+
+    @property
+    def rows(self) -> int:
+        return (self.sample.n if self.sample else 0) + self.missing + self.infinite
+
+
+class _Grid(NamedTuple):
+    """A centre, and the scale of the distances from it. At scale 0, only the log size counts."""
+
+    centre: float = 0.0
+    scale: float = 0.0
+
+
+# Infinite values are counted here, and refused by name later.
+@np.errstate(over="ignore", invalid="ignore")
+def bucketed(query: Query, jobs: Sequence[Job], *, refine: bool = True) -> list[list[Bucketed]]:
+    """Return the arms of each job. Unless asked to `refine` them, this takes one scan."""
+    grids = dict.fromkeys(range(len(jobs)), _Grid())
+    first = _scan(query, jobs, grids)
+    is_infinite = np.isinf(first["least"]) | np.isinf(first["most"])
+    missing = (first["rows"] - first["count"]).groupby([first["job"], first["z"]]).sum()
+    infinite = first[is_infinite].groupby(_ARM)["count"].sum()
+    buckets = first[(first["count"] > 0) & ~is_infinite]
+    if refine and infinite.empty:
+        buckets, grids = _refined(query, jobs, buckets)
+    too_full = _crowded(buckets, _MANY)
+    coarse = set(too_full[too_full["count"] > 1 / _COMMON].groupby(_ARM).groups)
+    samples = {arm: _as_sample(own, grids[arm[0]].centre) for arm, own in buckets.groupby(_ARM)}
+
+    def arm(*key: int) -> Bucketed:
+        others = int(missing.get(key, 0)), int(infinite.get(key, 0))
+        return Bucketed(samples.get(key), *others, key in coarse)
+
+    return [[arm(k, z) for z in range(len(job.arms))] for k, job in enumerate(jobs)]
+
+
+def _refined(
+    query: Query, jobs: Sequence[Job], first: pd.DataFrame
+) -> tuple[pd.DataFrame, dict[int, _Grid]]:
+    """Scan again wherever the first buckets are too coarse; return also each job's grid."""
+    amounts = first[first["least"] != 0].groupby("job")["count"].sum()
+    finer = {
+        int(k): _centred_on(own)  # type: ignore[arg-type]
+        for k, own in _crowded(first).groupby("job")
+        if own["count"].sum() > _MANY * amounts[k]
+    }
+    grids, buckets = dict.fromkeys(range(len(jobs)), _Grid()) | finer, first
+    if finer:
+        again = _scan(query, jobs, finer)
+        untouched = first[~first["job"].isin(list(finer))]
+        buckets = pd.concat([untouched, again[again["count"] > 0]], ignore_index=True)
+    crowded = _crowded(buckets)
+    if len(crowded):
+        opened = _open(query, jobs, grids, crowded)
+        buckets = pd.concat([buckets.drop(crowded.index), opened], ignore_index=True)
+    if buckets is not first:
+        _require_same_totals(first, buckets, grids)
+    return buckets, grids
+
+
+def _require_same_totals(first: pd.DataFrame, last: pd.DataFrame, grids: dict[int, _Grid]) -> None:
+    centres = last["job"].map(lambda k: grids[k].centre)
+    last = last.assign(sum=last["sum"] + last["count"] * centres)
+    before, after = (own.groupby(_ARM)[["count", "sum"]].sum() for own in (first, last))
+    require_unchanged(before["count"].equals(after["count"]))
+    sizes = first["sum"].abs().groupby([first["job"], first["z"]]).sum()
+    require_unchanged(~((before["sum"] - after["sum"]).abs() > 1e-10 * sizes))
+
+
+def _with_level(rows: Query, column: str, value: nw.Expr, plus: float = 0.0) -> Query:
+    """Add the signed log of a value's size, in steps; its whole part is a bucket."""
+    size = (value.abs() + plus if plus else value.abs()).clip(1e-307, sys.float_info.max)
+    rows = in_logs(rows.with_columns(**{column: nw.when(value != 0).then(size)}), [column])
+    level = (nw.col(column) * (1 / _STEP) + _LEVELS).fill_null(0)
+    return rows.with_columns(**{column: nw.when(value < 0).then(0 - level).otherwise(level)})
+
+
+def _placed(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> Query:
+    """Stack the jobs that have a grid; add each value's `position`, `bucket` and `deviation`."""
+    y, position, distance = nw.col("y"), nw.col("position"), nw.col("distance")
+    values: dict[str, Sequence[float]] = {"place": list(grids)}
+    is_centred = any(grid.scale for grid in grids.values())
+    if is_centred:
+        values["centre"] = [grid.centre for grid in grids.values()]
+        values["steepness"] = [1 / grid.scale if grid.scale else 0.0 for grid in grids.values()]
+    rows = stacked(query, [jobs[k] for k in grids], (), values).with_columns(job=nw.col("place"))
+    rows = _with_level(rows, "position", y)
+    bucket = position.floor().cast(nw.Int64)
+    if not is_centred:
+        return rows.with_columns(bucket=bucket, deviation=y)
+    deviation = y - nw.col("centre")
+    rows = _with_level(rows, "distance", deviation * nw.col("steepness"), plus=1.0)
+    rows = rows.with_columns(bucket=bucket + distance.floor().cast(nw.Int64) * (4 * _LEVELS))
+    finest = nw.when(nw.col("steepness") > 0).then(distance).otherwise(position)
+    return rows.with_columns(position=finest, deviation=deviation)
+
+
+def _summed(placed: Query, keys: list[str], **counts: nw.Expr) -> pd.DataFrame:
+    y = nw.col("y")
+    sums = placed.group_by([*_ARM, *keys]).agg(
+        nw.col("sum", "squares").sum(), least=y.min(), most=y.max(), **counts
+    )
+    return queries.fetch_numbers(sums)
+
+
+def _scan(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> pd.DataFrame:
+    deviation = nw.col("deviation")
+    rows = _placed(query, jobs, grids).with_columns(sum=deviation, squares=deviation * deviation)
+    return _summed(rows, ["bucket"], count=nw.col("y").count(), rows=nw.len())
+
+
+def _open(
+    query: Query, jobs: Sequence[Job], grids: dict[int, _Grid], crowded: pd.DataFrame
+) -> pd.DataFrame:
+    """Count each value of the crowded buckets, then merge the rare ones again."""
+    keys = [*_ARM, "bucket"]
+    job, z, bucket = (crowded[key].to_numpy(np.int64) for key in keys)
+    rows = _placed(query, jobs, {k: grids[k] for k in dict.fromkeys(job.tolist())})
+    # One key, since a join on three leads some engines to compare every pair of rows.
+    rows = rows.with_columns(
+        wanted=(nw.col("bucket") * len(jobs) + nw.col("job")) * 2 + nw.col("z")
+    )
+    rows = joined(rows, {"wanted": ((bucket * len(jobs) + job) * 2 + z).tolist()}, "wanted")
+    values = (
+        closed(rows).group_by(*keys, "y").agg(nw.col("position", "deviation").min(), n=nw.len())
+    )
+    n, deviation = nw.col("n"), nw.col("deviation")
+    values = values.with_columns(total=n.sum().over(keys)).with_columns(
+        common=nw.when(n >= nw.col("total") * _COMMON).then(nw.col("y")),
+        part=(nw.col("position") * _PARTS).floor(),
+        sum=deviation * n,
+        squares=deviation * deviation * n,
+    )
+    return _summed(values, ["bucket", "part", "common"], count=n.sum())
+
+
+def _crowded(buckets: pd.DataFrame, share: float = _CROWDED) -> pd.DataFrame:
+    """Return the buckets of unequal values that are too full, or belong to a small group."""
+    sizes = buckets.groupby([*_ARM, np.sign(buckets["least"])])["count"].transform("sum")
+    full = (buckets["count"] > share * sizes) | (sizes <= LARGEST_UNCOMPRESSED)
+    return buckets[full & (buckets["most"] > buckets["least"])]
+
+
+def _centred_on(crowded: pd.DataFrame) -> _Grid:
+    """Centre on the crowded buckets, with a scale well below their spread."""
+    sample = _as_sample(crowded, 0.0)
+    middle = sample.values[sample.ranks.searchsorted(sample.n / 2)]
+    # Outliers stretch a bucket, so its width says little about the spread inside it.
+    is_one_bucket = sample.counts.max() > 0.2 * sample.n
+    return _Grid(float(middle), sample.scale / (1e4 if is_one_bucket else 4))
+
+
+def _as_sample(buckets: pd.DataFrame, centre: float) -> Sample:
+    counts, least, most, sums, squares = (
+        buckets[name].to_numpy(np.float64) for name in ("count", "least", "most", "sum", "squares")
+    )
+    means, widths = (centre + sums / counts).clip(least, most), most - least
+    # A bucket's mean must not fall on a common value, or the two would merge.
+    clash = (widths > 0) & np.isin(means, means[widths == 0])
+    means[clash] = np.nextafter(means[clash], np.inf)
+    with np.errstate(over="ignore", invalid="ignore"):
+        lost = np.fmin((squares - sums**2 / counts).clip(0), counts * widths**2 / 4)
+    return replace(Sample.from_points(means, counts, widths), binned_squares=float(lost.sum()))
