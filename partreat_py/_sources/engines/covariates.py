@@ -1,0 +1,140 @@
+"""Summarise covariates in an engine, so that the rules of `_design.covariates` can choose terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+
+import narwhals as nw
+import numpy as np
+
+from partreat_py._design.covariates import (
+    MOST_INDICATORS,
+    category_terms,
+    gap_filler,
+    indicator_term,
+    number_terms,
+    require_few_categories,
+    require_values,
+)
+from partreat_py._design.terms import Term
+from partreat_py._samples.sample import Sample
+from partreat_py._sources.backend import CovariateColumn, Roles
+from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.buckets import Bucketed, bucketed
+from partreat_py._sources.engines.queries import Query, flag
+from partreat_py._sources.engines.stack import Job, stacked
+
+# The level of a term that marks the gaps among numbers, and the code of a missing category.
+MISSING = -1
+
+
+@dataclass
+class Adjustment:
+    """What an experiment's covariates come to.
+
+    `terms` and `absorbed` go with the covariates' names. `fillers` has what stands in for the
+    missing numbers of a working column.
+    """
+
+    terms: list[tuple[str, Term]] = field(default_factory=list)
+    fillers: dict[str, float] = field(default_factory=dict)
+    absorbed: list[tuple[str, str]] = field(default_factory=list)
+    absorbed_df: float = 0.0
+
+
+class CovariateSummaries:
+    """The values of covariates in the rows of some jobs, from a few scans for all of them."""
+
+    def __init__(
+        self, query: Query, roles: Roles, numbers: Sequence[Job], categories: Sequence[Job]
+    ) -> None:
+        self.query, self.roles = query, roles
+        numbers, categories = _with_lone_strata(numbers), _with_lone_strata(categories)
+        arms = bucketed(query, numbers, refine=False) if numbers else []
+        self._numbers = dict(zip(numbers, arms, strict=True))
+        self._categories = self._count_categories(categories) if categories else {}
+        many = [
+            job
+            for job in self._categories
+            if self._categories[job._replace(strata=())].values.size > MOST_INDICATORS
+        ]
+        self._absorbed_df = self._count_absorbed(self._varying_within_strata(many))
+
+    def adjustment(self, covariates: Sequence[CovariateColumn], rows: Job) -> Adjustment:
+        """Apply the rules to some covariates, in the rows of a job."""
+        adjustment = Adjustment()
+        for covariate in covariates:
+            job = rows._replace(column=covariate.column)
+            add = self._add_category if covariate.is_category else self._add_number
+            add(adjustment, covariate.name, job)
+        return adjustment
+
+    def _add_number(self, adjustment: Adjustment, name: str, job: Job) -> None:
+        whole = self._numbers[job._replace(strata=())]
+        rows, missing = sum(arm.rows for arm in whole), sum(arm.missing for arm in whole)
+        require_values(name, rows, missing, sum(arm.infinite for arm in whole))
+        parts, gaps = _samples(self._numbers[job]), []
+        if missing:
+            filler = gap_filler(reduce(Sample.pooled_with, _samples(whole)))
+            adjustment.fillers[job.column] = filler
+            filled = sum(arm.missing for arm in self._numbers[job])
+            parts.append(Sample(np.array([filler]), np.array([float(filled)])))
+            share = filled / sum(arm.rows for arm in self._numbers[job])
+            gaps.append(indicator_term(job.column, MISSING, share))
+        values = reduce(Sample.pooled_with, [part for part in parts if part.n])
+        terms = number_terms(job.column, values, values.values[0])
+        adjustment.terms += [(name, term) for term in (*terms, *gaps)]
+
+    def _add_category(self, adjustment: Adjustment, name: str, job: Job) -> None:
+        levels, codes = self._categories[job._replace(strata=())], self._categories[job]
+        require_few_categories(name, levels.n, levels.values.size)
+        if levels.values.size <= MOST_INDICATORS:
+            every_level = codes.pooled_with(Sample(levels.values, 0 * levels.counts))
+            adjustment.terms += [(name, term) for term in category_terms(job.column, every_level)]
+        elif job in self._absorbed_df:
+            adjustment.absorbed.append((name, job.column))
+            adjustment.absorbed_df += self._absorbed_df[job]
+
+    def _codes(self, jobs: Sequence[Job], keep: Sequence[str] = ()) -> Query:
+        return stacked(self.query, jobs, keep).with_columns(nw.col("y").fill_null(MISSING))
+
+    def _count_categories(self, jobs: Sequence[Job]) -> dict[Job, Sample]:
+        counts = queries.fetch_numbers(self._codes(jobs).group_by("job", "y").agg(n=nw.len()))
+        return {
+            jobs[int(k)]: Sample.from_points(own["y"].to_numpy(), own["n"].to_numpy())  # type: ignore[arg-type]
+            for k, own in counts.groupby("job")
+        }
+
+    def _varying_within_strata(self, jobs: list[Job]) -> list[Job]:
+        """Keep the covariates that can add anything to the strata."""
+        strata, y = self.roles.strata, nw.col("y")
+        if not (jobs and strata):
+            return jobs
+        ranges = self._codes(jobs, strata).group_by("job", *strata).agg(low=y.min(), high=y.max())
+        ranges = ranges.with_columns(varies=flag(nw.col("low") < nw.col("high")))
+        varying = queries.fetch_numbers(ranges.group_by("job").agg(nw.col("varies").max()))
+        return [jobs[int(k)] for k in varying["job"][varying["varies"] > 0]]
+
+    def _count_absorbed(self, jobs: list[Job]) -> dict[Job, float]:
+        """Add up the formula of `Rows.absorbed_df`."""
+        cluster, n = self.roles.cluster, nw.col("n")
+        if not (jobs and cluster):
+            return {job: self._categories[job].values.size - 1.0 for job in jobs}
+        both = self._codes(jobs, cluster).group_by("job", "y", *cluster).agg(n=nw.len())
+        both = both.with_columns(n.cast(nw.Float64)).with_columns(
+            in_category=n.sum().over("job", "y"), in_cluster=n.sum().over("job", *cluster)
+        )
+        both = both.with_columns(df=n * n / (nw.col("in_category") * nw.col("in_cluster")))
+        sums = queries.fetch_numbers(both.group_by("job").agg(nw.col("df").sum()))
+        return {jobs[int(k)]: df - 1 for k, df in zip(sums["job"], sums["df"], strict=True)}
+
+
+def _with_lone_strata(jobs: Sequence[Job]) -> list[Job]:
+    """Add each job with all its strata, on which its filler and its levels are settled."""
+    return list(dict.fromkeys((*jobs, *(job._replace(strata=()) for job in jobs))))
+
+
+def _samples(arms: Sequence[Bucketed]) -> list[Sample]:
+    return [arm.sample for arm in arms if arm.sample is not None]
