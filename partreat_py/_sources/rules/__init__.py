@@ -1,0 +1,1 @@
+"""What becomes of each row, decided once for every back end."""
