@@ -18,18 +18,31 @@ collect_ignore += ["tests/use_installed.py"]
 if sys.version_info < (3, 12):
     collect_ignore += ["tests/test_tea.py", "partreat_py/tea.py", "docs/tea-tasting.md"]
 os.environ["MPLBACKEND"] = "agg"
+SLOW_ENGINES = "ibis", "sqlite", "postgres", "spark"
 
 
 def pytest_addoption(parser):
     """Let a session choose the engines to test on."""
-    parser.addoption("--engine", action="append", help="duckdb, polars, ibis or spark")
+    parser.addoption("--engine", action="append", help="duckdb, polars, " + ", ".join(SLOW_ENGINES))
+    parser.addoption("--few", action="store_true", help="run only a sample of the engine tests")
 
 
 def pytest_generate_tests(metafunc):
     """Run the engine tests on DuckDB and Polars, or on those chosen."""
     if "engine" in metafunc.fixturenames:
         engines = metafunc.config.getoption("engine") or ["duckdb", "polars"]
-        metafunc.parametrize("engine", engines, scope="module")
+        metafunc.parametrize("engine", engines, scope="session")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Keep only the sampled engine tests on a slow engine, or if asked to."""
+
+    def is_kept(item):
+        engine = getattr(item, "callspec", None) and item.callspec.params.get("engine")
+        is_sampled = engine and (engine in SLOW_ENGINES or config.getoption("few"))
+        return not is_sampled or item.get_closest_marker("sampled")
+
+    items[:] = filter(is_kept, items)
 
 
 @pytest.fixture(autouse=True)

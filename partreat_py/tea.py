@@ -149,8 +149,9 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
 
         if self.covariates or isinstance(self.model, Model):
             raise PartreatError("A plan takes no covariates and no Model. Leave them out for it.")
-        method, ratio = make_recipe(method=self.method).settings.method, self._config["ratio"]
-        for outcomes in load(data, Request((self.column,)), "auto", [method])[0].outcomes.values():
+        ratio = self._config["ratio"]
+        arms = load(data, Request((self.column,))).arms.values()
+        for outcomes in (arm.outcomes for arm in arms if arm.outcomes is not None):
             baseline = outcomes.sample(compressed=True, by_sign=False)
             effects: list[Any] = [None]
             if not parameter.endswith("effect_size"):

@@ -12,6 +12,7 @@ from partreat_py import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
 from partreat_py._samples.outcomes import SortedOutcomes
+from partreat_py._sources.backend import Selection
 from partreat_py._sources.load import load
 from partreat_py._sources.request import Request
 from validation.runner import Draw
@@ -82,22 +83,17 @@ def diamond_prices() -> Floats:
 
 def from_file(path: str, column: str) -> Floats:
     """Read a population from any file that the package reads."""
-    [arms] = load(path, Request((column,)), "memory", [])
-    [outcomes] = arms.outcomes.values()
+    [(outcomes, _, _)] = load(path, Request((column,)), "memory").arms.values()
     assert isinstance(outcomes, SortedOutcomes)
     return outcomes.ordered
 
 
 def trial_from_file(path: str, outcome: str, arm: str, cluster: str, strata: str) -> Rows:
     """Read the first two arms of an experiment with its design; "-" names no column."""
-    request = Request(
-        (outcome,),
-        arm,
-        cluster=None if cluster == "-" else cluster,
-        strata=(strata,) * (strata != "-"),
-    )
-    [arms] = load(path, request, "memory", [])
-    rows = arms.trial(*list(arms.outcomes)[:2]).units
+    design = {"cluster": cluster, "strata": strata}
+    request = Request.checked(outcome, arm, **{k: v for k, v in design.items() if v != "-"})
+    dataset = load(path, request, "memory")
+    rows = dataset.sums.pair(Selection(dataset.metrics[0], tuple(dataset.labels)[:2])).units
     if not isinstance(rows, Rows):
         raise PartreatError("A trial needs a cluster or a stratum. Name one.")
     return rows

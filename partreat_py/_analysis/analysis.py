@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from partreat_py._findings.findings import Contrast, Findings, Rung
 from partreat_py._fitting.result import Estimate, read_estimate
 from partreat_py._report.page import report_page, results_fragment
 from partreat_py._report.sections import as_text
+from partreat_py._sources.columns.labels import label_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +24,7 @@ _EFFECT_COLUMNS = (
     *("ci_high", "pvalue", "pvalue_adjusted", "lift", "lift_low", "lift_high", "n_control"),
     "n_treated",
 )
+_SEGMENT_COLUMNS = (*_EFFECT_COLUMNS, "by", "segment", "pvalue_segments")
 
 
 class Analysis:
@@ -55,10 +57,20 @@ class Analysis:
     def effects(self) -> pd.DataFrame:
         """The answer, with a row per outcome and treated arm.
 
-        `lift` is a share of the control mean, or NaN if that is not clearly positive. The open end
+        `lift` is a share of the control mean, or NaN if its interval is unbounded. The open end
         of a one-sided interval is infinite.
         """
         return self._frame(self._effects(), _EFFECT_COLUMNS)
+
+    @property
+    def segments(self) -> pd.DataFrame:
+        """The answer in each segment of `by`, with the columns of `effects` and three more.
+
+        `by` and `segment` name the segment. `pvalue_segments` tests that a column's segments have
+        one lift, or one effect where there is no lift. `pvalue_adjusted` allows for all segments.
+        One that is too small to estimate has no row.
+        """
+        return self._frame(self._segments(), _SEGMENT_COLUMNS)
 
     @property
     def estimates(self) -> dict[tuple[str, str, str], Estimate]:
@@ -83,6 +95,15 @@ class Analysis:
         rows = (self._row(contrast, contrast.answer) for contrast in self._findings.contrasts)
         return [{name: row[name] for name in _EFFECT_COLUMNS} for row in rows]
 
+    def _segments(self) -> list[dict[str, Any]]:
+        rows = [
+            self._row(breakdown.contrast, rung)
+            | {"by": breakdown.by, "segment": label, "pvalue_segments": breakdown.pvalue}
+            for breakdown in self._findings.breakdowns
+            for label, rung in breakdown.segments.items()
+        ]
+        return [{name: row[name] for name in _SEGMENT_COLUMNS} for row in rows]
+
     def _frame(self, rows: list[dict[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:
         import pandas as pd
 
@@ -96,7 +117,7 @@ class Analysis:
                     frame[f"{ends}_{'high' if side > 0 else 'low'}"] = frame[
                         estimate
                     ] * 0 + side * float("inf")
-        return frame
+        return frame.astype({"pvalue_segments": float}) if "pvalue_segments" in frame else frame
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
@@ -109,6 +130,9 @@ class Analysis:
         ]
         for contrast in self._findings.contrasts:
             placed += [(contrast.outcome, contrast.treated, n) for n in contrast.diagnostics()]
+        for breakdown in self._findings.breakdowns:
+            contrast = breakdown.contrast
+            placed += [(contrast.outcome, contrast.treated, n) for n in breakdown.diagnostics()]
         return placed
 
     def to_dict(self) -> dict[str, Any]:
@@ -120,7 +144,8 @@ class Analysis:
             `results` has an entry per outcome, treated arm and method: the fields of
             `Estimate.to_dict` with `outcome`, `control`, `treated` and `pvalue_adjusted`.
             `diagnostics` has the findings, with the `outcome` and `treated` arm they concern.
-            `effects` has the rows of `effects`, and `rows` the account of each outcome's rows.
+            `effects` has the rows of `effects`, `segments` those of `segments`, and `rows` the
+            account of each outcome's rows.
         """
         findings, request = self._findings, self._findings.request
         results = [self._row(c, c.rungs[method]) for c in findings.contrasts for method in c.listed]
@@ -130,19 +155,27 @@ class Analysis:
                 vars(note) | {"outcome": outcome, "treated": treated}
                 for outcome, treated, note in self._placed_diagnostics()
             ],
-            "covariates": list(request.covariates),
+            "covariates": list(request.covariate_columns),
             "correction": findings.correction,
             "confidence_level": findings.rule.level,
             "effects": self._effects(),
             "alternative": findings.rule.alternative,
             "sequential": findings.sequential,
             "design": {
-                "cluster": request.cluster,
+                "cluster": _one_or_several(request.cluster),
                 "strata": list(request.strata),
                 "unit": request.unit,
                 "count": request.count,
             },
             "rows": [{"outcome": name} | own.to_dict() for name, own in findings.ledgers.items()],
+            "segments": self._segments(),
+            "covariates_by_outcome": {
+                name: list(request.covariates.get(name, ())) for name in request.outcomes
+            },
+            "aggregate": dict(request.aggregate),
+            "where": _as_labels(request.where),
+            "pool": _as_labels(request.pool),
+            "by": list(request.by),
         }
 
     def to_pandas(self) -> pd.DataFrame:
@@ -215,6 +248,14 @@ class Analysis:
 
     def _repr_html_(self) -> str:
         return results_fragment(self._findings)
+
+
+def _one_or_several(names: tuple[str, ...]) -> str | list[str] | None:
+    return list(names) if len(names) > 1 else next(iter(names), None)
+
+
+def _as_labels(values: Mapping[str, tuple[Any, ...]]) -> dict[str, list[str]]:
+    return {name: [label_of(value) for value in own] for name, own in values.items()}
 
 
 def analysis_text(analysis: Analysis, reword: Callable[[str], str]) -> str:

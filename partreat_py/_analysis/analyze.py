@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 from partreat_py._analysis.analysis import Analysis
 from partreat_py._base.choices import CORRECTIONS
-from partreat_py._base.diagnostic import Diagnostic, warn_of
-from partreat_py._base.errors import PartreatError
+from partreat_py._base.diagnostic import warn_of
 from partreat_py._base.inputs import names_of, one_of, whole_number
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._estimators import METHODS, method_named
-from partreat_py._findings.compare import compare_arms, corrected
-from partreat_py._findings.data_checks import data_notes, outcome_notes, sample_ratio
-from partreat_py._findings.findings import Contrast, Findings
-from partreat_py._fitting.recipe import Recipe, make_recipe
+from partreat_py._findings.find import find
+from partreat_py._findings.ladder import Ladder
 from partreat_py._models import AUTO
 from partreat_py._models.model import Model
-from partreat_py._sources.columns.labels import control_label
-from partreat_py._sources.files.text_layout import encoding_hint
-from partreat_py._sources.load import load, runs_in_engine
+from partreat_py._sources.load import load
+from partreat_py._sources.opening import opens_in_engine
 from partreat_py._sources.request import Request
 
 
@@ -30,7 +24,6 @@ class _Unnamed(tuple[str, ...]):
 
 
 UNNAMED = _Unnamed(("eif",))
-_DEFAULT_ANSWER, _CHECK = "tail", "mean"
 
 
 def analyze(
@@ -41,7 +34,7 @@ def analyze(
     control: object = None,
     methods: str | Sequence[str] = UNNAMED,
     model: str | Model = "auto",
-    covariates: str | Sequence[str] = (),
+    covariates: str | Sequence[str] | Mapping[str, str | Sequence[str]] = (),
     planned_split: Mapping[Any, float] | str | None = None,
     correction: str = "holm",
     confidence_level: float = 0.95,
@@ -51,12 +44,16 @@ def analyze(
     table: str | None = None,
     missing: str | Sequence[str] = (),
     engine: str = "auto",
-    cluster: str | None = None,
+    cluster: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     unit: str | None = None,
     count: str | None = None,
     alternative: str = "two-sided",
     sequential: int | None = None,
+    aggregate: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    pool: Mapping[str, Sequence[Any]] | None = None,
+    by: str | Sequence[str] | None = None,
 ) -> Analysis:
     """Compare every arm of an experiment with its control arm.
 
@@ -71,6 +68,8 @@ def analyze(
         relation, Spark DataFrame, Polars LazyFrame or Ibis table, which its engine summarises.
     outcome : str or sequence of str
         The outcome columns. Rows that lack an outcome or an arm are left out and counted.
+        "revenue/orders" is the ratio of two sums, unless a column has that very name; with `unit`,
+        "rows" is the number of a unit's rows.
     arm : str
         The column that says which arm each unit is in.
     control : optional
@@ -79,8 +78,8 @@ def analyze(
         As in `estimate`. The difference in means, which assumes no model, is always added.
     model : str or Model
         As in `estimate`. "auto" judges each outcome from all its arms pooled.
-    covariates : str or sequence of str
-        Columns measured before treatment, to adjust for.
+    covariates : str, sequence of str or mapping
+        Columns measured before treatment, to adjust for; a mapping lists them by outcome.
     planned_split : mapping or "equal", optional
         Each arm's planned share, to check the arms' sizes against.
     correction : {"holm", "bonferroni", "sidak", "holm-sidak", "fdr_bh", "fdr_by", "none"}
@@ -99,8 +98,9 @@ def analyze(
         Further cells that mark a missing value, such as "-999".
     engine : {"auto", "memory", "duckdb"}
         What reads a path; "auto" takes DuckDB for a folder, a glob or a very large file.
-    cluster : str, optional
-        The column of what was randomized, if that has several rows. The effect is per row.
+    cluster : str or sequence of str, optional
+        The column of what was randomized, if that has several rows; several columns make one id.
+        The effect is per row.
     strata : str or sequence of str, optional
         The columns of the blocks, sites, pairs or days within which the arms were assigned.
     unit : str, optional
@@ -112,6 +112,14 @@ def analyze(
     sequential : int, optional
         The planned number of randomized units in all arms together. It makes every interval and
         p-value valid however often you look. Keep it the same at each look.
+    aggregate : mapping of str to {"sum", "max", "mean"}, optional
+        How the rows of a `unit` combine, by column; by default they are summed.
+    where : mapping, optional
+        Keep only the rows in which each of these columns holds the value, or one of a list.
+    pool : mapping of str to sequence, optional
+        Each list of arms becomes one arm of that name, which may be the control.
+    by : str or sequence of str, optional
+        Columns measured before treatment, each of which splits the units into segments.
 
     Returns
     -------
@@ -137,82 +145,40 @@ def analyze(
     [['new', 'eif', 'two_part'], ['new', 'mean', 'additive']]
     """
     is_named = methods is not UNNAMED or model != AUTO
-    asked = names_of(methods, "methods")
-    listed = [*(method for method in asked if method != _CHECK), _CHECK]
-    order = [*asked, _DEFAULT_ANSWER, _CHECK] if is_named else [_DEFAULT_ANSWER, *asked, _CHECK]
-    recipes = {method: _recipe(method, model, exact) for method in order}
+    ladder = Ladder.of(names_of(methods, "methods"), model, exact, is_named)
     one_of(correction, "correction", CORRECTIONS)
     rule = IntervalRule.checked(confidence_level, alternative)
     if sequential is not None:
         sequential = whole_number(sequential, "sequential, the planned number of units,", least=2)
-    request = Request(
-        names_of(outcome, "outcome"),
+    request = Request.checked(
+        outcome,
         str(arm),
-        names_of(covariates, "covariates"),
-        decimal,
-        encoding,
-        table,
-        names_of(missing, "missing"),
-        cluster=None if cluster is None else str(cluster),
-        strata=() if strata is None else names_of(strata, "strata"),
-        unit=None if unit is None else str(unit),
-        count=None if count is None else str(count),
+        covariates=covariates,
+        decimal=decimal,
+        encoding=encoding,
+        table=table,
+        missing=missing,
+        cluster=cluster,
+        strata=strata,
+        unit=unit,
+        count=count,
+        aggregate=aggregate,
+        where=where,
+        pool=pool,
+        by=by,
     )
-    if not request.outcomes:
-        raise PartreatError("outcome is empty. Name at least one column.")
-    required = [recipes[method].settings.method for method in asked if is_named]
-    by_outcome = load(data, request, engine, required, exact)
-    first = by_outcome[0]
-    hint = encoding_hint(first.guessed_encoding)
-    control = control_label(list(first.assigned), control, str(arm), first.codes, hint)
-    general = [*sample_ratio(first, planned_split), *data_notes(first)]
-    if hint and not all(label.isascii() for label in first.assigned):
-        general.append(Diagnostic("encoding", hint.strip()))
-    for method in asked if first.in_engine else ():
-        if not runs_in_engine(recipes[method].settings.method, request):
-            del recipes[method]
-            message = f"There is no {method} row: with covariates, clusters or strata it needs "
-            general.append(
-                Diagnostic("no_estimate", f"{message}every row, and an engine sends sums.")
-            )
-    notes: list[tuple[str | None, Diagnostic]] = [(None, note) for note in general]
-    contrasts: list[Contrast] = []
-    for arms in by_outcome:
-        compared, found = compare_arms(arms, control, list(recipes.values()), listed)
-        contrasts += compared
-        notes += [(arms.outcome, note) for note in (*outcome_notes(arms), *found)]
-    needed = (listed[:-1] or listed) if is_named else order
-    if not any(method in contrast.rungs for contrast in contrasts for method in needed):
-        raise PartreatError(
-            next(n.message for _, n in notes if n.code == "no_estimate" and n.severe)
-        )
-    if sequential is not None:
-        progress = sum((first.clusters or first.assigned).values()) / sequential
-        rule = replace(rule, progress=progress, few=bool(request.ids))
-    options = [f"Checked against the planned split ({planned_split})."] * (
-        planned_split is not None
-    )
-    options += [f"Taken as missing: {', '.join(request.missing)}."] * bool(request.missing)
-    findings = Findings(
-        corrected(contrasts, correction, rule),
-        tuple(notes),
-        request,
-        {arms.outcome: arms.ledger for arms in by_outcome},
-        correction,
-        rule,
-        sequential,
-        tuple(options),
+    if opens_in_engine(data, engine) and request.count is None:
+        ladder.require_sums_are_enough(any(map(request.needs_units, request.outcomes)))
+    dataset = load(data, request, engine)
+    findings = find(
+        dataset,
+        ladder,
+        control=dataset.control(control),
+        planned_split=planned_split,
+        correction=correction,
+        rule=rule,
+        sequential=sequential,
     )
     analysis = Analysis(findings)
     warn_of(analysis.diagnostics)
     return analysis
-
-
-def _recipe(method: str, model: str | Model, exact: bool) -> Recipe:
-    """Give a method the user's model, unless it is the mean or has a model of its own."""
-    estimator = method_named(one_of(method, "method", METHODS))
-    if estimator.own_model is None and not estimator.is_least_squares:
-        return make_recipe(method=method, model=model, exact=exact)
-    if model != _DEFAULT_ANSWER:
-        make_recipe(model=model)  # A misspelt model is an error even where no method takes it.
-    return make_recipe(method=method, exact=exact)

@@ -80,6 +80,11 @@ def pvalue_of(effect: Effect, rule: IntervalRule) -> float:
     return effect._score.pvalue(rule)
 
 
+def error_at(effect: Effect, value: float) -> float:
+    """Return the standard error that holds if this is the true value."""
+    return effect.se if effect._score is None else effect._score.error(value)
+
+
 def is_symmetric(effect: Effect) -> bool:
     """Tell whether the interval is the textbook's, a multiple of `se` to either side."""
     return effect._score is None

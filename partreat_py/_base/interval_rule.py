@@ -67,6 +67,15 @@ class IntervalRule:
         z = math.sqrt(2 * (1 + 1 / x) * math.log(abs(self.side) + math.sqrt(1 + x) / rate))
         return max(-_quantile(max(float(ndtr(-z)), 1e-100), df), z) if self.few else z
 
+    def always_valid_chi_square(self, statistic: float, df: int) -> float:
+        """Return the p-value ``(1 + x)^(df / 2) exp(-statistic x / (2 (1 + x)))``, at most 1.
+
+        This is the two-sided normal mixture in `df` dimensions.
+        """
+        assert self.progress is not None
+        _, x = self._mixture(self.progress)
+        return math.exp(min(df / 2 * math.log1p(x) - statistic * x / (2 * (1 + x)), 0.0))
+
     def interval(self, tau: float, se: float, df: float) -> ConfidenceInterval:
         margin = se * self.critical(df)
         return ConfidenceInterval(

@@ -1,7 +1,7 @@
 """The command's arguments."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from partreat_py import __version__
 from partreat_py._base.choices import ALTERNATIVES, CORRECTIONS, ENGINES
@@ -11,7 +11,22 @@ from partreat_py._estimators import METHODS
 from partreat_py._models import MODELS
 
 
+class _Once(argparse.Action):
+    """Store a flag's value, and refuse a second one, which argparse would let win unremarked."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        given = vars(namespace).setdefault("given_flags", set())
+        if self.dest in given:
+            parser.error(f"{option_string} is given twice, but takes one value. Keep one")
+        given.add(self.dest)
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         raise PartreatError(f"{message}. See '{self.prog} --help'.")
 
@@ -46,24 +61,20 @@ def parser() -> argparse.ArgumentParser:
             default="two-sided",
             help=f"{', '.join(ALTERNATIVES)} (default: two-sided)",
         )
-        add = command.add_argument_group("the design").add_argument
-        if command is analyze:
-            add("--cluster", metavar="COL", help="what was randomized, if it has several rows")
-            add(
-                "--strata",
-                action="append",
-                metavar="COL",
-                help="blocks, sites or pairs; repeatable",
-            )
-        add("--unit", metavar="COL", help="sum the event rows of each unit")
-        add("--count", metavar="COL", help="the number of units with each row's values")
+        _add_design(command)
         _add_reading(command)
     return top
 
 
 def _add_analysis(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--outcome", action="append", required=True, metavar="COL", help="repeat for several")
+    add(
+        "--outcome",
+        action="append",
+        required=True,
+        metavar="COL",
+        help="a column, or a ratio such as revenue/orders; repeatable",
+    )
     add("--arm", required=True, metavar="COL", help="the column that names each unit's arm")
     add("--control", metavar="LABEL", help="the control arm, unless it is 0, false or control")
     add(
@@ -72,7 +83,7 @@ def _add_analysis(command: argparse.ArgumentParser) -> None:
         help=f"{', '.join(METHODS)}; repeatable, and the first is the answer "
         "(default: tail, beside eif and mean)",
     )
-    add("--covariate", action="append", metavar="COL", help="a pre-treatment column; repeatable")
+    add("--by", action="append", metavar="COL", help="show each of its segments; repeatable")
     add(
         "--planned-split",
         action="append",
@@ -88,6 +99,21 @@ def _add_analysis(command: argparse.ArgumentParser) -> None:
         help="stay valid at every look; N units are planned in all",
     )
     add("--exact", action="store_true", help="never compress a large arm")
+
+
+def _add_design(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("the design")
+    group.add_argument("--unit", metavar="COL", help="sum the event rows of each unit")
+    group.add_argument("--count", metavar="COL", help="the number of units with each row's values")
+    for flag, form, purpose in (
+        ("--cluster", "COL", "what was randomized, if it has several rows"),
+        ("--strata", "COL", "blocks, sites or pairs"),
+        ("--covariate", "[OUTCOME=]COL", "a pre-treatment column, for all outcomes or for one"),
+        ("--aggregate", "COL=HOW", "combine a unit's rows by sum, max or mean"),
+        ("--where", "COL=VALUE", "keep only the rows with this value, or any of several"),
+        ("--pool", "NAME=ARM", "make this arm part of the arm NAME"),
+    ):
+        group.add_argument(flag, action="append", metavar=form, help=f"{purpose}; repeatable")
 
 
 def _add_reading(command: argparse.ArgumentParser) -> None:

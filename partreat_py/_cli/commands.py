@@ -11,6 +11,7 @@ from partreat_py._analysis.analysis import Analysis, analysis_text
 from partreat_py._analysis.analyze import UNNAMED, analyze
 from partreat_py._base.errors import PartreatError
 from partreat_py._cli.flags import with_flags
+from partreat_py._cli.options import planned_split, table_options
 from partreat_py._cli.planning import run_planning
 
 _DEMO = (
@@ -39,29 +40,19 @@ def run(options: Namespace) -> None:
 
 
 def _analyze(options: Namespace) -> Analysis:
-    same = "outcome arm control model correction confidence_level exact decimal encoding table "
-    same += "engine cluster strata unit count alternative sequential"
     return analyze(
         options.file,
         methods=options.method or UNNAMED,
-        covariates=options.covariate or (),
-        planned_split=_planned_split(options.planned_split),
-        missing=options.missing or (),
-        **{name: getattr(options, name) for name in same.split()},
+        model=options.model,
+        planned_split=planned_split(options.planned_split),
+        correction=options.correction,
+        confidence_level=options.confidence_level,
+        exact=options.exact,
+        alternative=options.alternative,
+        sequential=options.sequential,
+        by=options.by,
+        **table_options(options),
     )
-
-
-def _planned_split(given: list[str] | None) -> dict[str, float] | str | None:
-    if given is None or given == ["equal"]:
-        return "equal" if given else None
-    try:
-        pairs = [item.rsplit("=", 1) for item in given]
-        return {label: float(share.removesuffix("%")) for label, share in pairs}
-    except ValueError:
-        raise PartreatError(
-            "Write --planned-split equal, or once per arm, as in --planned-split A=90 "
-            "--planned-split B=10."
-        ) from None
 
 
 def _demo(options: Namespace) -> Analysis:

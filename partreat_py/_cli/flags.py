@@ -6,9 +6,10 @@ from ast import literal_eval
 
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _NAMES = (
-    "method|model|control|decimal|encoding|table|missing|engine|exact|unit|cluster|strata|count"
+    "method|model|control|decimal|encoding|table|missing|engine|exact|unit|cluster|strata|count|"
+    "outcome|arm|aggregate"
 )
-_OPTION = rf"({_NAMES}|alternative)=({_QUOTED}|[A-Z]{{4,}}\b|True)"
+_OPTION = rf"({_NAMES}|alternative)=({_QUOTED}|[A-Z]{{4,}}\b|True|\{{(?:{_QUOTED}): '\w+'\}})"
 # Messages quote every label, so whatever is quoted is matched first and left as it is.
 _PIECE = re.compile(rf"(?<![\w=])(?:{_QUOTED})|estimate\(\.\.\., {_OPTION}\)|\b{_OPTION}")
 
@@ -22,8 +23,11 @@ def with_flags(message: str) -> str:
             return found[0]
         if value == "True":
             return f"--{name}"
-        if value.startswith(("'", '"')):
+        if value.startswith("{"):
+            [(column, how)] = literal_eval(value).items()
+            value = shlex.quote(f"{column}={how}")
+        elif value.startswith(("'", '"')):
             value = shlex.quote(literal_eval(value))
         return f"--{name}={value}" if value.startswith("-") else f"--{name} {value}"
 
-    return _PIECE.sub(flag, message)
+    return _PIECE.sub(flag, message).replace("_test()", "_test() in Python")

@@ -7,12 +7,12 @@ from argparse import Namespace
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._cli.flags import with_flags
+from partreat_py._cli.options import table_options
 from partreat_py._findings.data_checks import data_notes, outcome_notes
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._planning.power import PowerAnalysis, plan_power, power_display
 from partreat_py._planning.question import Question
-from partreat_py._sources.arms import ONLY_ARM
-from partreat_py._sources.columns.labels import control_label
+from partreat_py._sources.backend import Selection
 from partreat_py._sources.load import load
 from partreat_py._sources.request import Request
 
@@ -33,17 +33,15 @@ def _power(options: Namespace) -> PowerAnalysis:
         options.power = 0.8
     given = options.effect, options.n, options.power, options.alpha, options.alternative
     question, method = Question.checked(*given), make_recipe(method=options.method).settings.method
-    reading = options.decimal, options.encoding, options.table, tuple(options.missing or ())
-    request = Request(
-        (options.outcome,), options.arm, (), *reading, unit=options.unit, count=options.count
-    )
-    [arms] = load(options.file, request, options.engine, [method])
-    label = ONLY_ARM
-    if options.arm is not None:
-        label = control_label(list(arms.assigned), options.control, options.arm, arms.codes)
-    if label not in arms.outcomes:
+    asked = table_options(options)
+    engine, control = asked.pop("engine"), asked.pop("control")
+    request = Request.checked(**asked)
+    if request.needs_units(options.outcome):
+        raise PartreatError("A plan takes no covariates, clusters or strata. Leave them out.")
+    dataset = load(options.file, request, engine)
+    [metric] = dataset.metrics
+    outcomes = dataset.arms[Selection(metric, (dataset.control(control),))].outcomes
+    if outcomes is None:
         raise PartreatError(f"Column {options.outcome!r} has no values. Name another.")
-    notes = (*data_notes(arms), *outcome_notes(arms))
-    return plan_power(
-        arms.outcomes[label], question, options.method, options.model, options.ratio, notes
-    )
+    notes = (*data_notes(dataset), *outcome_notes(dataset, metric))
+    return plan_power(outcomes, question, method.name, options.model, options.ratio, notes)

@@ -10,81 +10,102 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_vector
 from partreat_py._base.text import counted
-from partreat_py._sources.arms import Arms
-from partreat_py._sources.columns.labels import find_label, label_of
+from partreat_py._findings.balance import ALARM
+from partreat_py._sources.backend import Metric
+from partreat_py._sources.columns.labels import find_label, label_key, label_of
 from partreat_py._sources.columns.names import listed
-from partreat_py._sources.ledger import LARGE_SHARE, Reason
+from partreat_py._sources.dataset import Dataset
+from partreat_py._sources.files.text_layout import encoding_hint
+from partreat_py._sources.ledger import LARGE_SHARE
+from partreat_py._sources.rules.totals import unmarked_totals
 
-# Strict, since these checks run on every experiment and a failure puts all results in doubt.
-_ALARM = 0.001
 
-
-def data_notes(arms: Arms) -> Iterator[Diagnostic]:
+def data_notes(dataset: Dataset) -> Iterator[Diagnostic]:
     """Yield what concerns the rows of every outcome."""
-    yield from arms.ledger.diagnostics()
-    yield from arms.notes
+    yield from dataset.ledger.diagnostics()
+    yield from dataset.notes
+    hint = encoding_hint(dataset.guessed_encoding)
+    if hint and not all(label.isascii() for label in dataset.labels.values()):
+        yield Diagnostic("encoding", hint.strip())
 
 
-def outcome_notes(arms: Arms) -> Iterator[Diagnostic]:
-    """Name the outcome's unit, count those who lack it, and say if the arms differ in that."""
-    if arms.unit is not None:
-        yield Diagnostic("duration", f"{arms.outcome!r} is a duration, given here in {arms.unit}.")
-    if not (total := sum(arms.missing.values())):
+def outcome_notes(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
+    """Yield what concerns the values of one outcome."""
+    parts = dataset.request.parts(metric.name)
+    for name in parts:
+        if name in dataset.time_units:
+            unit = dataset.time_units[name]
+            yield Diagnostic("duration", f"{name!r} is a duration, given here in {unit}.")
+    yield from _missing_values(dataset, metric)
+    if dataset.request.count is None and all(n.code != "possible_total" for n in dataset.notes):
+        yield from unmarked_totals(parts[0], dataset.samples_of(metric))
+
+
+def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
+    """Count the units that lack an outcome, and say if the arms differ in that."""
+    arms, request = dataset.arms_of(metric), dataset.request
+    missing = np.array([arm.missing for arm in arms.values()], float)
+    assigned = np.array([arm.assigned for arm in arms.values()], float)
+    if not missing.any():
         return
-    missing, assigned = (np.array(list(c.values()), float) for c in (arms.missing, arms.assigned))
-    share = total / assigned.sum()
+    share = missing.sum() / assigned.sum()
     spread = ((missing - share * assigned) ** 2 / assigned).sum()
     # The test takes the rows as independent, which those of a cluster are not.
-    if arms.clusters:
-        spread *= sum(arms.clusters.values()) / assigned.sum()
-    is_uneven = bool(share < 1 and chdtrc(assigned.size - 1, spread / share / (1 - share)) < _ALARM)
-    by_arm = ", ".join(f"{count:,} in {label!r}" for label, count in arms.missing.items())
-    advice = "If a blank means zero, fill it in."
+    spread *= sum(dataset.randomized().values()) / assigned.sum()
+    is_uneven = bool(share < 1 and chdtrc(assigned.size - 1, spread / share / (1 - share)) < ALARM)
+    by_arm = ", ".join(f"{arm.missing:,} in {label!r}" for label, arm in arms.items())
+    advice = (
+        "If these were not measured, the effect is that among the others; if a blank means zero, "
+        "fill it in."
+    )
     if is_uneven:
         advice = f"The arms lose different shares, which can bias every estimate. {advice}"
-    what = counted(total, "row" if total == arms.ledger.left_out.get(Reason.NO_OUTCOME) else "unit")
-    message = f"Left out {what} without {arms.outcome!r}: {by_arm}. {advice}"
+    what = counted(int(missing.sum()), "unit" if request.unit or request.count else "row")
+    message = f"Left out {what} without {metric.name!r}: {by_arm}. {advice}"
     yield Diagnostic("missing", message, severe=is_uneven or bool(share > LARGE_SHARE))
 
 
-def sample_ratio(arms: Arms, planned: Any) -> Iterator[Diagnostic]:
+def sample_ratio(dataset: Dataset, planned: Any) -> Iterator[Diagnostic]:
     """Test the numbers randomized against the planned split; a split that fits draws no note."""
     if planned is None:
         return
-    assigned, what = arms.clusters or arms.assigned, "clusters" if arms.clusters else "units"
-    if isinstance(planned, Mapping):
-        planned = {
-            arms.codes.get(label_of(label), label): share for label, share in planned.items()
-        }
-        empty = [label_of(label) for label in planned if find_label(label, list(assigned)) is None]
-        assigned = assigned | dict.fromkeys(empty, 0)
-    counts = np.array(list(assigned.values()), float)
-    shares = _planned_shares(list(assigned), planned)
-    expected = shares * counts.sum()
-    pvalue = chdtrc(counts.size - 1, ((counts - expected) ** 2 / expected).sum())
-    if pvalue < _ALARM or not counts.all():
-        sizes = "; ".join(
-            f"{label!r} has {count:,} {what} for {due:,.0f} planned"
-            for (label, count), due in zip(assigned.items(), expected, strict=True)
+    sizes, shares = dataset.randomized(), _planned_shares(dataset, planned)
+    counts = np.array([sizes.get(label, 0) for label in shares], float)
+    expected = np.array(list(shares.values())) * counts.sum()
+    is_planned = expected > 0
+    statistic = ((counts - expected)[is_planned] ** 2 / expected[is_planned]).sum()
+    pvalue = chdtrc(max(is_planned.sum() - 1, 1), statistic) if not counts[~is_planned].any() else 0
+    if pvalue < ALARM or not counts[is_planned].all():
+        what = "units" if dataset.clusters is None else "clusters"
+        arms = "; ".join(
+            f"{label!r} has {count:,.0f} {what} for {due:,.0f} planned"
+            for label, count, due in zip(shares, counts, expected, strict=True)
         )
         yield Diagnostic(
             "sample_ratio",
-            f"The arms do not match the planned split (p = {pvalue:.2g}): {sizes}. Find the fault "
+            f"The arms do not match the planned split (p = {pvalue:.2g}): {arms}. Find the fault "
             "in assignment or logging before trusting any estimate.",
             severe=True,
         )
 
 
-def _planned_shares(labels: list[str], planned: Any) -> np.ndarray[Any, Any]:
+def _planned_shares(dataset: Dataset, planned: Any) -> dict[str, float]:
+    """Return the share of each arm in the data, then of each planned arm that is not."""
+    labels = list(dataset.labels.values())
     if isinstance(planned, str) and planned == "equal":
-        planned = dict.fromkeys(labels, 1)
+        planned = {label: dataset.pooled.get(label, 1) for label in labels}
     given = planned if isinstance(planned, Mapping) else {}
-    shares = {find_label(label, labels): share for label, share in given.items()}
-    if set(shares) == set(labels) and len(given) == len(labels):
-        weights = finite_vector([shares[label] for label in labels], "planned_split")
-        if weights.min() > 0:
-            return np.asarray(weights / weights.sum())
-    raise PartreatError(
-        f"The planned split must be 'equal', or give a positive share to each of {listed(labels)} "
-        "and to no other arm."
-    )
+    weights = finite_vector(list(given.values()), "planned_split") if given else np.zeros(0)
+    aliases = {label_key(alias): label for alias, label in dataset.aliases.items()}
+    shares: dict[str, float] = {}
+    for name, weight in zip(given, weights, strict=True):
+        name = aliases.get(label_key(name), name)
+        label = find_label(name, labels) or label_of(name)
+        shares[label] = shares.get(label, 0.0) + weight
+    is_distinct = len(shares) == len(given) or bool(dataset.pooled)
+    if not (is_distinct and set(labels) <= set(shares) and weights.min() >= 0 and weights.any()):
+        raise PartreatError(
+            f"The planned split must be 'equal', or give one share to each of {listed(labels)}. "
+            "No share may be negative."
+        )
+    return {label: shares[label] / weights.sum() for label in dict.fromkeys((*labels, *shares))}

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._design.rows import Rows
 from partreat_py._fitting.result import Estimate
+from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.ledger import Ledger
@@ -28,33 +28,73 @@ class Rung:
 class Contrast:
     """One outcome in one treated arm against the control arm.
 
-    `rungs` has the `answer` first, and `listed` names those that the results list. `design` has
-    the rows if they are clustered or stratified, which `has_design` says also of an engine's.
+    `rungs` has the `answer` first, and `listed` names those that the results list.
     """
 
     outcome: str
     control: str
     treated: str
-    samples: tuple[Sample, Sample]
+    experiment: Experiment
     rungs: dict[str, Rung]
     listed: tuple[str, ...]
     answer: Rung
-    design: Rows | None = None
-    has_design: bool = False
 
     @property
     def title(self) -> str:
         return f"{self.outcome}: {self.treated} against {self.control}"
 
+    @property
+    def samples(self) -> tuple[Sample, Sample]:
+        return self.experiment.control, self.experiment.treated
+
     def diagnostics(self) -> list[Diagnostic]:
         """Return the findings of all methods, each once, the severe ones first."""
-        found: dict[tuple[str, str], Diagnostic] = {}
+        notes: dict[tuple[str, str], Diagnostic] = {}
         for note in (note for rung in self.rungs.values() for note in rung.estimate.diagnostics):
             # Every method names the same outlier, and the answer's note comes first.
             key = note.code, "" if note.code == "outlier" else note.message
-            first = found.setdefault(key, note)
-            found[key] = replace(first, severe=first.severe or note.severe)
-        return sorted(found.values(), key=lambda note: not note.severe)
+            first = notes.setdefault(key, note)
+            notes[key] = replace(first, severe=first.severe or note.severe)
+        return sorted(notes.values(), key=lambda note: not note.severe)
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """A contrast's answer in each segment of the column `by`, and a test that they differ.
+
+    Attributes
+    ----------
+    segments
+        The estimate of each segment. Its `adjusted` p-value allows for all segments' estimates.
+    unestimated
+        Why each other segment has none, as words that follow "it".
+    pvalue, adjusted
+        The test's p-value, and that corrected for the other breakdowns; None with one segment.
+    compares_lifts
+        Whether the test is of the lifts; it is of the effects if the contrast has no lift.
+    """
+
+    contrast: Contrast
+    by: str
+    segments: dict[str, Rung]
+    unestimated: dict[str, str]
+    pvalue: float | None
+    adjusted: float | None
+    compares_lifts: bool
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """Name the segments that have no estimate, and those whose estimate is in doubt."""
+        notes = [
+            Diagnostic("segments", f"Segment {label!r} of {self.by!r} {why}, so it is left out.")
+            for label, why in self.unestimated.items()
+        ]
+        told = {note.code for note in self.contrast.answer.estimate.diagnostics if note.severe}
+        for label, rung in self.segments.items():
+            for note in rung.estimate.diagnostics:
+                if note.severe and note.code not in told:
+                    message = f"In segment {label!r} of {self.by!r}: {note.message}"
+                    notes.append(replace(note, message=message))
+        return notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,13 +105,14 @@ class Findings:
     """
 
     contrasts: tuple[Contrast, ...]
+    breakdowns: tuple[Breakdown, ...]
     notes: tuple[tuple[str | None, Diagnostic], ...]
     request: Request
     ledgers: dict[str, Ledger]
     correction: str
     rule: IntervalRule
     sequential: int | None = None
-    options: tuple[str, ...] = field(default=())
+    options: tuple[str, ...] = ()
 
     @property
     def is_adjusted(self) -> bool:

@@ -131,11 +131,11 @@ def _modelled(contrast: Contrast) -> Rung | None:
 def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
     """Plot the effect at each quantile, and what the paper's model makes of it."""
     u = _levels(contrast)
-    curve = effect_curve(*contrast.samples, u, rule.level, rows=contrast.design)
+    curve = effect_curve(*contrast.samples, u, rule.level, rows=contrast.experiment.rows)
     axes.plot(u, curve.effect, color=BLUE, label="observed", gid="treated")
     seen = [curve.effect, np.zeros(1)]
     # The band is for one look, and needs the rows of a design.
-    if rule.progress is None and contrast.has_design == (contrast.design is not None):
+    if rule.progress is None and (contrast.experiment.rows or not contrast.experiment.has_design):
         band = f"{100 * rule.level:g}% band, all quantiles at once"
         axes.fill_between(
             u, curve.low, curve.high, color=BLUE, alpha=0.18, lw=0, label=band, gid="band"

@@ -142,7 +142,7 @@ def rungs_table(contrast: Contrast, findings: Findings) -> Display:
         assumes = rung.model.sameness if rung.estimate.assumption else "nothing"
         rows.append([method, *effect_cells(rung.estimate, rule), assumes])
     answer = contrast.answer.estimate
-    if findings.request.covariates:
+    if findings.request.covariates.get(contrast.outcome):
         rows.append(["unadjusted mean", *effect_cells(answer.difference_in_means, rule), "nothing"])
     sizes = f"{answer.n_treated:,} treated, {answer.n_control:,} control"
     if answer.n_clusters:
@@ -199,7 +199,7 @@ def analysed(findings: Findings) -> list[str]:
     for outcome, ledger in findings.ledgers.items():
         accounts.setdefault(str(ledger), []).append(outcome)
     said = [f"{', '.join(outcomes)}: {account}." for account, outcomes in accounts.items()]
-    randomized = request.cluster or request.unit
+    randomized = " and ".join(request.cluster) or request.unit
     design = (
         "Each row is taken as" if request.count is None else f"Rows count ({request.count!r}) as"
     )
@@ -208,8 +208,8 @@ def analysed(findings: Findings) -> list[str]:
     if request.strata:
         design += f", within strata of {' and '.join(map(repr, request.strata))}"
     said.append(f"{design}.")
-    if request.covariates:
-        said.append(f"Adjusted for {', '.join(request.covariates)}.")
+    if request.covariate_columns:
+        said.append(f"Adjusted for {', '.join(request.covariate_columns)}.")
     if findings.is_adjusted:
         said.append(
             f"Adjusted p-values allow for {len(findings.contrasts)} comparisons "

@@ -1,1 +1,1 @@
-"""From a file, a table or an engine to arms."""
+"""From a file, a table or an engine to the sums of each arm. Nothing here knows of fitting."""

@@ -75,8 +75,9 @@ def test_rows_that_are_no_units_are_counted(saved, kind, reader):
     assert "skipped_rows" in assert_clean(saved([HEADER, *lines]), left_out, engine=reader)
 
 
+@ENGINES
 @pytest.mark.parametrize("order", [1, -1])
-def test_subtotals_of_any_grouping(saved, order):
+def test_subtotals_of_any_grouping(saved, order, reader):
     lines = []
     for start in range(0, 400, 50):
         lines += [
@@ -84,9 +85,7 @@ def test_subtotals_of_any_grouping(saved, order):
             f"{CLEAN['arm'][start]},day,{Y[start : start + 50].sum()}",
         ]
     path = saved([HEADER, *[*lines, f"all,,{Y.sum()}"][::order]])
-    assert_clean(path, {"total": 9})
-    with pytest.raises(pt.PartreatError, match="subtotals"):
-        analysed(path, engine="duckdb")
+    assert_clean(path, {"total": 9}, engine=reader)
 
 
 @pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")

@@ -1,19 +1,15 @@
-"""Derive numbers, categories and ids from a column, whatever its source."""
+"""Derive numbers from a column, whatever its source."""
 
 from __future__ import annotations
 
 import datetime
 import re
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_real
-from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.rows import Covariate
-from partreat_py._sources.columns.labels import label_key, label_of
+from partreat_py._base.types import Floats
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.number_text import (
     Written,
@@ -138,50 +134,6 @@ def missing_codes(request: Request) -> list[float]:
     ]
     codes = [float(number.plain(str(mark))) for number, mark in zip(written, marks, strict=True)]
     return sorted({*codes, *(float(np.float32(code)) for code in codes if abs(code) < 3e38)})
-
-
-def category_key(cell: object, request: Request) -> str:
-    """Return the form in which all spellings of a category are equal; "" if it is missing."""
-    key = label_key(cell)
-    return "" if key in map(label_key, request.missing) else key
-
-
-def covariate_of(column: Column, request: Request, delimiter: str | None) -> Covariate:
-    """Return a covariate as numbers, or as categories if it is text or mostly labelled."""
-    if column.values.dtype.kind == "M":
-        raise PartreatError(f"Covariate {column.name!r} holds dates. Convert it to numbers first.")
-    if column.labels:
-        cells = column.distinct[1]
-        is_number = sum(cell in column.labels for cell in cells) <= len(cells) / 2
-    elif column.is_categorical or column.is_numeric:
-        is_number = not column.is_categorical
-    else:
-        is_number = not ParsedCells(column, request, delimiter).is_mostly_text()
-    if is_number:
-        return Covariate(column.name, numbers_of(column, request, delimiter)[0])
-    codes, cells = column.distinct
-    keys = [category_key(column.labels.get(cell, cell), request) for cell in cells]
-    levels, places = np.unique([*keys, ""], return_inverse=True)
-    return Covariate(column.name, places[codes], levels.size)
-
-
-def absent_ids(request: Request, *, among_numbers: bool) -> set[str]:
-    """Return what stands for a missing id. Among words, NA is left as the region it may be."""
-    marks = {"", "NULL", "null", "NaN", "nan", "None", "\\N", "#N/A", "N/A", "n/a", "<NA>"}
-    return marks | set(map(label_of, request.missing)) | ({"NA", "."} if among_numbers else set())
-
-
-def ids_of(column: Column, request: Request) -> Indices:
-    """Number the ids, with -1 for a missing one. Letter case keeps ids apart."""
-    if column.is_numeric:
-        codes, values = pd.factorize(column.values)
-        is_absent: Mask = np.isin(np.asarray(values, np.float64), missing_codes(request))
-        return np.where(np.append(is_absent, True)[codes], -1, codes)
-    codes, cells = column.distinct
-    keys: Any = pd.Series([c.strip() if isinstance(c, str) else c for c in cells], dtype=object)
-    is_number = [bool(re.fullmatch(r"-?[0-9.]+", str(key))) for key in keys[:100]]
-    absent = absent_ids(request, among_numbers=sum(is_number) >= len(is_number) / 2)
-    return np.append(pd.factorize(keys.mask(keys.isin(absent)))[0], -1)[codes]
 
 
 def require_finite_outcomes(name: str, infinite: int) -> None:

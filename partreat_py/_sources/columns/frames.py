@@ -10,35 +10,47 @@ import narwhals as nw
 import pandas as pd
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._sources.columns.table import Column, Table, stored
+from partreat_py._sources.columns.table import Column, Table, stored, table_of
 from partreat_py._sources.request import Request
 
 
 def from_frame(data: Any, request: Request) -> Table:
     """Read a pandas, Polars or Arrow table, or a mapping of columns."""
     if isinstance(data, pd.DataFrame):
-        found = request.positions(list(data.columns))
-        return Table({name: stored(name, data.iloc[:, k]) for name, k in found.items()})
+        header = list(data.columns)
+        return table_of(request, header, lambda name, k, n: stored(name, data.iloc[:n, k]))
     if isinstance(data, Mapping):
-        values = list(data.values())
-        given = {name: values[k] for name, k in request.positions(list(data)).items()}
-        table = Table({name: _vector(name, v) for name, v in _aligned(given).items()})
-        if len({len(column.values) for column in table.columns.values()}) > 1:
-            raise PartreatError("The columns differ in length. Give each one value per unit.")
-        return table
-    if (arrow := sys.modules.get("pyarrow")) is not None:
-        data = data.read_all() if isinstance(data, arrow.RecordBatchReader) else data
-        if isinstance(data, arrow.Table | arrow.RecordBatch):
-            found = request.positions(data.schema.names)
-            return Table({name: from_arrow(name, data.column(k)) for name, k in found.items()})
+        return _from_mapping(data, request)
+    arrow = sys.modules.get("pyarrow")
+    if arrow is not None and isinstance(data, arrow.Table | arrow.RecordBatch):
+        header = data.schema.names
+        return table_of(request, header, lambda name, k, n: from_arrow(name, data.column(k)[:n]))
     frame = nw.from_native(data, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
         raise PartreatError(
             f"The data is a {type(data).__name__}. Pass a path, a pandas, Polars or Arrow "
             "table, or a DuckDB, Spark or Ibis one; for two vectors use estimate()."
         )
-    found = request.positions(frame.columns)
-    return Table({name: from_series(name, frame[:, k]) for name, k in found.items()})
+    return table_of(request, frame.columns, lambda name, k, n: from_series(name, frame[:n, k]))
+
+
+def _from_mapping(data: Mapping[Any, Any], request: Request) -> Table:
+    vectors, places = list(data.values()), request.positions(list(data))
+    named = _aligned({name: vectors[places[name]] for name in request.columns})
+    first = next(iter(named.values()))
+
+    def take(name: str, k: int, rows: int | None) -> Column:
+        if name in named:
+            return _vector(name, named[name])
+        other = _aligned({"first": first, "other": vectors[k]})["other"]
+        if len(other) != len(first):
+            raise PartreatError("This is no column of the table.")
+        return _vector(name, other.iloc[:rows] if isinstance(other, pd.Series) else other[:rows])
+
+    table = table_of(request, list(data), take)
+    if len({len(table.columns[name].values) for name in named}) > 1:
+        raise PartreatError("The columns differ in length. Give each one value per unit.")
+    return table
 
 
 def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
@@ -77,6 +89,11 @@ def from_arrow(name: str, array: Any) -> Column:
 
 
 def from_series(name: str, series: nw.Series[Any]) -> Column:
+    """Convert a series of any frame library without losing nulls or digits."""
+    if series.dtype in (nw.Int128, nw.UInt128):
+        # NumPy has no such type, and the library may crash on finding that out.
+        texts = series.cast(nw.String).to_list()
+        return stored(name, pd.Series([text and int(text) for text in texts], dtype=object))
     if series.dtype.is_integer() and series.null_count():
         masked = series.fill_null(0).to_numpy(), series.is_null().to_numpy()
         return stored(name, pd.arrays.IntegerArray(*masked))

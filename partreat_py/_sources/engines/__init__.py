@@ -1,1 +1,1 @@
-"""Summaries that a query engine computes."""
+"""The back end for query engines, on narwhals."""

@@ -12,12 +12,10 @@ from typing import Any
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
-from partreat_py._sources.arms import Arms
-from partreat_py._sources.columns.labels import require_few_labels
 from partreat_py._sources.columns.names import folded
+from partreat_py._sources.columns.table import Table
 from partreat_py._sources.engines.duckdb_text import text_relation
-from partreat_py._sources.engines.remote import Remote
-from partreat_py._sources.engines.summary import summarise
+from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.files.folders import files_of, partitions_of
 from partreat_py._sources.files.formats import read_parquet
 from partreat_py._sources.files.packing import Source, usable_memory
@@ -26,8 +24,7 @@ from partreat_py._sources.request import Request
 
 # Loading a file takes up to about this many times its unpacked size, and Parquet more.
 _GROWTH, _PARQUET_GROWTH = 4, 16
-_FIRST_ROWS = 10_000
-_TICKS = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def needs_duckdb(path: Path) -> bool:
@@ -59,74 +56,78 @@ def _close(connection: Any, folder: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-def opened_in_duckdb(path: Path, request: Request) -> list[Arms]:
-    """Summarise the files, and turn DuckDB's errors into ours."""
+def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
+    """Open the files; return also what their reader has seen of them."""
     duckdb = require("duckdb", "duckdb", "Reading a folder, a glob or a very large file")
     root, files = files_of(path)
     partitions = [partitions_of(root, file) for file in files]
-    database, encoding = _Database(duckdb), None
+    database, seen, categorical = _Database(duckdb), Table({}), frozenset[str]()
+    db = database.connection
     with reading(path):
         reader = reader_of(Source.of(files[0], request.table))
         if reader is None:
-            relation, units, skipped, encoding = text_relation(
-                duckdb, database.connection, files, partitions, request
-            )
+            relation, units, seen = text_relation(duckdb, db, files, partitions, request)
         elif reader is read_parquet:
-            (relation, units), skipped = (
-                _parquet(database.connection, files, partitions, request),
-                0,
-            )
+            relation, units, categorical = _parquet(db, files, partitions, request)
         else:
             raise PartreatError(
                 "DuckDB is given Parquet and delimited text only. Read one file with "
                 "engine='memory', or convert the files."
             )
-        columns = {name: f"c{k}" for k, name in enumerate(units)}
-        remote = Remote.of(relation, Request(tuple(columns.values())))
-        known = {name: unit or remote.units.get(columns[name]) for name, unit in units.items()}
-        remote = Remote(
-            remote.frame, columns, {n: u for n, u in known.items() if u}, skipped, database
-        )
-        return [replace(arms, guessed_encoding=encoding) for arms in summarise(remote, request)]
+        frame = EngineFrame.of(relation, request, {name: k for k, name in enumerate(units)})
+    units = {name: unit or frame.time_unit(name) for name, unit in units.items()}
+    return replace(frame, time_units=units, categorical=categorical, holder=database), seen
 
 
 def _parquet(
     db: Any, files: list[Path], partitions: list[dict[str, str | None]], request: Request
-) -> tuple[Any, dict[str, str | None]]:
-    """Return the needed columns as c0, c1 and so on, and each one's name and unit."""
+) -> tuple[Any, dict[str, str | None], frozenset[str]]:
+    """Return the needed columns as c0, c1 and so on, each name's unit, and the categorical ones.
+
+    Parquet knows neither durations nor categories, so these come from Arrow's schema in the files.
+    """
     arrow = require("pyarrow", "parquet", "Reading Parquet")
-    schema = require("pyarrow.parquet", "parquet", "Reading Parquet").read_schema(files[0])
-    names = [glob.escape(str(file)) for file in files]
+    read_schema = require("pyarrow.parquet", "parquet", "Reading Parquet").read_schema
+    schema, paths = read_schema(files[0]), _list_of([glob.escape(str(file)) for file in files])
     # DuckDB would take partitions from any folder in the path, so they are joined on here.
-    query = (
-        "FROM read_parquet($1, union_by_name = true, hive_partitioning = false, filename = '\1')"
-    )
-    relation = db.sql(query.replace("$1", _list_of(names)))
+    options = "union_by_name = true, hive_partitioning = false, filename = '\1'"
+    relation = db.sql(f"FROM read_parquet({paths}, {options})")
     header = [*schema.names, *relation.columns[len(schema.names) : -1]]
-    keys = [
-        k
-        for k in dict.fromkeys(k for own in partitions for k in own)
-        if folded(k) not in map(folded, header)
-    ]
-    found = request.positions([*header, None, *keys])
-    if max(found.values()) > len(header):
-        folders = {f"\1{j}": [own.get(key) for own in partitions] for j, key in enumerate(keys)}
-        db.register("folders", arrow.table(folders | {"\2": list(map(str, files))}))
-        relation = relation.join(db.table("folders"), '"\1" = "\2"')
-    cells, units = [], dict[str, str | None].fromkeys(found)
-    for j, (name, k) in enumerate(found.items()):
-        cell = f"#{k + 1}"
-        # Parquet has no durations, so DuckDB sees ticks where Arrow's own schema has the unit.
-        if k < len(schema.names) and arrow.types.is_duration(kind := schema.types[k]):
-            cell, units[name] = f"{cell} / {_TICKS[kind.unit]}", "seconds"
-        elif k > len(header) and name in request.covariates:
-            cell = f"{cell}::VARCHAR"
+    keys = dict.fromkeys(key for own in partitions for key in own)
+    keys = {key: None for key in keys if folded(key) not in map(folded, header)}
+    places = request.positions([*header, *keys])
+    of_file: dict[str, list[Any]] = {}
+    cells, units, categorical = [], dict[str, str | None].fromkeys(places), set()
+    for j, (name, k) in enumerate(places.items()):
+        cell, own = f"#{k + 1}", f"\1{j}"
+        kind = schema.types[k] if k < len(schema.names) else arrow.null()
+        if k >= len(header):
+            key = list(keys)[k - len(header)]
+            of_file[own] = arrow.array([folders.get(key) for folders in partitions], arrow.string())
+            cell = f'"{own}"' if name in request.columns else "NULL::VARCHAR"
+        elif arrow.types.is_duration(kind) and name in request.columns:
+            of_file[own] = [_ticks(read_schema(file), header[k], file) for file in files]
+            cell, units[name] = f'{cell} / "{own}"', "seconds"
+        elif arrow.types.is_dictionary(kind):
+            categorical.add(name)
         cells.append(f"{cell} c{j}")
-    relation = relation.project(", ".join(cells))
-    if request.arm is not None:
-        first = relation.project(f"c{list(found).index(request.arm)}").limit(_FIRST_ROWS).fetchall()
-        require_few_labels({cell for (cell,) in first if cell.__hash__}, request.arm)
-    return relation, units
+    if any("\1" in cell for cell in cells):
+        db.register("files", arrow.table(of_file | {"\2": list(map(str, files))}))
+        relation = relation.join(db.table("files"), '"\1" = "\2"')
+    return relation.project(", ".join(cells)), units, frozenset(categorical)
+
+
+def _ticks(schema: Any, name: str, file: Path) -> float:
+    """Return how many of a file's ticks make a second."""
+    if name not in schema.names:
+        return 1.0
+    kind = schema.field(name).type
+    if not str(kind).startswith(("duration", "null")):
+        raise PartreatError(
+            f"Column {name!r} is a duration in some files, but not in {file.name!r}. Store it in "
+            "one way."
+        )
+    return _TICKS[getattr(kind, "unit", "s")]
 
 
 def _list_of(texts: list[str]) -> str:

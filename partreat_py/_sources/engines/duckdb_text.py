@@ -13,20 +13,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.cells import ParsedCells, numbers_of
-from partreat_py._sources.columns.furniture import header_rows
-from partreat_py._sources.columns.names import folded
-from partreat_py._sources.columns.table import Column
-from partreat_py._sources.engines.remote import MOST_ROWS
+from partreat_py._sources.columns.headers import header_rows
+from partreat_py._sources.columns.names import NoColumnError, folded
+from partreat_py._sources.columns.table import Table, unnumbered
+from partreat_py._sources.engines.queries import MOST_ROWS
 from partreat_py._sources.files.packing import Source
-from partreat_py._sources.files.text import as_table, blank_lines, in_each_encoding, text_pieces
+from partreat_py._sources.files.text import (
+    LARGE_FILE,
+    as_table,
+    blank_lines,
+    first_rows,
+    in_each_encoding,
+    text_pieces,
+)
 from partreat_py._sources.files.text_layout import Layout
-from partreat_py._sources.request import Request
-from partreat_py._sources.totals import starts_with_subtotals
+from partreat_py._sources.request import GLANCED_ROWS, Request
 
 _MOST_SHAPES = 20_000
 # DuckDB's own parser is slow to start on wider files.
@@ -39,10 +44,14 @@ def text_relation(
     files: list[Path],
     partitions: list[dict[str, str | None]],
     request: Request,
-) -> tuple[Any, dict[str, str | None], int, str | None]:
-    """Return the columns as c0, c1...; each name's unit; rows of headers; a guessed encoding."""
+) -> tuple[Any, dict[str, str | None], Table]:
+    """Return the columns as c0, c1 and so on, each name's unit, and what was seen of the files.
+
+    Of large files only the named columns are loaded, and the first rows stand for the others.
+    """
     names: list[str] = []
-    skipped, layouts = 0, list[Layout]()
+    skipped, layouts, seen = 0, list[Layout](), Table({})
+    is_large = sum(Source.of(file, request.table).size for file in files) > LARGE_FILE
     for file, folders in zip(files, partitions, strict=True):
         source = Source.of(file, request.table)
         if len(files) > 1 and not source.size:
@@ -52,7 +61,9 @@ def text_relation(
             layout: Layout, source: Source = source, folders: Any = folders
         ) -> tuple[Layout, int]:
             if not names:
-                names.extend(dict.fromkeys((*request.columns, *layout.positions)))
+                names.extend(
+                    dict.fromkeys((*request.columns, *(() if is_large else layout.positions)))
+                )
                 db.execute(
                     f"CREATE TABLE cells ({', '.join(f'c{k} VARCHAR' for k in range(len(names)))})"
                 )
@@ -61,13 +72,15 @@ def text_relation(
         try:
             layout, described = in_each_encoding(source, request, load, tuple(folders))
         except PartreatError as error:
-            if len(files) == 1:
+            if len(files) == 1 or (isinstance(error, NoColumnError) and not layouts):
                 raise
             raise PartreatError(f"In {file.name!r}: {error} Every file needs the header.") from None
+        if is_large and not layouts and request.arm in (None, *layout.positions):
+            seen = as_table(first_rows(source, layout, GLANCED_ROWS), layout)
         skipped, layouts = skipped + described, [*layouts, layout]
     if not layouts:
         raise PartreatError("The files are empty. Check the export.")
-    named = [name for name in (*request.outcomes, request.arm) if name is not None]
+    named = [name for name in (*request.outcome_columns, request.arm) if name is not None]
     repeats = " AND ".join(
         f"lower(trim(c{names.index(name)}, ' \ufeff')) = lower(?)" for name in named
     )
@@ -78,18 +91,15 @@ def text_relation(
     cells, joins, units = [], "", dict[str, str | None].fromkeys(names)
     for k, name in enumerate(names):
         cell = f"c{k}"
-        if name in (*request.numbers, *request.covariates):
-            has_arm = "true" if request.arm is None else f"trim(c{names.index(request.arm)}) != ''"
+        if name in (*request.numbers, *request.covariate_columns):
+            tests = [f"trim(c{names.index(n)}) != ''" for n in (request.arm, request.unit) if n]
+            has_arm = f"({' OR '.join(tests)})" if request.arm else "true"
             cell, join, units[name] = _as_numbers(db, k, name, has_arm, delimiter, request)
             joins += join
         cells.append(f"{cell} c{k}")
     guesses = [layout.encoding for layout in layouts if layout.is_guess]
-    return (
-        db.sql(f"SELECT {', '.join(cells)} FROM cells{joins}"),
-        units,
-        skipped,
-        next(iter(guesses), None),
-    )
+    seen = replace(seen, header_rows=skipped, guessed_encoding=next(iter(guesses), None))
+    return db.sql(f"SELECT {', '.join(cells)} FROM cells{joins}"), units, seen
 
 
 def _insert(
@@ -106,11 +116,8 @@ def _insert(
     constants = [None if n in layout.positions else by_name.get(folded(n)) for n in names]
     own = replace(request, arm=request.arm if request.arm in layout.positions else None)
     [start] = db.execute("SELECT coalesce(max(rowid) + 1, 0) FROM cells").fetchone()
-    pieces = text_pieces(source, layout, rows=1000)
-    head = as_table(next(pieces), layout)
-    pieces.close()
+    head = as_table(first_rows(source, layout, 1000), layout)
     described = int(np.logical_and.accumulate(header_rows(head, own)).sum())
-    _require_no_subtotals(head.where(np.arange(len(head)) >= described).columns, request)
 
     def insert(origin: str, *arguments: Any, where: str = "true") -> None:
         cells = (
@@ -142,7 +149,11 @@ def _insert(
     db.begin()
     try:
         for piece in text_pieces(source, layout):
-            cells = {f"t{k}": piece[name].iloc[skip:] for name, k in layout.positions.items()}
+            cells = {
+                f"t{k}": piece[name].iloc[skip:]
+                for name, k in layout.positions.items()
+                if name in names
+            }
             db.register(
                 "piece", arrow.table({n: arrow.array(c, arrow.string()) for n, c in cells.items()})
             )
@@ -163,21 +174,6 @@ def _insert(
     return described
 
 
-def _require_no_subtotals(head: dict[str, Column], request: Request) -> None:
-    """Refuse what only the order of the rows shows, since an engine does not keep it."""
-    for name in (name for name in request.outcomes if name in head):
-        values = pd.to_numeric(head[name].values, errors="coerce").fillna(0).to_numpy(np.float64)
-        if starts_with_subtotals(values):
-            raise PartreatError(
-                f"Column {name!r} has subtotals among its rows. Export it without them, or pass "
-                "engine='memory', which leaves them out."
-            )
-
-
-def _unnumbered(name: str, cells: list[str]) -> Column:
-    return Column(name, pd.Series(cells, [0] * len(cells), object))
-
-
 def _as_numbers(
     db: Any, k: int, name: str, has_arm: str, delimiter: str, request: Request
 ) -> tuple[str, str, str | None]:
@@ -188,9 +184,9 @@ def _as_numbers(
         f"GROUP BY {shape} ORDER BY 3 DESC, 1 LIMIT {_MOST_SHAPES}"
     ).fetchall()
     seen = ParsedCells(
-        _unnumbered(name, [cell for row in shapes for cell in row[:2]]), request, delimiter
+        unnumbered(name, [cell for row in shapes for cell in row[:2]]), request, delimiter
     )
-    if name in request.covariates and seen.is_mostly_text(
+    if name in request.covariate_columns and seen.is_mostly_text(
         np.repeat([float(r[2]) for r in shapes], 2)
     ):
         return f"c{k}", "", None
@@ -209,7 +205,7 @@ def _as_numbers(
     if not others:
         return f"{number} END", "", None
     written = [cell for (cell,) in others]
-    values, unit = numbers_of(_unnumbered(name, written), replace(request, decimal=mark), delimiter)
+    values, unit = numbers_of(unnumbered(name, written), replace(request, decimal=mark), delimiter)
     arrow = require("pyarrow", "duckdb", "Loading text into DuckDB")
     db.register(f"read{k}", arrow.table({f"cell{k}": written, f"value{k}": values}))
     db.execute(f"CREATE TABLE numbers{k} AS FROM read{k}")

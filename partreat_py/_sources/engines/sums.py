@@ -1,220 +1,188 @@
-"""Have an engine take the sums from which linear estimates follow, under any design."""
+"""The `Sums` of a frame in an engine. The number of scans does not grow with what is asked."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import narwhals as nw
 import numpy as np
-import pandas as pd
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.inputs import infinite_error
-from partreat_py._base.types import Floats
 from partreat_py._design.assignment import lone_strata
-from partreat_py._design.covariates import MOST_INDICATORS
-from partreat_py._design.moments import Cells, Moments
-from partreat_py._design.terms import Measured, Term
-from partreat_py._models.experiment import Experiment
-from partreat_py._samples.outcomes import Outcomes
-from partreat_py._sources.engines import remote as engine
-from partreat_py._sources.engines.remote import Frame, Remote
-from partreat_py._sources.request import Request
-
-
-def engine_trial(
-    remote: Remote,
-    frame: Frame,
-    categories: dict[str, bool],
-    request: Request,
-    labels: list[str],
-    outcomes: dict[str, Outcomes],
-    control: str,
-    treated: str,
-) -> Experiment:
-    """Join two arms with units that stay in the engine."""
-    places = [labels.index(control), labels.index(treated)]
-    frame = frame.filter(nw.col("arm").is_in(places) & ~nw.col("y").is_null())
-    frame = frame.with_columns(z=(nw.col("arm") == places[1]).cast(nw.Float64))
-    strata, notes = [f"s{k}" for k in range(len(request.strata))], []
-    if strata:
-        cells = frame.group_by(strata).agg(n=nw.len(), share=nw.col("z").mean())
-        is_lone = (nw.col("share") == 0) | (nw.col("share") == 1)
-        lone = is_lone.cast(nw.Int64)
-        counts = cells.select(k=lone.sum(), lost=(lone * nw.col("n")).sum(), n=nw.col("n").sum())
-        if (found := [int(count) for count in engine.fetch(counts).iloc[0]])[0]:
-            notes.append(lone_strata(*found))
-            frame = frame.join(cells.filter(~is_lone).select(strata), on=strata, how="semi")
-    covariates = dict(zip(categories, request.covariates, strict=True))
-    units = EngineUnits(remote, frame, covariates, categories, strata, request.cluster is not None)
-    return Experiment.of(outcomes[control], outcomes[treated], units, tuple(notes))
-
-
-def _numbers(query: Frame) -> pd.DataFrame:
-    return engine.fetch(query).astype(np.float64)
+from partreat_py._design.moments import Cells
+from partreat_py._design.terms import Measured, Term, Units
+from partreat_py._samples.outcomes import Summary
+from partreat_py._samples.sample import Sample
+from partreat_py._sources.backend import Arm, Pair, Roles, Selection
+from partreat_py._sources.columns.cells import require_finite_outcomes
+from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.buckets import Bucketed, bucketed
+from partreat_py._sources.engines.cells import Order, cells_of
+from partreat_py._sources.engines.covariates import Adjustment, CovariateSummaries
+from partreat_py._sources.engines.frame import EngineFrame
+from partreat_py._sources.engines.queries import engine_errors, flag, require_unchanged
+from partreat_py._sources.engines.stack import Job, stacked
 
 
 @dataclass(frozen=True, eq=False)
 class EngineUnits:
-    """The rows of two arms, with `z` as the arm; `remote` is held for its connection."""
+    """The units of two arms that stay in an engine, less those whose outcome is `left_out`."""
 
-    remote: Remote
-    frame: Frame
-    covariates: dict[str, str]
-    categories: dict[str, bool]
-    strata: list[str]
-    is_clustered: bool
-    _measured: dict[tuple[Term, ...], Measured] = field(default_factory=dict, init=False)
+    sums: EngineSums
+    selection: Selection
+    rows: Job
+    samples: tuple[Sample, Sample]
+    adjustment: Adjustment
+    left_out: float | None = None
+
+    @property
+    def is_clustered(self) -> bool:
+        return bool(self.sums.roles.cluster)
 
     @property
     def has_design(self) -> bool:
-        return self.is_clustered or bool(self.strata)
+        return self.is_clustered or bool(self.sums.roles.strata)
 
     @property
     def is_ratio(self) -> bool:
-        return False
+        return self.selection.metric.denominator is not None
 
     def without(self, outcome: float) -> EngineUnits:
-        return replace(self, frame=self.frame.filter(nw.col("y") != outcome))
+        return replace(self, left_out=outcome)
 
     def measure(self, terms: Sequence[Term]) -> Measured:
-        if (key := tuple(terms)) not in self._measured:
-            self._measured[key] = self._measure(terms)
-        return self._measured[key]
-
-    def _measure(self, terms: Sequence[Term]) -> Measured:
-        frame, offered, absorbed = self.frame, [], {}
-        for column, name in self.covariates.items():
-            if not self.categories[column]:
-                offered += [(name, *pair) for pair in self._numeric_terms(column, name)]
-                continue
-            frame = frame.with_columns(nw.col(column).fill_null(""))
-            levels = engine.fetch(frame.group_by(column).agg(n=nw.len())).sort_values(column)
-            if len(levels) <= MOST_INDICATORS:
-                shares = levels["n"].astype(float) / int(levels["n"].sum())
-                for level, share in list(zip(levels[column], shares, strict=True))[1:]:
-                    indicator = (nw.col(column) == nw.lit(level)).cast(nw.Float64)
-                    offered.append(
-                        (name, indicator, Term(column, share, (share * (1 - share)) ** 0.5))
-                    )
-            elif self._varies_within_strata(frame, column):
-                absorbed[column] = self._absorbed_df(frame, column)
-        pairs = [(nw.col("y"), term) for term in terms] + [(x, term) for _, x, term in offered]
-        features = {f"f{k}": term.of(x, nw.Expr.log) for k, (x, term) in enumerate(pairs)}
-        frame, names = frame.with_columns(**features), list(features)
-        if absorbed:
-            frame = frame.with_columns(
-                **{f"{n}_taken": nw.lit(0.0).cast(nw.Float64) for n in (*names, "z")}
-            )
-            for column in absorbed:
-                frame = _with_category_means(frame, column, [*names, "z"])
-            names += [f"{name}_taken" for name in (*names, "z")]
+        adjustment = self.adjustment
         return Measured(
-            self._moments(frame, names),
+            self.sums.cells(self, terms).moments(),
             len(terms),
-            tuple((name, term) for name, _, term in offered),
-            tuple(self.covariates[column] for column in absorbed),
-            sum(absorbed.values()),
+            tuple(adjustment.terms),
+            tuple(name for name, _ in adjustment.absorbed),
+            adjustment.absorbed_df,
         )
 
-    def _numeric_terms(self, column: str, name: str) -> list[tuple[nw.Expr, Term]]:
-        x, logs = nw.col(column), nw.col("logs")
-        is_infinite = (x.abs() == float("inf")).fill_null(False)
-        frame = self.frame.with_columns(
-            nw.when(~is_infinite).then(x).alias(column),
-            logs=nw.when((x > 0) & ~is_infinite).then(x.clip(1e-307, None).log()),
-            infinite=is_infinite.cast(nw.Int64),
-        )
-        summary = {"n": nw.len(), "present": x.count(), "mean": x.mean(), "sd": x.std()}
-        summary |= {"least": x.min(), "log_mean": logs.mean(), "log_sd": logs.std()}
-        seen = _numbers(frame.select(nw.col("infinite").sum(), **summary)).fillna(0).iloc[0]
-        if seen["infinite"]:
-            raise infinite_error(f"Covariate {name!r}", int(seen["infinite"]), int(seen["n"]))
-        if not seen["present"]:
-            raise PartreatError(f"Covariate {name!r} has no values. Leave it out.")
-        spread = (float(seen["log_mean"]), float(seen["log_sd"])) if seen["least"] >= 0 else None
-        mean = float(seen["mean"])
-        sd = float(seen["sd"]) or 1.0
-        terms = [Term(column, mean, sd)]
-        if spread is not None and spread[1] > 0.3:
-            cut = float(np.exp(min(spread[0] + 1.2816 * spread[1], 700)))
-            terms += [Term(column, cut, sd, True), Term(column, cut, beyond=True, in_logs=True)]
-        found = [(x.fill_null(mean), term) for term in terms]
-        if share := float(1 - seen["present"] / seen["n"]):
-            found.append(
-                (x.is_null().cast(nw.Float64), Term(column, share, (share * (1 - share)) ** 0.5))
-            )
-        return found
 
-    def _varies_within_strata(self, frame: Frame, column: str) -> bool:
-        if not self.strata:
-            return True
-        ranges = frame.group_by(self.strata).agg(a=nw.col(column).min(), b=nw.col(column).max())
-        return not engine.fetch(ranges.filter(nw.col("a") != nw.col("b")).head(1)).empty
+@dataclass(eq=False)
+class EngineSums:
+    """`backend.Sums` describes each public method. What a request fetches is kept for its use."""
 
-    def _absorbed_df(self, frame: Frame, column: str) -> float:
-        """Count as `Rows.absorbed_df` does."""
-        if not self.is_clustered:
-            return float(_numbers(frame.select(nw.col(column).n_unique())).iloc[0].item() - 1)
-        n = nw.col("n")
-        both = frame.group_by(column, "cluster").agg(n=nw.len()).with_columns(n.cast(nw.Float64))
-        both = both.with_columns(terms=n * n / (n.sum().over(column) * n.sum().over("cluster")))
-        return float(_numbers(both.select(nw.col("terms").sum())).iloc[0].item() - 1)
+    frame: EngineFrame
+    roles: Roles
+    has_rows: bool = False
+    _arms: dict[Selection, Bucketed] = field(default_factory=dict)
+    # For pairs with a stratum that lacks an arm: such strata and rows, and the rest's samples.
+    _lone: dict[Selection, tuple[int, int]] = field(default_factory=dict)
+    _rest: dict[Selection, list[Bucketed]] = field(default_factory=dict)
+    _covariates: CovariateSummaries | None = None
+    _cells: dict[tuple[Selection, float | None, tuple[Term, ...]], Cells] = field(
+        default_factory=dict
+    )
 
-    def _moments(self, frame: Frame, names: list[str]) -> Moments:
-        """Fetch, for each cell, the sums of the clusters' sums and of their products."""
-        keys, k = [*self.strata, "z"], len(names)
-        frame = frame.with_columns(n=nw.lit(1.0).cast(nw.Float64))
-        columns, extra = [nw.col(name) for name in (*names, "n")], {}
-        weighted = columns
-        if self.is_clustered:
-            sizes = frame.group_by(keys).agg(size=nw.col("n").sum())
-            frame = frame.group_by(*keys, "cluster").agg(nw.col(*names, "n").sum())
-            share = nw.col("n") / nw.col("size")
-            room = nw.when(share < 1).then(1 / (1 - share).clip(1e-300, None)).otherwise(0.0)
-            frame = frame.join(sizes, on=keys).with_columns(h=share * share, room=room)
-            weighted, b = (
-                [column * nw.col("room") for column in columns],
-                nw.col("h") * nw.col("room"),
-            )
-            extra = {"h": nw.col("h"), "b": b, "bb": b * b}
-        pairs = list(itertools.combinations_with_replacement(range(k + 1), 2))
-        extra |= {f"p{i}_{j}": weighted[i] * columns[j] for i, j in pairs}
-        totals = nw.col(*names, "n", *extra).sum()
-        found = engine.fetch(frame.with_columns(**extra).group_by(keys).agg(totals, g=nw.len()))
-        found["stratum"] = found.groupby(self.strata).ngroup() if self.strata else 0
-        found = found[found.groupby("stratum")["z"].transform("size") == 2]
-        found = found.sort_values(["stratum", "z"])
+    def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
+        jobs = [Job(s.metric.column, s.arms, s.segment) for s in selections]
+        with engine_errors():
+            fetched = {
+                s: arm
+                for s, [arm] in zip(selections, bucketed(self.frame.query, jobs), strict=True)
+            }
+        for metric in dict.fromkeys(selection.metric for selection in selections):
+            own = [arm for s, arm in fetched.items() if s.metric == metric and s.segment is None]
+            require_finite_outcomes(metric.name, sum(arm.infinite for arm in own))
+            if any(arm.is_coarse for arm in own):
+                raise PartreatError(
+                    f"The values of {metric.name!r} lie in clusters too narrow and far apart to "
+                    "summarise. Load the columns into memory, or analyse each cluster by itself."
+                )
+        self._arms |= fetched
+        return {
+            selection: Arm(Summary(arm.sample) if arm.sample else None, arm.rows, arm.missing)
+            for selection, arm in fetched.items()
+        }
 
-        def cells(*wanted: str) -> Floats:
-            return found[list(wanted)].to_numpy(np.float64).reshape(-1, 2, len(wanted))
+    def prepare(self, selections: Sequence[Selection]) -> None:
+        with engine_errors():
+            if self.roles.strata and selections:
+                self._find_lone_strata(selections)
+            wanted = [
+                (self._rows_of(selection)._replace(column=covariate.column), covariate.is_category)
+                for selection in selections
+                for covariate in selection.metric.covariates
+            ]
+            numbers = [job for job, is_category in dict.fromkeys(wanted) if not is_category]
+            categories = [job for job, is_category in dict.fromkeys(wanted) if is_category]
+            self._covariates = CovariateSummaries(self.frame.query, self.roles, numbers, categories)
 
-        n = cells("n")[..., 0]
-        means, products = cells(*names) / n[..., None], np.zeros((len(n), 2, k + 1, k + 1))
-        rows, others = np.array(pairs).T
-        products[..., rows, others] = products[..., others, rows] = cells(
-            *(f"p{i}_{j}" for i, j in pairs)
-        )
-        # A cluster's sum of deviations is its sums less its size times the cell's means.
-        centring = np.concatenate(
-            (np.broadcast_to(np.eye(k), (*n.shape, k, k)), -means[..., None]), -1
-        )
-        squares = centring @ products @ centring.swapaxes(-1, -2)
-        divisors = n * (n if self.is_clustered else np.maximum(n - 1, 1))
-        return Cells(
-            n,
-            cells("g")[..., 0],
-            means,
-            lambda weights: np.einsum("jz,jzkl->zkl", weights / divisors, squares),
-            cells("h", "b", "bb").sum(axis=0).T if self.is_clustered else None,
-        ).moments()
+    def pair(self, selection: Selection) -> Pair:
+        arms = [self._arms[arm] for arm in selection.each_arm()]
+        notes = []
+        if selection in self._lone:
+            total = sum(arm.rows - arm.missing for arm in arms)
+            notes.append(lone_strata(*self._lone[selection], total))
+            arms = self._rest[selection]
+        control, treated = arms[0].sample, arms[1].sample
+        require_unchanged(control is not None and treated is not None)
+        assert control is not None
+        assert treated is not None
+        units = None
+        if self.roles.needs_units(selection.metric):
+            assert self._covariates is not None
+            rows = self._rows_of(selection)
+            adjustment = self._covariates.adjustment(selection.metric.covariates, rows)
+            units = EngineUnits(self, selection, rows, (control, treated), adjustment)
+        return Pair(Summary(control), Summary(treated), units, tuple(notes))
+
+    def measure(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
+        asked = [(units, tuple(terms)) for units, terms in wanted if isinstance(units, EngineUnits)]
+        if not asked:
+            return
+        orders = [
+            Order(u.rows, u.selection.metric.denominator, terms, u.adjustment, u.left_out)
+            for u, terms in asked
+        ]
+        with engine_errors():
+            fetched = cells_of(self.frame.query, self.roles, orders)
+        for (units, terms), cells in zip(asked, fetched, strict=True):
+            if units.left_out is None:
+                _require_same_rows(units, terms, cells)
+            self._cells[units.selection, units.left_out, terms] = cells
+
+    def cells(self, units: EngineUnits, terms: Sequence[Term]) -> Cells:
+        """Return what `measure` has fetched, or else scan for it."""
+        key = units.selection, units.left_out, tuple(terms)
+        if key not in self._cells:
+            self.measure([(units, terms)])
+        return self._cells[key]
+
+    def _rows_of(self, selection: Selection) -> Job:
+        """Describe a pair's rows as simply as possible, so that metrics can share a summary."""
+        column = selection.metric.column
+        has_gaps = any(self._arms[arm].missing for arm in selection.each_arm())
+        strata = self.roles.strata if self._lone else ()
+        return Job(column, selection.arms, selection.segment, column if has_gaps else None, strata)
+
+    def _find_lone_strata(self, selections: Sequence[Selection]) -> None:
+        z, strata = nw.col("z"), self.roles.strata
+        rows = stacked(self.frame.query, [self._rows_of(s) for s in selections], strata)
+        cells = rows.group_by("job", *strata).agg(n=nw.len(), least=z.min(), most=z.max())
+        lone = cells.filter(flag(nw.col("least") == nw.col("most")) == 1)
+        counts = lone.group_by("job").agg(strata=nw.len(), rows=nw.col("n").sum())
+        for k, n_strata, n_rows in queries.fetch_numbers(counts).to_numpy(np.int64).tolist():
+            self._lone[selections[k]] = n_strata, n_rows
+        if self._lone:
+            rest = bucketed(self.frame.query, [self._rows_of(s) for s in self._lone])
+            self._rest = dict(zip(self._lone, rest, strict=True))
 
 
-def _with_category_means(frame: Frame, column: str, names: list[str]) -> Frame:
-    """Add to what is taken from each feature the category means of what is left."""
-    left = {f"{name}_left": nw.col(name) - nw.col(f"{name}_taken") for name in names}
-    means = frame.with_columns(**left).group_by(column).agg(nw.col(*left).mean())
-    taken = {f"{n}_taken": nw.col(f"{n}_taken") + nw.col(f"{n}_left") for n in names}
-    return frame.join(means, on=column).with_columns(**taken).drop(*left)
+def _require_same_rows(units: EngineUnits, terms: Sequence[Term], cells: Cells) -> None:
+    """Check that the cells have the samples' rows and means, and the covariates' means."""
+    sizes = cells.sizes.sum(axis=0)
+    require_unchanged(sizes == [sample.n for sample in units.samples])
+    totals = np.einsum("jz,jzk->zk", cells.sizes, cells.means)
+    for sample, mean in zip(units.samples, totals[:, 0] / sizes + terms[0].cut, strict=True):
+        size = abs(terms[0].cut) + sample.average(np.abs(sample.values))
+        require_unchanged(not abs(mean - sample.mean) > 1e-10 * size)
+    for k, (_, term) in enumerate(units.adjustment.terms, len(terms)):
+        if not term.beyond:
+            # Such a term was centred on the mean of these very rows.
+            mean = totals[:, k].sum() / sizes.sum()
+            require_unchanged(not abs(mean) > 1e-8 + 1e-10 * abs(term.cut) / term.scale)

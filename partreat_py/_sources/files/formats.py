@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import itertools
 import json
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -15,20 +16,27 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.frames import from_arrow, from_frame
-from partreat_py._sources.columns.table import Table, stored
+from partreat_py._sources.columns.table import Column, Table, stored, table_of
 from partreat_py._sources.request import Request
 
 _RECORDS_FOR_NAMES = 10_000
+# SAS and SPSS store a date as a number, and only its format tells.
+_DATE_FORMAT = re.compile(
+    "DATE|^(YYMM|MMDDYY|DDMMYY|MMYY|MONYY|YYMON|YYQ|JUL|[BE]8601D|IS8601D|MOYR|QYR|WKYR|YMDHMS)"
+)
 
 
 def read_parquet(stream: IO[bytes], request: Request) -> Table:
     """Read a Parquet file."""
     file = require("pyarrow.parquet", "parquet", "Reading Parquet").ParquetFile(stream)
     names = file.schema_arrow.names
-    found = request.positions(names)
-    return Table(
-        {name: from_arrow(name, file.read([names[k]]).column(0)) for name, k in found.items()}
-    )
+
+    def take(name: str, k: int, rows: int | None) -> Column:
+        if rows is None or rows >= file.metadata.num_rows:
+            return from_arrow(name, file.read([names[k]]).column(0))
+        return from_arrow(name, next(file.iter_batches(rows, columns=[names[k]])).column(0))
+
+    return table_of(request, names, take)
 
 
 def read_feather(stream: IO[bytes], request: Request) -> Table:
@@ -113,7 +121,7 @@ def _read_statistical(stream: IO[bytes], request: Request, function: str) -> Tab
     columns = {}
     for name, k in found.items():
         kind = (about.original_variable_types.get(names[k]) or "").upper()
-        if "DATE" in kind and name in request.numbers:
+        if _DATE_FORMAT.search(kind) and name in (*request.numbers, *request.covariate_columns):
             raise PartreatError(f"Column {name!r} holds dates. Convert it to numbers first.")
         columns[name] = stored(
             name,

@@ -12,7 +12,7 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.names import choose_table
-from partreat_py._sources.columns.table import Column, Table, stored
+from partreat_py._sources.columns.table import Column, Table, stored, table_of
 from partreat_py._sources.request import Request
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
@@ -30,8 +30,8 @@ def read_r(stream: IO[bytes], request: Request) -> Table:
         frames = {n: item for n, item in objects.items() if "data.frame" in file.get(item, "class")}
         heads = {name: [file.get(frame, "names")] for name, frame in frames.items()}
         name = choose_table(heads, request.columns, request.table, "data frame")
-        found = request.positions(heads[name][0])
-        return Table({n: file.column(n, frames[name].value[k]) for n, k in found.items()})
+        vectors = frames[name].value
+        return table_of(request, heads[name][0], lambda n, k, rows: file.column(n, vectors[k]))
 
 
 def _pairs(item: Any) -> Iterator[tuple[str, Any]]:

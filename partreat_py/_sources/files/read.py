@@ -25,7 +25,7 @@ _READERS: dict[bytes, Reader] = {
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": formats.read_stata,
     rb"\$FL[23]": formats.read_spss,
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": formats.read_sas,
-    rb"RD[XA][23]\n|X\n\0\0": read_r,
+    rb"RD[XA][23]\n|X\n\0\0|A\n[23]\n\d{6}\n\d{6}\n": read_r,
     rb'(\xef\xbb\xbf)?\s*\[?\s*\{\s*"': formats.read_json,
 }
 _DATABASES = {
@@ -61,8 +61,8 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def read_file(path: Path, request: Request) -> Table:
-    """Read the needed columns of a file in any supported format; "-" is standard input."""
+def read_file(path: Path, request: Request) -> tuple[Table, Request]:
+    """Read a file in any supported format, as `Request.opened_by` does; "-" is standard input."""
     with reading(path):
         source = Source.of(path, request.table)
         if source.path is None and source.size > usable_memory() / 2:
@@ -70,7 +70,12 @@ def read_file(path: Path, request: Request) -> Table:
                 f"The file unpacks to about {source.size / 1e9:,.1f} GB, beyond the limit of half "
                 "the memory. Pass engine='duckdb', which reads delimited text of any size."
             )
-        if (reader := reader_of(source)) is None:
-            return read_text(source, request)
-        with source.open() as stream:
-            return reader(stream if source.path else io.BytesIO(stream.read()), request)
+        return request.opened_by(lambda asked: _read(source, asked))
+
+
+def _read(source: Source, request: Request) -> Table:
+    reader = reader_of(source)
+    if reader is None:
+        return read_text(source, request)
+    with source.open() as stream:
+        return reader(stream if source.path else io.BytesIO(stream.read()), request)

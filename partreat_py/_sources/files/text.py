@@ -5,7 +5,8 @@ from __future__ import annotations
 import io
 import itertools
 from collections.abc import Callable, Generator, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -23,13 +24,13 @@ from partreat_py._sources.files.text_layout import (
     overlong_error,
     split_rows,
 )
-from partreat_py._sources.request import Request
+from partreat_py._sources.request import GLANCED_ROWS, Request
 
 Result = TypeVar("Result")
 
 # The spellings that pandas may take as missing by itself; others go the slow way.
 _COMMON_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None"]
-_LARGE, _BLOCK, _PIECE, _GLANCE = 1 << 24, 1 << 17, 1 << 19, 1 << 16
+LARGE_FILE, _BLOCK, _PIECE = 1 << 24, 1 << 17, 1 << 19
 
 
 class _Body(io.TextIOBase):
@@ -96,7 +97,7 @@ def as_table(frame: pd.DataFrame, layout: Layout) -> Table:
 def _read(source: Source, layout: Layout, request: Request) -> Table:
     regular = source.path if source.path and _is_large_and_regular(source.path, layout) else None
     # In a large file, a column that nobody asked for is only glanced at.
-    skipped = [n for n in layout.positions if n not in request.columns and source.size > _LARGE]
+    skipped = [n for n in layout.positions if n not in request.columns and source.size > LARGE_FILE]
 
     def parse(as_numbers: tuple[str, ...]) -> pd.DataFrame:
         options = _options(layout, as_numbers, request.arm, skipped, is_body=not regular)
@@ -111,14 +112,18 @@ def _read(source: Source, layout: Layout, request: Request) -> Table:
         raise
     except ValueError:
         frame = parse(())  # Some number is not plainly written.
-    if skipped:
-        pieces = text_pieces(source, layout, _GLANCE)
-        seen, cells = pd.factorize(next(pieces)[skipped[0]])
-        pieces.close()
-        codes = np.full(len(frame), -1, np.int32)
-        codes[: len(seen)] = seen[: len(frame)]
-        frame[skipped[0]] = pd.Categorical.from_codes(codes, cells, validate=False)
-    return as_table(_without_blank_rows(frame, source, layout), layout)
+    table = as_table(_without_blank_rows(frame, source, layout), layout)
+    if not skipped:
+        return table
+    head = first_rows(source, layout, GLANCED_ROWS)
+    head = head[head.index.isin(table.columns[request.columns[0]].values.index[:GLANCED_ROWS])]
+    return replace(table, columns=table.columns | as_table(head[skipped], layout).columns)
+
+
+def first_rows(source: Source, layout: Layout, rows: int) -> pd.DataFrame:
+    """Read the first rows, every cell as text."""
+    with closing(text_pieces(source, layout, rows)) as pieces:
+        return next(pieces)
 
 
 def text_pieces(source: Source, layout: Layout, rows: int = _PIECE) -> Generator[pd.DataFrame]:
@@ -174,7 +179,7 @@ def _named(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
 
 def _is_large_and_regular(path: Path, layout: Layout) -> bool:
     """Tell whether pandas may read a file by its path: quicker, but blind to overlong rows."""
-    if path.stat().st_size < _LARGE or not layout.is_plain:
+    if path.stat().st_size < LARGE_FILE or not layout.is_plain:
         return False
     with path.open("rb") as file:
         while block := file.read(_BLOCK) + file.readline(LONGEST_LINE):

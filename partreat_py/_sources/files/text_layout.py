@@ -161,7 +161,8 @@ def find_layout(
 
     require_few_labels(cells(request.arm), request.arm or "")
     numbers = {
-        name: list(map(take_apart, cells(name))) for name in (*request.numbers, *request.covariates)
+        name: list(map(take_apart, cells(name)))
+        for name in (*request.numbers, *request.covariate_columns)
     }
     marks = {_sure_mark(list(filter(None, numbers[name])), delimiter) for name in request.numbers}
     decimal = request.decimal or (marks.pop() if len(marks) == 1 else None)
@@ -169,7 +170,7 @@ def find_layout(
         name
         for name, written in numbers.items()
         if name in positions
-        and name not in request.ids
+        and name not in (*request.ids, *request.where, *request.by)
         and all(written)
         and decimal not in (None, delimiter)
         and (request.decimal or _sure_mark(list(filter(None, written)), delimiter)) == decimal

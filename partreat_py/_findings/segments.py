@@ -1,0 +1,106 @@
+"""Estimate a contrast's answer in each segment, and test whether the segments differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtrc, ndtri, stdtr
+
+from partreat_py._base.effect import Effect, error_at
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._findings.compare import climb
+from partreat_py._findings.findings import Breakdown, Contrast, Rung
+from partreat_py._fitting.recipe import Recipe
+from partreat_py._fitting.result import lift_of
+from partreat_py._models.experiment import Experiment
+from partreat_py._sources.backend import Selection
+from partreat_py._sources.dataset import Dataset, Segments
+
+# With fewer values than this in an arm, a segment's interval cannot be trusted.
+FEWEST_IN_AN_ARM = 30
+
+
+def segment_sizes(
+    dataset: Dataset, overall: Selection, segments: Segments
+) -> dict[Selection, list[int]]:
+    """Count the values that each arm of a contrast has in each segment that has any unit."""
+    sizes = {}
+    for code in range(len(segments.labels)):
+        selection = overall._replace(segment=(segments.column, code))
+        arms = [dataset.arms[arm] for arm in selection.each_arm()]
+        if any(arm.assigned for arm in arms):
+            sizes[selection] = [arm.assigned - arm.missing for arm in arms]
+    return sizes
+
+
+def break_down(
+    contrast: Contrast,
+    segments: Segments,
+    sizes: Mapping[Selection, list[int]],
+    experiments: Mapping[Selection, Experiment | PartreatError],
+    recipe: Recipe,
+    rule: IntervalRule,
+) -> Breakdown:
+    """Run the answer's recipe on each segment that is large enough."""
+    rungs: dict[str, Rung] = {}
+    unestimated = {}
+    for selection, (n_control, n_treated) in sizes.items():
+        assert selection.segment is not None
+        label = segments.labels[selection.segment[1]]
+        if selection not in experiments:
+            unestimated[label] = f"has only {n_control:,} control and {n_treated:,} treated values"
+            continue
+        own, failures = climb(experiments[selection], {label: recipe})
+        rungs |= own
+        if failures:
+            unestimated[label] = f"has no estimate ({failures[label].partition('. ')[0]})"
+    compares_lifts = lift_of(contrast.answer.estimate, rule) is not None
+    effects: list[Effect] = [rung.estimate for rung in rungs.values()]
+    if compares_lifts:
+        lifts = (rung.estimate._any_lift for rung in rungs.values())
+        effects = [lift for lift in lifts if lift is not None]
+    pvalue = _pvalue_of_equality(effects, rule) if len(effects) > 1 else None
+    return Breakdown(contrast, segments.name, rungs, unestimated, pvalue, pvalue, compares_lifts)
+
+
+def _pvalue_of_equality(effects: Sequence[Effect], rule: IntervalRule) -> float:
+    """Test that independent estimates have one true value, always-validly if the rule is."""
+    statistic, df = _least_chi_square(effects), len(effects) - 1
+    if rule.progress is None:
+        return float(chdtrc(df, statistic))
+    return rule.always_valid_chi_square(statistic, df)
+
+
+def _least_chi_square(effects: Sequence[Effect]) -> float:
+    """Return the least over x of ``sum z(x)^2``, where z tests that an estimate's true value is x.
+
+    With errors that do not depend on x, this is Cochran's Q. For lifts z is Fieller's statistic.
+    """
+
+    def chi_square(value: float) -> float:
+        return sum(_normal_score(effect, value) ** 2 for effect in effects)
+
+    # A segment with a control mean near zero can make a second dip, so start from a grid.
+    estimates = np.array([effect.tau for effect in effects])
+    grid = np.unique(np.quantile(estimates, np.linspace(0, 1, 21)))
+    values = [chi_square(value) for value in grid]
+    best = int(np.argmin(values))
+    if grid.size == 1:
+        return values[0]
+    low, high = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+    options = {"xatol": 1e-7 * (high - low)}
+    refined = minimize_scalar(chi_square, bounds=(low, high), method="bounded", options=options)  # type: ignore[call-overload]
+    return min(float(refined.fun), values[best])
+
+
+def _normal_score(effect: Effect, value: float) -> float:
+    """Return how far an estimate lies from a value, moved from Student's t to the normal."""
+    error = error_at(effect, value)
+    t = abs(effect.tau - value) / error if error > 0 else 1e8 * (effect.tau != value)
+    if effect.df == math.inf:
+        return t
+    return min(-float(ndtri(max(float(stdtr(effect.df, -t)), 1e-300))), t)

@@ -1,0 +1,76 @@
+"""Open a path, a table in memory or one in an engine as a `Frame`."""
+
+from __future__ import annotations
+
+import os
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from partreat_py._base.choices import ENGINES
+from partreat_py._base.inputs import one_of
+from partreat_py._sources.columns.frames import from_frame
+from partreat_py._sources.columns.headers import header_rows
+from partreat_py._sources.columns.table import Table
+from partreat_py._sources.engines import glance as engine_glance
+from partreat_py._sources.engines.dialects import is_in_engine
+from partreat_py._sources.engines.duckdb_files import needs_duckdb, opened_in_duckdb
+from partreat_py._sources.engines.frame import EngineFrame
+from partreat_py._sources.files.read import read_file
+from partreat_py._sources.glance import Glance
+from partreat_py._sources.memory import glance as memory_glance
+from partreat_py._sources.memory.frame import MemoryFrame
+from partreat_py._sources.request import Request
+
+
+@dataclass(frozen=True, eq=False)
+class Opened:
+    """A frame, whose request knows the ratios among its outcomes, and what its reader has seen."""
+
+    frame: MemoryFrame | EngineFrame
+    glances: dict[str, Glance]
+    header_rows: int = 0
+    guessed_encoding: str | None = None
+
+
+def _path_of(data: Any) -> Path | None:
+    is_path = isinstance(data, str | os.PathLike)
+    return Path(os.path.expanduser(data)) if is_path else None  # noqa: PTH111
+
+
+def opens_in_engine(data: Any, engine: str) -> bool:
+    """Tell whether an engine will read the data."""
+    one_of(engine, "engine", ENGINES)
+    if (path := _path_of(data)) is None:
+        return is_in_engine(data)
+    return engine == "duckdb" or (engine == "auto" and needs_duckdb(path))
+
+
+def opened(data: Any, request: Request, engine: str) -> Opened:
+    """Open any source."""
+    path = _path_of(data)
+    if not opens_in_engine(data, engine):
+        if path is not None:
+            return _in_memory(*read_file(path, request))
+        arrow = sys.modules.get("pyarrow")
+        if arrow is not None and isinstance(data, arrow.RecordBatchReader):
+            data = data.read_all()
+        return _in_memory(*request.opened_by(lambda asked: from_frame(data, asked)))
+    if path is None:
+        frame, _ = request.opened_by(lambda asked: EngineFrame.of(data, asked))
+        head = Table({})
+    else:
+        (frame, head), _ = request.opened_by(lambda asked: opened_in_duckdb(path, asked))
+    if request.count is not None:
+        # Rows of value and frequency are a summary already.
+        return _in_memory(replace(head, columns=frame.as_table().columns), frame.request)
+    glances = memory_glance.glances(head, frame.request) | engine_glance.glances(frame)
+    return Opened(frame, glances, head.header_rows, head.guessed_encoding)
+
+
+def _in_memory(table: Table, request: Request) -> Opened:
+    is_header = header_rows(table, request)
+    skipped, table = table.header_rows + int(is_header.sum()), table.where(~is_header)
+    glances = memory_glance.glances(table, request)
+    return Opened(MemoryFrame(table, request, len(table)), glances, skipped, table.guessed_encoding)
