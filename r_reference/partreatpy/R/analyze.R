@@ -30,10 +30,9 @@ table_result <- function(name, class, columns, control, options) {
   }
   units <- NULL
   if (is.list(data)) {
-    roles <- column_roles(data, options)
-    units <- unlist(lapply(data[roles %in% "number"], function(x) first_unit(list(x))))
-    # Packed only on the way, so that the result keeps no copy of the columns.
-    data <- structure(data[!is.na(roles)], roles = roles[!is.na(roles)])
+    data <- needed_columns(data, options)
+    outcomes <- data[attr(data, "roles") == "number"]
+    units <- unlist(lapply(outcomes, function(x) first_unit(list(x))))
   }
   result_of(name, c(list(data = data), options), class, units)
 }
@@ -61,39 +60,24 @@ table_options <- function(options, data, arm) {
 # Python finds a name whatever its spaces and letter case.
 folded <- function(names) tolower(trimws(gsub("[\\h\\v]+", " ", names, perl = TRUE)))
 
-column_places <- function(data, names) {
-  exact <- match(names, names(data))
-  ifelse(is.na(exact), match(folded(names), folded(names(data))), exact)
-}
-
 column_named <- function(data, name) {
-  if (is.list(data) && length(name) == 1) data[[column_places(data, name)]]
+  if (!is.list(data) || length(name) != 1) {
+    return(NULL)
+  }
+  if (name %in% names(data)) data[[name]] else data[[match(folded(name), folded(names(data)))]]
 }
 
-# Python looks at this many other columns for signs of totals and of repeated ids.
-most_other_columns <- 30
-
-# The role of each column, or NA if it need not be converted.
-column_roles <- function(data, options) {
-  outcomes <- unlist(options[["outcome"]])
-  is_absent <- is.na(column_places(data, outcomes))
-  wanted <- list(
-    id = unlist(options[c("unit", "cluster", "strata")]),
-    label = c(unlist(options[c("arm", "by")]), names(options[["where"]])),
-    covariate = unlist(options[["covariates"]]),
-    number = c(outcomes[!is_absent], unlist(strsplit(outcomes[is_absent], "/")), options[["count"]])
-  )
-  roles <- rep(NA, length(data))
-  for (role in names(wanted)) {
-    # By name, so that Python sees two columns of one name and refuses them.
-    roles[names(data) %in% names(data)[column_places(data, wanted[[role]])]] <- role
-  }
-  others <- which(is.na(roles) & vapply(data, is_simple, NA))
-  # For a name that is not there, Python suggests the nearest among all columns.
-  if (!anyNA(column_places(data, setdiff(unlist(wanted), "rows")))) {
-    others <- utils::head(others, most_other_columns)
-  }
-  replace(roles, others, "id")
+# The columns that Python will read, with the role of each and the number of its rows to pack.
+# They are packed only on the way, so that a result keeps no copy of them.
+needed_columns <- function(data, options) {
+  naming <- c("outcome", "arm", "covariates", "cluster", "strata", "unit", "count", "where", "by")
+  header <- list(header = as.list(enc2utf8(names(data))))
+  needs <- call_python("columns_to_read", c(header, options[names(options) %in% naming]))
+  sizes <- vapply(data[needs$place], NROW, 0)
+  is_named <- is.na(needs$rows)
+  is_needed <- is_named | (vapply(data[needs$place], is_simple, NA) & sizes == sizes[is_named][1])
+  needs <- needs[is_needed, ]
+  structure(data[needs$place], roles = needs$role, rows = needs$rows)
 }
 
 # Values as a list of the labels that they have in a column once it is packed.
@@ -110,6 +94,8 @@ as_labels <- function(values, column) {
       names(labels)[match(value, labels)]
     } else if (is.numeric(value) && as.character(value) %in% levels(column)) {
       as.character(value)
+    } else if (is.numeric(value) && isTRUE(value %% 1 == 0)) {
+      plain_text(value)
     } else {
       value
     }

@@ -94,12 +94,24 @@ column <- function(x, role = "number", name = "A column") {
   packed("numbers", as.double(plain_values(x)))
 }
 
-frame <- function(data, roles) {
-  if (length(unique(vapply(data, NROW, 0))) > 1) {
-    refuse("The columns differ in length. Give each one value per row.")
+# Whatever methods are loaded, the rows keep their column's class and labels.
+first_rows <- function(x, rows) {
+  if (is.na(rows) || length(x) <= rows) {
+    return(x)
   }
-  columns <- Map(column, data, roles, sprintf("Column '%s'", names(data)))
-  list(partreat_kind = "frame", names = as.list(enc2utf8(names(data))), columns = unname(columns))
+  if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  kept <- attributes(x)
+  kept[c("names", "dim", "dimnames", "tsp")] <- NULL
+  `attributes<-`(.subset(x, seq_len(rows)), if (!inherits(x, "ts")) kept)
+}
+
+# `rows` is NA for a column that is needed whole.
+frame <- function(data, roles, rows = NA) {
+  size <- unique(vapply(data, NROW, 0))
+  if (length(size) > 1) refuse("The columns differ in length. Give each one value per row.")
+  if (anyDuplicated(names(data))) refuse("Two columns have one name. Rename one of them.")
+  columns <- Map(column, Map(first_rows, data, rows), roles, sprintf("Column '%s'", names(data)))
+  list(partreat_kind = "frame", names = as.list(enc2utf8(names(data))), size = size, columns = unname(columns))
 }
 
 # A vector, a matrix, a list or a data frame of covariates.

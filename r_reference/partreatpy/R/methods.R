@@ -105,15 +105,21 @@ summary.partreat_effects <- function(object, ...) {
   numbers <- as.matrix(table[headings])
   dimnames(numbers) <- list(table$term, names(headings))
   coefficients <- cbind(numbers[, 1:2, drop = FALSE], stats::confint(object), numbers[, -(1:2), drop = FALSE])
-  structure(
-    list(coefficients = coefficients, method = unique(table[["method"]]), diagnostics = object[["diagnostics"]]),
-    class = "summary.partreat_effects"
+  fields <- list(
+    coefficients = coefficients, method = unique(table[["method"]]), segments = object[["segments"]],
+    diagnostics = object[["diagnostics"]]
   )
+  structure(fields, class = "summary.partreat_effects")
 }
 
 print.summary.partreat_effects <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   if (!is.null(x$method)) cat("Method: ", toString(x$method), "\n\n", sep = "")
   print(x$coefficients, digits = digits)
+  if (NROW(x$segments) > 0) {
+    cat("\nSegments:\n")
+    shown <- c("by", "segment", "tau", "se", "pvalue_adjusted", "pvalue_segments")
+    print(cbind(term = contrast_names(x$segments), x$segments[shown]), digits = digits, row.names = FALSE)
+  }
   notes <- x$diagnostics
   if (NROW(notes) > 0) {
     about <- if (is.null(notes[["outcome"]])) NA else notes$outcome

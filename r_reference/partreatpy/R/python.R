@@ -54,7 +54,7 @@ vector_arguments <- c(
 
 to_python <- function(x, name) {
   if (name == "data" && is.list(x)) {
-    return(frame(x, attr(x, "roles")))
+    return(frame(x, attr(x, "roles"), attr(x, "rows")))
   }
   if (name %in% vector_arguments) {
     if (is.data.frame(x) && ncol(x) == 1) x <- x[[1]]

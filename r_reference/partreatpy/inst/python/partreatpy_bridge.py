@@ -32,6 +32,8 @@ def call(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _value(name: str, given: dict[str, Any]) -> Any:
+    if name == "columns_to_read":
+        return _packed(_columns_to_read(**given))
     report = given.pop("report", None)
     if "control_label" in given:
         given["control"] = given.pop("control_label")
@@ -47,6 +49,41 @@ def _value(name: str, given: dict[str, Any]) -> Any:
     fields = _fields(result, level)
     interval = f"{100 * level:g}% interval: {fields['ci_low']:.4g} to {fields['ci_high']:.4g}."
     return _packed(fields) | {"text": f"{result!r}\n{interval}"}
+
+
+def _columns_to_read(header: list[str], **options: Any) -> dict[str, Any]:
+    """List the columns that an analysis reads, so that R need not pack the others.
+
+    Besides those named, it glances at the first rows of a few more, for totals and repeated ids.
+    """
+    from partreat_py._sources.request import Request
+
+    places, request = Request.checked(**options).opened_by(lambda own: own.positions(header))
+    roles = {
+        "id": (*places,),
+        "label": (request.arm, *request.where, *request.by),
+        "covariate": request.covariate_columns,
+        "number": request.numbers,
+    }
+    # A column that has several roles gets the last.
+    role_at = {places[name]: role for role in roles for name in roles[role] if name is not None}
+    rows_at = {place: request.rows_to_read(name) for name, place in places.items()}
+    rows = [{"place": k + 1, "role": role_at[k], "rows": rows_at[k]} for k in sorted(role_at)]
+    return _table_of_rows(rows)
+
+
+@dataclasses.dataclass(frozen=True)
+class _FirstRows:
+    """A column of `size` rows, of which only those that are glanced at came from R."""
+
+    values: Any
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, rows: slice) -> Any:
+        return self.values[rows]
 
 
 def _in_r(message: object) -> str:
@@ -65,12 +102,11 @@ def _unpacked(value: Any) -> Any:
         return {key: _unpacked(item) for key, item in value.items()}
     if value["partreat_kind"] != "frame":
         return _vector(value)
-    import pandas as pd
-
-    columns = dict(enumerate(map(_vector, value["columns"])))
-    frame = pd.DataFrame(columns, copy=False)
-    frame.columns = pd.Index(list(value["names"]))
-    return frame
+    columns = {}
+    for name, packed in zip(value["names"], value["columns"], strict=True):
+        values, size = _vector(packed), int(value["size"])
+        columns[name] = values if len(values) == size else _FirstRows(values, size)
+    return columns
 
 
 def _vector(packed: dict[str, Any]) -> Any:
@@ -96,7 +132,7 @@ def _vector(packed: dict[str, Any]) -> Any:
 
     # Two of haven's codes may have one label.
     codes, distinct = pd.factorize(np.array(levels, object))
-    return pd.Categorical.from_codes(np.append(codes, -1)[places], pd.Index(distinct))
+    return pd.Series(pd.Categorical.from_codes(np.append(codes, -1)[places], pd.Index(distinct)))
 
 
 def _fields(result: Any, *level: float) -> dict[str, Any]:
