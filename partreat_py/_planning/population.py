@@ -123,6 +123,10 @@ class Population:
     def _units_of_strata(self) -> Groups:
         return Groups(self._stratum_of_unit)
 
+    def by_unit(self, values: Floats) -> Floats:
+        """Add up a value per row, unit by unit."""
+        return np.bincount(self._unit_of_row, values).astype(np.float64)
+
     def diagnostics(self) -> Iterator[Diagnostic]:
         """Say if there are too few units to know their variance, whose error is ``sqrt(2 / n)``."""
         if self.n_units < _FEW_UNITS:
