@@ -12,7 +12,8 @@ from ._fitting.quantile_effects import (
 from ._fitting.randomization import RandomizationTest, randomization_test
 from ._fitting.result import Estimate
 from ._models.model import Model
-from ._planning.power import PowerAnalysis, power
+from ._planning.power import power
+from ._planning.power_analysis import PowerAnalysis
 from ._rcompat.atm import atm_diff
 from ._rcompat.density import estimate_density_d_logs, estimate_density_sorted
 from ._rcompat.eif import eif_additive, eif_additive_se

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.extras import require
 from partreat_py._base.inputs import names_of
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._fitting.pipeline import run, warned
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.result import Estimate, lift_of
@@ -21,8 +23,9 @@ from partreat_py._fitting.unit_table import experiment_of
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel
 from partreat_py._models.model import Model
-from partreat_py._planning.power import plan_power
-from partreat_py._planning.question import Question
+from partreat_py._planning.past import Past, read_past
+from partreat_py._planning.plans import method_for_a_ratio, plan_power
+from partreat_py._planning.question import Question, checked_sequential
 
 _tea_tasting = require("tea_tasting", "tea", "This metric")
 
@@ -67,6 +70,17 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
     effect_size, rel_effect_size, n_obs : optional
         For `solve_power`, as in `tea_tasting.Mean`: one number or several. `n_obs` counts both
         arms. The level, the power and the ratio are those of the configuration.
+    denominator : str, optional
+        Makes the metric the sum of `column` over the sum of this one, as `tea_tasting.RatioOfMeans`
+        does. Only tail and the mean estimate that, so the default `method` gives way to tail.
+    cluster, strata : str, optional
+        The column of what was randomized, and that of its strata. `n_obs` then counts clusters.
+    sequential : int, optional
+        The planned number of randomized units in the two variants that are compared. It makes the
+        intervals and p-values valid however often you look. For `solve_power` alone, True stands
+        for the plan's own size.
+    lift : float or sequence of float, optional
+        As `rel_effect_size`, but taken to multiply the outcomes for the mean too, as in `power`.
 
     Examples
     --------
@@ -89,8 +103,16 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         effect_size: float | Sequence[float] | None = None,
         rel_effect_size: float | Sequence[float] | None = None,
         n_obs: int | Sequence[int] | None = None,
+        denominator: str | None = None,
+        cluster: str | None = None,
+        strata: str | None = None,
+        sequential: bool | int | None = None,
+        lift: float | Sequence[float] | None = None,
     ) -> None:
-        make_recipe(method=method, model=model)
+        method = method if denominator is None else method_for_a_ratio(method)
+        recipe = make_recipe(method=method, model=model)
+        if denominator is not None:
+            recipe.model_of_a_ratio()
         config = _tea_tasting.get_config()
         level = config["confidence_level"] if confidence_level is None else confidence_level
         rule = IntervalRule.checked(level, alternative or config["alternative"])
@@ -99,25 +121,38 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         self.confidence_level, self.alternative = rule.level, rule.alternative
         self.effect_size, self.rel_effect_size = effect_size, rel_effect_size
         self.n_obs = config["n_obs"] if n_obs is None else n_obs
+        self.denominator, self.cluster, self.strata = denominator, cluster, strata
+        self.sequential, self.lift = checked_sequential(sequential), lift
         self._config = config
 
     @property
     def cols(self) -> Sequence[str]:
         """The columns that tea-tasting must fetch."""
-        return (self.column, *self.covariates)
+        named = self.column, *self.covariates, self.denominator, self.cluster, self.strata
+        return tuple(dict.fromkeys(name for name in named if name is not None))
 
     def analyze_granular(self, control: Any, treatment: Any) -> ParTreatResult:
         """Estimate the effect from an Arrow table of each variant; tea-tasting calls this."""
         tables = control.select(self.covariates), treatment.select(self.covariates)
         outcomes = control[self.column], treatment[self.column]
-        experiment = experiment_of(*outcomes, self.nan_policy, tables if self.covariates else None)
+        clusters, strata, denominator = (
+            None if name is None else (control[name], treatment[name])
+            for name in (self.cluster, self.strata, self.denominator)
+        )
+        covariates = tables if self.covariates else None
+        experiment = experiment_of(
+            *outcomes, self.nan_policy, covariates, clusters, strata, denominator
+        )
         recipe = make_recipe(method=self.method, model=self.model)
         result, _, model = run(experiment, recipe)
         warned(result)
-        rule = IntervalRule(self.confidence_level, self.alternative)
+        rule = self._rule(result, experiment)
+        by_sums = recipe.settings.method.own_model or (model.is_linear and not is_symmetric(result))
         # A textbook mean keeps tea-tasting's own relative interval, so that the two can be mixed.
-        if recipe.settings.method.own_model or (model.is_linear and not is_symmetric(result)):
+        if by_sums or experiment.has_design or (experiment.is_ratio and self.covariates):
             base, relative = result.control_mean, _lift_and_ends(result, rule)
+        elif experiment.is_ratio:
+            base, relative = result.control_mean, _from_logs(_of_ratios(result, experiment), rule)
         else:
             base, log_ratio = _relative(result, model, experiment)
             relative = _from_logs(log_ratio, rule)
@@ -134,6 +169,17 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
             "\n".join(map(str, result.diagnostics)),
         )
 
+    def _rule(self, result: Estimate, experiment: Experiment) -> IntervalRule:
+        rule = IntervalRule(self.confidence_level, self.alternative)
+        if not self.sequential:
+            return rule
+        if self.sequential is True:
+            raise PartreatError(
+                "sequential=True is for a plan. Pass the planned number of units to analyse."
+            )
+        units = sum(result.n_clusters or (result.n_control, result.n_treated))
+        return replace(rule, progress=units / self.sequential, few=experiment.has_design)
+
     def solve_power(self, data: Any, parameter: str = "rel_effect_size") -> Any:
         """Plan from baseline data, or warn and give no rows; tea-tasting calls this."""
         results = _tea_tasting.metrics.MetricPowerResults()
@@ -144,35 +190,44 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         return results
 
     def _plans(self, data: Any, parameter: str) -> Iterator[Any]:
-        from partreat_py._sources.load import load
-        from partreat_py._sources.request import Request
+        if isinstance(self.model, Model):
+            raise PartreatError("A plan takes no Model. Name one of the package's for it.")
+        outcome = self.column if self.denominator is None else f"{self.column}/{self.denominator}"
+        [past] = read_past(
+            data,
+            needs_rows=False,
+            outcome=outcome,
+            covariates=self.covariates,
+            cluster=self.cluster,
+            strata=self.strata,
+        )
+        alpha, ratio = self._config["alpha"], self._config["ratio"]
+        sizes = [None] if parameter == "n_obs" else np.ravel(self.n_obs or past.n_units).tolist()
+        wanted = None if parameter == "power" else self._config["power"]
+        for (effect, lift), size in itertools.product(self._effects(past, parameter), sizes):
+            n = size and round(size / (1 + ratio))
+            question = Question.checked(
+                effect, n, wanted, alpha, self.alternative, ratio, lift, self.sequential
+            )
+            plan = plan_power(past.outcomes, past.rows, question, self.method, self.model)
+            yield _tea_tasting.metrics.mean.MeanPowerResult(
+                plan.power,
+                plan.effect,
+                plan.effect / past.mean if past.mean else math.nan,
+                size or math.ceil(plan.n * (1 + ratio)),
+            )
 
-        if self.covariates or isinstance(self.model, Model):
-            raise PartreatError("A plan takes no covariates and no Model. Leave them out for it.")
-        ratio = self._config["ratio"]
-        arms = load(data, Request((self.column,))).arms.values()
-        for outcomes in (arm.outcomes for arm in arms if arm.outcomes is not None):
-            baseline = outcomes.sample(compressed=True, by_sign=False)
-            effects: list[Any] = [None]
-            if not parameter.endswith("effect_size"):
-                if (self.effect_size is None) == (self.rel_effect_size is None):
-                    raise PartreatError("Give the metric one of effect_size and rel_effect_size.")
-                relative = np.ravel(self.rel_effect_size or 0.0) * baseline.mean
-                effects = list(relative if self.effect_size is None else np.ravel(self.effect_size))
-            sizes = [None] if parameter == "n_obs" else np.ravel(self.n_obs or baseline.n).tolist()
-            wanted = None if parameter == "power" else self._config["power"]
-            for effect, size in itertools.product(effects, sizes):
-                n = size and round(size / (1 + ratio))
-                question = Question.checked(
-                    effect, n, wanted, self._config["alpha"], self.alternative
-                )
-                plan = plan_power(outcomes, question, self.method, self.model, ratio)
-                yield _tea_tasting.metrics.mean.MeanPowerResult(
-                    plan.power,
-                    plan.effect,
-                    plan.effect / baseline.mean if baseline.mean else math.nan,
-                    size or math.ceil(plan.n * (1 + ratio)),
-                )
+    def _effects(self, past: Past, parameter: str) -> list[tuple[Any, Any]]:
+        """Return each effect to plan for, as the `effect` and the `lift` of `power`."""
+        if parameter.endswith("effect_size"):
+            return [(None, None)]
+        if sum(own is not None for own in (self.effect_size, self.rel_effect_size, self.lift)) != 1:
+            raise PartreatError("Give the metric one of effect_size, rel_effect_size and lift.")
+        if self.lift is not None:
+            return [(None, lift) for lift in np.ravel(self.lift)]
+        if self.effect_size is not None:
+            return [(effect, None) for effect in np.ravel(self.effect_size)]
+        return [(share * past.mean, None) for share in np.ravel(self.rel_effect_size or 0.0)]
 
 
 def _lift_and_ends(result: Estimate, rule: IntervalRule) -> tuple[float, float, float]:
@@ -189,6 +244,16 @@ def _from_logs(log_ratio: Effect, rule: IntervalRule) -> tuple[float, float, flo
         ends = np.array(interval_of(log_ratio, rule))
         low, high = np.where(np.isinf(ends), ends, np.expm1(ends)).tolist()
     return math.expm1(log_ratio.tau), low, high
+
+
+def _of_ratios(result: Estimate, experiment: Experiment) -> Effect:
+    """Return the log of one arm's ratio over the other's, whose variance is ``sum var r / r^2``."""
+    ratios = result.control_mean, result.control_mean + result.tau
+    if ratios[0] * ratios[1] <= 0:
+        return Effect(math.nan, math.nan)
+    moments = experiment.measured(DEFAULT_TAIL_SHARE)[1].moments
+    variance = sum(moments.block(z, z)[0, 0] / ratio**2 for z, ratio in enumerate(ratios))
+    return Effect(math.log(ratios[1] / ratios[0]), math.sqrt(variance), df=result.df)
 
 
 def _relative(result: Estimate, model: EffectModel, arms: Experiment) -> tuple[float, Effect]:

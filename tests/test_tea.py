@@ -82,5 +82,51 @@ def test_it_takes_part_in_solve_power(parameter):
 
 
 def test_it_says_when_it_cannot_plan():
-    with pytest.warns(pt.PartreatWarning, match="takes no covariates"):
-        assert not ParTreat("revenue", covariates="revenue_covariate").solve_power(USERS)
+    with pytest.warns(pt.PartreatWarning, match="one of effect_size, rel_effect_size and lift"):
+        assert not ParTreat("revenue").solve_power(USERS, "n_obs")
+
+
+def test_a_ratio_of_means_is_tea_tastings_own():
+    ours = ParTreat("revenue", denominator="sessions", method="mean", rel_effect_size=0.1)
+    theirs = tea_tasting.RatioOfMeans("revenue", "sessions", rel_effect_size=0.1)
+    experiment = tea_tasting.Experiment(ours=ours, theirs=theirs)
+    result = experiment.analyze(USERS)
+    assert result["ours"][:6] + result["ours"][8:10] == pytest.approx(
+        result["theirs"][:6] + result["theirs"][8:10]
+    )
+    assert result["ours"][6:8] == pytest.approx(result["theirs"][6:8], abs=1e-5)
+    plans = experiment.solve_power(USERS, "n_obs")
+    assert np.array(plans["ours"]) == pytest.approx(np.array(plans["theirs"]), rel=0.01)
+
+
+def test_a_covariate_saves_about_what_tea_tasting_says():
+    ours = ParTreat("revenue", covariates="revenue_covariate", method="mean", model="additive")
+    theirs = tea_tasting.Mean("revenue", "revenue_covariate")
+    plans = tea_tasting.Experiment(ours=ours, theirs=theirs).solve_power(USERS)
+    assert np.array(plans["ours"]) == pytest.approx(np.array(plans["theirs"]), rel=0.01)
+
+
+def test_it_follows_a_design_as_analyze_and_power_do():
+    import pyarrow as pa
+
+    variant, row = np.asarray(USERS["variant"]), np.arange(len(USERS))
+    table = USERS.append_column("shop", pa.array(2 * (row % 300) + variant))
+    table = table.append_column("site", pa.array(row % 3))
+    design = {"cluster": "shop", "strata": "site", "sequential": 1000}
+    metric = ParTreat("revenue", denominator="sessions", lift=0.1, **design)
+    ours = metric.analyze(table, 0, 1, "variant")
+    [wanted] = pt.analyze(table, outcome="revenue/sessions", arm="variant", **design).to_dict()[
+        "effects"
+    ]
+    names = "tau", "ci_low", "ci_high", "lift", "lift_low", "lift_high", "pvalue"
+    assert ours[2:9] == pytest.approx([wanted[name] for name in names])
+    plan = pt.power(
+        table["revenue"],
+        denominator=table["sessions"],
+        clusters=table["shop"],
+        strata=table["site"],
+        sequential=1000,
+        lift=0.1,
+        power=0.8,
+    )
+    assert metric.solve_power(table, "n_obs")[0].n_obs == 2 * plan.n

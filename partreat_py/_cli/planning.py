@@ -4,44 +4,43 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
+from typing import Any
 
-from partreat_py._base.errors import PartreatError
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import table_options
-from partreat_py._findings.data_checks import data_notes, outcome_notes
 from partreat_py._fitting.recipe import make_recipe
-from partreat_py._planning.power import PowerAnalysis, plan_power, power_display
+from partreat_py._planning.past import read_past
+from partreat_py._planning.plans import plan_power
+from partreat_py._planning.power_analysis import power_display
 from partreat_py._planning.question import Question
-from partreat_py._sources.backend import Selection
-from partreat_py._sources.load import load
-from partreat_py._sources.request import Request
+
+_USUAL_POWER = 0.8
 
 
 def run_planning(options: Namespace) -> None:
     """Run the subcommand, and print its result."""
-    plan = _power(options)
-    if options.json:
-        print(json.dumps(plan.to_dict(), indent=2, allow_nan=False), flush=True)
-    else:
-        print(power_display(plan, with_flags).text(), flush=True)
+    _power(options)
 
 
-def _power(options: Namespace) -> PowerAnalysis:
-    if options.control is not None and options.arm is None:
-        raise PartreatError("--control names an arm of some column. Pass --arm too.")
-    if options.power is None and None in (options.effect, options.n):
-        options.power = 0.8
-    given = options.effect, options.n, options.power, options.alpha, options.alternative
-    question, method = Question.checked(*given), make_recipe(method=options.method).settings.method
-    asked = table_options(options)
-    engine, control = asked.pop("engine"), asked.pop("control")
-    request = Request.checked(**asked)
-    if request.needs_units(options.outcome):
-        raise PartreatError("A plan takes no covariates, clusters or strata. Leave them out.")
-    dataset = load(options.file, request, engine)
-    [metric] = dataset.metrics
-    outcomes = dataset.arms[Selection(metric, (dataset.control(control),))].outcomes
-    if outcomes is None:
-        raise PartreatError(f"Column {options.outcome!r} has no values. Name another.")
-    notes = (*data_notes(dataset), *outcome_notes(dataset, metric))
-    return plan_power(outcomes, question, method.name, options.model, options.ratio, notes)
+def _print(options: Namespace, fields: dict[str, Any], text: str) -> None:
+    print(json.dumps(fields, indent=2, allow_nan=False) if options.json else text, flush=True)
+
+
+def _power(options: Namespace) -> None:
+    wanted, has_effect = options.power, options.effect is not None or options.lift is not None
+    if wanted is None and (options.n is None or not has_effect):
+        wanted = _USUAL_POWER
+    question = Question.checked(
+        options.effect,
+        options.n,
+        wanted,
+        options.alpha,
+        options.alternative,
+        options.ratio,
+        options.lift,
+        options.sequential,
+    )
+    make_recipe(method=options.method)  # A misspelt method should not wait for a large file.
+    [past] = read_past(options.file, needs_rows=False, **table_options(options))
+    plan = plan_power(past.outcomes, past.rows, question, options.method, options.model, past.notes)
+    _print(options, plan.to_dict(), power_display(plan, with_flags).text())

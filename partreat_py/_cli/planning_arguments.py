@@ -11,17 +11,31 @@ def add_planning(commands: Any) -> list[argparse.ArgumentParser]:
     purpose = "From baseline data, solve for the one of effect, n and power left out."
     power = commands.add_parser("power", help=purpose, description=purpose, allow_abbrev=False)
     _add_power(power)
+    _add_experiment(power)
     return [power]
 
 
 def _add_power(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--outcome", required=True, metavar="COL", help="the baseline outcome")
-    add("--effect", type=float, help="the average effect, in the outcome's units")
-    add("--n", type=int, help="units per arm; with --ratio, in the control arm")
-    add("--power", type=float, help="default: 0.8, unless both --effect and --n are given")
+    add("--outcome", required=True, metavar="COL", help="a column, or a ratio: revenue/orders")
+    add("--power", type=float, help="default: 0.8, unless both an effect and --n are given")
     add("--alpha", type=float, default=0.05, help="level of the test (default: 0.05)")
-    add("--ratio", type=float, default=1.0, help="treated units per control unit (default: 1)")
     add("--method", default="eif", help=f"{', '.join(METHODS)} (default: eif)")
-    add("--arm", metavar="COL", help="take the baseline from this column's control arm alone")
+
+
+def _add_experiment(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--effect", type=float, help="the average effect, in the outcome's units")
+    add("--lift", type=float, help="the effect as a share of the mean: 0.05 for 5%%")
+    add("--n", type=int, help="units or clusters per arm; with --ratio, in the control arm")
+    add("--ratio", type=float, default=1.0, help="treated units per control unit (default: 1)")
+    add(
+        "--sequential",
+        type=int,
+        nargs="?",
+        const=True,
+        metavar="N",
+        help="use the always-valid test, tuned to N units in all or else to this experiment",
+    )
+    add("--arm", metavar="COL", help="take the past data from this column's control arm alone")
     add("--control", metavar="LABEL", help="that arm, unless it is 0, false or control")

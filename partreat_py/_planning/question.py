@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from partreat_py._base.inputs import finite_number, fraction, whole_number
 from partreat_py._base.interval_rule import IntervalRule
 
 MOST_UNITS = 10**15
-_FIRST_GUESS = 10**8
+_FIRST_GUESS, _MOST_STEPS = 10**8, 30
 
 
 class Design(NamedTuple):
@@ -27,37 +28,120 @@ class Design(NamedTuple):
     power: float
 
 
+# Takes an effect and the control units; gives the standard error times the root of those units.
+Spread = Callable[[float, int], float]
+# Takes the control units; gives the degrees of freedom.
+Degrees = Callable[[int], float]
+
+
+class Unreachable(PartreatError):
+    """No effect has the wanted power at a given size."""
+
+    @classmethod
+    def at(cls, n: int) -> Unreachable:
+        return cls(f"With n = {n:,}, no effect reaches that power. Plan for more units.")
+
+
+def checked_ratio(ratio: Any) -> float:
+    """Convert the treated units per control unit."""
+    ratio = finite_number(ratio, "ratio")
+    if not 1e-6 <= ratio <= 1e6:
+        raise PartreatError(f"ratio is {ratio:g}. Pass a positive number, from 1e-6 to 1e6.")
+    return float(ratio)
+
+
+def checked_sequential(sequential: Any) -> bool | int:
+    """Convert the size that a sequence is tuned to; True stands for the experiment's own."""
+    if sequential is None or isinstance(sequential, bool | np.bool_):
+        return bool(sequential)
+    return whole_number(sequential, "sequential, the planned number of units,", least=2)
+
+
+def checked_size_of_effect(effect: Any, lift: Any) -> tuple[float | None, float | None]:
+    """Convert an effect and a lift, of which at most one is given."""
+    if effect is not None and lift is not None:
+        raise PartreatError("effect and lift say the same in two ways. Pass one.")
+    if lift is None:
+        return None if effect is None else finite_number(effect, "effect"), None
+    lift = finite_number(lift, "lift")
+    if lift <= -1:
+        raise PartreatError(f"lift is {lift:g}. Pass a share above -1, such as 0.05 for 5%.")
+    return None, lift
+
+
+def effect_of_lift(lift: float, mean: float) -> float:
+    """Return the effect that a lift comes to."""
+    if not mean > 0:
+        raise PartreatError(
+            f"The mean is {mean:.4g}, and a lift is a share of a positive one. Pass an effect in "
+            "the outcome's units instead."
+        )
+    return lift * mean
+
+
 @dataclass(frozen=True)
 class Question:
-    """What is given, and the test."""
+    """What is given, and the test. A `lift` has no `effect` until `on_mean` gives it one."""
 
     effect: float | None
     n: int | None
     power: float | None
     alpha: float
     rule: IntervalRule
+    ratio: float = 1.0
+    lift: float | None = None
+    sequential: bool | int = False
 
     @classmethod
-    def checked(cls, effect: Any, n: Any, power: Any, alpha: Any, alternative: str) -> Question:
-        if sum(value is None for value in (effect, n, power)) != 1:
-            raise PartreatError("Give two of effect, n and power; the third is solved for.")
+    def checked(
+        cls,
+        effect: Any,
+        n: Any,
+        power: Any,
+        alpha: Any,
+        alternative: str,
+        ratio: Any = 1.0,
+        lift: Any = None,
+        sequential: Any = None,
+    ) -> Question:
+        effect, lift = checked_size_of_effect(effect, lift)
+        change = lift if effect is None else effect
+        if sum(value is None for value in (change, n, power)) != 1:
+            raise PartreatError(
+                "Give two of effect (or lift), n and power; the third is solved for."
+            )
+        alpha = fraction(alpha, "alpha")
         question = cls(
-            None if effect is None else finite_number(effect, "effect"),
+            effect,
             None if n is None else whole_number(n, "n", least=2, most=MOST_UNITS),
             None if power is None else fraction(power, "power"),
-            alpha := fraction(alpha, "alpha"),
+            alpha,
             IntervalRule.checked(1 - alpha, alternative),
+            checked_ratio(ratio),
+            lift,
+            checked_sequential(sequential),
         )
         if question.power is not None and question.power <= question.alpha:
             raise PartreatError("power is at most alpha, which any test has. Ask for more.")
-        if question.n is None and question.effect == 0:
+        if question.n is None and change == 0:
             raise PartreatError("No sample detects an effect of 0. Pass the least that matters.")
-        if question.n is None and (question.effect or 0) * question.rule.side < 0:
+        if question.n is None and (change or 0) * question.rule.side < 0:
             raise PartreatError(
                 f"A test with alternative={alternative!r} never detects that effect. For "
                 "non-inferiority, pass the distance from the margin."
             )
         return question
+
+    def on_mean(self, mean: float) -> Question:
+        """Turn a lift into an effect."""
+        return self if self.lift is None else replace(self, effect=effect_of_lift(self.lift, mean))
+
+    def rule_at(self, n: float, *, few: bool = True) -> IntervalRule:
+        """Return the rule of one look, taken when the control arm has n units."""
+        if not self.sequential:
+            return self.rule
+        progress = 1.0 if self.sequential is True else n * (1 + self.ratio) / self.sequential
+        return replace(self.rule, progress=progress, few=few)
 
     def chance(self, z: float, critical: float) -> float:
         """Return the power at an effect of z errors."""
@@ -65,52 +149,72 @@ class Question:
             return float(ndtr(side * z - critical))
         return float(ndtr(z - critical) + ndtr(-z - critical))
 
-    def solve(self, spread: Callable[[float, int], float], fewest: int) -> Design:
-        """Solve, given the standard error times the root of n, which varies slowly with both."""
-        critical, sign = self.rule.critical(), self.rule.side or 1
+    def power_at(self, effect: float, n: int, spread: Spread, degrees: Degrees) -> float:
+        """Return the chance that n control units detect an effect."""
+        critical = self.rule_at(n).critical(degrees(n))
+        return self.chance(effect * math.sqrt(n) / spread(effect, n), critical)
+
+    def solve(self, spread: Spread, fewest: int, degrees: Degrees = lambda n: math.inf) -> Design:
+        """Solve by iteration, since the spread varies only slowly with the effect and the size."""
         effect, n, wanted = self.effect or 0.0, self.n or _FIRST_GUESS, self.power
         if wanted is None:
-            return Design(
-                effect, n, self.chance(effect * math.sqrt(n) / spread(effect, n), critical)
-            )
-        z = brentq(lambda z: self.chance(sign * z, critical) - wanted, 0, critical + 10)
-        for _ in range(30):
-            before = effect, n
-            if self.n is None:
-                n = max(fewest, math.ceil(_plannable(abs(z * spread(effect, n) / effect))))
-            else:
-                effect = sign * z * spread(effect, n) / math.sqrt(n)
-            if np.allclose(before, (effect, n), rtol=0.005 if self.n else 0.03, atol=0):
-                break
-        else:
-            if self.effect is None:
-                raise _unreachable(n)
-        if n == fewest and self.n is None:
-            wanted = self.chance(effect * math.sqrt(n) / spread(effect, n), critical)
+            return Design(effect, n, self.power_at(effect, n, spread, degrees))
+        if self.n is not None:
+            return Design(self._effect_for(n, wanted, spread, degrees), n, wanted)
+        n = self._size_for(effect, wanted, spread, degrees, fewest)
+        if n == fewest:
+            wanted = self.power_at(effect, n, spread, degrees)
         return Design(effect, n, wanted)
 
-    def solve_rate(self, rate: float, ratio: float) -> Design:
+    def _errors_needed(self, wanted: float, n: int, degrees: Degrees) -> float:
+        """Return the effect, in standard errors, that has the wanted power."""
+        critical, sign = self.rule_at(n).critical(degrees(n)), self.rule.side or 1
+        return float(brentq(lambda z: self.chance(sign * z, critical) - wanted, 0, critical + 10))
+
+    def _effect_for(self, n: int, wanted: float, spread: Spread, degrees: Degrees) -> float:
+        z, effect = (self.rule.side or 1) * self._errors_needed(wanted, n, degrees), 0.0
+        for _ in range(_MOST_STEPS):
+            before, effect = effect, z * spread(effect, n) / math.sqrt(n)
+            if abs(effect - before) <= 0.005 * abs(effect):
+                return effect
+        raise Unreachable.at(n)
+
+    def _size_for(
+        self, effect: float, wanted: float, spread: Spread, degrees: Degrees, fewest: int
+    ) -> int:
+        n = before = _FIRST_GUESS
+        for _ in range(_MOST_STEPS):
+            root = abs(self._errors_needed(wanted, n, degrees) * spread(effect, n) / effect)
+            before, n = n, max(fewest, math.ceil(_plannable(root)))
+            old, new = (self._errors_needed(wanted, size, degrees) for size in (before, n))
+            if abs(n - before) <= 0.03 * n and abs(new - old) <= 0.002 * new:
+                return n
+        # With few clusters, or an early look, the critical value falls so fast with n that the
+        # steps go to and fro.
+        sizes = range(min(n, before), max(n, before))
+        return sizes.start + bisect_left(
+            sizes, True, key=lambda size: self.power_at(effect, size, spread, degrees) >= wanted
+        )
+
+    def solve_rate(self, rate: float) -> Design:
         """Solve for two proportions, with the pooled variance under no effect (Fleiss)."""
+        ratio = self.ratio
 
         def chance(effect: float, n: float) -> float:
             treated = rate + effect
             pooled = (rate + ratio * treated) / (1 + ratio)
             sd = math.sqrt(rate * (1 - rate) + max(treated * (1 - treated), 0) / ratio)
             null = math.sqrt(pooled * (1 - pooled) * (1 + 1 / ratio))
-            return self.chance(effect * math.sqrt(n) / sd, self.rule.critical() * null / sd)
+            return self.chance(effect * math.sqrt(n) / sd, self.rule_at(n).critical() * null / sd)
 
         effect, n, wanted = self.effect or 0.0, self.n or 0, self.power or 0.0
-        if not 0 <= rate + effect <= 1:
-            raise PartreatError(
-                f"The baseline rate is {rate:.4g}, so an effect of {effect:g} gives the impossible "
-                f"rate {rate + effect:.4g}. Pass the change in the rate, such as 0.01 for a point."
-            )
+        require_possible_rate(rate, effect)
         if self.power is None:
             return Design(effect, n, chance(effect, n))
         if self.effect is None:
             furthest = -rate if self.rule.side < 0 else 1 - rate
             if chance(furthest, n) < wanted:
-                raise _unreachable(n)
+                raise Unreachable.at(n)
             return Design(brentq(lambda e: chance(e, n) - wanted, 0, furthest), n, wanted)
         if chance(effect, 2) >= wanted:
             return Design(effect, 2, chance(effect, 2))
@@ -119,13 +223,18 @@ class Question:
         return Design(effect, round(root**2), wanted)
 
 
+def require_possible_rate(rate: float, effect: float) -> None:
+    """Refuse an effect that takes a rate out of its range."""
+    if not 0 <= rate + effect <= 1:
+        raise PartreatError(
+            f"The baseline rate is {rate:.4g}, so an effect of {effect:g} gives the impossible "
+            f"rate {rate + effect:.4g}. Pass the change in the rate, such as 0.01 for a point."
+        )
+
+
 def _plannable(root: float) -> float:
     if not root < MOST_UNITS**0.5:
         raise PartreatError(
             f"That effect would take more than the limit of {MOST_UNITS:.0e} units. Check its unit."
         )
     return root**2
-
-
-def _unreachable(n: int) -> PartreatError:
-    return PartreatError(f"With n = {n:,}, no effect reaches that power. Plan for more units.")

@@ -1,0 +1,137 @@
+"""A plan follows the design: against closed forms, and against what an analysis then finds."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from statsmodels.stats.power import NormalIndPower, TTestIndPower
+
+import partreat_py as pt
+
+ASK = {"effect": 0.1, "power": 0.8, "method": "mean"}
+
+
+def size_for(sd, effect=0.1):
+    return NormalIndPower().solve_power(effect / sd, None, 0.05, 0.8)
+
+
+def test_a_lift_multiplies_also_for_the_mean(rng):
+    y = rng.gamma(2, size=5000)
+    plan = pt.power(y, lift=0.05, power=0.8, method="mean")
+    sd = y.std(ddof=1) * np.sqrt((1 + 1.05**2) / 2)
+    assert plan.n == plan.difference_in_means.n == np.ceil(size_for(sd, 0.05 * y.mean()))
+    assert (plan.effect, plan.lift) == pytest.approx((0.05 * y.mean(), 0.05))
+    assert "+5.0%" in repr(plan)
+
+
+def test_a_covariate_leaves_the_residual_variance(rng):
+    x = rng.normal(size=20_000)
+    y = 2 * x + rng.normal(size=20_000)
+    residual = np.sqrt(y.var() * (1 - np.corrcoef(x, y)[0, 1] ** 2))
+    plan = pt.power(y, covariates={"x": x}, **ASK)
+    assert [plan.n, plan.tail.n] == pytest.approx([size_for(residual)] * 2, rel=0.03)
+
+
+def test_useless_categories_promise_no_gain(rng):
+    y, shop = rng.normal(size=3000), rng.integers(300, size=3000).astype(str)
+    assert pt.power(y, covariates=shop, **ASK | {"effect": 0.01}).n == pytest.approx(
+        size_for(y.std(), 0.01), rel=0.04
+    )
+
+
+@pytest.mark.parametrize("size", [2, 2000])
+def test_strata_leave_the_variance_within_them(rng, size):
+    y = rng.normal(size=(10_000 // size, size)) + 3 * rng.normal(size=(10_000 // size, 1))
+    plan = pt.power(y.ravel(), strata=np.arange(10_000) // size, **ASK)
+    assert plan.n == pytest.approx(size_for(np.sqrt(y.var(axis=1, ddof=1).mean())), rel=0.005)
+
+
+def test_equal_clusters_are_a_t_test_of_their_means(rng):
+    y = rng.normal(size=(400, 8)) + rng.normal(size=(400, 1))
+    plan = pt.power(y.ravel(), clusters=np.arange(3200) // 8, **ASK | {"effect": 0.25})
+    wanted = TTestIndPower().solve_power(0.25 / y.mean(axis=1).std(ddof=1), None, 0.05, 0.8)
+    assert plan.n == pytest.approx(wanted, abs=2)
+    assert plan.to_dict()["randomized"] == "clusters"
+    assert "clusters per arm" in repr(plan)
+
+
+def test_a_ratio_has_the_variance_of_the_delta_method(rng):
+    orders = rng.poisson(2.0, 20_000)
+    revenue = orders * rng.gamma(2, size=20_000)
+    ratio = revenue.sum() / orders.sum()
+    plan = pt.power(revenue, denominator=orders, effect=0.1, power=0.8)
+    sd = (revenue - ratio * orders).std() / orders.mean()
+    assert plan.difference_in_means.n == pytest.approx(size_for(sd), rel=0.002)
+    assert (plan.method, plan.control_mean) == ("tail", pytest.approx(ratio))
+
+
+@pytest.mark.parametrize("sequential", [True, 1000, 500_000])
+def test_an_always_valid_plan_has_the_width_that_analyze_gives(rng, sequential):
+    y = rng.normal(size=4000)
+    plan = pt.power(y, sequential=sequential, **ASK).difference_in_means
+    table = {"y": rng.normal(size=2 * plan.n), "arm": np.arange(2 * plan.n) % 2}
+    tuned = 2 * plan.n if sequential is True else sequential
+    [row] = pt.analyze(table, outcome="y", arm="arm", methods="mean", sequential=tuned).to_dict()[
+        "effects"
+    ]
+    errors = 0.1 / (y.std(ddof=1) * np.sqrt(2 / plan.n))
+    reached = stats.norm.cdf(errors - (row["ci_high"] - row["tau"]) / row["se"])
+    assert reached == pytest.approx(0.8, abs=0.01)
+
+
+def test_rows_are_paired_by_their_index_and_missing_outcomes_left_out(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=3000)})
+    frame["y"] = (frame["x"] + rng.normal(size=3000)).where(frame.index >= 100)
+    whole = frame.dropna()
+    shuffled = pt.power(frame["y"], covariates=frame["x"][::-1], nan_policy="omit", **ASK)
+    assert shuffled == pt.power(whole["y"], covariates=whole["x"], **ASK)
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize(("effect", "ratio"), [(-0.01, 9), (0.02, 0.1), (0.06, 0.02)])
+def test_a_rate_with_unequal_arms_gets_its_power(effect, ratio):
+    n = pt.power(np.arange(10_000) < 200, effect=effect, power=0.8, ratio=ratio).n
+    sizes = n, round(n * ratio)
+    # The exact power of the score test, over every pair of counts.
+    control, treated = np.ogrid[1:600, 0:600]
+    pooled = (control + treated) / sum(sizes)
+    variance = pooled * (1 - pooled) * (1 / sizes[0] + 1 / sizes[1])
+    rejects = (treated / sizes[1] - control / sizes[0]) ** 2 > 1.96**2 * variance
+    chances = stats.binom.pmf(control, n, 0.02) * stats.binom.pmf(treated, sizes[1], 0.02 + effect)
+    assert 0.76 <= chances[rejects].sum() <= 0.84
+
+
+@pytest.mark.simulation
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_a_thin_arm_gets_its_power(rng):
+    def spend(n):
+        return (rng.random(n) < 0.05) * rng.lognormal(size=n)
+
+    n = pt.power(spend(200_000), lift=-0.6, power=0.8, ratio=0.1, method="mean").n
+    pvalues = [
+        pt.estimate(spend(n), 0.4 * spend(n // 10), method="mean").pvalue for _ in range(500)
+    ]
+    assert np.mean(np.less(pvalues, 0.05)) == pytest.approx(0.8, abs=0.06)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"lift": 0.1, "effect": 0.1}, "Pass one"),
+        ({"lift": -1}, "above -1"),
+        ({"lift": 0.1, "sequential": 1}, "at least 2"),
+        ({"lift": 0.1, "covariates": np.ones(7)}, "7 rows of covariates"),
+        ({"lift": 0.1, "clusters": np.arange(500) % 3}, "only 3 clusters"),
+        ({"lift": 0.1, "clusters": np.arange(500) // 5, "strata": np.arange(500) % 2}, "stratum"),
+        ({"lift": 0.1, "denominator": np.zeros(500)}, "denominator"),
+        ({"lift": 0.1, "denominator": np.ones(500), "method": "median"}, "method='tail'"),
+    ],
+)
+def test_designs_without_a_plan(rng, options, words):
+    with pytest.raises(pt.PartreatError, match=words):
+        pt.power(rng.lognormal(size=500), power=0.8, **options)
+
+
+def test_a_lift_needs_a_positive_mean(rng):
+    with pytest.raises(pt.PartreatError, match="Pass an effect"):
+        pt.power(rng.normal(-1, 1, 500), lift=0.1, power=0.8)
