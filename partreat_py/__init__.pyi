@@ -14,6 +14,8 @@ from ._fitting.result import Estimate
 from ._models.model import Model
 from ._planning.power import power
 from ._planning.power_analysis import PowerAnalysis
+from ._planning.simulate import simulate
+from ._planning.simulation import Simulation
 from ._rcompat.atm import atm_diff
 from ._rcompat.density import estimate_density_d_logs, estimate_density_sorted
 from ._rcompat.eif import eif_additive, eif_additive_se
@@ -35,6 +37,7 @@ __all__ = [
     "QuantileEffects",
     "RList",
     "RandomizationTest",
+    "Simulation",
     "analyze",
     "atm_diff",
     "eif_additive",
@@ -46,6 +49,7 @@ __all__ = [
     "power",
     "quantile_effects",
     "randomization_test",
+    "simulate",
     "waq",
     "weighted_quantile_effect",
 ]

@@ -13,13 +13,19 @@ from partreat_py._planning.past import read_past
 from partreat_py._planning.plans import plan_power
 from partreat_py._planning.power_analysis import power_display
 from partreat_py._planning.question import Question
+from partreat_py._planning.rehearsal import DEFAULT_METHODS
+from partreat_py._planning.simulate import simulate
+from partreat_py._planning.simulation import simulation_text
 
 _USUAL_POWER = 0.8
 
 
 def run_planning(options: Namespace) -> None:
     """Run the subcommand, and print its result."""
-    _power(options)
+    if options.command == "power":
+        _power(options)
+    else:
+        _simulate(options)
 
 
 def _print(options: Namespace, fields: dict[str, Any], text: str) -> None:
@@ -44,3 +50,25 @@ def _power(options: Namespace) -> None:
     [past] = read_past(options.file, needs_rows=False, **table_options(options))
     plan = plan_power(past.outcomes, past.rows, question, options.method, options.model, past.notes)
     _print(options, plan.to_dict(), power_display(plan, with_flags).text())
+
+
+def _simulate(options: Namespace) -> None:
+    simulation = simulate(
+        options.file,
+        lift=options.lift,
+        effect=options.effect,
+        n=options.n,
+        ratio=options.ratio,
+        methods=options.method or DEFAULT_METHODS,
+        model=options.model,
+        draws=options.draws,
+        rng=options.seed,
+        workers=options.workers,
+        confidence_level=options.confidence_level,
+        alternative=options.alternative,
+        sequential=options.sequential,
+        **table_options(options),
+    )
+    _print(options, simulation.to_dict(), simulation_text(simulation, with_flags))
+    if options.report:
+        simulation.to_html(options.report)

@@ -8,11 +8,18 @@ from partreat_py._estimators import METHODS
 
 def add_planning(commands: Any) -> list[argparse.ArgumentParser]:
     """Add these subcommands with their own flags; return them for those shared with analyze."""
-    purpose = "From baseline data, solve for the one of effect, n and power left out."
-    power = commands.add_parser("power", help=purpose, description=purpose, allow_abbrev=False)
+    power, simulate = (
+        commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for name, purpose in (
+            ("power", "From baseline data, solve for the one of effect, n and power left out."),
+            ("simulate", "Try the methods on experiments drawn from past data."),
+        )
+    )
     _add_power(power)
-    _add_experiment(power)
-    return [power]
+    _add_simulation(simulate)
+    for command in (power, simulate):
+        _add_experiment(command)
+    return [power, simulate]
 
 
 def _add_power(command: argparse.ArgumentParser) -> None:
@@ -21,6 +28,27 @@ def _add_power(command: argparse.ArgumentParser) -> None:
     add("--power", type=float, help="default: 0.8, unless both an effect and --n are given")
     add("--alpha", type=float, default=0.05, help="level of the test (default: 0.05)")
     add("--method", default="eif", help=f"{', '.join(METHODS)} (default: eif)")
+
+
+def _add_simulation(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--outcome",
+        action="append",
+        required=True,
+        metavar="COL",
+        help="a column, or a ratio such as revenue/orders; repeatable",
+    )
+    add(
+        "--method",
+        action="append",
+        help=f"{', '.join(METHODS)}; repeatable (default: tail, eif and mean)",
+    )
+    add("--draws", type=int, default=1000, help="the number of experiments (default: 1000)")
+    add("--seed", type=int, default=0, help="of the random draws (default: 0)")
+    add("--workers", type=int, default=-1, help="processes (default: every core)")
+    add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
+    add("--report", metavar="FILE", help="also write an HTML page with plots")
 
 
 def _add_experiment(command: argparse.ArgumentParser) -> None:

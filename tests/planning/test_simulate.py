@@ -1,0 +1,162 @@
+"""What `simulate` finds, what it advises, and its command."""
+
+import json
+import re
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import partreat_py as pt
+from partreat_py._cli.main import main
+from partreat_py._planning.advice import recommendation, recommended
+from partreat_py._planning.scores import Score, Tally
+
+LEVELS = (np.arange(2000) + 0.5) / 2000
+QUICK = {"outcome": "y", "methods": "tail", "draws": 20, "rng": 0, "lift": 0.2}
+
+
+@pytest.fixture(scope="module")
+def past():
+    rng = np.random.default_rng(0)
+    orders = rng.poisson(1.5, 1200)
+    return pd.DataFrame(
+        {
+            "y": orders * rng.lognormal(size=1200),
+            "orders": orders,
+            "before": rng.normal(size=1200),
+            "user_id": np.arange(1200) // 4,
+            "site": np.arange(1200) // 400,
+            "arm": np.arange(1200) // 4 % 2,
+        }
+    )
+
+
+@pytest.mark.simulation
+def test_the_mean_of_normal_outcomes_does_as_theory_says():
+    y = 20 + stats.norm.ppf(LEVELS)
+    table = pt.simulate({"y": y}, outcome="y", n=200, methods="mean", draws=200, rng=0).to_pandas()
+    mean = table[table["method"] == "mean"].set_index("shape")
+    assert mean.loc["shift", "effect"] == pytest.approx(1.96 * np.sqrt(2 / 200), rel=0.02)
+    assert mean.loc["shift", "lift"] == pytest.approx(mean.loc["shift", "effect"] / 20)
+    for shape, wanted in (("none", 0.05), ("shift", 0.5)):
+        error = np.sqrt(wanted * (1 - wanted) / 200)
+        assert mean.loc[shape, "rejections"] == pytest.approx(wanted, abs=3 * error)
+    assert (abs(mean["coverage"] - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 200)).all()
+
+
+@pytest.mark.simulation
+def test_a_heavy_tail_speaks_for_tail_and_against_eif():
+    simulation = pt.simulate({"y": LEVELS**-0.8}, outcome="y", lift=0.3, n=400, draws=60, rng=0)
+    assert simulation.summary().startswith("y: Use tail")
+    assert "eif is right only under 'shift'" in simulation.to_dict()["recommendations"][0]["text"]
+    assert "cannot show values rarer" in simulation.summary()
+
+
+def with_scores(rehearsal, **methods):
+    """Give each method an error, and a share of misses under no effect and under any."""
+
+    def tally(error, misses):
+        hits = np.arange(1000) >= 1000 * misses
+        return Tally.of([Score(error, hit, not hit) for hit in hits])
+
+    by_shape = {
+        shape: {name: tally(own[0], own[1 + k]) for name, own in methods.items()}
+        for k, shape in enumerate(("none", "ratio"))
+    }
+    return replace(rehearsal, tallies=by_shape, script=replace(rehearsal.script, draws=1000))
+
+
+@pytest.mark.parametrize(
+    ("tail", "eif", "mean", "chosen", "words"),
+    [
+        ((0.7, 0.05, 0.06), (0.2, 0.05, 0.5), (1, 0.05, 0.05), "tail", "0.49 of the mean's"),
+        ((0.7, 0.05, 0.06), (0.2, 0.05, 0.05), (1, 0.05, 0.05), "eif", "Use eif"),
+        ((0.7, 0.05, 0.06), (0.69, 0.05, 0.05), (1, 0.05, 0.05), "tail", "eif holds its level"),
+        ((0.99, 0.05, 0.05), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "tail", "nothing to gain"),
+        ((0.7, 0.05, 0.12), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "true effect 88% of"),
+        ((0.7, 0.1, 0.05), (0.2, 0.2, 0.2), (1, 0.1, 0.05), None, "The mean raises false alarms"),
+    ],
+)
+def test_the_advice_follows_the_figures(small, tail, eif, mean, chosen, words):
+    rehearsal = with_scores(small._rehearsals[0], tail=tail, eif=eif, mean=mean)
+    assert recommended(rehearsal) == chosen
+    assert words in recommendation(rehearsal)
+
+
+@pytest.fixture(scope="module")
+def small(past):
+    return pt.simulate(past[["y"]], **QUICK | {"draws": 30})
+
+
+def test_workers_do_not_change_the_result_and_the_seed_does(past, small):
+    options = QUICK | {"draws": 30}
+    assert pt.simulate(past[["y"]], workers=2, **options).to_dict() == small.to_dict()
+    assert pt.simulate(past[["y"]], **options | {"rng": 1}).to_dict() != small.to_dict()
+
+
+def test_the_command_follows_the_design_as_the_call_does(past, tmp_path, capsys):
+    past.rename(columns={"y": "<y>"}).to_csv(file := tmp_path / "past.csv", index=False)
+    flags = "--outcome <y>/orders --arm arm --cluster user_id --strata site --covariate before"
+    flags += " --lift 0.2 --json"
+    more = ["--draws", "20", "--workers", "1", "--report", str(page := tmp_path / "a.html")]
+    assert main(["simulate", str(file), *flags.split(), *more]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    design = {"arm": "arm", "cluster": "user_id", "strata": "site", "covariates": "before"}
+    wanted = pt.simulate(file, outcome="<y>/orders", lift=0.2, draws=20, rng=0, **design)
+    assert printed == wanted.to_dict()
+    [sizes] = printed["recommendations"]
+    assert (sizes["n_control"], sizes["n_past"], sizes["randomized"]) == (75, 150, "clusters")
+    control = past[past["arm"] == 0]
+    effect = 0.2 * control["y"].sum() / control["orders"].sum()
+    assert printed["results"][1]["effect"] == pytest.approx(effect)
+    html = page.read_text("utf-8")
+    assert (html.count("<img"), "<y>" in html, "&lt;y&gt;" in html) == (3, False, True)
+
+    assert main(["power", str(file), *flags.split(), "--n", "3000", "--sequential"]) == 0
+    plan = pt.power(
+        control["y"],
+        lift=0.2,
+        n=3000,
+        denominator=control["orders"],
+        covariates=control["before"],
+        clusters=control["user_id"],
+        strata=control["site"],
+        sequential=True,
+    )
+    assert json.loads(capsys.readouterr().out)["tail"] == pytest.approx(plan.tail._asdict())
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"n": 7000}, "n of at most 6,000"),
+        ({"n": 10, "ratio": 0.01}, "fewer than two"),
+        ({"draws": 5}, "at least 20"),
+        ({"lift": 0}, "always tried"),
+        ({"effect": 1}, "Pass one"),
+        ({"methods": "tale"}, "Did you mean 'tail'"),
+        ({"outcome": "y/orders", "methods": "eif"}, "method='tail'"),
+        ({"outcome": "arm", "lift": 1.5}, "No shape can"),
+        ({"control": 0}, "arm"),
+    ],
+)
+def test_what_cannot_be_simulated_is_refused(past, options, words):
+    with pytest.raises(pt.PartreatError, match=words):
+        pt.simulate(past, **QUICK | options)
+
+
+@pytest.mark.parametrize("command", ["power", "simulate --draws 20 --workers 1 --method tail"])
+def test_every_flag_that_a_message_advises_is_accepted(past, tmp_path, capsys, command):
+    past.to_csv(file := tmp_path / "past.csv", index=False)
+    start = [*command.split(), str(file), "--outcome", "y", "--lift", "0.05"]
+    main(start)
+    said = " ".join(capsys.readouterr().out.split())
+    advised = re.findall(r"--[a-z]+ user_id", said)
+    assert advised == ["--unit user_id", "--cluster user_id"]
+    for remedy in advised:
+        assert main(start + shlex.split(remedy)) == 0
+        assert "repeated_units" not in capsys.readouterr().out
