@@ -57,7 +57,7 @@ def test_every_public_name_is_in_the_reference_with_an_example(module):
             assert [argument for argument in arguments if argument not in shown] == [], name
 
 
-@pytest.mark.parametrize("command", ["analyze", "power", "demo"])
+@pytest.mark.parametrize("command", ["analyze", "power", "simulate", "demo"])
 def test_every_flag_is_in_the_reference(capsys, command):
     with pytest.raises(SystemExit):
         main([command, "--help"])
