@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from partreat_py._base.diagnostic import Diagnostic
-from partreat_py._base.errors import PartreatError
 from partreat_py._findings.findings import Contrast, Findings, Rung
 from partreat_py._fitting.result import Estimate, read_estimate
+from partreat_py._report.document import saved
 from partreat_py._report.page import report_page, results_fragment
-from partreat_py._report.sections import as_text
+from partreat_py._report.terminal import Voice, as_text
 from partreat_py._sources.columns.labels import label_of
 
 if TYPE_CHECKING:
@@ -108,15 +107,14 @@ class Analysis:
         import pandas as pd
 
         frame = pd.DataFrame(rows, columns=list(columns))
+        side = self._findings.rule.side
         for estimate, ends in (("tau", "ci"), ("lift", "lift")):
-            if estimate in frame:
-                frame = frame.astype(
-                    dict.fromkeys((estimate, f"{ends}_low", f"{ends}_high"), float)
-                )
-                if side := self._findings.rule.side:
-                    frame[f"{ends}_{'high' if side > 0 else 'low'}"] = frame[
-                        estimate
-                    ] * 0 + side * float("inf")
+            if estimate not in frame:
+                continue
+            frame = frame.astype(dict.fromkeys((estimate, f"{ends}_low", f"{ends}_high"), float))
+            if side:
+                open_end = f"{ends}_high" if side > 0 else f"{ends}_low"
+                frame.loc[frame[estimate].notna(), open_end] = side * float("inf")
         return frame.astype({"pvalue_segments": float}) if "pvalue_segments" in frame else frame
 
     @property
@@ -197,17 +195,26 @@ class Analysis:
             diagnostics=[", ".join(dict.fromkeys(own)) for own in codes]
         )
 
-    def summary(self) -> str:
+    def summary(self, *, details: bool = False) -> str:
         """Return the results and diagnostics as text.
+
+        Parameters
+        ----------
+        details : bool
+            Show every comparison's estimates and segments, however many there are. Without it,
+            more than two comparisons give the scorecard, the warnings and segments that differ.
 
         Returns
         -------
         str
         """
-        return as_text(self._findings)
+        return as_text(self._findings, Voice(), details=details)
 
     def plot(self) -> Figure:
         """Draw each contrast's distributions, quantile effects, weights and estimates.
+
+        A ratio has only its numerator's distribution and its estimates. The segments of `by`
+        follow as forest plots.
 
         Returns
         -------
@@ -215,9 +222,9 @@ class Analysis:
         """
         from matplotlib import pyplot
 
-        from partreat_py._report.plots import draw
+        from partreat_py._report.figure import draw
 
-        return draw(pyplot.figure(), self._findings.contrasts, self._findings.rule)
+        return draw(pyplot.figure(), self._findings)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Make one self-contained page with the tables, diagnostics and pictures.
@@ -232,16 +239,7 @@ class Analysis:
         str
             The page.
         """
-        page = report_page(self._findings)
-        if path is not None:
-            try:
-                Path(path).write_text(page, "utf-8")
-            except OSError as error:
-                raise PartreatError(
-                    f"Cannot write {str(path)!r}: {error.strerror}. Name a file in a folder that "
-                    "exists and that you may write to."
-                ) from None
-        return page
+        return saved(report_page(self._findings), path)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -258,6 +256,6 @@ def _as_labels(values: Mapping[str, tuple[Any, ...]]) -> dict[str, list[str]]:
     return {name: [label_of(value) for value in own] for name, own in values.items()}
 
 
-def analysis_text(analysis: Analysis, reword: Callable[[str], str]) -> str:
+def analysis_text(analysis: Analysis, reword: Callable[[str], str], details: bool = False) -> str:
     """Return the summary with its messages reworded, as the command prints it."""
-    return as_text(analysis._findings, reword)
+    return as_text(analysis._findings, Voice(reword, "--details"), details=details)

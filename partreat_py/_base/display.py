@@ -31,23 +31,26 @@ class Display:
     def text(self) -> str:
         table = aligned([list(map(printable, row)) for row in self.rows], self.left)
         said = [line for sentence in self.sentences for line in wrapped(printable(sentence))]
-        return "\n".join([printable(self.title)] * bool(self.title) + table + said)
+        heading = [printable(self.title)] if self.title else []
+        return "\n".join(heading + table + said)
 
     def table(self) -> str:
         """Return the table as HTML. Each cell names its column, for narrow screens."""
         if not self.rows:
             return ""
 
-        def cell(name: str, k: int, text: str) -> str:
-            words = ' class="words" style="text-align:left"' * (k in self.left)
-            return tag(name, text, f'{words} data-label="{escape(self.rows[0][k])}"')
+        head = self._row("th", self.rows[0])
+        body = "".join(self._row("td", row) for row in self.rows[1:])
+        return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
-        head, *body = (
-            f"<tr>{''.join(cell('td' if j else 'th', k, text) for k, text in enumerate(row))}</tr>"
-            for j, row in enumerate(self.rows)
-        )
-        return f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+    def _row(self, element: str, row: Sequence[str]) -> str:
+        cells = []
+        for k, text in enumerate(row):
+            style = ' class="words" style="text-align:left"' if k in self.left else ""
+            label = escape(printable(self.rows[0][k]))
+            cells.append(tag(element, text, f'{style} data-label="{label}"'))
+        return f"<tr>{''.join(cells)}</tr>"
 
     def html(self) -> str:
-        said = "".join(tag("p", sentence) for sentence in self.sentences)
-        return tag("h3", self.title) * bool(self.title) + self.table() + said
+        heading = tag("h3", self.title) if self.title else ""
+        return heading + self.table() + "".join(tag("p", sentence) for sentence in self.sentences)

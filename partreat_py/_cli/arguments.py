@@ -98,6 +98,7 @@ def _add_analysis(command: argparse.ArgumentParser) -> None:
         metavar="N",
         help="stay valid at every look; N units are planned in all",
     )
+    add("--details", action="store_true", help="print every table, however many there are")
     add("--exact", action="store_true", help="never compress a large arm")
 
 

@@ -33,7 +33,9 @@ def run(options: Namespace) -> None:
     if options.json:
         text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
     else:
-        text = analysis_text(result, with_flags) + f"\n\n{_DEMO}" * (options.command == "demo")
+        text = analysis_text(result, with_flags, getattr(options, "details", False))
+        if options.command == "demo":
+            text += f"\n\n{_DEMO}"
     print(text, flush=True)
     if report:
         result.to_html(report)

@@ -10,12 +10,10 @@ from contextlib import contextmanager
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
-from partreat_py._findings.findings import Contrast, Findings
+from partreat_py._findings.findings import Breakdown, Contrast, Findings
 from partreat_py._fitting.result import lift_of
-from partreat_py._report import plots
-from partreat_py._report.sections import is_clear
+from partreat_py._report import forests, plots
 
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "partreat", "font.size": 9}
 
@@ -39,8 +37,8 @@ class Pictures:
 
     def __init__(self, findings: Findings) -> None:
         self.findings = findings
-        self.lifts = [lift_of(c.answer.estimate, findings.rule) for c in findings.contrasts]
-        self.has_lifts = any(self.lifts)
+        rule = findings.rule
+        self.has_lifts = any(lift_of(own.answer.estimate, rule) for own in findings.contrasts)
         self._axes: dict[str, Axes] = {}
 
     def _blank(
@@ -53,42 +51,44 @@ class Pictures:
             box = left, 0.45 / height, 0.96 - left, 1 - 0.52 / height
             self._axes[kind] = figure.add_axes(box)
         axes = self._axes[kind]
-        for artist in (*axes.lines, *axes.collections):
+        for artist in (*axes.lines, *axes.collections, *axes.texts):
             artist.remove()
         axes.relim()
         axes.set_autoscale_on(True)
         return axes
 
+    def _blank_forest(self, n_rows: int) -> Axes:
+        return self._blank(f"forest of {n_rows}", 0.6 + 0.36 * n_rows, 4.8, 0.04)
+
     def distributions(self, contrast: Contrast) -> bytes:
-        plots.distributions(axes := self._blank("distributions"), contrast)
+        """Draw the values of the outcome, or of a ratio's numerator."""
+        axes = self._blank("distributions")
+        plots.distributions(axes, contrast, self.findings.request.parts(contrast.outcome)[0])
         return _svg(axes)
 
     def quantile_effects(self, contrast: Contrast) -> tuple[bytes, list[tuple[str, str]]]:
         """Return the picture, and the style and the words of each thing in it."""
-        plots.quantile_effects(axes := self._blank("quantiles"), contrast, self.findings.rule)
-        drawn = (*axes.lines, *axes.collections)
-        return _svg(axes), [(style, str(a.get_label())) for a in drawn if (style := a.get_gid())]
+        axes = self._blank("quantiles")
+        plots.quantile_effects(axes, contrast, self.findings.rule)
+        keyed = [artist for artist in (*axes.lines, *axes.collections) if artist.get_gid()]
+        return _svg(axes), [(str(artist.get_gid()), str(artist.get_label())) for artist in keyed]
 
     def weights(self, contrast: Contrast) -> bytes | None:
-        return _svg(axes) if plots.weights(axes := self._blank("weights"), contrast) else None
+        axes = self._blank("weights")
+        return _svg(axes) if plots.weights(axes, contrast) else None
 
     def forest(self) -> bytes:
         """Draw every answer's lift, or its effect if none has a lift."""
-        findings = self.findings
-        answers = [contrast.answer.estimate for contrast in findings.contrasts]
-        shown = zip(findings.contrasts, self.lifts if self.has_lifts else answers, strict=True)
-        rows = [(contrast, effect) for contrast, effect in shown if effect is not None]
-        axes = self._blank("forest", 0.6 + 0.42 * len(rows), 4.8, 0.04)
-        colours = [
-            plots.BLUE if is_clear(contrast, findings) else plots.GREY for contrast, _ in rows
-        ]
-        plots.intervals(axes, [effect for _, effect in rows], colours, findings.rule)
-        place = axes.get_yaxis_transform()
-        for k, (contrast, _) in enumerate(rows):
-            label = f"{plots.short(contrast.outcome)}: {plots.short(contrast.treated)}"
-            axes.text(0, k - 0.25, label, transform=place, bbox={"fc": "white", "lw": 0, "pad": 1})
-        axes.set(yticks=[], ylim=(len(rows) - 0.55, -0.75))
-        axes.spines["left"].set_visible(False)
-        if self.has_lifts:
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
+        rows = forests.answer_rows(self.findings, self.has_lifts)
+        axes = self._blank_forest(len(rows))
+        forests.answers(axes, rows, self.has_lifts, self.findings.rule)
+        return _svg(axes)
+
+    def segments(self, breakdown: Breakdown) -> bytes | None:
+        """Draw what the test of a breakdown compares, if any segment has it."""
+        rows = forests.segment_rows(breakdown, self.findings)
+        if not rows:
+            return None
+        axes = self._blank_forest(len(rows))
+        forests.segments(axes, rows, breakdown, self.findings.rule)
         return _svg(axes)

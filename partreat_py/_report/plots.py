@@ -1,27 +1,23 @@
-"""Draw a contrast's distributions, quantile effects, weights and estimates on given axes."""
+"""Draw a contrast's distributions, quantile effects and weights on given axes."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from partreat_py._base.effect import Effect, interval_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.text import interval_heading, printable
+from partreat_py._base.text import printable
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._findings.findings import Contrast, Rung
 from partreat_py._fitting.quantile_effects import effect_curve
 from partreat_py._samples.sample import Sample
 
-GREY, BLUE, _ORANGE = "#5b6470", "#0b69b7", "#d9600a"
+GREY, BLUE, ORANGE = "#5b6470", "#0b69b7", "#d9600a"
 STYLE: Any = {
     # A dollar sign in a label is not the start of a formula, and TeX may not be installed.
     "text.parse_math": False,
@@ -35,51 +31,19 @@ STYLE: Any = {
 }
 
 
-def draw(figure: Figure, contrasts: Sequence[Contrast], rule: IntervalRule) -> Figure:
-    """Fill a figure with a block of four panels per contrast."""
-    figure.set_size_inches(10, 7 * len(contrasts))
-    figure.set_layout_engine("constrained")
-    with matplotlib.rc_context(STYLE):
-        blocks = figure.subfigures(len(contrasts), 1, squeeze=False)[:, 0]
-        for block, contrast in zip(blocks, contrasts, strict=True):
-            block.suptitle(short(contrast.title, 90), fontweight="bold")
-            axes = block.subplots(2, 2).ravel()
-            distributions(axes[0], contrast)
-            axes[0].set(title="Outcomes", ylabel="share at or above")
-            quantile_effects(axes[1], contrast, rule)
-            axes[1].set(title="Effect at each quantile", ylabel="treated less control")
-            weights(axes[2], contrast)
-            axes[2].set(title="Weight on each quantile's effect", ylabel="weight")
-            for panel, place in zip(axes, ("lower left", "upper left", "best"), strict=False):
-                panel.legend(loc=place, fontsize="small")
-            colours = [
-                BLUE if rung.estimate.assumption else GREY for rung in contrast.rungs.values()
-            ]
-            intervals(axes[3], [rung.estimate for rung in contrast.rungs.values()], colours, rule)
-            axes[3].set_yticks(range(len(colours)), list(contrast.rungs))
-            axes[3].set(
-                title=f"Estimates, each with its {interval_heading(rule)}",
-                xlabel="average effect",
-            )
-            for panel in axes:
-                # Ticks are made on first use, and would take the user's settings then.
-                panel.xaxis.get_major_ticks(), panel.yaxis.get_major_ticks()
-                panel.xaxis.get_minor_ticks(1), panel.yaxis.get_minor_ticks(1)
-    return figure
-
-
 def short(text: str, most: int = 40) -> str:
     """Cut a label to fit."""
     return printable(text if len(text) <= most else f"{text[: most - 1]}…")
 
 
-def _plain_ticks(axis: Any, most: int = 5) -> None:
+def plain_ticks(axis: Any, most: int = 5) -> None:
+    """Mark an axis with a few round numbers."""
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
     short_form = EngFormatter(sep="")
     axis.set_major_formatter(lambda v, _: short_form(v) if abs(v) >= 1e5 else f"{v:,.10g}")
 
 
-def distributions(axes: Axes, contrast: Contrast) -> None:
+def distributions(axes: Axes, contrast: Contrast, column: str) -> None:
     """Plot the share at or above each value, in logs, on which a tail stays in sight."""
     labels = f"control: {short(contrast.control)}", f"treated: {short(contrast.treated)}"
     pooled = contrast.samples[0].pooled_with(contrast.samples[1])
@@ -88,17 +52,15 @@ def distributions(axes: Axes, contrast: Contrast) -> None:
     if (largest := np.abs(pooled.values).max()) > 20 * typical:
         linear = 10 ** np.floor(np.log10(typical))
         axes.set_xscale("symlog", linthresh=linear)
-        stride = int(np.log10(largest / linear) * (1 + (pooled.values[0] < 0)) // 6) + 1
+        has_negatives = pooled.values[0] < 0
+        decades = np.log10(largest / linear) * (2 if has_negatives else 1)
+        stride = int(decades // 6) + 1
         powers = 10.0 ** np.arange(np.log10(linear) + stride - 1, np.log10(largest), stride)
-        axes.set_xticks(
-            np.concatenate((-powers * (pooled.values[0] < 0), [0], powers))[
-                powers.size * (pooled.values[0] >= 0) :
-            ]
-        )
+        axes.set_xticks([*(-powers if has_negatives else ()), 0, *powers])
         axes.xaxis.set_major_formatter(EngFormatter(sep="") if linear >= 1 else "{x:g}")
     else:
         axes.set_xscale("linear")
-        _plain_ticks(axes.xaxis)
+        plain_ticks(axes.xaxis)
     axes.set_yscale("log")
     for arm, label, colour in zip(contrast.samples, labels, (GREY, BLUE), strict=True):
         above = (arm.n - arm.ranks + arm.counts) / arm.n
@@ -107,7 +69,7 @@ def distributions(axes: Axes, contrast: Contrast) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_minor_locator(NullLocator())
     least = min(0.09, *(0.7 * arm.counts[-1] / arm.n for arm in contrast.samples))
-    axes.set(xlim=pooled.values[[0, -1]], ylim=(least, 1.3), xlabel=short(contrast.outcome))
+    axes.set(xlim=pooled.values[[0, -1]], ylim=(least, 1.3), xlabel=short(column))
 
 
 def _levels(contrast: Contrast) -> Floats:
@@ -121,7 +83,9 @@ def _levels(contrast: Contrast) -> Floats:
     even = np.linspace(0.03, 0.97, 48)
     if below + above > 0.9:
         return even
-    return np.concatenate([even * below] * (below > 0) + [1 - even[::-1] * above] * (above > 0))
+    negatives = even * below if below > 0 else ()
+    positives = 1 - even[::-1] * above if above > 0 else ()
+    return np.concatenate((negatives, positives))
 
 
 def _modelled(contrast: Contrast) -> Rung | None:
@@ -147,7 +111,7 @@ def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None
         axes.plot(
             u,
             seen[-1],
-            color=_ORANGE,
+            color=ORANGE,
             ls="--",
             label=f"{short(rung.model.name)} model",
             gid="model",
@@ -156,9 +120,9 @@ def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None
     low, high = min(map(np.min, seen)), max(map(np.max, seen))
     span = high - low or 1.0
     axes.set(xlim=(u[0], u[-1]), ylim=(low - 0.1 * span, high + 0.25 * span), xlabel="quantile")
-    _plain_ticks(axes.xaxis)
+    plain_ticks(axes.xaxis)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    _plain_ticks(axes.yaxis)
+    plain_ticks(axes.yaxis)
 
 
 def quantile_weights(sample: Sample, u: Floats) -> Floats:
@@ -183,20 +147,3 @@ def weights(axes: Axes, contrast: Contrast) -> bool:
         return False
     axes.plot(u, efficient, color=BLUE, label="efficient")
     return True
-
-
-def intervals(
-    axes: Axes, effects: Sequence[Effect], colours: Sequence[str], rule: IntervalRule
-) -> None:
-    """Plot a row per effect. The open end of a one-sided interval runs to the edge."""
-    ends = np.array([interval_of(effect, rule) for effect in effects])
-    taus, errors = np.array([(effect.tau, effect.se) for effect in effects]).T
-    seen = np.concatenate((ends[np.isfinite(ends)], taus - errors, taus + errors, [0]))
-    limits = np.array([seen.min(), seen.max()]) + np.ptp(seen) * np.array([-0.08, 0.08])
-    rows = np.arange(len(effects))
-    for row, own, colour in zip(rows, ends.clip(*limits), colours, strict=True):
-        axes.plot(own, [row, row], color=colour, lw=2.5)
-    axes.scatter(taus, rows, 45, colours, zorder=3)
-    axes.axvline(0, color=GREY, lw=0.6)
-    axes.set(xlim=limits, ylim=(len(effects) - 0.4, -0.6))
-    _plain_ticks(axes.xaxis, 6)

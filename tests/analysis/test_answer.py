@@ -131,9 +131,9 @@ def test_the_report_leads_with_the_answer_and_ends_with_what_was_analysed(arms):
     assert page == analysed(arms).to_html()
     parts = [
         'class="answer"',
-        "control mean",
-        "<img",
+        "<table",
         "outlier",
+        "<img",
         "assumes",
         "<details",
         "all 6,000 rows used",
