@@ -18,15 +18,15 @@ simulate_experiments(data, outcome, lift = NULL, n = NULL, ..., arm = NULL,
   \item{baseline}{The outcomes of untreated units.}
   \item{effect, lift}{The average effect, in the outcome's units or as a share of its mean.
     Both functions take either.}
-  \item{n, power}{The units per arm, and the chance to detect the effect.}
+  \item{n, power}{The units or clusters per arm, and the chance to detect the effect.}
   \item{covariates}{For \code{plan_power} a data frame with a row per value of \code{baseline}; for
     \code{simulate_experiments} names of columns.}
   \item{clusters, strata}{An id per value of \code{baseline}.}
   \item{data, outcome, report}{As in \code{\link{analyze}}. The formula is \code{outcome ~ 1} if the
     table has no arms.}
   \item{arm, control}{If the table is a past experiment, its arm column and the arm to draw from.}
-  \item{...}{Further options by name, such as \code{sig.level} for a plan or \code{draws} for a
-    simulation.}
+  \item{...}{Further options by name, such as \code{sig.level}, \code{denominator} or
+    \code{sequential} for a plan, or \code{draws} for a simulation.}
 }
 \value{
   A list with the fields of the Python result's \code{to_dict()}. \code{as.data.frame} gives a row
@@ -35,4 +35,5 @@ simulate_experiments(data, outcome, lift = NULL, n = NULL, ..., arm = NULL,
 \examples{
 spend <- rlnorm(2000)
 plan_power(spend, effect = 0.1, power = 0.8, method = "tail")
+simulate_experiments(spend ~ 1, lift = 0.1, n = 1000, methods = "mean", draws = 20)
 }
