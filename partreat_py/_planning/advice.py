@@ -139,7 +139,7 @@ def _advice(chosen: Standing | None, rehearsal: Rehearsal) -> str:
     if chosen is None:
         return f"No method can be trusted in an experiment like this; try more {rehearsal.noun}."
     if chosen.method == MEAN:
-        return "There is nothing to gain here: use the mean, which holds its level."
+        return "Use the mean: it holds its level, and there is nothing to gain safely here."
     if not chosen.gains and chosen.error_ratio.value < _WORTHWHILE:
         return (
             f"The gain is unclear, and more draws would tell: {chosen.method} holds its level, and "

@@ -11,6 +11,7 @@ from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.rows import Rows
 from partreat_py._fitting.recipe import Recipe, make_recipe
+from partreat_py._inference.outlier import dominant_value
 from partreat_py._models.choice import choose_model
 from partreat_py._models.fit import EffectModel
 from partreat_py._planning.mocks import FEWEST, DesignMocks, Mocks
@@ -65,9 +66,12 @@ def plan_power(
             _shape(assumed.in_logs),
         )
 
-    notes += why + mocks.diagnostics(own)
+    notes += (*why, *mocks.diagnostics(own), *dominant_notes(sample))
     if population is not None:
-        notes += (*population.diagnostics(), *_few_planned(population, tail.design, question.ratio))
+        notes += (
+            *population.diagnostics(),
+            *_few_planned(population, min(own.n, tail.design.n), question.ratio),
+        )
     if tail.is_rough or plain.is_rough:
         message = (
             "So few or so skewed units make the formula for power rough, and they have too many "
@@ -191,8 +195,21 @@ def _model(
     return recipe.model, ()
 
 
-def _few_planned(population: Population, design: Design, ratio: float) -> Iterator[Diagnostic]:
-    smaller = round(design.n * min(ratio, 1))
+def dominant_notes(sample: Sample) -> Iterator[Diagnostic]:
+    """Name a past value that decides the mean and the variance."""
+    dominant = dominant_value(sample, sample)
+    if dominant is not None:
+        _, value, share = dominant
+        yield Diagnostic(
+            "outlier",
+            f"One value, {value:,.10g}, makes up {share:.0%} of the past data's total, so their "
+            "mean and variance rest on it, and these figures too. Check that it is real.",
+            severe=share > 0.5,
+        )
+
+
+def _few_planned(population: Population, n: int, ratio: float) -> Iterator[Diagnostic]:
+    smaller = round(n * min(ratio, 1))
     if population.rows.is_clustered and smaller < _FEW_CLUSTERS:
         yield Diagnostic(
             "few_clusters",

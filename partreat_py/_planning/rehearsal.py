@@ -16,7 +16,13 @@ from partreat_py._fitting.recipe import Recipe
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.outlook import MEAN, TAIL
 from partreat_py._planning.past import Past
-from partreat_py._planning.plans import Planner, has_lift, has_ratio_effect, outlook_of
+from partreat_py._planning.plans import (
+    Planner,
+    dominant_notes,
+    has_lift,
+    has_ratio_effect,
+    outlook_of,
+)
 from partreat_py._planning.population import Population, Sizes, sizes_of
 from partreat_py._planning.question import Question, Unreachable, effect_of_lift
 from partreat_py._planning.scores import Judge, Score, Tally, tallies
@@ -103,7 +109,13 @@ def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int)
     by_shape = {shape: tallies(judge.names, [own[shape] for own in mocks]) for shape in treatments}
     if len(refusals := by_shape[NONE][MEAN].refusals) == script.draws:
         raise PartreatError(f"No mock experiment could be analysed. {refusals[0]}")
-    notes = (*past.notes, *population.diagnostics(), *impossible, *_refusal_notes(by_shape))
+    notes = (
+        *past.notes,
+        *dominant_notes(past.sample),
+        *population.diagnostics(),
+        *impossible,
+        *_refusal_notes(by_shape),
+    )
     return Rehearsal(
         past.outcome,
         script,

@@ -135,3 +135,8 @@ def test_designs_without_a_plan(rng, options, words):
 def test_a_lift_needs_a_positive_mean(rng):
     with pytest.raises(pt.PartreatError, match="Pass an effect"):
         pt.power(rng.normal(-1, 1, 500), lift=0.1, power=0.8)
+
+
+def test_a_plan_that_rests_on_one_value_says_so(rng):
+    with pytest.warns(pt.PartreatWarning, match="One value, 1,000,000, makes up 100%"):
+        pt.power(np.append(rng.lognormal(size=999), 1e6), effect=1, power=0.8, method="tail")
