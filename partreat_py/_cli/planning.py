@@ -6,6 +6,7 @@ import json
 from argparse import Namespace
 from typing import Any
 
+from partreat_py._base.inputs import whole_number
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import table_options
 from partreat_py._fitting.recipe import make_recipe
@@ -62,7 +63,7 @@ def _simulate(options: Namespace) -> None:
         methods=options.method or DEFAULT_METHODS,
         model=options.model,
         draws=options.draws,
-        rng=options.seed,
+        rng=whole_number(options.seed, "--seed", least=0),
         workers=options.workers,
         confidence_level=options.confidence_level,
         alternative=options.alternative,

@@ -16,6 +16,9 @@ from partreat_py._sources.backend import Selection
 from partreat_py._sources.load import load
 from partreat_py._sources.request import Request
 
+# Counted units are written out a row each.
+_MOST_COUNTED = 30_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Past:
@@ -59,7 +62,17 @@ def read_past(
             raise PartreatError(f"Column {metric.name!r} has no values. Name another.")
         rows = None
         if needs_rows or dataset.roles.needs_units(metric):
+            if dataset.request.count is not None:
+                _require_few_counted(sum(own.assigned for own in dataset.arms_of(metric).values()))
             rows = dataset.rows_of(metric, arm)
         notes = (*data_notes(dataset), *outcome_notes(dataset, metric))
         pasts.append(Past(metric.name, outcomes, rows, notes))
     return pasts
+
+
+def _require_few_counted(units: int) -> None:
+    if units > _MOST_COUNTED:
+        raise PartreatError(
+            f"The counts add up to {units:,} units, and mock experiments need a row for each. Pass "
+            f"the counts of a part of them, at most {_MOST_COUNTED:,}."
+        )

@@ -160,3 +160,12 @@ def test_every_flag_that_a_message_advises_is_accepted(past, tmp_path, capsys, c
     for remedy in advised:
         assert main(start + shlex.split(remedy)) == 0
         assert "repeated_units" not in capsys.readouterr().out
+
+
+def test_counts_stand_for_rows_up_to_a_limit():
+    rows = pt.simulate({"y": [0] * 900 + [1] * 100}, **QUICK)
+    assert (
+        pt.simulate({"y": [0, 1], "k": [900, 100]}, count="k", **QUICK).to_dict() == rows.to_dict()
+    )
+    with pytest.raises(pt.PartreatError, match="counts of a part"):
+        pt.simulate({"y": [0, 1], "k": [9e8, 1e8]}, count="k", **QUICK)
