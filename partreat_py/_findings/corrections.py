@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from partreat_py._base.effect import pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._findings.findings import Breakdown, Contrast, Rung
@@ -13,11 +15,24 @@ from partreat_py._findings.findings import Breakdown, Contrast, Rung
 def _adjusted(pvalues: Sequence[float], correction: str) -> list[float]:
     if len(pvalues) < 2 or correction == "none":
         return list(pvalues)
+    if correction == "holm":
+        return _holm(pvalues)
     from statsmodels.stats.multitest import multipletests
 
     # Sidak's formula takes the log of one minus a p-value.
     below_one = [min(pvalue, 1 - 1e-16) for pvalue in pvalues]
     return list(multipletests(below_one, method=correction)[1].tolist())
+
+
+def _holm(pvalues: Sequence[float]) -> list[float]:
+    """Multiply the k-th smallest of m by ``m - k + 1``, and keep them in order.
+
+    statsmodels collects all garbage for this method, which takes longer than most analyses.
+    """
+    order = np.argsort(pvalues, kind="stable")
+    adjusted = np.empty(order.size)
+    adjusted[order] = np.maximum.accumulate(np.take(pvalues, order) * np.arange(order.size, 0, -1))
+    return list(np.minimum(adjusted, 1.0).tolist())
 
 
 def _as_family(rungs: Sequence[Rung], correction: str, rule: IntervalRule) -> dict[Rung, Rung]:
