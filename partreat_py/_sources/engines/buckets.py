@@ -22,7 +22,7 @@ from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.dialects import closed, in_logs, joined
 from partreat_py._sources.engines.queries import Query, require_unchanged
-from partreat_py._sources.engines.stack import Job, stacked
+from partreat_py._sources.engines.stack import Job, lenders, stacked
 
 # The relative width of a bucket, and a number of steps that makes every level positive.
 _STEP, _LEVELS = 0.004, 2**18
@@ -63,7 +63,7 @@ class _Grid(NamedTuple):
 def bucketed(query: Query, jobs: Sequence[Job], *, refine: bool = True) -> list[list[Bucketed]]:
     """Return the arms of each job. Unless asked to `refine` them, this takes one scan."""
     grids = dict.fromkeys(range(len(jobs)), _Grid())
-    first = _scan(query, jobs, grids)
+    first = _first_scan(query, jobs)
     is_infinite = np.isinf(first["least"]) | np.isinf(first["most"])
     missing = (first["rows"] - first["count"]).groupby([first["job"], first["z"]]).sum()
     infinite = first[is_infinite].groupby(_ARM)["count"].sum()
@@ -79,6 +79,22 @@ def bucketed(query: Query, jobs: Sequence[Job], *, refine: bool = True) -> list[
         return Bucketed(samples.get(key), *others, key in coarse)
 
     return [[arm(k, z) for z in range(len(job.arms))] for k, job in enumerate(jobs)]
+
+
+def _first_scan(query: Query, jobs: Sequence[Job]) -> pd.DataFrame:
+    """Bucket by log size. A job's zeros are what its other buckets leave of its lender's rows."""
+    lender_of = lenders([job.rows for job in jobs])
+    asked = [job._replace(skips_zeros=k in lender_of) for k, job in enumerate(jobs)]
+    buckets = _scan(query, asked, dict.fromkeys(range(len(jobs)), _Grid()))
+    rows = buckets.groupby(_ARM)["rows"].sum().to_dict()
+    zeros = [
+        (k, z, rows.get((lender, z), 0) - rows.get((k, z), 0))
+        for k, lender in lender_of.items()
+        for z in range(len(jobs[k].arms))
+    ]
+    skipped = pd.DataFrame(zeros, columns=[*_ARM, "rows"], dtype=np.float64)
+    skipped = skipped.assign(count=skipped["rows"]).reindex(columns=buckets.columns, fill_value=0.0)
+    return pd.concat([buckets, skipped], ignore_index=True) if zeros else buckets
 
 
 def _refined(
@@ -116,7 +132,7 @@ def _require_same_totals(first: pd.DataFrame, last: pd.DataFrame, grids: dict[in
 
 def _with_level(rows: Query, column: str, value: nw.Expr, plus: float = 0.0) -> Query:
     """Add the signed log of a value's size, in steps; its whole part is a bucket."""
-    size = (value.abs() + plus if plus else value.abs()).clip(1e-307, sys.float_info.max)
+    size = (value.abs() + plus if plus else value.abs()).clip(None, sys.float_info.max)
     rows = in_logs(rows.with_columns(**{column: nw.when(value != 0).then(size)}), [column])
     level = (nw.col(column) * (1 / _STEP) + _LEVELS).fill_null(0)
     return rows.with_columns(**{column: nw.when(value < 0).then(0 - level).otherwise(level)})

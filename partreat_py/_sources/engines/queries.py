@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import narwhals as nw
@@ -13,7 +15,7 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 
 Query = nw.LazyFrame[Any]
-MOST_ROWS = 4_000_000
+MOST_ROWS, _MOST_RUNS = 4_000_000, 6
 
 
 @contextmanager
@@ -24,6 +26,10 @@ def engine_errors() -> Iterator[None]:
     except (PartreatError, MemoryError):
         raise
     except Exception as error:
+        *_, (place, _) = traceback.walk_tb(error.__traceback__)
+        is_ours = place.f_globals.get("__name__", "").startswith("partreat_py.")
+        if is_ours and type(error).__module__ == "builtins":
+            raise
         cause = " ".join(str(error).splitlines()[:3])[:500]
         raise PartreatError(
             f"The engine could not read the table ({type(error).__name__}: {cause}). Check that "
@@ -85,6 +91,20 @@ def flag(condition: nw.Expr) -> nw.Expr:
     return nw.when(condition).then(1).otherwise(0).cast(nw.Int32)
 
 
+def among(key: nw.Expr, values: Sequence[Any]) -> nw.Expr:
+    """Test for some values. A few runs of whole numbers are compared, as a list takes a join."""
+    if not all(type(value) is int for value in values):
+        return key.is_in(list(values))
+    members = set(values)
+    starts = sorted(value for value in members if value - 1 not in members)
+    ends = sorted(value for value in members if value + 1 not in members)
+    if not 0 < len(starts) <= _MOST_RUNS:
+        return key.is_in(list(values))
+    runs = zip(starts, ends, strict=True)
+    tests = [key == a if a == b else (key >= a) & (key <= b) for a, b in runs]
+    return reduce(nw.Expr.__or__, tests)
+
+
 def chosen(key: nw.Expr, choices: Sequence[tuple[Sequence[Any], nw.Expr]], otherwise: Any) -> Any:
     """Return the expression that goes with a key's value; None as `otherwise` gives null.
 
@@ -92,10 +112,10 @@ def chosen(key: nw.Expr, choices: Sequence[tuple[Sequence[Any], nw.Expr]], other
     """
     if len(choices) <= 1:
         for values, expression in choices:
-            case = nw.when(key.is_in(list(values))).then(expression)
+            case = nw.when(among(key, values)).then(expression)
             return case if otherwise is None else case.otherwise(otherwise)
         return nw.lit(otherwise)
     half = len(choices) // 2
     first = [value for values, _ in choices[:half] for value in values]
     then = choices[0][1] if half == 1 else chosen(key, choices[:half], otherwise)
-    return nw.when(key.is_in(first)).then(then).otherwise(chosen(key, choices[half:], otherwise))
+    return nw.when(among(key, first)).then(then).otherwise(chosen(key, choices[half:], otherwise))

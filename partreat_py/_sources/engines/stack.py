@@ -1,4 +1,4 @@
-"""Stack the rows of many selections, so that one scan serves every metric, arm and segment."""
+"""Stack the rows of many jobs, so that one scan serves every metric, arm and segment."""
 
 from __future__ import annotations
 
@@ -8,17 +8,26 @@ from typing import Any, NamedTuple
 import narwhals as nw
 
 from partreat_py._sources.engines.dialects import joined
-from partreat_py._sources.engines.queries import Query, chosen
+from partreat_py._sources.engines.queries import Query, among, chosen
 
 # Room for the codes of the arms and of one column's segments, in a single key.
 _CODES = 128
+
+
+class _Layer(NamedTuple):
+    """What jobs must share to be served by one copy of the source's rows."""
+
+    column: str
+    having: str | None
+    segments: str | None
+    skips_zeros: bool
 
 
 class Job(NamedTuple):
     """The rows of some arms in a segment, and the working column to take from them as `y`.
 
     Only the rows that have a value in the column `having` take part. With `strata`, those in a
-    stratum that lacks one of two arms do not.
+    stratum that lacks one of two arms do not, nor those whose `y` is 0 if the job `skips_zeros`.
     """
 
     column: str
@@ -26,11 +35,28 @@ class Job(NamedTuple):
     segment: tuple[str, int] | None = None
     having: str | None = None
     strata: tuple[str, ...] = ()
+    skips_zeros: bool = False
 
     @property
-    def layer(self) -> tuple[str, str | None, str | None]:
-        """What jobs must share to be served by one copy of the rows."""
-        return self.column, self.having, None if self.segment is None else self.segment[0]
+    def rows(self) -> object:
+        """What tells the job's rows, if they are all those of its arms in its segment."""
+        return None if self.having or self.strata else (self.arms, self.segment)
+
+    @property
+    def layer(self) -> _Layer:
+        segments = None if self.segment is None else self.segment[0]
+        return _Layer(self.column, self.having, segments, self.skips_zeros)
+
+
+def lenders(keys: Sequence[object]) -> dict[int, int]:
+    """Map the place of each key but None to that of the first equal one before it.
+
+    Most outcomes are mostly zero. Of jobs with the same rows, only the first need visit them all,
+    and the others can tell from it what they have skipped.
+    """
+    first: dict[object, int] = {}
+    places = {k: first.setdefault(key, k) for k, key in enumerate(keys) if key is not None}
+    return {k: lender for k, lender in places.items() if lender != k}
 
 
 def stacked(
@@ -60,7 +86,7 @@ def stacked(
     rows = rows.with_columns(least_z=z.min().over(cell), most_z=z.max().over(cell))
     is_kept = nw.col("least_z") < nw.col("most_z")
     if exempt := [k for k, job in enumerate(jobs) if not job.strata]:
-        is_kept |= nw.col("job").is_in(exempt)
+        is_kept |= among(nw.col("job"), exempt)
     return rows.filter(is_kept)
 
 
@@ -69,23 +95,31 @@ def _key(layer: int, job: Job, z: int) -> int:
     return (layer * _CODES + segment) * _CODES + job.arms[z]
 
 
-def _in_layers(
-    query: Query, layers: list[tuple[str, str | None, str | None]], keep: list[str]
-) -> Query:
+def _in_layers(query: Query, layers: list[_Layer], keep: list[str]) -> Query:
     """Copy the rows once per layer, with that layer's `y` and the `key` of their jobs."""
     places: dict[tuple[str | None, str | None], list[int]] = {}
-    for k, (_, having, segments) in enumerate(layers):
-        places.setdefault((having, segments), []).append(k)
+    for k, own in enumerate(layers):
+        places.setdefault((own.having, own.segments), []).append(k)
     keys = [(own, _row_key(*columns)) for columns, own in places.items()]
-    ys = [([k], nw.col(column).cast(nw.Float64)) for k, (column, _, _) in enumerate(layers)]
+    ys = [nw.col(own.column).cast(nw.Float64) for own in layers]
     if len(layers) == 1:
-        return query.select(*keep, y=ys[0][1], key=keys[0][1].cast(nw.Int64))
-    copies = joined(query, {"layer": range(len(layers))})
+        return query.select(*keep, y=ys[0], key=keys[0][1].cast(nw.Int64))
     layer = nw.col("layer")
+    copies = joined(query, {"layer": range(len(layers))}).with_columns(y=_at(layer, ys))
+    if any(own.skips_zeros for own in layers):
+        is_whole = among(layer, [k for k, own in enumerate(layers) if not own.skips_zeros])
+        copies = copies.filter((nw.col("y").fill_null(1) != 0) | is_whole)
     key = keys[0][1] if len(keys) == 1 else chosen(layer, keys, None)
-    return copies.select(
-        *keep, y=chosen(layer, ys, None), key=(layer * _CODES**2 + key).cast(nw.Int64)
-    )
+    return copies.select(*keep, "y", key=(layer * _CODES**2 + key).cast(nw.Int64))
+
+
+def _at(place: nw.Expr, values: list[nw.Expr], first: int = 0) -> nw.Expr:
+    """Return ``values[place - first]`` in the fewest comparisons, as this runs on every copy."""
+    if len(values) == 1:
+        return values[0]
+    half = len(values) // 2
+    low, high = _at(place, values[:half], first), _at(place, values[half:], first + half)
+    return nw.when(place < first + half).then(low).otherwise(high)
 
 
 def _row_key(having: str | None, segments: str | None) -> nw.Expr:

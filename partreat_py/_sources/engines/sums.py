@@ -18,7 +18,8 @@ from partreat_py._sources.backend import Arm, Pair, Roles, Selection
 from partreat_py._sources.columns.cells import require_finite_outcomes
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.buckets import Bucketed, bucketed
-from partreat_py._sources.engines.cells import Order, cells_of
+from partreat_py._sources.engines.cells import cells_of
+from partreat_py._sources.engines.features import Order
 from partreat_py._sources.engines.covariates import Adjustment, CovariateSummaries
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import engine_errors, flag, require_unchanged

@@ -1,0 +1,174 @@
+"""Write the terms of many experiments as a few columns of one query.
+
+Say that revenue and orders are each compared in arms B and C with arm A. That makes four jobs, and
+`stacked` gives each its rows, so that a row of A comes four times. Revenue has four terms and
+orders has one. The first term of every job goes in the column f0, the second in f1, and so on;
+where a job has none, the column is 0. The terms in one column mostly differ in their cuts and
+scales alone, so these are joined to the rows as values, and the query does not grow with the jobs.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import narwhals as nw
+
+from partreat_py._design.terms import DENOMINATOR, OUTCOME, Term
+from partreat_py._sources.engines.covariates import MISSING, Adjustment
+from partreat_py._sources.engines.dialects import closed, in_logs
+from partreat_py._sources.engines.queries import Query, among, chosen, flag
+from partreat_py._sources.engines.stack import Job, stacked
+
+
+class Order(NamedTuple):
+    """The terms to add up in the rows of a job, less those whose outcome is `without`."""
+
+    job: Job
+    denominator: str | None
+    terms: tuple[Term, ...]
+    adjustment: Adjustment
+    without: float | None = None
+
+
+class _Form(NamedTuple):
+    """What is left of a term without its numbers."""
+
+    column: str
+    beyond: bool
+    in_logs: bool
+    is_indicator: bool
+    marks_gaps: bool
+
+
+class _Formula(NamedTuple):
+    """An expression, of which the log is still to be taken if `in_logs`, and the jobs it is for."""
+
+    jobs: list[int]
+    value: nw.Expr
+    in_logs: bool
+
+
+class _Values:
+    """The numbers that differ between jobs, as columns to join to their rows."""
+
+    def __init__(self) -> None:
+        self.columns: dict[str, Sequence[Any]] = {}
+
+    def of(self, values: Sequence[Any]) -> Any:
+        """Return what stands for a number per job; None is for a job that does not use it."""
+        given = [float(value) for value in values if value is not None]
+        if len(set(given)) <= 1:
+            return given[0] if given else 0.0
+        name = f"value{len(self.columns)}"
+        self.columns[name] = [given[0] if value is None else float(value) for value in values]
+        return nw.col(name)
+
+
+def with_features(
+    query: Query, orders: Sequence[Order], ids: Sequence[str]
+) -> tuple[Query, list[list[str]]]:
+    """Stack the orders' rows with their ids and features; return also each order's columns.
+
+    These come as `Measured` lists them: the metric's terms, the covariates', and their effects.
+    """
+    of_metric = itertools.zip_longest(*(order.terms for order in orders))
+    of_covariates = itertools.zip_longest(*([t for _, t in o.adjustment.terms] for o in orders))
+    terms = {f"f{k}": own for k, own in enumerate((*of_metric, *of_covariates))}
+    values = _Values()
+    formulas = {name: _formulas(own, orders, values) for name, own in terms.items()}
+    without = values.of([order.without for order in orders])
+    rows = stacked(query, [order.job for order in orders], _needed(orders, ids), values.columns)
+    if trimmed := [k for k, order in enumerate(orders) if order.without is not None]:
+        rows = rows.filter(~among(nw.col("job"), trimmed) | (nw.col("y") != without))
+    rows = _with_category_effects(_evaluated(rows, formulas, len(orders)), list(terms), orders)
+    columns = []
+    for k, order in enumerate(orders):
+        names = [name for name, own in terms.items() if own[k] is not None]
+        effects = [f"{name}_effect" for name in (*names, "z")]
+        columns.append(names + effects if order.adjustment.absorbed else names)
+    return rows, columns
+
+
+def _needed(orders: Sequence[Order], ids: Sequence[str]) -> list[str]:
+    """List the working columns that must come along with `y`."""
+    needed = list(ids)
+    for order in orders:
+        needed += [term.column for _, term in order.adjustment.terms]
+        needed += [column for _, column in order.adjustment.absorbed]
+        needed += [order.denominator] if order.denominator else []
+    return list(dict.fromkeys(needed))
+
+
+def _formulas(
+    terms: Sequence[Term | None], orders: Sequence[Order], values: _Values
+) -> list[_Formula]:
+    """Write the terms of one column, a term or None for each order, as an expression per form."""
+    cut, scale, level = (
+        values.of([None if term is None else getattr(term, part) for term in terms])
+        for part in ("cut", "scale", "level")
+    )
+    pairs = list(zip(terms, orders, strict=True))
+    fillers = [None if t is None else o.adjustment.fillers.get(t.column) for t, o in pairs]
+    filler = values.of(fillers)
+    jobs_of: dict[_Form, list[int]] = {}
+    for k, (term, order) in enumerate(pairs):
+        if term is not None:
+            column = {OUTCOME: "y", DENOMINATOR: order.denominator}.get(term.column) or term.column
+            is_indicator, marks_gaps = term.level is not None, term.level == MISSING
+            form = _Form(column, term.beyond, term.in_logs, is_indicator, marks_gaps)
+            jobs_of.setdefault(form, []).append(k)
+    formulas = []
+    for form, jobs in jobs_of.items():
+        x = nw.col(form.column)
+        if form.is_indicator:
+            x = flag(x.is_null() if form.marks_gaps else x == level).cast(nw.Float64)
+        elif any(fillers[k] is not None for k in jobs):
+            x = x.fill_null(filler)
+        term = Term(form.column, cut, scale, form.beyond, form.in_logs)
+        formulas.append(_Formula(jobs, term.of(x, log=lambda ratio: ratio), form.in_logs))
+    return formulas
+
+
+def _evaluated(rows: Query, columns: dict[str, list[_Formula]], n_jobs: int) -> Query:
+    """Add each column, with its formula for the row's job."""
+
+    def by_job(formulas: list[_Formula], otherwise: float | None) -> Any:
+        if len(formulas[0].jobs) == n_jobs:
+            return formulas[0].value
+        return chosen(nw.col("job"), [(own.jobs, own.value) for own in formulas], otherwise)
+
+    parts: dict[str, list[nw.Expr]] = {name: [] for name in columns}
+    ratios = {}
+    for name, formulas in columns.items():
+        linear = [formula for formula in formulas if not formula.in_logs]
+        logged = [formula for formula in formulas if formula.in_logs]
+        if linear:
+            parts[name].append(by_job(linear, 0.0))
+        if logged:
+            ratios[f"{name}_log"] = by_job(logged, None)
+            parts[name].append(nw.col(f"{name}_log").fill_null(0))
+    if ratios:
+        # Most ratios are 1, and need no log.
+        above_one = {name: nw.when(nw.col(name) > 1).then(nw.col(name)) for name in ratios}
+        rows = in_logs(rows.with_columns(**ratios).with_columns(**above_one), list(ratios))
+    return rows.with_columns(**{name: sum(own[1:], own[0]) for name, own in parts.items()})
+
+
+def _with_category_effects(rows: Query, names: list[str], orders: Sequence[Order]) -> Query:
+    """Do as `row_sums.category_effects`, for each feature and the arm: a step per covariate."""
+    absorbed = [[column for _, column in order.adjustment.absorbed] for order in orders]
+    if not any(absorbed):
+        return rows
+    names, job = [*names, "z"], nw.col("job")
+    rows = rows.with_columns(**{f"{name}_effect": nw.lit(0).cast(nw.Float64) for name in names})
+    for step in itertools.zip_longest(*absorbed):
+        jobs = [k for k, column in enumerate(step) if column is not None]
+        codes = [([k], nw.col(step[k]).fill_null(MISSING)) for k in jobs]
+        left = {f"{name}_left": nw.col(name) - nw.col(f"{name}_effect") for name in names}
+        rows = closed(rows).with_columns(category=chosen(job, codes, MISSING), **left)
+        rows = rows.with_columns(nw.col(*left).mean().over("job", "category"))
+        added = {name: flag(among(job, jobs)) * nw.col(f"{name}_left") for name in names}
+        rows = rows.with_columns(nw.col(f"{name}_effect") + added[name] for name in names)
+    return rows
