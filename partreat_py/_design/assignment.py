@@ -27,7 +27,7 @@ def lone_strata(strata: int, rows: int, total: int) -> Diagnostic:
         )
     return Diagnostic(
         "skipped_rows",
-        f"Left out {rows:,} of {total:,} rows, in {strata:,} "
+        f"This comparison leaves out {rows:,} of {total:,} rows, in {strata:,} "
         f"{'stratum that lacks' if strata == 1 else 'strata that lack'} one of the two arms. The "
         "effect is that in the other strata.",
         severe=rows > total / 5,

@@ -15,7 +15,7 @@ from partreat_py._design.row_sums import category_effects
 from partreat_py._design.rows import Rows
 
 # Up to these sizes, categories get indicators: slower than absorbing them, but fitted jointly.
-_MOST_LEVELS, _MOST_CELLS = 100, 2_000_000
+_MOST_LEVELS, _MOST_ENTRIES = 100, 2_000_000
 _SWEEPS = 8
 
 
@@ -27,7 +27,7 @@ def regressors(rows: Rows) -> tuple[list[Floats], list[Indices]]:
     columns, absorbed = [], []
     for covariate in rows.covariates:
         levels = covariate.levels
-        is_small = levels <= _MOST_LEVELS and levels * rows.outcome.size <= _MOST_CELLS
+        is_small = levels <= _MOST_LEVELS and levels * rows.outcome.size <= _MOST_ENTRIES
         if levels <= MOST_INDICATORS or is_small:
             columns += covariate.indicators()
         else:

@@ -40,15 +40,15 @@ def rows_per_cluster(dataset: Dataset) -> Iterator[Diagnostic]:
             f"{u / units:.3g} in {dataset.labels[int(arm)]!r}"
             for arm, u, units in by_arm.itertuples()
         )
-        ratio = f"{request.parts(request.outcomes[0])[0]}/rows"
-        remedy = "Pass the cluster as unit=COLUMN, and divide the outcome by its rows, as in"
-        if request.unit is not None:
-            remedy = "Sum each unit's rows first, pass the cluster as unit=COLUMN, and use"
+        remedy = "Sum each cluster to one row, with its number of rows, and analyse their ratio."
+        if len(request.cluster) == 1 and not (request.unit or request.count):
+            ratio = f"{request.parts(request.outcomes[0])[0]}/rows"
+            remedy = f"Pass unit={request.cluster[0]!r} for the cluster, and outcome={ratio!r}."
         yield Diagnostic(
             "cluster_sizes",
             f"The rows per cluster differ between the arms ({sizes}; p = {pvalue:.2g}). If the "
             "treatment changes their number, the effect within strata or covariates is not the "
-            f"change in the average row. {remedy} outcome={ratio!r}.",
+            f"change in the average row. {remedy}",
             severe=True,
         )
 

@@ -93,7 +93,7 @@ def _planned_shares(dataset: Dataset, planned: Any) -> dict[str, float]:
     """Return the share of each arm in the data, then of each planned arm that is not."""
     labels = list(dataset.labels.values())
     if isinstance(planned, str) and planned == "equal":
-        planned = {label: dataset.pooled.get(label, 1) for label in labels}
+        planned = {label: dataset.pool_sizes.get(label, 1) for label in labels}
     given = planned if isinstance(planned, Mapping) else {}
     weights = finite_vector(list(given.values()), "planned_split") if given else np.zeros(0)
     aliases = {label_key(alias): label for alias, label in dataset.aliases.items()}
@@ -102,7 +102,7 @@ def _planned_shares(dataset: Dataset, planned: Any) -> dict[str, float]:
         name = aliases.get(label_key(name), name)
         label = find_label(name, labels) or label_of(name)
         shares[label] = shares.get(label, 0.0) + weight
-    is_distinct = len(shares) == len(given) or bool(dataset.pooled)
+    is_distinct = len(shares) == len(given) or bool(dataset.pool_sizes)
     if not (is_distinct and set(labels) <= set(shares) and weights.min() >= 0 and weights.any()):
         raise PartreatError(
             f"The planned split must be 'equal', or give one share to each of {listed(labels)}. "

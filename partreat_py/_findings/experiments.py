@@ -26,7 +26,7 @@ def experiments_of(
         if any(dataset.arms[arm].outcomes is None for arm in selection.each_arm()):
             experiments[selection] = PartreatError("It has no values. Check the export.")
     filled = [selection for selection in selections if selection not in experiments]
-    dataset.sums.prepare(filled)
+    dataset.sums.fetch_designs(filled)
     for selection in filled:
         try:
             experiments[selection] = Experiment.of(*dataset.sums.pair(selection))
@@ -36,7 +36,7 @@ def experiments_of(
             experiments[selection] = error
     made = [own for own in experiments.values() if isinstance(own, Experiment)]
     with np.errstate(over="ignore", invalid="ignore"):
-        dataset.sums.measure(_terms_to_measure(made))
+        dataset.sums.fetch_cells(_terms_to_measure(made))
     return experiments
 
 

@@ -40,7 +40,9 @@ class Ladder:
     @property
     def needed(self) -> tuple[str, ...]:
         """The methods of which one must have an estimate, for the analysis to be of any use."""
-        return (self.listed[:-1] or self.listed) if self.named else tuple(self.recipes)
+        if not self.named:
+            return tuple(self.recipes)
+        return tuple(method for method in self.named if method != _CHECK) or (_CHECK,)
 
     def require_sums_are_enough(self, needs_units: bool) -> None:
         """Refuse what the user has named, if an engine's summary cannot give it."""
@@ -68,6 +70,7 @@ def _recipe(method: str, model: str | Model, exact: bool) -> Recipe:
     estimator = method_named(one_of(method, "method", METHODS))
     if estimator.own_model is None and not estimator.is_least_squares:
         return make_recipe(method=method, model=model, exact=exact)
+    # The tail method's own model goes by its name.
     if model != _DEFAULT_ANSWER:
         make_recipe(model=model)  # A misspelt model is an error even where no method takes it.
     return make_recipe(method=method, exact=exact)

@@ -1,12 +1,12 @@
 """What a back end does: it holds rows as a `Frame`, and adds them up as `Sums`.
 
-A back end decides nothing. The rules look at distinct cells and small summaries, and hand back a
-mapping or a condition.
+A back end applies rules, and has none of its own. They look at distinct cells and small
+summaries, and hand back a mapping or a condition.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, Protocol, Self
@@ -17,6 +17,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.types import Floats
 from partreat_py._design.terms import Term, Units
 from partreat_py._samples.outcomes import Outcomes
+from partreat_py._sources.glance import Glance
 
 # An array or an engine's expression: both take arithmetic, comparisons, & and |.
 Values = Any
@@ -54,8 +55,11 @@ class Frame(Protocol):
     `name` is always that of a source's column, and `column` that of a working one.
     """
 
-    def has(self, name: str) -> bool:
-        """Tell whether the frame holds all of a column that was only glanced at."""
+    def names(self) -> list[str]:
+        """List the source's columns that were read. Of some, only the first rows may have been."""
+
+    def glances(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, Glance]:
+        """Glance at those of some columns that can hold ids, by the working column "arm"."""
 
     def kind(self, name: str) -> Kind:
         """Tell how a column is stored."""
@@ -66,11 +70,15 @@ class Frame(Protocol):
     def value_labels(self, name: str) -> Mapping[Any, str]:
         """Return the words that a statistical file gives to some of a column's codes."""
 
-    def distinct(self, name: str, matching: str | None = None, most: int | None = None) -> Distinct:
-        """Count the cells: of the texts only those `matching` a pattern, and at `most` so many."""
+    def distinct(
+        self, name: str, matching: str | Set[str] | None = None, most: int | None = None
+    ) -> Distinct:
+        """Count at `most` so many cells; of the texts only those `matching` a pattern or a set."""
 
-    def with_codes(self, column: str, name: str, codes: Sequence[tuple[Any, int]]) -> Self:
-        """Map some cells to whole numbers from 0; the others are missing."""
+    def with_codes(
+        self, column: str, name: str, codes: Sequence[tuple[Any, int]], others: int | None = None
+    ) -> Self:
+        """Map some cells to whole numbers from 0, and the `others` that are not missing to one."""
 
     def with_numbers(self, column: str, name: str, spare: Values | None = None) -> Self:
         """Read cells as numbers. Text that is no number is an error, except in `spare` rows."""
@@ -100,6 +108,9 @@ class Frame(Protocol):
 
     def filled(self, column: str, value: int) -> Values:
         """Return a column with a whole number in place of each missing value."""
+
+    def with_gaps_filled(self, column: str, source: str, condition: Values) -> Self:
+        """Take a column's missing values from a like column, where a condition holds."""
 
     def constant(self, value: int) -> Values:
         """Return a whole number for each row."""
@@ -182,7 +193,11 @@ class Pair(NamedTuple):
 
 
 class Sums(Protocol):
-    """What a frame's units add up to. Each request is for all metrics, arms and segments."""
+    """What a frame's units add up to. Each request is for all metrics, arms and segments.
+
+    The methods are called in the order in which they stand here. An engine scans its rows in
+    those that fetch, and keeps the results for `pair` and `Units.measure`; memory needs neither.
+    """
 
     @property
     def has_rows(self) -> bool:
@@ -191,11 +206,11 @@ class Sums(Protocol):
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         """Take the samples of single arms."""
 
-    def prepare(self, selections: Sequence[Selection]) -> None:
-        """Get ready for `pair`, for arms whose samples have been taken and are not empty."""
+    def fetch_designs(self, selections: Sequence[Selection]) -> None:
+        """Fetch the strata and covariates of pairs of arms that are not empty."""
 
     def pair(self, selection: Selection) -> Pair:
         """Join two arms with their units."""
 
-    def measure(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
-        """Get ready for `Units.measure` of these terms."""
+    def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
+        """Fetch the cells of the terms that estimates will ask for."""

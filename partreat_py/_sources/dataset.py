@@ -33,7 +33,7 @@ class Dataset:
 
     Attributes
     ----------
-    labels, aliases, pooled
+    labels, aliases, pool_sizes
         The label of each arm that has units, by its code; other names that the arms go by; and
         the number of arms in each pool.
     arms
@@ -53,7 +53,7 @@ class Dataset:
     metrics: tuple[Metric, ...]
     labels: dict[int, str]
     aliases: Mapping[str, str]
-    pooled: Mapping[str, int]
+    pool_sizes: Mapping[str, int]
     arms: dict[Selection, Arm]
     clusters: dict[int, int] | None
     segments: tuple[Segments, ...]
@@ -94,7 +94,7 @@ class Dataset:
         if self.request.arm is None:
             return 0
         labels, hint = list(self.labels.values()), encoding_hint(self.guessed_encoding)
-        if wanted is None and self.pooled and "control" not in map(str.casefold, labels):
+        if wanted is None and self.pool_sizes and "control" not in map(str.casefold, labels):
             # Whatever arms a pool is set against, a 0 among them is their control.
             names = {name.casefold(): name for name in (*labels, *self.aliases)}
             wanted = names.get("control", names.get("0"))

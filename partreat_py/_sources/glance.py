@@ -2,21 +2,49 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
-# These patterns run in Python and in every engine, so they keep to what all of them know.
-_TOTAL_WORDS = (
-    "totals?|subtotals?|sub-total|sum|totale|totales|totaal|totalt|gesamt|gesamtergebnis|ergebnis"
-    "|summe|zwischensumme|somme|suma|soma|razem|celkem|итого|всего|toplam|合計|総計|小計|合计|总计|합계"
+from partreat_py._sources.columns.names import folded
+
+# Columns that nobody asked for may show totals, or that rows are not units. So many are glanced
+# at, in so many rows; a daily table may need more rows before a unit's id comes round again.
+MOST_OTHERS, GLANCED_ROWS, _GLANCED_ID_ROWS = 30, 100_000, 1_000_000
+_UNIT_ID = re.compile(
+    r"((user|customer|cust|visitor|account|member|person|device|client|player|subject|participant"
+    r"|patient|respondent|unit|anonymous|distinct|user.?pseudo).?(id|key|uuid)|u?id|user|customer)"
 )
-_SUMMARY_WORDS = "average|avg|mean|count|mittelwert|durchschnitt|anzahl|moyenne|media|promedio"
-PATTERNS = {
-    "total": f"(?i)^ *({_TOTAL_WORDS})( |:|$)|[ (]({_TOTAL_WORDS})[):]? *$",
-    "summary": f"(?i)^ *({_SUMMARY_WORDS}):? *$",
-    "blank": "^ *$",
-    "digitless": "^[^0-9]*$",
-    "fraction": "^-?[0-9]*[.,][0-9]*[1-9]",
-}
+_FREQUENCY = re.compile(r"count|cnt|n|freq|frequency|(n|num|count).?users|users|user.?count|units")
+
+_TOTAL_WORDS = (
+    "total|totals|subtotal|subtotals|sub-total|sum|totale|totales|totaal|totalt|gesamt|ergebnis"
+    "|gesamtergebnis|summe|zwischensumme|somme|suma|soma|razem|celkem|итого|всего|toplam|合計|総計"
+    "|小計|合计|总计|합계"
+)
+_SUMMARY_WORDS = (
+    "average|avg|mean|median|sd|std|stdev|count|mittelwert|durchschnitt|anzahl|moyenne|promedio"
+)
+# These run in Python and in every engine, so they keep to what all of them know.
+TOTAL = f"(?i)^ *({_TOTAL_WORDS})( |:|$)|[ (]({_TOTAL_WORDS})[):]? *$"
+SUMMARY = f"(?i)^ *({_SUMMARY_WORDS}):? *$"
+BLANK, DIGITLESS, FRACTION = "^ *$", "^[^0-9]*$", "^-?[0-9]*[.,][0-9]*[1-9]"
+# A text can match such a pattern only if it holds one of these words, which is quick to rule out.
+WORDS_IN = {TOTAL: _TOTAL_WORDS.split("|"), SUMMARY: _SUMMARY_WORDS.split("|")}
+
+
+def names_a_unit(name: object) -> bool:
+    """Tell whether a column is named like the id of a unit."""
+    return bool(_UNIT_ID.fullmatch(folded(name)))
+
+
+def names_a_frequency(name: object) -> bool:
+    """Tell whether a column is named like a number of units."""
+    return bool(_FREQUENCY.fullmatch(folded(name)))
+
+
+def glanced_rows(name: str) -> int:
+    """Return how many rows of a column are glanced at."""
+    return _GLANCED_ID_ROWS if names_a_unit(name) else GLANCED_ROWS
 
 
 class Glance(NamedTuple):
@@ -28,22 +56,19 @@ class Glance(NamedTuple):
         The rows seen, and the different cells among them that are not blank.
     repeated, mixed
         The cells that occur more than once, and those of them that occur in several arms.
-    total, summary, blank, digitless, fraction
-        The rows whose cell matches each of `PATTERNS`.
-    total_cells
-        The different cells that hold a word for "total".
+    commonest
+        The rows of the cell that has most.
     same_arm
-        The chance that two of the rows seen are in one arm.
+        The chance that two rows with a cell are in one arm.
+    matching_rows, matching_cells
+        The rows, and the different cells, that match each pattern that was asked for.
     """
 
     rows: int
     distinct: int
     repeated: int
     mixed: int
-    total: int
-    summary: int
-    blank: int
-    digitless: int
-    fraction: int
-    total_cells: int
+    commonest: int
     same_arm: float
+    matching_rows: dict[str, int]
+    matching_cells: dict[str, int]

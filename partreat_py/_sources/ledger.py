@@ -29,8 +29,9 @@ class Reason(Enum):
 
 
 _ADVICE = {
-    Reason.NO_ARM: " If a blank repeats the arm above it, fill it in.",
-    Reason.SEVERAL_ARMS: " Many of these point to a fault in assignment or logging.",
+    Reason.NO_ARM: " If these belong to the unit or the arm of another row, fill the arm in.",
+    Reason.SEVERAL_ARMS: " Many of these point to a fault in assignment or logging. If a label "
+    "such as NULL stands for no arm, pass missing=LABEL.",
 }
 
 

@@ -1,4 +1,16 @@
-"""The one way from any source to a `Dataset`: the rules for rows, in their order."""
+"""The one way from any source to a `Dataset`: the rules for rows, in their order.
+
+The rules leave these working columns, by which they and the back ends know each other:
+
+============================  =====================================================================
+arm, unit, cluster0, stratum0 codes and ids
+y0, y1                        the columns of numbers: the outcomes' parts, then `count`
+x0, by0                       covariates, and the codes of segments
+wanted                        1 if the row passes every filter
+metric0, metric0_denominator  a ratio, or the number of a unit's rows
+rows, y0_count                once events are combined: a unit's rows, and those with a value
+============================  =====================================================================
+"""
 
 from __future__ import annotations
 
@@ -16,14 +28,21 @@ from partreat_py._sources.memory.frame import MemoryFrame
 from partreat_py._sources.memory.sums import MemorySums
 from partreat_py._sources.opening import Opened, opened, opens_in_engine
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules import suspicions
 from partreat_py._sources.rules.arms import ArmCodes, with_arms
 from partreat_py._sources.rules.covariates import add_covariate
-from partreat_py._sources.rules.ids import with_ids
+from partreat_py._sources.rules.frequencies import check_frequencies
+from partreat_py._sources.rules.ids import add_ids
+from partreat_py._sources.rules.metrics import add_metrics, add_numbers
 from partreat_py._sources.rules.sieve import Sieve
 from partreat_py._sources.rules.subsets import MISSING_SEGMENT, add_segments, mark_filtered
+from partreat_py._sources.rules.suspicions import signs_of_other_units
 from partreat_py._sources.rules.totals import leave_out_totals
-from partreat_py._sources.rules.units import combine_events, keep_whole_clusters, lacks_any
+from partreat_py._sources.rules.units import (
+    combine_events,
+    keep_whole_clusters,
+    lacks_any,
+    share_traits,
+)
 
 
 def load(data: Any, request: Request, engine: str = "auto") -> Dataset:
@@ -33,56 +52,58 @@ def load(data: Any, request: Request, engine: str = "auto") -> Dataset:
 
 
 def _load(source: Opened) -> Dataset:
+    # Each of these gives the user's name of some working columns.
     request = source.frame.request
-    numbers = {name: f"y{k}" for k, name in enumerate(request.numbers)}
-    roles = Roles(
-        tuple(f"cluster{k}" for k in range(len(request.cluster))),
-        tuple(f"stratum{k}" for k in range(len(request.strata))),
-        None if request.count is None else numbers[request.count],
-    )
-    design = dict(
-        zip((*roles.cluster, *roles.strata), (*request.cluster, *request.strata), strict=True)
-    )
+    numbers, covariates = _named("y", request.numbers), _named("x", request.covariate_columns)
+    cluster, strata = _named("cluster", request.cluster), _named("stratum", request.strata)
+    by = _named("by", request.by)
+    roles = Roles(tuple(cluster), tuple(strata), list(numbers)[-1] if request.count else None)
 
+    # Which rows are events or units at all. Totals sum the unfiltered rows, so they go first.
     sieve, arms = _labelled(source)
-    _add_ids(sieve, {} if request.unit is None else {"unit": request.unit})
-    _add_numbers(sieve, numbers, arms)
-    leave_out_totals(sieve, arms, source.glances, numbers)
+    add_ids(sieve, {} if request.unit is None else {"unit": request.unit})
+    mark_filtered(sieve)
+    add_numbers(sieve, numbers, has_blank_arms=arms.missing > 0)
+    leave_out_totals(sieve, arms, numbers)
     _keep_assigned(sieve, arms)
-    _add_suspicions(sieve, source, numbers)
+    if roles.count is not None:
+        check_frequencies(sieve, numbers, roles.count)
+    sieve.notes += signs_of_other_units(sieve, source.head)
 
-    _add_ids(sieve, design)
-    covariates = {
-        name: add_covariate(sieve, f"x{k}", name)
-        for k, name in enumerate(request.covariate_columns)
-    }
-    labels = {name: add_segments(sieve, f"by{k}", name) for k, name in enumerate(request.by)}
+    # What describes them.
+    add_ids(sieve, cluster | strata)
+    described = [add_covariate(sieve, column, name) for column, name in covariates.items()]
+    segments = [
+        Segments(name, column, (*add_segments(sieve, column, name), MISSING_SEGMENT))
+        for column, name in by.items()
+    ]
     time_units = {name: sieve.frame.time_unit(name) for name in request.outcome_columns}
-    if request.unit is not None:
-        traits = design | {c.column: c.name for c in covariates.values()}
-        traits |= {f"by{k}": name for k, name in enumerate(request.by)}
-        combine_events(sieve, {column: name for name, column in numbers.items()}, traits)
-    if design:
-        sieve.leave_out((Reason.NO_ID, lacks_any(sieve.frame, list(design))))
-    _require_rows(sieve)
-    clusters = keep_whole_clusters(sieve, roles) if roles.cluster else None
 
-    segments = [_segments(sieve, f"by{k}", name, labels[name]) for k, name in enumerate(request.by)]
-    metrics = []
-    for name in request.outcomes:
-        own = tuple(covariates[covariate] for covariate in request.covariates.get(name, ()))
-        metrics.append(_metric(sieve, name, numbers)._replace(covariates=own))
+    # What was randomized.
+    if request.unit is not None:
+        traits = cluster | strata | covariates | by
+        if request.where:
+            share_traits(sieve, ["arm", *traits])
+            sieve.leave_out((Reason.FILTERED, sieve.frame["wanted"] == 0))
+            _require_rows(sieve)
+        combine_events(sieve, numbers, traits)
+    if cluster or strata:
+        sieve.leave_out((Reason.NO_ID, lacks_any(sieve.frame, [*cluster, *strata])))
+    _require_rows(sieve)
+    clusters = keep_whole_clusters(sieve, roles) if cluster else None
+
+    metrics = add_metrics(sieve, numbers, described)
     sums, samples = _summed(sieve, roles, metrics, arms, segments)
-    present = [k for k in range(len(arms.labels)) if samples[Selection(metrics[0], (k,))].assigned]
+    labels = enumerate(arms.labels)
     return Dataset(
         request=request,
         frame=sieve.frame,
         sums=sums,
         roles=roles,
         metrics=tuple(metrics),
-        labels={k: arms.labels[k] for k in present},
+        labels={k: label for k, label in labels if samples[Selection(metrics[0], (k,))].assigned},
         aliases=arms.aliases,
-        pooled=arms.members,
+        pool_sizes=arms.pool_sizes,
         arms=samples,
         clusters=clusters,
         segments=tuple(segments),
@@ -91,6 +112,10 @@ def _load(source: Opened) -> Dataset:
         time_units={name: unit for name, unit in time_units.items() if unit},
         guessed_encoding=source.guessed_encoding,
     )
+
+
+def _named(prefix: str, names: tuple[str, ...]) -> dict[str, str]:
+    return {f"{prefix}{k}": name for k, name in enumerate(names)}
 
 
 def _labelled(source: Opened) -> tuple[Sieve, ArmCodes]:
@@ -104,36 +129,16 @@ def _labelled(source: Opened) -> tuple[Sieve, ArmCodes]:
     return Sieve(frame, request, ledger, size), arms
 
 
-def _add_ids(sieve: Sieve, names: dict[str, str]) -> None:
-    for column, name in names.items():
-        sieve.frame, notes = with_ids(sieve.frame, column, name, sieve.request)
-        sieve.notes += notes
-
-
-def _add_numbers(sieve: Sieve, numbers: dict[str, str], arms: ArmCodes) -> None:
-    """Read the outcomes. Text in a row that will not be used, such as a footnote, is no fault."""
-    request, spare = sieve.request, None
-    if request.where:
-        mark_filtered(sieve)
-    frame = sieve.frame
-    if arms.missing:
-        spare = frame.is_missing("arm")
-        spare = spare if request.unit is None else spare & frame.is_missing("unit")
-    if request.where:
-        spare = frame["wanted"] == 0 if spare is None else spare | (frame["wanted"] == 0)
-    for name, column in numbers.items():
-        sieve.frame = sieve.frame.with_numbers(column, name, spare)
-
-
 def _keep_assigned(sieve: Sieve, arms: ArmCodes) -> None:
-    """Leave out the rows that are filtered, or have no arm and no unit to take one from."""
+    """Leave out the rows that are filtered or have no arm, unless they have a unit to describe."""
     frame, request = sieve.frame, sieve.request
     reasons = [(Reason.FILTERED, frame["wanted"] == 0)] if request.where else []
-    if request.unit is not None:
-        reasons.append((Reason.NO_ARM, frame.is_missing("arm") & frame.is_missing("unit")))
-        reasons.append((Reason.NO_ID, frame.is_missing("unit")))
-    elif arms.missing:
+    if arms.missing:
         reasons.append((Reason.NO_ARM, frame.is_missing("arm")))
+    if request.unit is not None:
+        has_no_unit = frame.is_missing("unit")
+        reasons = [(reason, condition & has_no_unit) for reason, condition in reasons]
+        reasons.append((Reason.NO_ID, has_no_unit))
     if reasons:
         sieve.leave_out(*reasons)
     _require_rows(sieve)
@@ -146,67 +151,25 @@ def _require_rows(sieve: Sieve) -> None:
         )
 
 
-def _add_suspicions(sieve: Sieve, source: Opened, numbers: dict[str, str]) -> None:
-    request, frame = sieve.request, sieve.frame
-    if request.count is not None:
-        counts = numbers[request.count]
-        suspicions.require_whole_counts(frame.fetch(counts)[counts], request.count)
-        for name in request.outcome_columns:
-            rows = frame.fetch("arm", numbers[name], counts)
-            rows = rows.set_axis(["arm", "value", "count"], axis=1)
-            sieve.notes += suspicions.averages(rows, name, request.count)
-    elif request.unit is None and not request.cluster:
-        sieve.notes += suspicions.repeated_units(source.glances, request)
-        if sieve.ledger.read <= suspicions.MOST_FREQUENCIES:
-            others = [name for name in source.glances if name not in request.columns]
-            sieve.notes += suspicions.frequencies(frame, "y0", list(filter(frame.has, others)))
-
-
-def _segments(sieve: Sieve, column: str, name: str, labels: list[str]) -> Segments:
-    """Make the missing values a last segment."""
-    sieve.frame = sieve.frame.assign(**{column: sieve.frame.filled(column, len(labels))})
-    return Segments(name, column, (*labels, MISSING_SEGMENT))
-
-
-def _metric(sieve: Sieve, name: str, numbers: dict[str, str]) -> Metric:
-    """Give an outcome working columns of its own where it needs them.
-
-    Under `unit`, `<column>_count` is the number of the unit's rows that the outcome uses.
-    """
-    frame, request = sieve.frame, sieve.request
-    parts = ["rows" if request.counts(part) else numbers[part] for part in request.parts(name)]
-    if len(parts) == 1 and parts != ["rows"]:
-        return Metric(name, parts[0])
-    column, is_whole = f"metric{request.outcomes.index(name)}", ~lacks_any(frame, parts)
-    columns = {column: frame.only_where(is_whole, frame[parts[0]])}
-    if request.unit is not None:
-        columns[f"{column}_count"] = frame.flag(is_whole) * frame["rows"]
-    denominator = None
-    if len(parts) == 2:
-        denominator = f"{column}_denominator"
-        columns[denominator] = frame.only_where(is_whole, frame[parts[1]])
-    sieve.frame = frame.assign(**columns)
-    return Metric(name, column, denominator)
-
-
 def _summed(
     sieve: Sieve, roles: Roles, metrics: list[Metric], arms: ArmCodes, segments: list[Segments]
 ) -> tuple[Sums, dict[Selection, Arm]]:
     """Take the sample of every metric in every arm, overall and in each segment."""
-    frame = sieve.frame
+    for own in segments:
+        missing_last = sieve.frame.filled(own.column, len(own.labels) - 1)
+        sieve.frame = sieve.frame.assign(**{own.column: missing_last})
     sums: Sums
-    if isinstance(frame, EngineFrame):
-        sums = EngineSums(frame, roles)
+    if isinstance(sieve.frame, EngineFrame):
+        sums = EngineSums(sieve.frame, roles)
     else:
-        assert isinstance(frame, MemoryFrame)
-        sums = MemorySums(frame, roles)
+        assert isinstance(sieve.frame, MemoryFrame)
+        sums = MemorySums(sieve.frame, roles)
+    n_arms = len(arms.labels)
     parts = [None, *((own.column, k) for own in segments for k in range(len(own.labels)))]
-    codes = range(len(arms.labels))
-    samples = sums.arms(
-        [Selection(m, (k,), part) for m in metrics for part in parts for k in codes]
-    )
+    wanted = [Selection(m, (k,), part) for m in metrics for part in parts for k in range(n_arms)]
+    samples = sums.arms(wanted)
     if roles.count is None:
-        require_unchanged(
-            sum(samples[Selection(metrics[0], (k,))].assigned for k in codes) == sieve.size
-        )
+        sizes = [samples[arm].assigned for arm in wanted[:n_arms]]
+        is_whole = sieve.weight is None and sieve.size == sum(arms.sizes) + arms.missing
+        require_unchanged(sizes == arms.sizes if is_whole else sum(sizes) == sieve.size)
     return sums, samples

@@ -13,25 +13,25 @@ from partreat_py._base.inputs import one_of
 from partreat_py._sources.columns.frames import from_frame
 from partreat_py._sources.columns.headers import header_rows
 from partreat_py._sources.columns.table import Table
-from partreat_py._sources.engines import glance as engine_glance
 from partreat_py._sources.engines.dialects import is_in_engine
 from partreat_py._sources.engines.duckdb_files import needs_duckdb, opened_in_duckdb
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.files.read import read_file
-from partreat_py._sources.glance import Glance
-from partreat_py._sources.memory import glance as memory_glance
 from partreat_py._sources.memory.frame import MemoryFrame
 from partreat_py._sources.request import Request
 
 
 @dataclass(frozen=True, eq=False)
 class Opened:
-    """A frame, whose request knows the ratios among its outcomes, and what its reader has seen."""
+    """A frame, whose request knows the ratios among its outcomes, and what its reader has seen.
+
+    Of a large text file, an engine loads the named columns alone; `head` has its first rows.
+    """
 
     frame: MemoryFrame | EngineFrame
-    glances: dict[str, Glance]
     header_rows: int = 0
     guessed_encoding: str | None = None
+    head: MemoryFrame | None = None
 
 
 def _path_of(data: Any) -> Path | None:
@@ -59,18 +59,17 @@ def opened(data: Any, request: Request, engine: str) -> Opened:
         return _in_memory(*request.opened_by(lambda asked: from_frame(data, asked)))
     if path is None:
         frame, _ = request.opened_by(lambda asked: EngineFrame.of(data, asked))
-        head = Table({})
+        seen = Table({})
     else:
-        (frame, head), _ = request.opened_by(lambda asked: opened_in_duckdb(path, asked))
+        (frame, seen), _ = request.opened_by(lambda asked: opened_in_duckdb(path, asked))
     if request.count is not None:
         # Rows of value and frequency are a summary already.
-        return _in_memory(replace(head, columns=frame.as_table().columns), frame.request)
-    glances = memory_glance.glances(head, frame.request) | engine_glance.glances(frame)
-    return Opened(frame, glances, head.header_rows, head.guessed_encoding)
+        return _in_memory(replace(seen, columns=frame.as_table().columns), frame.request)
+    head = MemoryFrame(seen, frame.request, len(seen)) if seen.columns else None
+    return Opened(frame, seen.header_rows, seen.guessed_encoding, head)
 
 
 def _in_memory(table: Table, request: Request) -> Opened:
     is_header = header_rows(table, request)
     skipped, table = table.header_rows + int(is_header.sum()), table.where(~is_header)
-    glances = memory_glance.glances(table, request)
-    return Opened(MemoryFrame(table, request, len(table)), glances, skipped, table.guessed_encoding)
+    return Opened(MemoryFrame(table, request, len(table)), skipped, table.guessed_encoding)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
@@ -10,35 +9,13 @@ from typing import Any, TypeVar
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import names_of, one_of
 from partreat_py._sources.columns.names import NoColumnError, folded, listed, locate
+from partreat_py._sources.glance import MOST_OTHERS, glanced_rows, names_a_frequency, names_a_unit
 
-Opened = TypeVar("Opened")
+Result = TypeVar("Result")
 
 # As an outcome or a denominator, this counts a unit's rows, unless a column has the name.
 ROWS = "rows"
 AGGREGATES = ("sum", "max", "mean")
-# Columns that nobody asked for may show totals, or that rows are not units. So many are glanced
-# at, in so many rows; a daily table may need more rows before a unit's id comes round again.
-_MOST_OTHERS, GLANCED_ROWS, _GLANCED_ID_ROWS = 30, 100_000, 1_000_000
-_UNIT_ID = re.compile(
-    r"((user|customer|cust|visitor|account|member|person|device|client|player|subject|participant"
-    r"|patient|respondent|unit|anonymous|distinct|user.?pseudo).?(id|key|uuid)|u?id|user|customer)"
-)
-_FREQUENCY = re.compile(r"count|cnt|n|freq|frequency|(n|num|count).?users|users|user.?count|units")
-
-
-def names_a_unit(name: object) -> bool:
-    """Tell whether a column is named like the id of a unit."""
-    return bool(_UNIT_ID.fullmatch(folded(name)))
-
-
-def names_a_frequency(name: object) -> bool:
-    """Tell whether a column is named like a number of units."""
-    return bool(_FREQUENCY.fullmatch(folded(name)))
-
-
-def glanced_rows(name: str) -> int:
-    """Return how many rows of a column are glanced at."""
-    return _GLANCED_ID_ROWS if names_a_unit(name) else GLANCED_ROWS
 
 
 @dataclass(frozen=True)
@@ -96,6 +73,8 @@ class Request:
                 given[name] = {key: one_of(how, name, AGGREGATES) for key, how in pairs}
             elif name == "covariates":
                 given[name] = _by_outcome(value, outcomes)
+        if arm is not None and folded(arm) in map(folded, given.get("by", ())):
+            raise PartreatError(f"Each segment of {arm!r} would have one arm. Name another column.")
         return cls(outcomes, None if arm is None else str(arm), **given)
 
     def parts(self, outcome: str) -> tuple[str, ...]:
@@ -155,11 +134,11 @@ class Request:
         taken = set(places.values())
         others = [k for k, cell in enumerate(header) if k not in taken and cell not in (None, "")]
         others.sort(key=lambda k: not (names_a_unit(header[k]) or names_a_frequency(header[k])))
-        for k in others[:_MOST_OTHERS]:
+        for k in others[:MOST_OTHERS]:
             places.setdefault(str(header[k]), k)
         return places
 
-    def opened_by(self, read: Callable[[Request], Opened]) -> tuple[Opened, Request]:
+    def opened_by(self, read: Callable[[Request], Result]) -> tuple[Result, Request]:
         """Read with each outcome as a column; if one is none, read it as a ratio or as `ROWS`."""
         try:
             return read(self), self

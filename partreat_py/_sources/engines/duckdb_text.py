@@ -31,7 +31,8 @@ from partreat_py._sources.files.text import (
     text_pieces,
 )
 from partreat_py._sources.files.text_layout import Layout
-from partreat_py._sources.request import GLANCED_ROWS, Request
+from partreat_py._sources.glance import GLANCED_ROWS
+from partreat_py._sources.request import Request
 
 _MOST_SHAPES = 20_000
 # DuckDB's own parser is slow to start on wider files.
@@ -94,7 +95,13 @@ def text_relation(
         if name in (*request.numbers, *request.covariate_columns):
             tests = [f"trim(c{names.index(n)}) != ''" for n in (request.arm, request.unit) if n]
             has_arm = f"({' OR '.join(tests)})" if request.arm else "true"
-            cell, join, units[name] = _as_numbers(db, k, name, has_arm, delimiter, request)
+            try:
+                cell, join, units[name] = _as_numbers(db, k, name, has_arm, delimiter, request)
+            except PartreatError:
+                # The fault may lie in rows that are filtered out. As text, the rules will tell.
+                if not request.where:
+                    raise
+                join = ""
             joins += join
         cells.append(f"{cell} c{k}")
     guesses = [layout.encoding for layout in layouts if layout.is_guess]

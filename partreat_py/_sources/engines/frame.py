@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -19,7 +19,9 @@ from partreat_py._sources.columns.frames import from_series
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.dialects import closed, header_of, joined, plain_columns
+from partreat_py._sources.engines.glance import glance_at
 from partreat_py._sources.engines.queries import Query, chosen, flag
+from partreat_py._sources.glance import Glance, glanced_rows
 from partreat_py._sources.request import Request
 
 # More texts than this are mapped by a join, which is quicker than testing for each.
@@ -70,8 +72,17 @@ class EngineFrame:
             )
         return Table(columns)
 
-    def has(self, name: str) -> bool:
-        return name in self.plain
+    def names(self) -> list[str]:
+        return list(self.plain)
+
+    def glances(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, Glance]:
+        names = [name for name in names if self.kind(name) is not Kind.OTHER]
+        glances: dict[str, Glance] = {}
+        for rows in set(map(glanced_rows, names)):
+            own = [name for name in names if glanced_rows(name) == rows]
+            seen = glance_at(closed(self.query.head(rows)), list(map(self.text, own)), patterns)
+            glances |= {own[k]: glance for k, glance in seen.items()}
+        return {name: glances[name] for name in names if name in glances}
 
     def largest_exact(self, name: str) -> int:
         return 2**24 if self.schema[self.plain[name]] == nw.Float32 else 2**53
@@ -106,11 +117,17 @@ class EngineFrame:
             cells = _not_nan(cells)
         return cells.cast(nw.String).fill_null("")
 
-    def distinct(self, name: str, matching: str | None = None, most: int | None = None) -> Distinct:
+    def distinct(
+        self, name: str, matching: str | Set[str] | None = None, most: int | None = None
+    ) -> Distinct:
         cell = nw.col("cell")
         query = self.query.select(cell=self.cells(name))
         if matching is not None and self._is_text(name):
-            query = query.filter(cell.str.contains(matching))
+            query = query.filter(
+                cell.str.contains(matching)
+                if isinstance(matching, str)
+                else cell.is_in(sorted(matching))
+            )
         # On their way from some engines, whole numbers beside a null become floats.
         is_whole = self.schema[self.plain[name]].is_integer()
         query = query.select(cell.fill_null(0) if is_whole else cell, absent=flag(cell.is_null()))
@@ -122,15 +139,21 @@ class EngineFrame:
         missing = int(counts.sum() - counts[kept].sum())
         return Distinct([cells[k] for k in kept], counts[kept], missing)
 
-    def with_codes(self, column: str, name: str, codes: Sequence[tuple[Any, int]]) -> EngineFrame:
+    def with_codes(
+        self, column: str, name: str, codes: Sequence[tuple[Any, int]], others: int | None = None
+    ) -> EngineFrame:
         if len(codes) > _MOST_LISTED and self._is_text(name):
-            return self._looked_up(column, name, codes)
-        cells_of: dict[int, list[Any]] = {}
-        for cell, code in codes:
-            cells_of.setdefault(code, []).append(cell)
-        choices = [(cells, nw.lit(code)) for code, cells in cells_of.items()]
-        coded = chosen(self.cells(name), choices, None)
-        return self.assign(**{column: coded.cast(nw.Int32)})
+            frame, coded = self._looked_up(column, name, codes), nw.col(column)
+        else:
+            cells_of: dict[int, list[Any]] = {}
+            for cell, code in codes:
+                cells_of.setdefault(code, []).append(cell)
+            choices = [(cells, nw.lit(code)) for code, cells in cells_of.items()]
+            frame, coded = self, chosen(self.cells(name), choices, None)
+        coded = coded.cast(nw.Int32)
+        if others is not None:
+            coded = nw.when(~self._comparable(name).is_null()).then(coded.fill_null(others))
+        return frame.assign(**{column: coded})
 
     def _looked_up(self, column: str, name: str, pairs: Sequence[tuple[str, Any]]) -> EngineFrame:
         """Map texts to values by a join; other texts get null."""
@@ -154,9 +177,14 @@ class EngineFrame:
 
     def _with_parsed(self, column: str, name: str, spare: nw.Expr | None) -> EngineFrame:
         """Read the distinct texts here, by the rules that hold in memory."""
-        needed = self if spare is None else self.filter(flag(spare) == 0)
-        cells = needed.distinct(name).cells
-        values, unit = numbers_of(unnumbered(name, cells), self.request, None)
+        try:
+            cells = self.distinct(name).cells
+            values, unit = numbers_of(unnumbered(name, cells), self.request, None)
+        except PartreatError:
+            if spare is None:
+                raise
+            cells = self.filter(flag(spare) == 0).distinct(name).cells
+            values, unit = numbers_of(unnumbered(name, cells), self.request, None)
         pairs = [(c, v) for c, v in zip(cells, values.tolist(), strict=True) if not math.isnan(v)]
         frame = replace(self, time_units=self.time_units | {name: unit})
         if not pairs:
@@ -204,6 +232,10 @@ class EngineFrame:
 
     def filled(self, column: str, value: int) -> nw.Expr:
         return nw.col(column).fill_null(value)
+
+    def with_gaps_filled(self, column: str, source: str, condition: nw.Expr) -> EngineFrame:
+        filled = nw.coalesce(nw.col(column), nw.when(condition).then(nw.col(source)))
+        return self.assign(**{column: filled})
 
     def constant(self, value: int) -> nw.Expr:
         return nw.lit(value).cast(nw.Int32)

@@ -19,8 +19,8 @@ from partreat_py._sources.columns.cells import require_finite_outcomes
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.buckets import Bucketed, bucketed
 from partreat_py._sources.engines.cells import cells_of
-from partreat_py._sources.engines.features import Order
 from partreat_py._sources.engines.covariates import Adjustment, CovariateSummaries
+from partreat_py._sources.engines.features import Order
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import engine_errors, flag, require_unchanged
 from partreat_py._sources.engines.stack import Job, stacked
@@ -28,14 +28,14 @@ from partreat_py._sources.engines.stack import Job, stacked
 
 @dataclass(frozen=True, eq=False)
 class EngineUnits:
-    """The units of two arms that stay in an engine, less those whose outcome is `left_out`."""
+    """The units of two arms that stay in an engine, less those whose outcome is `outlier`."""
 
     sums: EngineSums
     selection: Selection
     rows: Job
     samples: tuple[Sample, Sample]
     adjustment: Adjustment
-    left_out: float | None = None
+    outlier: float | None = None
 
     @property
     def is_clustered(self) -> bool:
@@ -50,7 +50,7 @@ class EngineUnits:
         return self.selection.metric.denominator is not None
 
     def without(self, outcome: float) -> EngineUnits:
-        return replace(self, left_out=outcome)
+        return replace(self, outlier=outcome)
 
     def measure(self, terms: Sequence[Term]) -> Measured:
         adjustment = self.adjustment
@@ -100,7 +100,7 @@ class EngineSums:
             for selection, arm in fetched.items()
         }
 
-    def prepare(self, selections: Sequence[Selection]) -> None:
+    def fetch_designs(self, selections: Sequence[Selection]) -> None:
         with engine_errors():
             if self.roles.strata and selections:
                 self._find_lone_strata(selections)
@@ -132,26 +132,26 @@ class EngineSums:
             units = EngineUnits(self, selection, rows, (control, treated), adjustment)
         return Pair(Summary(control), Summary(treated), units, tuple(notes))
 
-    def measure(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
+    def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
         asked = [(units, tuple(terms)) for units, terms in wanted if isinstance(units, EngineUnits)]
         if not asked:
             return
         orders = [
-            Order(u.rows, u.selection.metric.denominator, terms, u.adjustment, u.left_out)
+            Order(u.rows, u.selection.metric.denominator, terms, u.adjustment, u.outlier)
             for u, terms in asked
         ]
         with engine_errors():
             fetched = cells_of(self.frame.query, self.roles, orders)
         for (units, terms), cells in zip(asked, fetched, strict=True):
-            if units.left_out is None:
+            if units.outlier is None:
                 _require_same_rows(units, terms, cells)
-            self._cells[units.selection, units.left_out, terms] = cells
+            self._cells[units.selection, units.outlier, terms] = cells
 
     def cells(self, units: EngineUnits, terms: Sequence[Term]) -> Cells:
-        """Return what `measure` has fetched, or else scan for it."""
-        key = units.selection, units.left_out, tuple(terms)
+        """Return what `fetch_cells` has fetched, or else scan for it."""
+        key = units.selection, units.outlier, tuple(terms)
         if key not in self._cells:
-            self.measure([(units, terms)])
+            self.fetch_cells([(units, terms)])
         return self._cells[key]
 
     def _rows_of(self, selection: Selection) -> Job:

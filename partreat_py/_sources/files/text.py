@@ -24,7 +24,8 @@ from partreat_py._sources.files.text_layout import (
     overlong_error,
     split_rows,
 )
-from partreat_py._sources.request import GLANCED_ROWS, Request
+from partreat_py._sources.glance import GLANCED_ROWS
+from partreat_py._sources.request import Request
 
 Result = TypeVar("Result")
 

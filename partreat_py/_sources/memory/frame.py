@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,7 +18,8 @@ from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.backend import Distinct, Kind, Reduction
 from partreat_py._sources.columns.cells import numbers_of
 from partreat_py._sources.columns.table import Column, Table
-from partreat_py._sources.memory.glance import matching_cells
+from partreat_py._sources.glance import Glance, glanced_rows
+from partreat_py._sources.memory.glance import glance_at, matching_rows
 from partreat_py._sources.request import Request
 
 Array = np.ndarray[Any, Any]
@@ -33,8 +35,17 @@ class MemoryFrame:
     columns: dict[str, Array] = field(default_factory=dict)
     time_units: dict[str, str | None] = field(default_factory=dict)
 
-    def has(self, name: str) -> bool:
-        return name in self.table.columns and len(self.table.columns[name].values) == self.size
+    def names(self) -> list[str]:
+        return list(self.table.columns)
+
+    def glances(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, Glance]:
+        glances = {}
+        for name in names:
+            head = self.table.columns[name].head(glanced_rows(name))
+            arms = self["arm"][: len(head.values)].astype(np.intp)
+            with suppress(PartreatError):  # Lists and records are no ids.
+                glances[name] = glance_at(head, arms, patterns)
+        return glances
 
     def largest_exact(self, name: str) -> int:
         is_single = re.search("32|^float\\[", str(self.table.columns[name].values.dtype))
@@ -54,20 +65,26 @@ class MemoryFrame:
     def value_labels(self, name: str) -> Mapping[Any, str]:
         return self.table.columns[name].labels
 
-    def distinct(self, name: str, matching: str | None = None, most: int | None = None) -> Distinct:
+    def distinct(
+        self, name: str, matching: str | Set[str] | None = None, most: int | None = None
+    ) -> Distinct:
         codes, cells = self.table.columns[name].distinct
         counts = _count(codes, len(cells))
         places: Sequence[int] = range(len(cells))
         if matching is not None:
-            search = re.compile(matching).search
+            search: Any = (
+                re.compile(matching).search if isinstance(matching, str) else matching.__contains__
+            )
             places = [k for k, c in enumerate(cells) if not isinstance(c, str) or search(c)]
         places = places[:most]
         return Distinct([cells[k] for k in places], counts[1:][list(places)], int(counts[0]))
 
-    def with_codes(self, column: str, name: str, codes: Sequence[tuple[Any, int]]) -> MemoryFrame:
+    def with_codes(
+        self, column: str, name: str, codes: Sequence[tuple[Any, int]], others: int | None = None
+    ) -> MemoryFrame:
         places, cells = self.table.columns[name].distinct
-        code_of = dict(codes)
-        lookup = np.array([*(code_of.get(cell, -1) for cell in cells), -1])
+        code_of, default = dict(codes), -1 if others is None else others
+        lookup = np.array([*(code_of.get(cell, default) for cell in cells), -1])
         lookup = lookup.astype(np.int8 if lookup.max() < 127 else np.intp)
         mapped = np.empty(self.size, lookup.dtype)
         for rows in blocks(0, self.size):
@@ -92,8 +109,7 @@ class MemoryFrame:
         return self.assign(**{column: _id_codes(self.table.columns[name], dict(respelled))})
 
     def matches(self, name: str, pattern: str) -> Mask:
-        column = self.table.columns[name]
-        return matching_cells(column, pattern)[column.distinct[0]]
+        return matching_rows(self.table.columns[name], pattern)
 
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
@@ -112,6 +128,10 @@ class MemoryFrame:
 
     def filled(self, column: str, value: int) -> Array:
         return np.where(self.is_missing(column), value, self[column])
+
+    def with_gaps_filled(self, column: str, source: str, condition: Mask) -> MemoryFrame:
+        is_taken = condition & self.is_missing(column)
+        return self.assign(**{column: np.where(is_taken, self[source], self[column])})
 
     def constant(self, value: int) -> Array:
         return np.full(self.size, value, np.int8)

@@ -41,10 +41,10 @@ class MemorySums:
         self._arms |= arms
         return arms
 
-    def prepare(self, selections: Sequence[Selection]) -> None:
+    def fetch_designs(self, selections: Sequence[Selection]) -> None:
         return
 
-    def measure(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
+    def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
         return
 
     def pair(self, selection: Selection) -> Pair:

@@ -27,14 +27,14 @@ class ArmCodes(NamedTuple):
     """The label and the rows of each code, and the rows that have none.
 
     `aliases` has other names of the arms: the codes of a statistical file, and pooled arms.
-    `members` counts the arms that each pool joins.
+    `pool_sizes` counts the arms that each pool joins.
     """
 
     labels: list[str]
     sizes: list[int]
     missing: int = 0
     aliases: Mapping[str, str] = {}
-    members: Mapping[str, int] = {}
+    pool_sizes: Mapping[str, int] = {}
 
 
 def with_arms(frame: Frame, request: Request) -> tuple[Frame, ArmCodes]:
@@ -58,10 +58,10 @@ def with_arms(frame: Frame, request: Request) -> tuple[Frame, ArmCodes]:
     codes = [(c, order.index(label)) for c, label in zip(cells, labels, strict=True) if label]
     sizes = [int(counts[np.array(labels) == label].sum()) for label in order]
     aliases = {code: pool_of.get(label, label) for code, label in aliases.items()} | pool_of
-    members = {pool: list(pool_of.values()).count(pool) for pool in pool_of.values()}
+    pool_sizes = {pool: list(pool_of.values()).count(pool) for pool in pool_of.values()}
     missing += int(counts.sum()) - sum(sizes)
     return frame.with_codes("arm", request.arm, codes), ArmCodes(
-        order, sizes, missing, aliases, members
+        order, sizes, missing, aliases, pool_sizes
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -19,23 +19,31 @@ from partreat_py._sources.columns.cells import missing_codes
 from partreat_py._sources.columns.labels import date_text, label_of
 from partreat_py._sources.columns.names import tidy
 from partreat_py._sources.request import Request
+from partreat_py._sources.rules.sieve import Sieve
 
 _ABSENT = {"", "NULL", "null", "NaN", "nan", "NaT", "\\N", "#N/A", "N/A", "n/a", "<NA>", "."}
 # These are missing too, unless they stand among other names: a region, or a tier.
 _MAYBE_NAMES = {"NA", "None"}
-_NUMBER = r"^-?[0-9]+[.,]0*$|^-?[0-9]([.,][0-9]+[eE][+]?|[eE][+])[0-9]+$"
+_NUMBER = r"^-?[0-9]+([.]0*|,00?)$|^-?[0-9]([.,][0-9]+[eE][+]?|[eE][+])[0-9]+$"
 _DATE = "^[0-9]{4}(-[0-9]{2}-[0-9]{2}(T| 00:00)|/)"
 # Text that does not match this is an id as it stands, so an engine need not send it.
 _UNTIDY = f"[^ -~]|^ | $|  |{_NUMBER}|{_DATE}"
-_PADDED, _SLASHED = "^0[0-9]+$", "^([0-9]{1,2})[/.]([0-9]{1,2})[/.]([0-9]{4})$"
+_DRESSED_NUMBER = "^[0'][0-9]+$|^[0-9]{1,3}(,[0-9]{3})+$"
+_SLASHED = "^([0-9]{1,2})[/.]([0-9]{1,2})[/.]([0-9]{4})$"
 # So many cells show what kind of ids a column holds.
 _SOME = 1000
 
 
-def with_ids(
+def add_ids(sieve: Sieve, names: Mapping[str, str]) -> None:
+    """Add a working column of ids for each name, and warn of spellings that may be one."""
+    for column, name in names.items():
+        sieve.frame, notes = _with_ids(sieve.frame, column, name, sieve.request)
+        sieve.notes += notes
+
+
+def _with_ids(
     frame: Frame, column: str, name: str, request: Request
 ) -> tuple[Frame, list[Diagnostic]]:
-    """Add a working column of ids; return also a warning of spellings that may be one."""
     kind = frame.kind(name)
     if kind.is_number:
         if kind is Kind.FLOAT:
@@ -109,17 +117,20 @@ def _holds_names(frame: Frame, name: str, request: Request) -> bool:
 
 
 def _possible_twins(frame: Frame, name: str) -> Iterator[Diagnostic]:
-    """Warn of 007 beside 7, or of 3/1/2024 beside 2024-03-01."""
-    suspects = frame.distinct(name, f"{_PADDED}|{_SLASHED}", _SOME).cells
-    twins: dict[str, str] = {}
+    """Warn of 007 beside 7, of 3/1/2024 beside 2024-03-01, or of Ann beside ann."""
+    suspects = frame.distinct(name, f"{_DRESSED_NUMBER}|{_SLASHED}|[A-Z]", _SOME).cells
+    plain_of = {tidy(cell): _plainer(tidy(cell)) for cell in suspects if isinstance(cell, str)}
+    first_with: dict[tuple[str, ...], str] = {}
     pairs = []
-    for suspect in sorted(cell for cell in suspects if isinstance(cell, str)):
-        for twin in _other_spellings(suspect):
-            if twins.setdefault(twin, suspect) != suspect and re.match(_PADDED, suspect):
-                pairs.append((suspect, twins[twin]))
+    for suspect, plain in sorted(plain_of.items()):
+        if first_with.setdefault(plain, suspect) != suspect:
+            pairs.append((suspect, first_with[plain]))
+    twins = {
+        own: suspect for plain, suspect in first_with.items() for own in plain if own != suspect
+    }
     if twins:
-        keys = {id_key(c, name) for c in frame.distinct(name, f"^({'|'.join(twins)})$").cells}
-        pairs += [(suspect, twin) for twin, suspect in twins.items() if twin in keys]
+        keys = {id_key(cell, name) for cell in frame.distinct(name, twins.keys()).cells}
+        pairs += [(suspect, plain) for plain, suspect in twins.items() if plain in keys]
     if pairs:
         yield Diagnostic(
             "id_spellings",
@@ -129,8 +140,11 @@ def _possible_twins(frame: Frame, name: str) -> Iterator[Diagnostic]:
         )
 
 
-def _other_spellings(text: str) -> Sequence[str]:
+def _plainer(text: str) -> tuple[str, ...]:
+    """Return what a text may be another spelling of."""
     if date := re.match(_SLASHED, text):
         first, second, year = map(int, date.groups())
         return f"{year}-{first:02}-{second:02}", f"{year}-{second:02}-{first:02}"
-    return (str(int(text)),)
+    if re.match(_DRESSED_NUMBER, text):
+        return (str(int(re.sub("[',]", "", text))),)
+    return (text.lower(),)

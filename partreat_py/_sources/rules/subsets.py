@@ -8,7 +8,7 @@ from typing import Any
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._sources.backend import Frame, Values
+from partreat_py._sources.backend import Distinct, Frame, Values
 from partreat_py._sources.columns.labels import (
     arm_labels,
     date_text,
@@ -23,56 +23,68 @@ from partreat_py._sources.rules.sieve import Sieve
 
 MOST_SEGMENTS, MISSING_SEGMENT = 50, "(missing)"
 _MOST_CELLS = 10_000
+_FAILS, _PASSES, _BLANK = 0, 1, 2
 
 
-def _labels(frame: Frame, name: str, cells: list[Any], request: Request) -> list[str]:
+def _labels(frame: Frame, name: str, distinct: Distinct, request: Request) -> list[str]:
     """Write each cell as a user would name it; "" if it is missing."""
     words, absent = frame.value_labels(name), set(map(label_key, request.missing))
-    return [
+    labels = [
         "" if label_key(cell) in absent else label_of(date_text(words.get(cell, cell)))
-        for cell in cells
+        for cell in distinct.cells
     ]
+    if len(set(map(label_key, labels)) - {""}) > MOST_SEGMENTS:
+        return labels
+    return arm_labels(labels, distinct.counts.tolist(), name, ())
 
 
 def mark_filtered(sieve: Sieve) -> None:
     """Add the working column "wanted": 1 for the rows that pass every filter, and else 0."""
     request = sieve.request
+    if not request.where:
+        return
     wanted: Values = sieve.frame.constant(1)
     for k, (name, values) in enumerate(request.where.items()):
         column = f"where{k}"
-        wants_missing = any(label_of(value) in ("", MISSING_SEGMENT) for value in values)
         codes = _matching_cells(sieve.frame, name, values, request)
-        frame = sieve.frame.with_codes(column, name, codes)
+        frame = sieve.frame.with_codes(column, name, codes, others=_FAILS)
+        is_decided = frame.is_in(column, [_FAILS, _PASSES])
+        frame = frame.assign(**{column: frame.only_where(is_decided, frame[column])})
         if request.unit is not None:
-            frame = _filled_from_unit(frame, column)
+            frame = frame.window(["unit"], least=("min", column), most=("max", column))
             sieve.notes += _split_units(frame, name, request)
+            frame = _filled_from_unit(frame, column)
         sieve.frame = frame
-        wanted = wanted * frame.filled(column, int(wants_missing))
+        wants_missing = any(label_of(value) in ("", MISSING_SEGMENT) for value in values)
+        wanted = wanted * frame.filled(column, _PASSES if wants_missing else _FAILS)
     sieve.frame = sieve.frame.assign(wanted=wanted)
 
 
 def _matching_cells(
     frame: Frame, name: str, values: tuple[Any, ...], request: Request
 ) -> list[tuple[Any, int]]:
-    """Give 1 to each cell that is among the values, and 0 to the others that are not missing."""
+    """Return the cells that are among the values, and those that stand for a missing one."""
     if not values:
         raise PartreatError(f"The filter on {name!r} has no values. Name at least one.")
-    cells, _, n_missing = frame.distinct(name)
-    labels, words = _labels(frame, name, cells, request), frame.value_labels(name)
+    distinct = frame.distinct(name)
+    labels = _labels(frame, name, distinct, request)
     known = sorted(set(labels) - {""})
-    aliases = {label_of(code): word for code, word in words.items()}
+    aliases = {label_of(code): word for code, word in frame.value_labels(name).items()}
     keys = set()
     for value in values:
         text = label_of(date_text(value))
+        if text in ("", MISSING_SEGMENT) and (distinct.missing or "" in labels):
+            continue
         label = find_label(text, known) or find_label(aliases.get(text, ""), known)
-        is_missing = text in ("", MISSING_SEGMENT) and (n_missing or "" in labels)
-        if label is None and not is_missing:
-            label = _equal_number(text, known)
-            if label is None:
-                raise no_match_error(value, known, name)
+        label = label or _equal_number(text, known)
+        if label is None:
+            raise no_match_error(value, known, name)
         keys.add(label_key(label))
-    pairs = zip(cells, labels, strict=True)
-    return [(cell, int(label_key(label) in keys)) for cell, label in pairs if label]
+    return [
+        (cell, _PASSES if label else _BLANK)
+        for cell, label in zip(distinct.cells, labels, strict=True)
+        if not label or label_key(label) in keys
+    ]
 
 
 def _equal_number(text: str, labels: list[str]) -> str | None:
@@ -88,8 +100,10 @@ def _equal_number(text: str, labels: list[str]) -> str | None:
 
 
 def _filled_from_unit(frame: Frame, column: str) -> Frame:
-    """Let a blank pass or fail as its unit's other rows do; if they differ, it fails."""
-    frame = frame.window(["unit"], least=("min", column), most=("max", column))
+    """Let a blank pass or fail as its unit's other rows do; if they differ, it fails.
+
+    Here and in `_split_units`, `least` and `most` are those of the column in the row's unit.
+    """
     is_blank = frame.flag(frame.is_missing(column))
     filled = frame.filled(column, 0) + is_blank * frame.filled("least", 0)
     return frame.assign(**{column: frame.only_where(~frame.is_missing("least"), filled)})
@@ -114,14 +128,13 @@ def _split_units(frame: Frame, name: str, request: Request) -> Iterator[Diagnost
 def add_segments(sieve: Sieve, column: str, name: str) -> list[str]:
     """Add a working column with the code of each row's segment; return the labels of the codes."""
     frame, request = sieve.frame, sieve.request
-    cells, counts, _ = frame.distinct(name, most=_MOST_CELLS)
-    labels = _labels(frame, name, cells, request)
+    distinct = frame.distinct(name, most=_MOST_CELLS)
+    cells, labels = distinct.cells, _labels(frame, name, distinct, request)
     if len(set(map(label_key, labels)) - {""}) > MOST_SEGMENTS:
         raise PartreatError(
             f"Column {name!r} has more than {MOST_SEGMENTS} different values, too many for "
             "segments. Group them into fewer first."
         )
-    labels = arm_labels(labels, counts.tolist(), name, ())
     order = in_order(labels)
     codes = [(cell, order.index(label)) for cell, label in zip(cells, labels, strict=True) if label]
     sieve.frame = frame.with_codes(column, name, codes)

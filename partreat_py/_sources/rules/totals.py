@@ -1,255 +1,242 @@
 """Leave out the rows that sum up others, on two independent signs and never on one.
 
-The first sign is a mark in some other cell: a word such as "Total", a blank or a text among ids, or
-an arm that is the row's own or blank. The second is its value: a sum, a mean or a count of the
-unmarked rows. Subtotals need no order of rows, since together they add up to their arm.
+`marks` finds the first sign and `tally` the second. Subtotals need no order of rows, since together
+they add up to their arm.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import reduce
-from operator import or_
-from typing import NamedTuple
+from operator import and_, or_
 
 import numpy as np
 import pandas as pd
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.text import counted
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Frame, Reduction, Values
-from partreat_py._sources.glance import PATTERNS, Glance
 from partreat_py._sources.ledger import Reason
-from partreat_py._sources.request import GLANCED_ROWS, Request, names_a_unit
 from partreat_py._sources.rules.arms import ArmCodes
+from partreat_py._sources.rules.marks import (
+    STRONG,
+    UNMARKED,
+    WEAK,
+    common_marks,
+    glance_for_marks,
+    one_row_arms,
+    with_marks,
+    word_arms,
+)
 from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.tally import FEWEST_TERMS, Tally
 
-# What a larger share of the rows has, or more of them, marks nothing.
-_RARE, _MOST_MARKED = 1 / 3, 5000
-# With fewer non-zero terms, one value may equal their sum by chance.
-_FEWEST_TERMS = 8
-
-
-class Tally(NamedTuple):
-    """Some rows: their number, how many are not zero, their sum, and the size of the largest."""
-
-    rows: float
-    terms: float
-    total: float
-    largest: float
-
-    def is_summed_by(self, value: float, slack: float = 0.02) -> bool:
-        """Allow for the rounding shown: the value's, and up to `slack` for that of the rows."""
-        row_step = min(_step(self.total), _step(self.largest))
-        from_rows = min(4 * row_step * math.sqrt(self.terms / 12), slack * abs(self.total))
-        return abs(value - self.total) <= _step(value) / 2 + from_rows
-
-    def is_beyond_chance(self, value: float) -> bool:
-        """Tell whether a unit could hardly have such a sum: it tops all, or has many digits."""
-        is_exact = math.isclose(value, self.total) and abs(value) >= 1000 * _step(value)
-        return self.terms >= _FEWEST_TERMS and (abs(value) > self.largest or is_exact)
-
-    def is_described_by(self, value: float, *, roughly: bool) -> bool:
-        """Tell whether a value is the rows' count or mean; unless `roughly`, to three digits."""
-        distance = abs(value - self.total / max(self.rows, 1))
-        is_mean = distance <= _step(value) / 2 and (roughly or distance < 1e-3 * abs(value))
-        return is_mean or value == self.rows
+# In place of an arm's code: the whole table, which a row without a real arm may sum up.
+_TABLE = -1
 
 
-def _step(value: float) -> float:
-    """Return the last decimal place that a number shows."""
-    for decimals in range(7):
-        if math.isclose(round(value, decimals), value, rel_tol=1e-11):
-            return 10.0**-decimals
-    return 1e-6
-
-
-def leave_out_totals(
-    sieve: Sieve, arms: ArmCodes, glances: Mapping[str, Glance], columns: Mapping[str, str]
-) -> None:
-    """Leave out totals and footers. `columns` has the working column of each column of numbers."""
-    frame = sieve.frame
-    own_arms = [k for k, size in enumerate(arms.sizes) if size == 1]
-    word_arms = [
-        k
-        for k, label in enumerate(arms.labels)
-        if _is_word(label) and _is_rare(arms.sizes[k], sieve.size)
-    ]
-    words: list[Values] = []
-    hints: list[Values] = []
-    if sieve.size <= GLANCED_ROWS:
-        words, hints = _marks_in_cells(frame, glances, sieve.request, sieve.size, len(arms.labels))
-    if word_arms:
-        words.append(frame.is_in("arm", word_arms))
-    if own_arms:
-        hints.append(frame.is_in("arm", own_arms))
-    if _is_rare(arms.missing, sieve.size):
-        hints.append(frame.is_missing("arm"))
-    if not (words or hints):
+def leave_out_totals(sieve: Sieve, arms: ArmCodes, numbers: Mapping[str, str]) -> None:
+    """Leave out totals and footers. `numbers` has the user's name of each working column."""
+    glances, before = glance_for_marks(sieve), sieve.size
+    _leave_out_levels(sieve, common_marks(sieve.frame, glances), arms, list(numbers))
+    glances = glances if sieve.size == before else glance_for_marks(sieve)
+    frame, lone = with_marks(sieve, arms, glances), one_row_arms(arms)
+    if frame is None:
         return
-    has_word = frame.flag(reduce(or_, words)) if words else frame.constant(0)
-    frame = sieve.frame = frame.assign(word=has_word, marked=frame.flag(reduce(or_, words + hints)))
-    marked = frame.filter(frame["marked"] == 1).fetch("arm", "word", *columns.values())
-    marked["is_own_arm"] = marked["arm"].isin(own_arms)
-    marked["arm"] = marked["arm"].mask(marked["arm"].isin([*own_arms, *word_arms]))
-    tallies = _tallies(frame.filter(frame["marked"] == 0), list(columns.values()))
-    is_total = {c: _summaries(marked, marked[c], tallies[c]) for c in columns.values()}
-    reasons = []
-    if values := {c: marked[c][own].tolist() for c, own in is_total.items() if own.any()}:
-        holds_one = reduce(or_, (frame.is_in(column, own) for column, own in values.items()))
-        reasons.append((Reason.TOTAL, (frame["marked"] == 1) & holds_one))
-    if own_arms:
-        is_empty = reduce(lambda a, b: a & b, map(frame.is_missing, columns.values()))
-        reasons.append((Reason.FOOTER, frame.is_in("arm", own_arms) & is_empty))
+    sieve.frame = frame = frame.assign(code=frame.filled("arm", _TABLE) + 1)
+    marked = frame.filter(frame["mark"] != UNMARKED).fetch("code", "mark", *numbers)
+    arm = marked["code"] - 1
+    marked["is_lone"] = arm.isin(lone)
+    marked["scope"] = arm.mask(arm.isin([*lone, *word_arms(arms, sieve.size)]), _TABLE)
+    tallies = _tallies(frame.filter(frame["mark"] == UNMARKED), list(numbers))
+    is_total = {column: _totals_among(marked, column, tallies[column]) for column in numbers}
+    conditions = [_is_one_of(frame, marked[rows], c) for c, rows in is_total.items() if rows.any()]
+    reasons = [(Reason.TOTAL, reduce(or_, conditions))] if conditions else []
+    if lone:
+        is_empty = reduce(and_, map(frame.is_missing, numbers))
+        reasons.append((Reason.FOOTER, frame.is_in("arm", lone) & is_empty))
     if reasons:
         sieve.leave_out(*reasons)
-    sieve.notes += _unverified(marked[~reduce(or_, is_total.values())], arms, columns)
-
-
-def _is_word(label: str) -> bool:
-    return any(re.search(PATTERNS[kind], label) for kind in ("total", "summary"))
-
-
-def _is_rare(rows: int, size: int) -> bool:
-    return 0 < rows <= min(_RARE * size, _MOST_MARKED)
-
-
-def _marks_in_cells(
-    frame: Frame, glances: Mapping[str, Glance], request: Request, size: int, n_arms: int
-) -> tuple[list[Values], list[Values]]:
-    """Return the conditions for a word, and for a blank or a text among ids."""
-    words, hints = [], []
-    for name, glance in glances.items():
-        if name == request.arm or glance.rows != size or not frame.has(name):
-            continue
-        holds_ids = _holds_ids(name, glance, request)
-        # A category that is called Total has many rows. A subtotal has one in each arm.
-        is_label = glance.total > glance.total_cells * (n_arms + 1) and not holds_ids
-        if _is_rare(glance.total, size) and not is_label:
-            words.append(frame.matches(name, PATTERNS["total"]))
-        if holds_ids and _is_rare(glance.summary, size):
-            words.append(frame.matches(name, PATTERNS["summary"]))
-        for kind in ("digitless", "blank") if holds_ids else ():
-            if _is_rare(getattr(glance, kind), size):
-                hints.append(frame.matches(name, PATTERNS[kind]))
-                break
-    return words, hints
-
-
-def _holds_ids(name: str, glance: Glance, request: Request) -> bool:
-    if name in (request.unit, *request.cluster) or names_a_unit(name):
-        return True
-    is_unique = glance.repeated <= 0.1 * glance.distinct and not glance.fraction
-    return is_unique and name not in request.covariate_columns
+    sieve.notes += _marked_but_kept(marked[~reduce(or_, is_total.values())], arms, numbers, tallies)
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _tallies(frame: Frame, columns: Sequence[str]) -> dict[str, dict[float, Tally]]:
-    """Tally each column by arm, and under NaN for the whole table."""
-    reductions: dict[str, Reduction] = {}
-    for column in columns:
-        frame = frame.assign(
-            **{f"{column}_term": frame.flag((frame[column] > 0) | (frame[column] < 0))}
+def _leave_out_levels(
+    sieve: Sieve, marks: list[Values], arms: ArmCodes, columns: list[str]
+) -> None:
+    """Leave out a whole level of subtotals, such as a line for each user.
+
+    Its mark is too common to be a sign by itself, so its values must match all the more: in every
+    arm, its rows are clearly fewer than the others, top them, and have exactly their sum.
+    """
+    real = [
+        k for k, size in enumerate(arms.sizes) if size > 1 and k not in word_arms(arms, sieve.size)
+    ]
+    if not (marks and real):
+        return
+    frame = sieve.frame
+    sums: dict[str, Reduction] = {}
+    for (k, mark), column, side in itertools.product(enumerate(marks), columns, (0, 1)):
+        name = f"{column}_{k}_{side}"
+        frame = frame.assign(**{name: frame.only_where(frame.flag(mark) == side, frame[column])})
+        sums |= {f"{name}_{how}": (how, name) for how in ("count", "sum", "max")}
+    by_arm = frame.filter(frame.is_in("arm", real)).aggregate(["arm"], **sums).fetch(*sums)
+    for (k, mark), column in itertools.product(enumerate(marks), columns):
+        others, marked = (
+            by_arm.filter(like=f"{column}_{k}_{side}_").to_numpy().T for side in (0, 1)
         )
-        reductions |= {f"{column}_{how}": (how, column) for how in ("count", "sum", "min", "max")}
-        reductions[f"{column}_terms"] = "sum", f"{column}_term"
-    by_arm = frame.aggregate(["arm"], **reductions).fetch("arm", *reductions)
-    by_arm = by_arm.set_index("arm").fillna(0)
+        is_fewer, is_sum = marked[0] < 0.75 * others[0], np.isclose(marked[1], others[1], 1e-9, 0)
+        if (is_fewer & is_sum & (marked[2] > others[2]) & (marked[0] > 1)).all():
+            sieve.leave_out((Reason.TOTAL, mark & frame.is_in("arm", real)))
+            return
+
+
+def _is_one_of(frame: Frame, rows: pd.DataFrame, column: str) -> Values:
+    """Find some marked rows again, by their arm, their mark and their value."""
+    conditions = [
+        (frame["code"] == int(alike["code"].iloc[0]))
+        & (frame["mark"] == int(alike["mark"].iloc[0]))
+        & frame.is_in(column, alike[column].tolist())
+        for _, alike in rows.groupby(["code", "mark"])
+    ]
+    return reduce(or_, conditions)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _tallies(frame: Frame, columns: list[str]) -> dict[str, dict[int, Tally]]:
+    """Tally each column by arm, and for the whole table."""
+    sums: dict[str, Reduction] = {}
+    for column in columns:
+        is_term = frame.flag((frame[column] > 0) | (frame[column] < 0))
+        frame = frame.assign(**{f"{column}_term": is_term})
+        sums |= {f"{column}_{how}": (how, column) for how in ("count", "sum", "min", "max")}
+        sums[f"{column}_terms"] = "sum", f"{column}_term"
+    by_arm = frame.aggregate(["code"], **sums).fetch("code", *sums).fillna(0)
+    scopes = {int(code) - 1: by_arm[by_arm["code"] == code] for code in by_arm["code"]}
+    scopes[_TABLE] = by_arm
 
     def tally(rows: pd.DataFrame, column: str) -> Tally:
-        sums = (float(rows[f"{column}_{part}"].sum()) for part in ("count", "terms", "sum"))
+        count, terms, total = (rows[f"{column}_{how}"].sum() for how in ("count", "terms", "sum"))
         largest = np.abs(rows[[f"{column}_min", f"{column}_max"]].to_numpy()).max(initial=0.0)
-        return Tally(*sums, float(largest))  # type: ignore[call-arg]
+        return Tally(float(count), float(terms), float(total), float(largest))
 
-    return {
-        column: {arm: tally(by_arm.loc[[arm]], column) for arm in by_arm.index.dropna()}
-        | {math.nan: tally(by_arm, column)}
-        for column in columns
+    return {c: {scope: tally(rows, c) for scope, rows in scopes.items()} for c in columns}
+
+
+def _totals_among(marked: pd.DataFrame, column: str, tallies: dict[int, Tally]) -> pd.Series[bool]:
+    """Try the marked rows, then again with those counted as units that look like units."""
+    is_total = _are_summaries(marked, column, tallies)
+    is_usual = marked[column].abs() <= tallies[_TABLE].largest
+    units = marked[is_usual & (marked["mark"] == WEAK) & ~is_total]
+    if units.empty:
+        return is_total
+    wider = {
+        scope: tally.including(
+            units[column][(units["scope"] == scope) | (scope == _TABLE)].to_numpy()
+        )
+        for scope, tally in tallies.items()
     }
+    rest = marked[~is_total].drop(units.index)
+    return is_total | _are_summaries(rest, column, wider).reindex(marked.index, fill_value=False)
 
 
-def _summaries(
-    marked: pd.DataFrame, values: pd.Series[float], tallies: dict[float, Tally]
-) -> pd.Series[bool]:
-    """Tell which of the marked rows hold a summary: each by itself, or as subtotals together."""
-    is_summary = pd.Series(False, marked.index)
-    tallies = {arm: tally for arm, tally in tallies.items() if math.isfinite(tally.total)}
-    if math.nan not in tallies:
-        return is_summary
-    whole, marked = tallies[math.nan], marked.assign(value=values)[np.isfinite(values)]
-    for row, arm, has_word, is_own_arm, value in marked[
-        ["arm", "word", "is_own_arm", "value"]
-    ].itertuples():
-        for tally in tallies.values() if math.isnan(arm) else (tallies.get(arm, whole), whole):
-            is_sum = tally.is_summed_by(value) and (has_word or tally.is_beyond_chance(value))
-            may_describe = has_word or is_own_arm
-            if is_sum or (may_describe and tally.is_described_by(value, roughly=has_word)):
-                is_summary[row] = True
-    rest = marked[~is_summary[marked.index]]
-    for _, in_arm in rest.groupby("arm", dropna=False):
-        tally = tallies.get(in_arm["arm"].iloc[0], whole)
-        for rows in (in_arm, in_arm[in_arm["word"] == 1]):
-            if _are_subtotals(rows["value"].to_numpy(), tally):
-                is_summary[rows.index] = True
+def _are_summaries(marked: pd.DataFrame, column: str, tallies: dict[int, Tally]) -> pd.Series[bool]:
+    """Tell which marked rows hold a summary: each by itself, or as subtotals together."""
+    is_summary, whole = pd.Series(False, marked.index), tallies[_TABLE]
+    rows = marked[np.isfinite(marked[column])]
+    could_be_chance = []
+    for k, scope, mark, is_lone, value in rows[["scope", "mark", "is_lone", column]].itertuples():
+        has_word, has_no_arm = mark == STRONG, scope == _TABLE
+        for tally in tallies.values() if has_no_arm else (tallies.get(scope, whole), whole):
+            is_sum = tally.is_summed_by(value)
+            is_mean = tally.is_described_by(value, roughly=has_word and has_no_arm)
+            if (is_sum and tally.is_beyond_chance(value)) or (is_mean and is_lone):
+                is_summary[k] = True
+            elif has_word and (is_sum or is_mean):
+                could_be_chance.append(k)
+    # A customer called Total may happen to have such a value, but hardly one in each of two arms.
+    scopes = set(rows["scope"][could_be_chance]) | set(rows["scope"][is_summary[rows.index]])
+    if len(scopes) > 1 or scopes == {_TABLE}:
+        is_summary[could_be_chance] = True
+    for _, rest in rows[~is_summary[rows.index]].groupby("scope"):
+        tally = tallies.get(rest["scope"].iloc[0], whole)
+        for subtotals in (rest, rest[rest["mark"] == STRONG]):
+            if tally.is_subtotalled_by(subtotals[column].to_numpy()):
+                is_summary[subtotals.index] = True
                 break
     return is_summary
 
 
-def _are_subtotals(values: np.ndarray[tuple[int], np.dtype[np.float64]], tally: Tally) -> bool:
-    """Each level of subtotals adds up to the whole once."""
-    total = float(values.sum())
-    is_telling = np.abs(values).max(initial=0.0) > tally.largest or tally.is_beyond_chance(total)
-    rounded = tally._replace(terms=tally.terms + values.size)
-    levels = range(1, min(values.size // 2, 3) + 1)
-    return bool(is_telling) and any(rounded.is_summed_by(total / level) for level in levels)
-
-
-def _unverified(
-    marked: pd.DataFrame, arms: ArmCodes, columns: Mapping[str, str]
+def _marked_but_kept(
+    marked: pd.DataFrame,
+    arms: ArmCodes,
+    numbers: Mapping[str, str],
+    tallies: Mapping[str, dict[int, Tally]],
 ) -> Iterator[Diagnostic]:
-    """Warn of rows of a real arm that say "Total", though their values do not bear it out."""
-    rows = marked[(marked["word"] == 1) & marked["arm"].notna()]
-    for name, column in columns.items():
-        if len(held := rows.dropna(subset=column)):
-            arm, value = held[["arm", column]].to_numpy()[held[column].abs().argmax()]
-            others = f", and so do {len(held) - 1:,} more rows" if len(held) > 1 else ""
-            sign = f"has a cell that calls it a total or an average{others}"
-            yield _possible_total(name, arms.labels[int(arm)], value, sign)
-            return
+    """Name the rows of a real arm that say "Total", or are marked and weigh as much as the rest.
 
-
-def unmarked_totals(name: str, samples: Mapping[str, Sample]) -> Iterator[Diagnostic]:
-    """Warn of an arm's most extreme value if it is the sum of the arm's or the table's rest."""
-    tallies = {label: _tally_of(sample) for label, sample in samples.items()}
-    whole = Tally(*np.sum(list(tallies.values()), axis=0)) if tallies else None
-    for label, sample in samples.items():
-        at = 0 if -sample.values[0] > sample.values[-1] else -1
-        value = float(sample.values[at])
-        for tally, what in ((tallies[label], "its arm"), (whole, "the table")):
-            assert tally is not None
-            rest = Tally(tally.rows - 1, tally.terms - 1, tally.total - value, value)
-            is_lone = sample.counts[at] == 1 and rest.terms >= _FEWEST_TERMS
-            # Among values of both signs, any one may happen to be the sum.
-            is_huge = abs(value) > sample.average(np.abs(sample.values)) * sample.n / 4
-            if is_lone and is_huge and math.isfinite(rest.total) and rest.is_summed_by(value, 1e-3):
-                yield _possible_total(name, label, value, f"equals the sum of the rest of {what}")
-                break
+    If none tops the unmarked rows, they can do little harm, and draw a note alone.
+    """
+    notes = []
+    for (column, name), (_, rows) in itertools.product(numbers.items(), marked.groupby("scope")):
+        arm, rows = int(rows["scope"].iloc[0]), rows.dropna(subset=column)
+        if arm == _TABLE or rows.empty:
+            continue
+        tally = tallies[column].get(arm, tallies[column][_TABLE])
+        sign = "has a cell that calls it a total or an average"
+        if (rows["mark"] == STRONG).any():
+            rows = rows[rows["mark"] == STRONG]
+        elif len(rows) < tally.rows / 5 and math.isclose(
+            rows[column].sum(), tally.total, rel_tol=0.2
+        ):
+            sign = (
+                "has a blank or a text for an id, and such rows add up to about as much as the rest"
+            )
+        else:
+            continue
+        value = float(rows[column].iloc[rows[column].abs().argmax()])
+        note = _possible_total(name, arms.labels[arm], value, sign, len(rows) - 1)
+        notes.append(
+            replace(note, severe=abs(value) > tally.largest or len(rows) > tally.rows / 20)
+        )
+    yield from sorted(notes, key=lambda note: not note.severe)[:1]
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _tally_of(sample: Sample) -> Tally:
-    terms = float(sample.counts[sample.values != 0].sum())
-    return Tally(sample.n, terms, sample.mean * sample.n, 0.0)
+def unmarked_totals(name: str, samples: Mapping[str, Sample]) -> list[Diagnostic]:
+    """Warn of an arm's most extreme value if it is the sum of the arm's or the table's rest."""
+    notes = []
+    for label, sample in samples.items():
+        at = 0 if -sample.values[0] > sample.values[-1] else -1
+        value = float(sample.values[at])
+        # Among values of both signs, any one may happen to be the sum.
+        is_huge = abs(value) > sample.average(np.abs(sample.values)) * sample.n / 4
+        if sample.counts[at] > 1 or not (is_huge and math.isfinite(value)):
+            continue
+        for scope, what in (([sample], "its arm"), (list(samples.values()), "the table")):
+            terms = sum(own.counts[own.values != 0].sum() for own in scope) - 1
+            rest = Tally(0, terms, sum(own.mean * own.n for own in scope) - value, value)
+            if terms >= FEWEST_TERMS and rest.is_summed_by(value, slack=1e-3):
+                sign = f"equals the sum of the rest of {what}"
+                notes.append(_possible_total(name, label, value, sign))
+                break
+    return notes
 
 
-def _possible_total(name: str, label: str, value: float, sign: str) -> Diagnostic:
+def _possible_total(name: str, label: str, value: float, sign: str, others: int = 0) -> Diagnostic:
     shown = f"{value:.15g}"
+    remedy = f"delete it, or pass missing={shown!r} to leave out every row with that value"
+    if others:
+        remedy = (
+            f"delete it and the {counted(others, 'other row')} like it in that arm, and in others"
+        )
     return Diagnostic(
         "possible_total",
         f"The row of arm {label!r} whose {name!r} is {shown} {sign}. That alone is no proof, so it "
-        f"was kept as a unit. If it is none, delete it, or pass missing={shown!r} to leave out "
-        "every row with that value.",
+        f"was kept as a unit. If it sums up other rows, {remedy}.",
         severe=True,
     )

@@ -35,6 +35,16 @@ def lacks_any(frame: Frame, columns: Sequence[str]) -> Values:
     return reduce(or_, map(frame.is_missing, columns))
 
 
+def share_traits(sieve: Sieve, traits: Sequence[str]) -> None:
+    """Fill the blanks in a unit's rows from its others, before a filter takes those away."""
+    frame = sieve.frame.window(["unit"], **_ranges(traits))
+    for column in traits:
+        frame = frame.with_gaps_filled(
+            column, f"{column}_least", frame.flag(_varies(frame, column)) == 0
+        )
+    sieve.frame = frame
+
+
 def combine_events(sieve: Sieve, outcomes: Mapping[str, str], traits: Mapping[str, str]) -> None:
     """Make a row of each unit. Both mappings give the user's name of each working column.
 
@@ -100,7 +110,8 @@ def _check_units(
         if counts[f"{column}_varies"]:
             raise PartreatError(
                 f"Column {name!r} differs between the rows of one {unit!r}. Give each unit one "
-                "value, such as that on the day it entered, or leave the column out."
+                "value, such as that on the day it entered; or if units are numbered within it, "
+                "give them ids that differ."
             )
     for column, name in outcomes.items():
         require_finite_outcomes(name, int(counts[f"{column}_infinite"]))
@@ -120,11 +131,11 @@ def _check_units(
 def _repeated_on_each_row(
     name: str, unit: str | None, several: float, constant: float
 ) -> Iterator[Diagnostic]:
-    if several >= _FEWEST_TO_COMPARE and constant >= 0.99 * several:
+    if several >= _FEWEST_TO_COMPARE and constant >= 0.9 * several:
         yield Diagnostic(
             "repeated_outcome",
-            f"Column {name!r} is the same in all the rows of a {unit!r}, as a unit's own flag or "
-            "total is, so its sum grows with the number of rows. To take it once, pass "
+            f"Column {name!r} hardly differs between the rows of one {unit!r}, like a unit's own "
+            "flag or total, so its sum grows with the number of rows. To take it once, pass "
             f"aggregate={ {name: 'max'}!r}; if each row does count, aggregate={ {name: 'sum'}!r}.",
             severe=True,
         )
@@ -137,7 +148,7 @@ def _require_whole(names: Sequence[str | None], split: int, total: int) -> None:
             f"Most rows belong to a {listed(names)} that is in several arms, so these were not "
             "assigned whole. If each arm or site numbers its own, make the ids differ, or name "
             "both columns as the cluster; if units were randomized within them, pass "
-            "strata=COLUMN."
+            "strata=COLUMN; if a label such as NULL stands for no arm, pass missing=LABEL."
         )
 
 
