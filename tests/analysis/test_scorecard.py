@@ -1,0 +1,168 @@
+"""Ratios, options by outcome, filters, pools and segments, each against doing it by hand."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+import partreat_py as pt
+from partreat_py._cli.main import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+NUMBERS = ["tau", "se", "lift", "lift_low", "n_control", "n_treated"]
+
+
+@pytest.fixture
+def users(rng):
+    arm, before = rng.choice(["control", "b", "c"], 4500), rng.lognormal(size=4500)
+    orders = rng.poisson(1 + 0.2 * (arm == "b"))
+    device = rng.choice(["web", "app", "tv", None], 4500, p=[0.5, 0.39, 0.01, 0.1])
+    revenue = orders * before * rng.lognormal(size=4500)
+    return pd.DataFrame(
+        {"arm": arm, "revenue": revenue, "orders": orders, "before": before, "device": device}
+    )
+
+
+def analysed(data, outcome="revenue", **options):
+    return pt.analyze(data, outcome=outcome, arm="arm", **options)
+
+
+def assert_same(rows, wanted):
+    assert rows[NUMBERS].to_numpy(float) == pytest.approx(wanted[NUMBERS].to_numpy(float))
+
+
+def codes(analysis):
+    return [note.code for note in analysis.diagnostics if note.severe]
+
+
+def test_a_ratio_is_of_two_sums_unless_a_column_has_its_name(users):
+    sums = users.groupby("arm")[["revenue", "orders"]].sum()
+    ratios = sums["revenue"] / sums["orders"]
+    effects = analysed(users, "revenue / orders", methods="mean").effects
+    assert effects["tau"].tolist() == pytest.approx(
+        (ratios[["b", "c"]] - ratios["control"]).tolist()
+    )
+    named = users.assign(**{"revenue/orders": users["before"]})
+    assert_same(analysed(named, "revenue/orders").effects, analysed(users, "before").effects)
+
+
+def test_revenue_per_order_stays_right_under_strata_when_the_treatment_adds_orders(rng):
+    user = np.arange(20_000)
+    arm, tier = user % 2, user // 2 % 2
+    at = user.repeat(1 + rng.poisson(np.where((tier == 0) & (arm == 1), 2, 1)))
+    value = np.where(tier[at], 60, 20) * rng.lognormal(-0.125, 0.5, at.size)
+    orders = {"user": at, "arm": arm[at], "tier": tier[at], "revenue": value}
+    per_row = analysed(orders, cluster="user", strata="tier")
+    [warning] = [note for note in per_row.diagnostics if note.code == "cluster_sizes"]
+    assert "unit='user'" in warning.message
+    assert "outcome='revenue/rows'" in warning.message
+    ratio = analysed(orders, "revenue/rows", unit="user", strata="tier")
+    assert ratio.effects["ci_low"][0] < 36 - 40 < ratio.effects["ci_high"][0] < -3
+    assert codes(ratio) == []
+
+
+def test_each_outcome_has_its_own_covariates(users):
+    both = analysed(users, ["revenue", "orders"], covariates={"revenue": "before"}).effects
+    assert_same(both[:2], analysed(users, covariates="before").effects)
+    assert_same(both[2:], analysed(users, "orders").effects)
+
+
+@pytest.mark.parametrize("how", ["sum", "max", "mean"])
+def test_aggregate_is_a_group_by(users, how):
+    events = users.assign(user=users["arm"] + (users.index % 300).astype(str))
+    wanted = events.groupby(["user", "arm"], as_index=False)["revenue"].agg(how)
+    combined = analysed(events, unit="user", aggregate={"revenue": how})
+    assert_same(combined.effects, analysed(wanted).effects)
+
+
+def test_where_and_pool_are_a_filter_and_a_replacement(users):
+    analysis = analysed(users, where={"device": ["WEB", "app"]}, pool={"new": ["b", "c"]})
+    kept = users[users["device"].isin(["web", "app"])]
+    assert_same(analysis.effects, analysed(kept.replace({"arm": {"b": "new", "c": "new"}})).effects)
+    assert analysis.to_dict()["rows"][0]["left_out"] == {"filtered": len(users) - len(kept)}
+    assert codes(analysis) == []
+
+
+def test_a_pool_may_be_the_control_and_keeps_its_planned_share(users):
+    for planned in ("equal", {"control": 1, "b": 1, "c": 1, "unused": 0}, {"old": 2, "c": 1}):
+        analysis = analysed(users, pool={"old": ["control", "b"]}, planned_split=planned)
+        assert analysis.effects[["control", "treated"]].to_numpy().tolist() == [["old", "c"]]
+        assert codes(analysis) == []
+
+
+def test_each_segment_is_the_analysis_of_its_rows(users):
+    analysis = analysed(users, by="device")
+    pd.testing.assert_frame_equal(analysis.effects, analysed(users).effects)
+    segments = analysis.segments
+    assert segments["segment"].tolist() == ["app", "web", "(missing)"] * 2
+    for label, rows in segments.groupby("segment"):
+        assert_same(rows, analysed(users[users["device"].fillna("(missing)") == label]).effects)
+    wanted = multipletests(segments["pvalue"], method="holm")[1]
+    assert segments["pvalue_adjusted"].to_numpy() == pytest.approx(wanted)
+    assert any("'tv' of 'device' has only" in note.message for note in analysis.diagnostics)
+    assert json.loads(json.dumps(analysis.to_dict()))["segments"] == segments.to_dict("records")
+
+
+def test_without_a_lift_the_segments_test_is_cochrans(rng):
+    data = {"arm": rng.integers(2, size=60_000), "y": rng.normal(-1, 1, 60_000)}
+    segments = analysed(data | {"s": rng.integers(4, size=60_000)}, "y", by="s").segments
+    weights = segments["se"] ** -2
+    q = (weights * (segments["tau"] - np.average(segments["tau"], weights=weights)) ** 2).sum()
+    assert segments["pvalue_segments"][0] == pytest.approx(stats.chi2.sf(q, 3), rel=1e-3)
+
+
+def test_one_lift_is_no_difference_though_the_effects_differ(rng):
+    arm, tier = rng.integers(2, size=(2, 20_000))
+    y = rng.gamma(4, size=20_000) * (1 + 9 * tier)
+    same, other = (
+        analysed({"arm": arm, "tier": tier, "y": y * lifts}, "y", by="tier").segments
+        for lifts in (1 + 0.3 * arm, 1 + 0.3 * arm * tier)
+    )
+    assert same["tau"][1] > 5 * same["tau"][0]
+    assert other["pvalue_segments"][0] < 1e-6 < 0.01 < same["pvalue_segments"][0]
+
+
+def test_a_segment_that_the_treatment_sets_warns_but_a_ramp_does_not(rng):
+    day = rng.integers(2, size=6000)
+    arm = rng.random(6000) < 0.2 + 0.4 * day
+    data = {"arm": arm, "day": day, "y": rng.normal(size=6000)}
+    data["early"] = rng.random(6000) < 0.2 + 0.5 * day
+    data["returned"] = rng.random(6000) < 0.4 + 0.1 * arm
+    assert codes(analysed(data, "y", strata="day", by="early")) == []
+    assert codes(analysed(data, "y", strata="day", by="returned")) == ["segment_balance"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"where": {"device": "wep"}}, "no value 'wep'. The nearest are 'web'"),
+        ({"pool": {"new": ["b", "d"]}}, "no value 'd'"),
+        ({"pool": {"b": ["c"]}}, "name of an arm"),
+        ({"pool": {"x": ["b"], "y": ["b"]}}, "two pools"),
+        ({"by": "before"}, "more than 50"),
+        ({"outcome": "revenue/order"}, "Did you mean 'orders'"),
+        ({"outcome": "revenue/rows"}, "pass unit="),
+        ({"outcome": "revenue/orders", "methods": "eif"}, "ratio of two sums"),
+        ({"aggregate": {"revenue": "max"}}, "Pass unit="),
+        ({"covariates": {"spend": "before"}}, "the outcomes are 'revenue'"),
+    ],
+)
+def test_refusals(users, options, words):
+    with pytest.raises(pt.PartreatError, match=words):
+        analysed(users, **options)
+
+
+def test_the_flags_are_the_keywords(users, tmp_path, capsys):
+    users.to_csv(path := tmp_path / "a.csv", index=False)
+    flags = "--outcome revenue --outcome revenue/orders --arm arm --covariate revenue=before "
+    flags += "--pool new=b --pool new=c --where device=web --where device=app --by device --json"
+    assert main(["analyze", str(path), *flags.split()]) == 0
+    options = {"covariates": {"revenue": "before"}, "pool": {"new": ["b", "c"]}, "by": "device"}
+    options["where"] = {"device": ["web", "app"]}
+    wanted = analysed(path, ["revenue", "revenue/orders"], **options).to_dict()
+    assert json.loads(capsys.readouterr().out) == wanted
+    assert main(["analyze", str(path), *flags.split(), "--arm", "device"]) == 2
+    assert "--arm is given twice" in capsys.readouterr().err
