@@ -8,6 +8,8 @@ from scipy import stats
 
 import partreat_py as pt
 from partreat_py._design.balance import balance_pvalues
+from partreat_py._fitting.pipeline import run
+from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.unit_table import experiment_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
@@ -107,3 +109,93 @@ def test_pearsons_test_of_a_small_arm_is_scaled_to_haldanes_variance(rng):
     variance = 2 * 99 + (1 / (0.01 * 0.99) - 6) * 99**2 / 2000
     wanted = stats.gamma.sf(statistic, 99**2 / variance, scale=variance / 99)
     assert pvalues(site.astype(str), treated) == pytest.approx([wanted])
+
+
+def test_absorbed_categories_and_slopes_use_up_degrees_of_freedom(rng):
+    treated, site = np.arange(200) % 2 == 1, np.arange(200) // 20
+    x = rng.normal(size=200)
+    table = pd.DataFrame({"site": site.astype(str), "x": x})
+    options = {"covariates": by_arm(table, treated), "strata": by_arm(site * 0, treated)}
+    options["clusters"] = by_arm(np.arange(200), treated)
+    y = site + 50 * x + 20 * (site % 2) + 0.1 * rng.normal(size=200)
+    result = pt.estimate(*by_arm(y, treated), method="mean", **options)
+    assert result.df == pytest.approx(200 - 2 - 9 - 1, abs=0.01)
+
+
+def test_one_regressions_slopes_weight_every_row_alike(rng):
+    frame = pd.DataFrame({"x": rng.normal(size=500), "z": np.arange(500) < 100})
+    frame["y"] = frame["x"] * (1 + 3 * frame["z"]) + rng.normal(size=500)
+    treated = frame["z"].to_numpy()
+    arms, x = by_arm(frame["y"], treated), by_arm(frame["x"], treated)
+    # A ratio is adjusted from sums, as the mean is in an engine.
+    experiment = experiment_of(*arms, "raise", x, denominator=by_arm(np.ones(500), treated))
+    result = run(experiment, make_recipe(method="mean"))[0]
+    assert result.tau == pytest.approx(smf.ols("y ~ z + x", frame).fit().params["z[T.True]"])
+
+
+@pytest.mark.parametrize("method", ["tail", "mean", "eif"])
+def test_each_column_and_the_intercept_need_five_units(rng, method):
+    y, x = rng.normal(size=(2, 15)), rng.normal(size=(2, 15, 6))
+    assert pt.estimate(*y, method=method, covariates=tuple(x[:, :, :5])).se > 0
+    with pytest.raises(pt.PartreatError, match="6 columns, too many for 30"):
+        pt.estimate(*y, method=method, covariates=tuple(x))
+
+
+@pytest.mark.parametrize("method", ["tail", "mean", "eif"])
+def test_a_covariate_reveals_the_arm_if_it_explains_99_percent_of_it(rng, method):
+    y, noise = rng.normal(size=(2, 500)), stats.zscore(rng.normal(size=(2, 500)), axis=1)
+
+    def adjusted(explained):
+        gap = 2 * np.sqrt(explained / (1 - explained))
+        return pt.estimate(*y, method=method, covariates=(noise[0], noise[1] + gap))
+
+    assert adjusted(0.9899).se > 0
+    with pytest.raises(pt.PartreatError, match="reveal the arm"):
+        adjusted(0.9901)
+
+
+def test_a_near_copy_of_a_covariate_keeps_what_it_adds(rng):
+    x, extra = rng.normal(size=(2, 2, 20_000))
+    y = x + extra + 0.1 * rng.normal(size=x.shape)
+    near, apart = (
+        pt.estimate(*y, method="tail", covariates=tuple(np.stack((x, other), axis=2)))
+        for other in (x + 1e-3 * extra, extra)
+    )
+    assert (near.tau, near.se) == pytest.approx((apart.tau, apart.se), rel=1e-3)
+
+
+def test_a_constant_covariate_is_in_balance():
+    assert pvalues(np.ones(40), np.arange(40) < 20) == [1]
+
+
+def test_the_slopes_are_charged_at_most_half_the_degrees_of_freedom(rng):
+    # One arm of three rows has most of the variance, and so Welch's degrees of freedom are few.
+    treated, x = np.arange(60) < 3, rng.normal(size=(60, 4))
+    y = np.where(treated, 100, 1) * rng.normal(size=60)
+    x[:, 0] += 8 * treated
+    experiment = experiment_of(*by_arm(y, treated), "raise", by_arm(x, treated))
+    result = run(experiment, make_recipe(method="tail"))[1].effect
+    # The variance is tripled, as it is by 4 slopes on 8 degrees of freedom.
+    wanted = shrunk_lin(y, x, [(~treated, treated)], 8, in_full=True)[:2]
+    assert [result.tau, result.se] == pytest.approx(wanted)
+
+
+def test_leverages_of_many_categories_and_of_a_far_row_give_hc2(rng):
+    frame = pd.DataFrame({"site": np.arange(300) % 8, "x": rng.normal(size=300)})
+    frame["kind"], frame["z"] = rng.integers(9, size=300), rng.random(300) < 0.5
+    frame.loc[0, "x"] = 200
+    frame["y"] = rng.normal(frame["site"])
+    theirs = smf.ols("y ~ z + x + C(site) + C(kind)", frame).fit(cov_type="HC2")
+    treated, table = frame["z"].to_numpy(), frame[["site", "kind"]].astype(str).assign(x=frame["x"])
+    result = pt.estimate(
+        *by_arm(frame["y"], treated), method="mean", covariates=by_arm(table, treated)
+    )
+    wanted = theirs.params["z[T.True]"], theirs.bse["z[T.True]"]
+    assert (result.tau, result.se) == pytest.approx(wanted, rel=1e-9)
+
+
+def test_a_covariate_of_both_signs_is_not_taken_in_logs(rng):
+    x = rng.normal(size=(2, 1000))
+    y = np.exp(x + 0.3 * rng.normal(size=x.shape))
+    result = pt.estimate(*y, model="multiplicative", covariates=tuple(x))
+    assert result.theta_se == pytest.approx(0.3 * np.sqrt(2 / 1000), rel=0.1)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import partreat_py as pt
 from r_reference import designs
@@ -230,3 +231,45 @@ def test_strata_with_a_single_row_in_an_arm_are_compared_with_each_other(rng):
         between = pairs.var(ddof=1) / singles if singles > 1 else (pairs[0] - found.tau) ** 2
         assert found.se**2 == pytest.approx(share**2 * within + (1 - share) ** 2 * between)
         assert 1 / found.df == pytest.approx(share**2 / 38 + (1 - share) ** 2 / max(singles - 1, 1))
+
+
+def test_an_arm_of_two_rows_has_welchs_degrees_of_freedom():
+    control, treated = [1.0, 4.0], [2.0, 3.0, 9.0]
+    wanted = stats.ttest_ind(treated, control, equal_var=False).df
+    assert pt.estimate(control, treated, method="tail").df == pytest.approx(wanted)
+
+
+def test_the_lift_of_pairs_of_unequal_clusters_counts_deviations_from_the_control_mean(rng):
+    at = np.arange(24).repeat(rng.integers(2, 30, 24))
+    y, z = rng.normal(size=at.size), at % 2 == 1
+    design = {"clusters": by_arm(at, z), "strata": by_arm(at // 2, z), "method": "mean"}
+    found = pt.estimate(*by_arm(y + 5, z), **design)
+    # The control mean's error comes from each pair's deviation from it, times the pair's weight.
+    shares = np.bincount(at // 2) / at.size
+    means = (np.bincount(at, y + 5) / np.bincount(at)).reshape(12, 2)
+    terms = shares[:, None] * (means - shares @ means[:, 0])
+    residuals = terms[:, 1] - (1 + found.lift.tau) * terms[:, 0]
+    wanted = np.sqrt(12 * residuals.var(ddof=1)) / found.control_mean
+    assert found.lift.se == pytest.approx(wanted, rel=1e-3)
+
+
+def test_under_strata_the_median_is_that_of_arms_with_the_same_mix(rng):
+    stratum = np.repeat([0, 1, 0, 1], [1800, 200, 200, 1800])
+    z, y = np.arange(4000) >= 2000, rng.lognormal(2 * stratum)
+    # Repeating the rarer stratum nine times gives each arm as many rows of both.
+    repeats = np.where(stratum == z, 1, 9)
+    medians = [np.median(y[arm].repeat(repeats[arm])) for arm in (~z, z)]
+    found = pt.estimate(*by_arm(y, z), method="median", strata=by_arm(stratum, z))
+    assert abs(found.tau - (medians[1] - medians[0])) < 0.1 * found.se
+
+
+@pytest.mark.parametrize("model", ["additive", "two_part"])
+def test_a_fit_is_tuned_to_its_clusters_but_not_to_its_strata(rng, model):
+    stratum = np.arange(1000) % 2
+    arms = 10 * np.exp(rng.laplace(stratum, 0.2, (2, 1000)))
+    options = {"method": "spline", "model": model}
+    plain = pt.estimate(*arms, **options)
+    stratified = pt.estimate(*arms, strata=(stratum, stratum), **options)
+    assert abs(stratified.tau - plain.tau) < 0.01 * plain.se
+    single = pt.estimate(*arms, clusters=tuple(np.arange(2000).reshape(2, -1)), **options)
+    assert abs(single.tau - plain.tau) < 0.01 * plain.se

@@ -71,6 +71,12 @@ def test_a_covariate_of_the_order_value_takes_its_part_of_a_ratios_variance(rng,
     adjusted = run(experiment, make_recipe(method=method))[0]
     assert adjusted.se < 0.5 * adjusted.difference_in_means.se
     assert abs(adjusted.tau) < 3 * adjusted.se
+    # A chance difference in the covariate is taken out, and a larger one too.
+    kept = site[1] >= 2
+    arms = [(column[0], column[1][kept]) for column in (revenue, covariates, orders)]
+    experiment = experiment_of(*arms[0], "raise", arms[1], denominator=arms[2])
+    skewed = run(experiment, make_recipe(method=method))[0]
+    assert abs(skewed.tau) < 3 * skewed.se < skewed.difference_in_means.tau
 
 
 def test_a_ratio_from_two_like_orders_is_no_surer_than_two_orders_allow(rng):
@@ -79,3 +85,9 @@ def test_a_ratio_from_two_like_orders_is_no_surer_than_two_orders_allow(rng):
     mean = estimated(arms, [arm > 0 for arm in arms], "mean")
     assert mean.difference_in_means.pvalue < 1e-6 < 0.05 < mean.pvalue
     assert mean.lift.confidence_interval().low >= -1
+
+
+def test_a_numerator_of_zeros_and_ones_is_no_rate(rng):
+    bought, visits = (rng.random((2, 2000)) < 0.3) * 1.0, 1 + rng.poisson(3, (2, 2000))
+    mean = estimated(bought, visits, "mean")
+    assert mean.confidence_interval() == mean.difference_in_means.confidence_interval()

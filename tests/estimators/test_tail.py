@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import partreat_py as pt
+from partreat_py._estimators.tail import _beyond
+from partreat_py._samples.sample import Sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 
@@ -138,3 +140,37 @@ def test_the_randomization_test_agrees_with_the_normal_one(rng):
     arms = rng.lognormal(0, 1.5, (2, 3000)) * [[1], [1.1]]
     found = pt.randomization_test(*arms, method="tail", rng=0)
     assert found.pvalue == pytest.approx(tail(*arms).pvalue, abs=0.06)
+
+
+@pytest.mark.parametrize(("capped", "is_modelled"), [(0.024, True), (0.026, False)])
+def test_a_tail_needs_a_cap_to_hold_under_a_quarter_of_it(rng, capped, is_modelled):
+    arms = rng.lognormal(size=(2, 2000))
+    found = tail(*np.minimum(arms, np.quantile(arms, 1 - capped)))
+    assert ("upper_cut" in found.details) == is_modelled
+    if is_modelled:
+        # The cap leaves no top to test, and the tail itself is all that can differ.
+        assert not found.diagnostics
+        assert abs(found.tau - found.difference_in_means.tau) < 0.1 * found.se
+
+
+def test_a_pile_low_in_the_tail_leaves_it_unmodelled(rng):
+    arms = rng.lognormal(size=(2, 2000))
+    low, high = np.quantile(arms, [0.93, 0.96])
+    assert tail(*np.where((arms > low) & (arms < high), low, arms)).details == {"weight": 0}
+
+
+@pytest.mark.parametrize(
+    ("sizes", "is_modelled"),
+    [((100, 100), True), ((99, 99), False), ((1000, 40), True), ((1000, 39), False)],
+)
+def test_a_tail_needs_twenty_values_and_four_due_in_each_arm(rng, sizes, is_modelled):
+    control, treated = (rng.lognormal(size=n) for n in sizes)
+    details = tail(control, treated).details
+    assert ("upper_cut" in details) == is_modelled
+    if is_modelled:
+        assert details["upper_cut"] == pytest.approx(np.quantile([*control, *treated], 0.9))
+
+
+def test_a_bin_that_straddles_the_cut_counts_in_part():
+    bins = Sample(np.array([5.0, 10, 20]), np.array([40.0, 40, 3]), np.array([4.0, 4, 0]))
+    assert _beyond(bins, 9.0) == pytest.approx([0, 30, 3])

@@ -126,3 +126,19 @@ def test_only_outcomes_that_can_be_negative_lose_more_than_everything(rng):
     assert pt.estimate(control, treated, method="mean").lift.confidence_interval().low == -1
     treated[0] = -1e-9
     assert pt.estimate(control, treated, method="mean").lift.confidence_interval().low < -1
+
+
+def test_the_error_of_an_in_sample_effects_lift_is_the_jackknifes(rng):
+    arms = rng.lognormal(size=(2, 400)) * [[1], [3]]
+
+    def lift(control, treated):
+        ratio = stats.gmean(treated) / stats.gmean(control)
+        untreated = np.append(control, treated / ratio)
+        return (ratio - 1) * untreated.mean() / control.mean()
+
+    without_control = [lift(np.delete(arms[0], k), arms[1]) for k in range(400)]
+    without_treated = [lift(arms[0], np.delete(arms[1], k)) for k in range(400)]
+    variance = 399 * (np.var(without_control) + np.var(without_treated))
+    result = pt.estimate(*arms, method="mean", model="multiplicative")
+    assert result.lift.tau == pytest.approx(lift(*arms))
+    assert result.lift.se == pytest.approx(np.sqrt(variance), rel=0.02)

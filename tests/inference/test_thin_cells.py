@@ -119,3 +119,15 @@ def test_a_ramp_without_an_effect_is_seldom_rejected(rng, treated_by_day, buying
         y = rng.lognormal(size=treated.size) * (rng.random(treated.size) < buying)
         rejected.append(pt.estimate(*by_arm(y, treated), method=method, strata=days).pvalue < 0.05)
     assert np.mean(rejected) < 0.08
+
+
+def test_covariates_leave_the_noise_of_a_thin_control_mean_in_the_lift(rng):
+    x = np.linspace(-0.1, 0.1, 9), stats.zscore(rng.normal(size=2000))
+    control, treated = (base + own for base, own in zip((10, 20), x, strict=True))
+    treated += 0.01 * rng.normal(size=2000)
+    treated[0], x[1][0] = -1, -21
+    result = pt.estimate(control, treated, method="mean", covariates=x)
+    # The effect is all but known, so the lift's ends are those of 10 over the control mean.
+    margin = stats.norm.ppf(0.975) * treated.std() / 3
+    wanted = 10 / (10 + margin), 10 / (10 - margin)
+    assert result.lift.confidence_interval() == pytest.approx(wanted, abs=0.001)

@@ -1,0 +1,110 @@
+"""The error and the intervals of thin cells, against docs/formulas.md written out slowly."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import partreat_py as pt
+
+pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+
+
+def of_amounts(mean, pooled):
+    return min(max(mean / pooled, 1) ** 2, 2 * mean / pooled)
+
+
+def of_a_rate(mean, pooled):
+    return mean * (1 - mean) / (pooled * (1 - pooled))
+
+
+def of_both_signs(mean, pooled):
+    return 1
+
+
+def skewness(arms):
+    deviations = np.concatenate([arm - arm.mean() for arm in arms])
+    not_zero = np.mean(np.concatenate(arms) != 0)
+    return min(abs(stats.skew(deviations)), 10 / np.sqrt(not_zero))
+
+
+def thinness(skew, n):
+    g = max(skew, 1) * abs(1 / n[0] ** 2 - 1 / n[1] ** 2) / (1 / n).sum() ** 1.5
+    return np.interp(g, [0.1, 0.3], [0, 1])
+
+
+def assert_follows_the_formulas(result, arms, skew, factor):
+    """Check an estimate whose randomized units have the values in `arms`; return its thinness."""
+    n, means = np.array([arm.size for arm in arms]), np.array([arm.mean() for arm in arms])
+    own = np.array([arm.var(ddof=1) for arm in arms])
+    pooled, level = (n - 1) @ own / (n.sum() - 2), n @ means / n.sum()
+    thin, treated = thinness(skew, n), n[1] / n.sum()
+
+    def error(control_mean, treated_mean, ratio=1):
+        """Return that of the treated mean less `ratio` times the control one."""
+        factors = np.array([factor(control_mean, level), factor(treated_mean, level)])
+        weights = np.array([ratio**2, 1]) / n
+        return np.sqrt(weights @ own + thin * max(weights @ (pooled * factors - own), 0))
+
+    assert result.se == pytest.approx(error(level, level))
+    quantiles = stats.t.ppf([0.975, 0.025], result.df)
+    for d, q in zip(result.confidence_interval(), quantiles, strict=True):
+        control_mean = level - treated * d
+        assert (result.tau - d) / error(control_mean, control_mean + d) == pytest.approx(q)
+    for lift, q in zip(result.lift.confidence_interval(), quantiles, strict=True):
+        control_mean, ratio = level / (1 + treated * lift), 1 + lift
+        se = error(control_mean, ratio * control_mean, ratio)
+        assert (means[1] - ratio * means[0]) / se == pytest.approx(q)
+    return thin
+
+
+@pytest.mark.parametrize("small_is_treated", [True, False])
+@pytest.mark.parametrize(("size", "ratio"), [(40, 1), (40, 1.5), (40, 0.6), (200, 1), (200, 0.3)])
+def test_amounts(rng, size, ratio, small_is_treated):
+    large, small = rng.lognormal(0, 0.8, 3000), ratio * rng.lognormal(0, 0.8, size)
+    arms = (large, small) if small_is_treated else (small, large)
+    result = pt.estimate(*arms, method="mean")
+    assert assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) > 0
+
+
+def test_one_huge_amount_does_not_make_an_arm_thin(rng):
+    arms = [rng.lognormal(size=n) * (rng.random(n) < 0.5) for n in (5000, 1500)]
+    arms[0][0] = 300
+    result = pt.estimate(*arms, method="mean")
+    assert 0 < assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) < 1
+
+
+def test_both_signs(rng):
+    arms = rng.normal(9, 3, 500), rng.normal(9, 1, 20)
+    arms[0][0] = -1
+    result = pt.estimate(*arms, method="mean")
+    assert 0 < assert_follows_the_formulas(result, arms, skewness(arms), of_both_signs) < 1
+
+
+@pytest.mark.parametrize("rate", [0.15, 0.85])
+def test_a_rate_under_a_design(rng, rate):
+    arms = [(rng.random(n) < rate) * 1.0 for n in (2000, 60)]
+    result = pt.estimate(*arms, method="mean", clusters=(np.arange(2000), 2000 + np.arange(60)))
+    assert 0 < assert_follows_the_formulas(result, arms, skewness(arms), of_a_rate) < 1
+
+
+def test_clusters_are_less_skewed_than_their_rows(rng):
+    tables = [rng.lognormal(size=(n, 10)) for n in (400, 30)]
+    rows, arms = [table.ravel() for table in tables], [table.mean(axis=1) for table in tables]
+    ids = np.split(np.arange(430).repeat(10), [4000])
+    result = pt.estimate(*rows, method="mean", clusters=ids)
+    of_cluster = np.average([arm.var(ddof=1) for arm in arms], weights=[399, 29])
+    of_row = np.average([arm.var(ddof=1) for arm in rows], weights=[400, 30])
+    skew = skewness(rows) * np.sqrt(of_cluster / of_row)
+    assert 0 < assert_follows_the_formulas(result, arms, skew, of_amounts) < 1
+
+
+def test_strata_that_explain_the_outcome_leave_its_skewness_alone(rng):
+    day = np.arange(1100) % 2
+    y = rng.lognormal(size=1100) + 6 * day
+    y[1000:] = y[1000:].clip(None, 2 + 6 * day[1000:])
+    arms = np.split(y, [1000])
+    result = pt.estimate(*arms, method="mean", strata=np.split(day, [1000]))
+    variances = np.array([[arm[k::2].var(ddof=1) for arm in arms] for k in (0, 1)]).mean(axis=0)
+    own, pooled = variances @ [1 / 1000, 1 / 100], variances @ [499, 49] / 548 * 0.011
+    thin = thinness(skewness(arms), np.array([1000, 100]))
+    assert result.se**2 == pytest.approx(own + thin * (pooled - own))
