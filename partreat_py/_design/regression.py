@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from partreat_py._base.arrays import blocks
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.adjustment import LEAST_UNEXPLAINED, require_room, revealing_error
 from partreat_py._design.covariates import MOST_INDICATORS
+from partreat_py._design.moments import At
 from partreat_py._design.row_sums import category_effects
 from partreat_py._design.rows import Rows
 
@@ -47,79 +48,85 @@ def _in_logs(column: Floats, some: Indices) -> list[Floats]:
     return [np.log(column + floor)]
 
 
-@dataclass(frozen=True, eq=False)
-class ArmContrast:
-    """The arm's coefficient for each outcome, and a row of residuals for each.
+class _Regressors:
+    """The covariates and the arm, and all that follows from them whatever the outcome.
 
-    `pulls` are the residuals, scaled up for their leverage, times each row's weight in the
-    coefficient: their sum of squares is HC2's variance.
+    `columns` has them centred and less the effects of the absorbed covariates, with the arm last.
+    `to_slopes` takes their products with an outcome to its coefficients. `weights` has each row's
+    weight in the arm's coefficient, over the root of one minus its leverage.
     """
 
-    coefficients: Floats
-    residuals: Floats
-    pulls: Floats
+    def __init__(self, rows: Rows) -> None:
+        covariates, self.absorbed = regressors(rows)
+        n, k = rows.outcome.size, len(covariates)
+        self.columns = np.empty((k + 1, n))
+        for row, column in zip(self.columns, (*covariates, rows.treated), strict=True):
+            own = self.within_categories(column)
+            np.subtract(own, own.mean(), out=row)
+        products = self.columns @ self.columns.T
+        basis = _orthonormal_basis(covariates, products, is_absorbed=bool(self.absorbed))
+        require_room(len(basis) + sum(map(rows.absorbed_df, self.absorbed)), rows.n_randomized)
+        # What the covariates leave of the arm, as a combination of the columns.
+        arm = np.eye(k + 1)[k] - products[k] @ basis.T @ basis
+        arm_squares = float(arm @ products @ arm)
+        if arm_squares < LEAST_UNEXPLAINED * rows.sizes[0] * rows.sizes[1] / n:
+            raise revealing_error()
+        self.to_slopes = basis.T @ basis + np.outer(arm, arm) / arm_squares
+        self.weights = self._weights(basis, arm, arm_squares)
+
+    def within_categories(self, column: Any) -> Floats:
+        """Take the effects of the absorbed covariates out of a column."""
+        values = np.asarray(column, np.float64)
+        if not self.absorbed:
+            return values
+        sweeps = _SWEEPS if len(self.absorbed) > 1 else 1
+        return values - category_effects(values, self.absorbed, sweeps)
+
+    def _weights(self, basis: Floats, arm: Floats, arm_squares: float) -> Floats:
+        n = self.columns.shape[1]
+        from_categories = [_category_leverages(codes) for codes in self.absorbed]
+        # Several absorbed covariates overlap, so their leverages may add up to over the true one.
+        least_room = 0.1 if len(self.absorbed) > 1 else 1e-12
+        weights = np.empty(n)
+        for at in blocks(0, n):
+            own_arm = arm @ self.columns[:, at]
+            leverage = 1 / n + ((basis @ self.columns[:, at]) ** 2).sum(axis=0)
+            leverage += own_arm**2 / arm_squares
+            for by_category, codes in zip(from_categories, self.absorbed, strict=True):
+                leverage += by_category[codes[at]]
+            weights[at] = own_arm / arm_squares / np.sqrt(np.maximum(1 - leverage, least_room))
+        return weights
 
 
-def arm_contrast(rows: Rows, outcomes: list[Floats]) -> ArmContrast:
-    """Regress each outcome on an intercept, the arm and the covariates.
+class LeastSquares:
+    """The regression of an outcome on an intercept, the arm and the covariates.
 
-    With z and y what the covariates leave of the arm and an outcome, the coefficient is
-    ``z'y / z'z`` (Frisch-Waugh-Lovell). Every step is a linear map of the centred columns, so only
-    their products and one block of rows are held at a time.
+    With z and y what the covariates leave of the arm and the outcome, the arm's `coefficient` is
+    ``z'y / z'z`` (Frisch-Waugh-Lovell).
     """
-    covariates, absorbed = regressors(rows)
-    n, k = rows.outcome.size, len(covariates)
-    columns = _Columns([*covariates, rows.treated, *outcomes], absorbed)
-    products = columns.products()
-    basis = _orthonormal_basis(covariates, products, is_absorbed=bool(absorbed))
-    require_room(len(basis) + sum(map(rows.absorbed_df, absorbed)), rows.n_randomized)
 
-    unexplained = np.eye(len(products))[k:] - products[k:] @ basis.T @ basis
-    arm, unexplained_outcomes = unexplained[0], unexplained[1:]
-    arm_squares = float(arm @ products @ arm)
-    if arm_squares < LEAST_UNEXPLAINED * rows.sizes[0] * rows.sizes[1] / n:
-        raise revealing_error()
-    coefficients = unexplained_outcomes @ products @ arm / arm_squares
-    to_residuals = unexplained_outcomes - np.outer(coefficients, arm)
+    def __init__(self, rows: Rows, outcome: Any) -> None:
+        inputs = rows.n_control, rows.covariates, rows.clusters, rows.in_logs
+        self._regressors = own = rows.memo.get("regressors", inputs, lambda: _Regressors(rows))
+        self._outcome = own.within_categories(outcome) if own.absorbed else outcome
+        self._mean = float(self._outcome.mean())
+        pieces = blocks(0, outcome.size)
+        products = sum(own.columns[:, at] @ (self._outcome[at] - self._mean) for at in pieces)
+        self._slopes = own.to_slopes @ products
+        self.coefficient = float(self._slopes[-1])
 
-    from_categories = [_category_leverages(codes) for codes in absorbed]
-    # Several absorbed covariates overlap, so their leverages may add up to more than the true one.
-    least_room = 0.1 if len(absorbed) > 1 else 1e-12
-    residuals, pulls = np.empty((2, len(outcomes), n))
-    for at in blocks(0, n):
-        block = columns.centred(at)
-        own_arm = arm @ block
-        leverage = 1 / n + ((basis @ block) ** 2).sum(axis=0) + own_arm**2 / arm_squares
-        for by_category, codes in zip(from_categories, absorbed, strict=True):
-            leverage += by_category[codes[at]]
-        room = np.maximum(1 - leverage, least_room)
-        residuals[:, at] = to_residuals @ block
-        pulls[:, at] = residuals[:, at] * (own_arm / arm_squares / np.sqrt(room))
-    return ArmContrast(coefficients, residuals, pulls)
+    def residuals(self, at: At) -> Floats:
+        fitted = self._slopes @ self._regressors.columns[:, at]
+        return np.asarray(self._outcome[at] - self._mean - fitted, np.float64)
 
+    def pulls(self, at: slice) -> Floats:
+        """Return the weighted residuals, whose sum of squares is HC2's variance."""
+        return self.residuals(at) * self._regressors.weights[at]
 
-class _Columns:
-    """The columns of a regression, less the effects of the absorbed covariates."""
-
-    def __init__(self, columns: list[Any], absorbed: list[Indices]) -> None:
-        if absorbed:
-            sweeps = _SWEEPS if len(absorbed) > 1 else 1
-            columns = [x - category_effects(x * 1.0, absorbed, sweeps) for x in columns]
-        self._columns = columns
-        self._means = np.array([column.mean() for column in columns])[:, None]
-
-    def centred(self, at: slice) -> Floats:
-        """Return some rows of each column, less its mean."""
-        block = np.array([column[at] for column in self._columns])
-        return np.asarray(block - self._means, np.float64)
-
-    def products(self) -> Floats:
-        """Return ``X'X`` of the centred columns."""
-        total = np.zeros((len(self._columns), len(self._columns)))
-        for at in blocks(0, self._columns[0].size):
-            block = self.centred(at)
-            total += block @ block.T
-        return total
+    def standard_error(self) -> float:
+        """Return HC2's error of the coefficient."""
+        pieces = map(self.pulls, blocks(0, self._outcome.size))
+        return math.sqrt(sum(float(pulls @ pulls) for pulls in pieces))
 
 
 def _orthonormal_basis(covariates: list[Floats], products: Floats, *, is_absorbed: bool) -> Floats:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from partreat_py._base.arrays import category_means
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.moments import Cells
+
+# Up to this many cells, the products of each are taken once and kept.
+_FEW_CELLS = 64
 
 
 def means_and_squares(pieces: Iterable[Floats]) -> tuple[Floats, Floats, int]:
@@ -30,53 +33,84 @@ def means_and_squares(pieces: Iterable[Floats]) -> tuple[Floats, Floats, int]:
 class CellLayout:
     """Where rows lie in a design. A cell is one arm of one stratum: ``2 * stratum + arm``.
 
-    A row without a cluster is a cluster of one. Control rows come first, and clusters are numbered
-    from zero.
+    A row without a cluster is a cluster of one. Clusters are numbered from zero.
     """
 
-    def __init__(self, cell_of_row: Indices, n_control: int, clusters: Indices | None) -> None:
+    def __init__(self, cell_of_row: Indices, clusters: Indices | None) -> None:
         self.cell_of_row, self.clusters = cell_of_row, clusters
         self.sizes = np.bincount(cell_of_row).astype(np.float64)
-        self.leverages: Floats | None = None
-        self.arms: Sequence[slice | Indices]
-        if clusters is None:
-            self.cell_of_cluster, self.cluster_counts = cell_of_row, self.sizes
-            self.arms = slice(0, n_control), slice(n_control, None)
-            self.room = _room(1 / self.sizes)[cell_of_row]
-            return
-        members = np.bincount(clusters)
-        self.cell_of_cluster = np.empty(members.size, np.intp)
-        self.cell_of_cluster[clusters] = cell_of_row
-        self.cluster_counts = np.bincount(self.cell_of_cluster).astype(np.float64)
-        arm = self.cell_of_cluster % 2
-        self.arms = [np.flatnonzero(arm == z) for z in (0, 1)]
-        share = members / self.sizes[self.cell_of_cluster]
-        self.room = _room(share)
-        b = share**2 / self.room
-        self.leverages = np.array([np.bincount(arm, x) for x in (share**2, b, b**2)], np.float64)
+        self.cluster_counts, self.leverages = self.sizes, None
+        if clusters is not None:
+            self.members = np.bincount(clusters).astype(np.float64)
+            self.cell_of_cluster = np.empty(self.members.size, np.intp)
+            self.cell_of_cluster[clusters] = cell_of_row
+            self.cluster_counts = np.bincount(self.cell_of_cluster).astype(np.float64)
+            share, arm = self.members / self.sizes[self.cell_of_cluster], self.cell_of_cluster % 2
+            self.room = _room(share)
+            b = share**2 / self.room
+            self.leverages = np.array([np.bincount(arm, x) for x in (share**2, b, b**2)], float)
 
     def cells(self, values: Floats) -> Cells:
         """Add up features, a row each, cell by cell. `values` is overwritten."""
-        means = np.array([np.bincount(self.cell_of_row, row) for row in values]) / self.sizes
+        means = self._means(values, self.cell_of_row)
         for row, own_means in zip(values, means, strict=True):
             row -= own_means[self.cell_of_row]
-        deviations = values
-        if self.clusters is not None:
-            deviations = np.array([np.bincount(self.clusters, row) for row in values])
+        if self.clusters is None:
+            return self._of_rows(means, values, self.cell_of_row)
+        return self._of_clusters(means, np.array([np.bincount(self.clusters, x) for x in values]))
 
-        def within(weights: Floats) -> Floats:
-            factors = (weights.ravel() / self.sizes**2)[self.cell_of_cluster] / self.room
-            return np.array(
-                [(deviations[:, arm] * factors[arm]) @ deviations[:, arm].T for arm in self.arms]
-            )
+    def sparse_cells(self, excesses: Floats, places: Indices, usual: Floats) -> Cells:
+        """Do the same where each arm's features are `usual`, but for `excesses` at some places."""
+        cell, every_cell = self.cell_of_row[places], np.arange(self.sizes.size)
+        excess_means = self._means(excesses, cell)
+        means = excess_means + usual[every_cell % 2].T
+        if self.clusters is None:
+            # The usual rows of a cell deviate alike, so one row of their weight stands for them.
+            others = np.sqrt(self.sizes - np.bincount(cell, minlength=self.sizes.size))
+            deviations = np.hstack((excesses - excess_means[:, cell], -excess_means * others))
+            return self._of_rows(means, deviations, np.concatenate((cell, every_cell)))
+        clusters, deviations = self.clusters[places], np.empty((len(means), self.members.size))
+        for row, own, own_means in zip(deviations, excesses, excess_means, strict=True):
+            row[:] = np.bincount(clusters, own, self.members.size)
+            row -= self.members * own_means[self.cell_of_cluster]
+        return self._of_clusters(means, deviations)
 
+    def _means(self, values: Floats, cell: Indices) -> Floats:
+        sums = [np.bincount(cell, row, self.sizes.size) for row in values]
+        return np.array(sums, np.float64) / self.sizes
+
+    def _of_rows(self, means: Floats, deviations: Floats, cell: Indices) -> Cells:
+        return self._cells(means, deviations, cell, self.sizes**2 * _room(1 / self.sizes))
+
+    def _of_clusters(self, means: Floats, deviations: Floats) -> Cells:
+        deviations /= np.sqrt(self.room)
+        return self._cells(means, deviations, self.cell_of_cluster, self.sizes**2)
+
+    def _cells(self, means: Floats, deviations: Floats, cell: Indices, divisors: Floats) -> Cells:
+        """Make the cells whose covariance is ``sum S S' / divisor``, for the deviations S."""
+        squares = _weighted_squares(deviations, cell, self.sizes.size)
         return Cells(
             self.sizes.reshape(-1, 2),
             self.cluster_counts.reshape(-1, 2),
-            means.T.reshape(-1, 2, len(values)),
-            within,
+            means.T.reshape(-1, 2, len(means)),
+            lambda weights: squares(weights.ravel() / divisors),
             self.leverages,
         )
+
+
+def _weighted_squares(deviations: Floats, cell: Indices, cells: int) -> Callable[[Floats], Floats]:
+    """Return what takes a weight per cell to each arm's weighted sum of products."""
+    if cells > _FEW_CELLS:
+        arms = [np.flatnonzero(cell % 2 == z) for z in (0, 1)]
+        parts = [(deviations.take(at, axis=1), cell[at]) for at in arms]
+        return lambda weights: np.array([(own * weights[at]) @ own.T for own, at in parts])
+    order = np.argsort(cell.astype(np.uint8), kind="stable")
+    ends = np.cumsum(np.bincount(cell, minlength=cells))[:-1]
+    by_cell = (deviations.take(at, axis=1) for at in np.split(order, ends))
+    squares = np.array([own @ own.T for own in by_cell])
+    return lambda weights: (
+        (squares * weights[:, None, None]).reshape(-1, 2, *squares.shape[1:]).sum(0)
+    )
 
 
 def _room(share: Floats) -> Floats:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from partreat_py._base.arrays import blocks, category_means, renumbered
+from partreat_py._base.memo import Memo
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._design.covariates import MOST_INDICATORS, category_terms, number_terms
-from partreat_py._design.moments import At, Features, Moments
+from partreat_py._design.moments import At, Cells, Features, Moments
 from partreat_py._design.predictions import Predictions
 from partreat_py._design.row_sums import CellLayout, category_effects, means_and_squares
 from partreat_py._design.terms import DENOMINATOR, OUTCOME, Measured, Term
@@ -69,6 +70,8 @@ class Rows:
     reuses_predictions: bool = False
     # These give each arm the same mix of strata.
     weights: Floats | None = None
+    # What follows from all but the outcome, which the metrics of one table share.
+    memo: Memo = field(default_factory=Memo)
 
     @property
     def arms(self) -> tuple[slice, slice]:
@@ -78,9 +81,9 @@ class Rows:
     def sizes(self) -> tuple[int, int]:
         return self.n_control, self.outcome.size - self.n_control
 
-    @cached_property
+    @property
     def treated(self) -> Mask:
-        return np.repeat([False, True], self.sizes)
+        return self.memo.get("treated", self.sizes, lambda: np.repeat([False, True], self.sizes))
 
     @property
     def is_clustered(self) -> bool:
@@ -118,6 +121,7 @@ class Rows:
             weights=None if self.weights is None else self.weights[at],
             origin=at if self.origin is None else self.origin[at],
             total=self.total or self.outcome.size,
+            memo=Memo(),
         )
 
     def at_origin(self, values: Floats) -> Floats:
@@ -167,9 +171,12 @@ class Rows:
             samples.append(compress(ordered) if self.compressed else Sample.from_sorted(ordered))
         return samples[0], samples[1]
 
-    @cached_property
+    @property
     def some(self) -> Indices:
         """Every row, or enough of each arm, in order."""
+        return self.memo.get("some", self.sizes, self._draw_some)
+
+    def _draw_some(self) -> Indices:
         if self.outcome.size <= ENOUGH_ROWS:
             return np.arange(self.outcome.size)
         # A fixed stream: the same data must get the same answer.
@@ -180,17 +187,20 @@ class Rows:
     def some_by_arm(self) -> list[Indices]:
         return np.split(self.some, [self.some.searchsorted(self.n_control)])
 
-    @cached_property
-    def _layout(self) -> CellLayout:
+    @property
+    def layout(self) -> CellLayout:
+        design = self.n_control, self.clusters, self.strata
+        return self.memo.get("layout", design, self._lay_out)
+
+    def _lay_out(self) -> CellLayout:
         cell = self.treated + (0 if self.strata is None else 2 * self.strata)
         clusters = None if self.clusters is None else renumbered(self.clusters)
-        return CellLayout(cell, self.n_control, clusters)
+        return CellLayout(cell, clusters)
 
     def moments(self, features: Features, *, roughly: bool = False) -> Moments:
         """Take the moments of features under the design; `roughly` if correlations are enough."""
         if self.has_design:
-            values = [features(z, self.outcome[arm], arm) for z, arm in enumerate(self.arms)]
-            return self._layout.cells(np.hstack(values)).moments()
+            return self._cells(features).moments()
         means, squares = [], []
         for z, arm in enumerate(self.arms):
             places = [self.some_by_arm()[z]] if roughly else list(blocks(arm.start, arm.stop))
@@ -199,6 +209,30 @@ class Rows:
             means.append(own_means)
             squares.append(own_squares * (self.sizes[z] / seen))
         return Moments.independent(np.array(means), np.array(squares), self.sizes)
+
+    def _cells(self, features: Features) -> Cells:
+        """Add up features by cell. Those of the outcome alone are the same for all zeros."""
+        if self.covariates or self.is_ratio or self._amounts is None:
+            values = [features(z, self.outcome[arm], arm) for z, arm in enumerate(self.arms)]
+            return self.layout.cells(np.hstack(values))
+        excesses, at_zero = [], []
+        for z, (at, zero) in enumerate(self._amounts):
+            at_zero.append(features(z, self.outcome[zero], zero))
+            excesses.append(features(z, self.outcome[at], at) - at_zero[z])
+        places = np.concatenate([at for at, _ in self._amounts])
+        return self.layout.sparse_cells(np.hstack(excesses), places, np.hstack(at_zero).T)
+
+    @cached_property
+    def _amounts(self) -> list[tuple[Indices, Indices]] | None:
+        """If most outcomes are zero: the places of each arm's others, and of one zero."""
+        places = []
+        for arm in self.arms:
+            is_amount = self.outcome[arm] != 0
+            if not 0 < np.count_nonzero(is_amount) < is_amount.size / 2:
+                return None
+            zero = np.array([is_amount.argmin()])
+            places.append((arm.start + np.flatnonzero(is_amount), arm.start + zero))
+        return places
 
     def absorbed_df(self, codes: Indices) -> float:
         """Count what a covariate's categories take from the randomized units' degrees of freedom.
@@ -215,13 +249,8 @@ class Rows:
     def measure(self, terms: Sequence[Term]) -> Measured:
         """Take the moments of some terms of the metric, and of the covariates."""
         columns = {f"x{k}": covariate.values for k, covariate in enumerate(self.covariates)}
-        offered: list[tuple[str, Term]] = []
-        absorbed: dict[str, Indices] = {}
-        for column, covariate in zip(columns, self.covariates, strict=True):
-            if covariate.levels <= MOST_INDICATORS:
-                offered += [(covariate.name, term) for term in self._terms_of(column, covariate)]
-            elif self._varies_within_strata(covariate):
-                absorbed[covariate.name] = np.asarray(covariate.values, np.intp)
+        inputs = self.n_control, self.covariates, self.strata
+        offered, absorbed = self.memo.get("covariates", inputs, self._covariate_terms)
         if self.denominator is not None:
             columns[DENOMINATOR] = self.denominator
         every_term = [*terms, *(term for _, term in offered)]
@@ -237,6 +266,17 @@ class Rows:
         moments = self.moments(self._with_effects(features, categories) if absorbed else features)
         used = sum(map(self.absorbed_df, categories))
         return Measured(moments, len(terms), tuple(offered), tuple(absorbed), used, features)
+
+    def _covariate_terms(self) -> tuple[list[tuple[str, Term]], dict[str, Indices]]:
+        """Return the covariates' terms, and the codes of those to absorb, with their names."""
+        offered: list[tuple[str, Term]] = []
+        absorbed: dict[str, Indices] = {}
+        for k, covariate in enumerate(self.covariates):
+            if covariate.levels <= MOST_INDICATORS:
+                offered += [(covariate.name, term) for term in self._terms_of(f"x{k}", covariate)]
+            elif self._varies_within_strata(covariate):
+                absorbed[covariate.name] = np.asarray(covariate.values, np.intp)
+        return offered, absorbed
 
     def _terms_of(self, column: str, covariate: Covariate) -> list[Term]:
         if covariate.levels:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
 from partreat_py._base.types import Floats
-from partreat_py._design.moments import At, Moments
+from partreat_py._design.moments import Moments
 from partreat_py._design.rows import Rows
 from partreat_py._estimators.quantiles import clipped_moments
 from partreat_py._models.fit import AlignedPair
@@ -68,15 +68,16 @@ def _statistic(comparison: AlignedPair, design: Rows | None) -> tuple[float, int
 
 
 def _by_design(comparison: AlignedPair, levels: Floats, rows: Rows) -> Moments:
-    def features(z: int, y: Floats, at: At) -> Floats:
-        arm, placed = (comparison.control, comparison.treated)[z], comparison.placed(z, y, at)
+    def influence(z: int, at: slice) -> Floats:
+        arm, y = (comparison.control, comparison.treated)[z], rows.outcome[at]
+        placed = comparison.placed(z, y, at)
         edges, inside = arm.quantile(levels)[:, None], ~np.isnan(placed)
         clipped = placed[inside].clip(edges[:-1], edges[1:]) / np.diff(levels)[:, None]
         values = np.zeros((levels.size - 1, y.size))
         values[:, inside] = (clipped - clipped.mean(axis=1, keepdims=True)) / inside.mean()
         return values
 
-    return rows.moments(features)
+    return rows.layout.cells(np.hstack([influence(*arm) for arm in enumerate(rows.arms)])).moments()
 
 
 def _block_levels(control: Sample, treated: Sample) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.memo import Memo
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import At, Features, Moments
 from partreat_py._design.predictions import Predictions
@@ -33,9 +34,9 @@ class Experiment:
     units: Units | None = None
     arms: tuple[Outcomes, Outcomes] | None = None
     notes: tuple[Diagnostic, ...] = ()
-    # Both are kept by tail share, as every estimate of an experiment uses them.
+    # The tails by their share, and the other steps that several estimates have in common.
     tails: dict[float, list[Tail]] = field(default_factory=dict)
-    _measured: dict[float, Measured] = field(default_factory=dict, init=False)
+    memo: Memo = field(default_factory=Memo, init=False)
 
     @classmethod
     def of(
@@ -114,9 +115,9 @@ class Experiment:
 
     def measured(self, tail_share: float) -> tuple[list[Tail], Measured]:
         """Return the tails, and the moments of their terms. The first term is the metric."""
-        if tail_share not in self._measured:
-            self._measured[tail_share] = self._measure(self.terms(tail_share))
-        return self.tails[tail_share], self._measured[tail_share]
+        terms = self.terms(tail_share)
+        measured = self.memo.get("measured", (tail_share,), lambda: self._measure(terms))
+        return self.tails[tail_share], measured
 
     def _measure(self, terms: list[Term]) -> Measured:
         def features(z: int, y: Floats, at: At) -> Floats:

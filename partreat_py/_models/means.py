@@ -22,7 +22,10 @@ def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generat
     """Compare the means, by least squares if there are covariates and no design."""
     is_in_memory = experiment.units is None or experiment.rows is not None
     if is_in_memory and not (experiment.has_design or experiment.is_ratio):
-        shift, _, influence = adjusted_shift(experiment, Settings(MEAN), rng)
+        # Several methods may come to the mean.
+        shift, _, influence = experiment.memo.get(
+            "mean", (), lambda: adjusted_shift(experiment, Settings(MEAN), rng)
+        )
         fit = single_effect(Effect(shift.tau, shift.se, df=shift.df), influence)
         return replace(fit, averaged=np.asarray)
     _, measured = experiment.measured(settings.tail_share)

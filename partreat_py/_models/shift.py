@@ -6,7 +6,7 @@ import numpy as np
 
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import At
-from partreat_py._design.regression import arm_contrast
+from partreat_py._design.regression import LeastSquares
 from partreat_py._design.robust import robust_prediction
 from partreat_py._design.rows import Rows
 from partreat_py._estimators.methods import estimate_shift
@@ -56,13 +56,12 @@ def _offsets(rows: Rows) -> tuple[Floats, float]:
 
 def _regression_shift(experiment: Experiment, rows: Rows) -> tuple[Shift, AlignedPair, PerRow]:
     """Return the ordinary regression-adjusted difference in means, with HC2's error."""
-    contrast = arm_contrast(rows, [rows.outcome])
-    se = float(np.linalg.norm(contrast.pulls))
-    residuals = rows.at_origin(contrast.residuals[0])
+    fit = LeastSquares(rows, rows.outcome)
+    placed = None if rows.origin is None else rows.at_origin(fit.residuals(slice(None)))
     return (
-        Shift(float(contrast.coefficients[0]), se, lambda z, y: y),
+        Shift(fit.coefficient, fit.standard_error(), lambda z, y: y),
         AlignedPair(experiment.control, experiment.treated, lambda z, y, at: y),
-        lambda z, y, at: residuals[at],
+        lambda z, y, at: fit.residuals(at) if placed is None else placed[at],
     )
 
 

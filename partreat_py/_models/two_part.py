@@ -17,12 +17,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from partreat_py._base.arrays import blocks
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import At, Features
-from partreat_py._design.regression import arm_contrast
+from partreat_py._design.regression import LeastSquares
+from partreat_py._design.rows import Rows
 from partreat_py._estimators.shift import Settings
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import AlignedPair, EffectModel, Fit
@@ -128,21 +130,29 @@ def _shares(experiment: Experiment, signs: list[int]) -> tuple[Floats, Floats, F
             return values
 
         return shares, covariance, influence
-    has_sign = np.array([sign * rows.outcome > 0 for sign in signs], np.float64)
-    contrast, n = arm_contrast(rows, list(has_sign)), rows.outcome.size
-    # An arm's adjusted share is the pooled share plus its side of the adjusted difference.
+    return _adjusted_shares(rows, signs)
+
+
+def _adjusted_shares(rows: Rows, signs: list[int]) -> tuple[Floats, Floats, Features]:
+    """Give each arm the pooled share, plus its side of the difference after covariates."""
+    has_sign = np.array([rows.outcome > 0 if sign > 0 else rows.outcome < 0 for sign in signs])
+    fits, n = [LeastSquares(rows, own) for own in has_sign], rows.outcome.size
     sides = np.array([0, 1]) - rows.sizes[1] / n
-    shares = has_sign.mean(axis=1)[:, None] + np.outer(contrast.coefficients, sides)
-    for z, own_rows in enumerate(rows.arms):
-        has_sign[:, own_rows] -= shares[:, z, None]
-    pulls = np.vstack((has_sign / n, contrast.pulls))
+    shares = has_sign.mean(axis=1)[:, None] + np.outer([fit.coefficient for fit in fits], sides)
+    # From the pooled shares and the differences to each arm's share.
     mix = np.hstack([np.kron(np.eye(len(signs)), part[:, None]) for part in (np.ones(2), sides)])
+    covariance = np.zeros((2 * len(signs), 2 * len(signs)))
+    for z, arm in enumerate(rows.arms):
+        for at in blocks(arm.start, arm.stop):
+            pooled = (has_sign[:, at] - shares[:, z, None]) / n
+            pulls = np.vstack((pooled, *(fit.pulls(at) for fit in fits)))
+            covariance += pulls @ pulls.T
 
-    def adjusted_influence(z: int, y: Floats, at: At) -> Floats:
-        pooled = _SIDE[z] * rows.sizes[z] / n * has_sign[:, at]
-        return np.asarray(mix @ np.vstack((pooled, contrast.residuals[:, at])), np.float64)
+    def influence(z: int, y: Floats, at: At) -> Floats:
+        pooled = _SIDE[z] * rows.sizes[z] / n * (has_sign[:, at] - shares[:, z, None])
+        return np.asarray(mix @ np.vstack((pooled, *(fit.residuals(at) for fit in fits))))
 
-    return shares, mix @ (pulls @ pulls.T) @ mix.T, adjusted_influence
+    return shares, mix @ covariance @ mix.T, influence
 
 
 def _amounts(

@@ -102,7 +102,8 @@ def among(key: nw.Expr, values: Sequence[Any]) -> nw.Expr:
         return key.is_in(list(values))
     runs = zip(starts, ends, strict=True)
     tests = [key == a if a == b else (key >= a) & (key <= b) for a, b in runs]
-    return reduce(nw.Expr.__or__, tests)
+    in_any_run: nw.Expr = reduce(nw.Expr.__or__, tests)
+    return in_any_run
 
 
 def chosen(key: nw.Expr, choices: Sequence[tuple[Sequence[Any], nw.Expr]], otherwise: Any) -> Any:
