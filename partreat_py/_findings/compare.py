@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -19,6 +19,26 @@ from partreat_py._sources.backend import Metric
 from partreat_py._sources.dataset import Dataset
 
 
+def _needing_rows(metric: Metric, dataset: Dataset, ladder: Ladder) -> list[str]:
+    """List the default methods for which an engine's sums are not enough."""
+    if dataset.sums.has_rows or metric.denominator is not None:
+        return []
+    needs_units = dataset.roles.needs_units(metric)
+    methods = (recipe.settings.method for recipe in ladder.recipes.values())
+    return [method.name for method in methods if not runs_on_sums(method, needs_units)]
+
+
+def left_to_memory(dataset: Dataset, ladder: Ladder) -> Iterator[Diagnostic]:
+    """Say once which of these some outcome goes without."""
+    methods = (m for metric in dataset.metrics for m in _needing_rows(metric, dataset, ladder))
+    for method in dict.fromkeys(methods):
+        yield Diagnostic(
+            "no_estimate",
+            f"There is no {method} row: with covariates, clusters or strata it needs every row, "
+            "and an engine sends sums.",
+        )
+
+
 def recipes_for(
     metric: Metric, dataset: Dataset, ladder: Ladder
 ) -> tuple[dict[str, Recipe], list[Diagnostic]]:
@@ -28,15 +48,8 @@ def recipes_for(
         # A method that the user named stays, so that it is refused by name.
         is_kept = {m: r.settings.method.from_sums or m in ladder.named for m, r in recipes.items()}
         return {method: recipe for method, recipe in recipes.items() if is_kept[method]}, notes
-    needs_units = dataset.roles.needs_units(metric)
-    for method, recipe in ladder.recipes.items():
-        if not (dataset.sums.has_rows or runs_on_sums(recipe.settings.method, needs_units)):
-            del recipes[method]
-            message = (
-                f"There is no {method} row: with covariates, clusters or strata it needs every "
-                "row, and an engine sends sums."
-            )
-            notes.append(Diagnostic("no_estimate", message))
+    for method in _needing_rows(metric, dataset, ladder):
+        del recipes[method]
     if any(recipe.model is None for recipe in recipes.values()):
         model, why = choose_model(*dataset.samples_of(metric).values())
         recipes = {method: recipe.with_model(model) for method, recipe in recipes.items()}
@@ -44,7 +57,6 @@ def recipes_for(
     return recipes, notes
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def climb(
     experiment: Experiment | PartreatError, recipes: Mapping[str, Recipe]
 ) -> tuple[dict[str, Rung], dict[str, str]]:
@@ -52,7 +64,8 @@ def climb(
     try:
         if isinstance(experiment, PartreatError):
             raise experiment
-        baseline = Baseline.of(experiment)
+        with np.errstate(over="ignore", invalid="ignore"):
+            baseline = Baseline.of(experiment)
     except PartreatError as error:
         return {}, dict.fromkeys(recipes, str(error))
     rungs, failures = {}, {}

@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.progress import each
 from partreat_py._design.terms import Term, Units
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.outlier import dominant_value
@@ -27,13 +28,16 @@ def experiments_of(
             experiments[selection] = PartreatError("It has no values. Check the export.")
     filled = [selection for selection in selections if selection not in experiments]
     dataset.sums.fetch_designs(filled)
-    for selection in filled:
+
+    def attempt(selection: Selection) -> Experiment | PartreatError:
         try:
-            experiments[selection] = Experiment.of(*dataset.sums.pair(selection))
+            return Experiment.of(*dataset.sums.pair(selection))
         except ChangedSourceError:
             raise
         except PartreatError as error:
-            experiments[selection] = error
+            return error
+
+    experiments |= zip(filled, each(attempt, filled, dataset.rows_in_memory, "arms"), strict=True)
     made = [own for own in experiments.values() if isinstance(own, Experiment)]
     with np.errstate(over="ignore", invalid="ignore"):
         dataset.sums.fetch_cells(_terms_to_measure(made))

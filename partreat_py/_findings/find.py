@@ -2,28 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.progress import progress
+from partreat_py._base.progress import each
 from partreat_py._findings.balance import rows_per_cluster, segment_shares
-from partreat_py._findings.compare import climb, failure_notes, recipes_for
+from partreat_py._findings.compare import climb, failure_notes, left_to_memory, recipes_for
 from partreat_py._findings.corrections import corrected_breakdowns, corrected_contrasts
 from partreat_py._findings.data_checks import data_notes, outcome_notes, sample_ratio
 from partreat_py._findings.experiments import experiments_of
-from partreat_py._findings.findings import Contrast, Findings
+from partreat_py._findings.findings import Breakdown, Contrast, Findings
 from partreat_py._findings.ladder import Ladder
-from partreat_py._findings.segments import FEWEST_IN_AN_ARM, break_down, segment_sizes
+from partreat_py._findings.segments import break_down, large_segments
 from partreat_py._fitting.recipe import Recipe
 from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Metric, Selection
-from partreat_py._sources.dataset import Dataset
+from partreat_py._sources.dataset import Dataset, Segments
 
-# A note, and the outcome that it concerns; None for all.
-Placed = tuple[str | None, Diagnostic]
+Experiments = Mapping[Selection, Experiment | PartreatError]
+Recipes = Mapping[Metric, Mapping[str, Recipe]]
 
 
 def find(
@@ -37,56 +38,33 @@ def find(
     sequential: int | None,
 ) -> Findings:
     """Compare every arm with the control arm, overall and in each segment."""
-    request = dataset.request
     if sequential is not None:
         so_far = sum(dataset.randomized().values())
-        rule = replace(rule, progress=so_far / sequential, few=bool(request.ids))
-    notes: list[Placed] = [(None, note) for note in _checks(dataset, planned_split)]
-
+        rule = replace(rule, progress=so_far / sequential, few=bool(dataset.request.ids))
+    general = [*_checks(dataset, planned_split), *left_to_memory(dataset, ladder)]
     treated = [arm for arm in dataset.labels if arm != control]
     overall = [Selection(metric, (control, arm)) for metric in dataset.metrics for arm in treated]
-    sizes = {
-        (selection, segments): segment_sizes(dataset, selection, segments)
-        for selection in overall
-        for segments in dataset.segments
-    }
-    large = [s for own in sizes.values() for s, n in own.items() if min(n) >= FEWEST_IN_AN_ARM]
+    recipes, by_outcome = {}, {}
     for metric in dataset.metrics:
         _require_control_values(dataset, metric, control)
-    experiments = experiments_of(dataset, overall + large)
+        recipes[metric], why = recipes_for(metric, dataset, ladder)
+        by_outcome[metric.name] = [*outcome_notes(dataset, metric), *why]
+    experiments = experiments_of(dataset, overall + large_segments(dataset, overall))
 
-    contrasts: dict[Selection, Contrast] = {}
-    recipes: dict[Metric, dict[str, Recipe]] = {}
-    for metric in progress(dataset.metrics, "outcomes"):
-        recipes[metric], said = recipes_for(metric, dataset, ladder)
-        for arm in treated:
-            selection, label = Selection(metric, (control, arm)), dataset.labels[arm]
-            experiment = experiments[selection]
-            rungs, failures = climb(experiment, recipes[metric])
-            said += failure_notes(failures, ladder.listed, metric.name, label)
-            if rungs and isinstance(experiment, Experiment):
-                listed = tuple(method for method in ladder.listed if method in rungs)
-                names = metric.name, dataset.labels[control], label
-                answer = next(iter(rungs.values()))
-                contrasts[selection] = Contrast(*names, experiment, rungs, listed, answer)
-        _add_notes(notes, metric, [*outcome_notes(dataset, metric), *said])
+    contrasts, failures = _contrasts(dataset, overall, experiments, recipes, ladder)
     if not any(method in own.rungs for own in contrasts.values() for method in ladder.needed):
-        raise PartreatError(
-            next(n.message for _, n in notes if n.code == "no_estimate" and n.severe)
-        )
+        raise PartreatError(failures[0][1].message)
+    for outcome, note in failures:
+        by_outcome[outcome].append(note)
     corrected = corrected_contrasts(list(contrasts.values()), correction, rule)
     contrasts = dict(zip(contrasts, corrected, strict=True))
-
-    breakdowns = []
-    for (selection, segments), own in progress(list(sizes.items()), "segments"):
-        if contrast := contrasts.get(selection):
-            recipe = recipes[selection.metric][contrast.answer.estimate.method]
-            breakdowns.append(break_down(contrast, segments, own, experiments, recipe, rule))
+    breakdowns = _breakdowns(dataset, contrasts, experiments, recipes, rule)
+    placed: list[tuple[str | None, list[Diagnostic]]] = [(None, general), *by_outcome.items()]
     return Findings(
         corrected,
         corrected_breakdowns(breakdowns, correction, rule),
-        tuple(notes),
-        request,
+        tuple((outcome, note) for outcome, notes in placed for note in notes),
+        dataset.request,
         dataset.accounts(control),
         correction,
         rule,
@@ -95,12 +73,54 @@ def find(
     )
 
 
+def _contrasts(
+    dataset: Dataset,
+    selections: list[Selection],
+    experiments: Experiments,
+    recipes: Recipes,
+    ladder: Ladder,
+) -> tuple[dict[Selection, Contrast], list[tuple[str, Diagnostic]]]:
+    """Return the contrasts that have any estimate, and by outcome why a method has none."""
+    climbed = each(
+        lambda selection: climb(experiments[selection], recipes[selection.metric]),
+        selections,
+        dataset.rows_in_memory,
+        "estimates",
+    )
+    contrasts, notes = {}, []
+    for selection, (rungs, failures) in zip(selections, climbed, strict=True):
+        outcome, experiment = selection.metric.name, experiments[selection]
+        control, treated = (dataset.labels[arm] for arm in selection.arms)
+        notes += [(outcome, n) for n in failure_notes(failures, ladder.listed, outcome, treated)]
+        if rungs and isinstance(experiment, Experiment):
+            listed = tuple(method for method in ladder.listed if method in rungs)
+            answer = next(iter(rungs.values()))
+            contrasts[selection] = Contrast(
+                outcome, control, treated, experiment, rungs, listed, answer
+            )
+    return contrasts, notes
+
+
+def _breakdowns(
+    dataset: Dataset,
+    contrasts: Mapping[Selection, Contrast],
+    experiments: Experiments,
+    recipes: Recipes,
+    rule: IntervalRule,
+) -> list[Breakdown]:
+    def one(task: tuple[Selection, Segments]) -> Breakdown:
+        selection, segments = task
+        contrast = contrasts[selection]
+        recipe = recipes[selection.metric][contrast.answer.estimate.method]
+        return break_down(dataset, selection, contrast, segments, experiments, recipe, rule)
+
+    tasks = [(selection, segments) for selection in contrasts for segments in dataset.segments]
+    return each(one, tasks, dataset.rows_in_memory, "segments")
+
+
 def _checks(dataset: Dataset, planned_split: Any) -> list[Diagnostic]:
-    notes = [
-        *sample_ratio(dataset, planned_split),
-        *data_notes(dataset),
-        *rows_per_cluster(dataset),
-    ]
+    notes = [*sample_ratio(dataset, planned_split), *data_notes(dataset)]
+    notes += rows_per_cluster(dataset)
     for segments in dataset.segments:
         notes += segment_shares(dataset, segments)
     return notes
@@ -112,15 +132,6 @@ def _require_control_values(dataset: Dataset, metric: Metric, control: int) -> N
             f"Column {metric.name!r} has no values in the control arm {dataset.labels[control]!r}. "
             "Check that this is the right column."
         )
-
-
-def _add_notes(notes: list[Placed], metric: Metric, own: list[Diagnostic]) -> None:
-    """Add a metric's notes. That an engine cannot run a default method is said once, for all."""
-    for note in own:
-        if note.code != "no_estimate" or note.severe:
-            notes.append((metric.name, note))
-        elif (None, note) not in notes:
-            notes.insert(sum(outcome is None for outcome, _ in notes), (None, note))
 
 
 def _options_in_words(dataset: Dataset, planned_split: Any) -> list[str]:

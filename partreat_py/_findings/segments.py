@@ -24,9 +24,18 @@ from partreat_py._sources.dataset import Dataset, Segments
 FEWEST_IN_AN_ARM = 30
 
 
-def segment_sizes(
-    dataset: Dataset, overall: Selection, segments: Segments
-) -> dict[Selection, list[int]]:
+def large_segments(dataset: Dataset, overall: Sequence[Selection]) -> list[Selection]:
+    """Select from each contrast the segments that are large enough to estimate."""
+    return [
+        selection
+        for whole in overall
+        for segments in dataset.segments
+        for selection, sizes in _sizes(dataset, whole, segments).items()
+        if min(sizes) >= FEWEST_IN_AN_ARM
+    ]
+
+
+def _sizes(dataset: Dataset, overall: Selection, segments: Segments) -> dict[Selection, list[int]]:
     """Count the values that each arm of a contrast has in each segment that has any unit."""
     sizes = {}
     for code in range(len(segments.labels)):
@@ -38,9 +47,10 @@ def segment_sizes(
 
 
 def break_down(
+    dataset: Dataset,
+    overall: Selection,
     contrast: Contrast,
     segments: Segments,
-    sizes: Mapping[Selection, list[int]],
     experiments: Mapping[Selection, Experiment | PartreatError],
     recipe: Recipe,
     rule: IntervalRule,
@@ -48,7 +58,7 @@ def break_down(
     """Run the answer's recipe on each segment that is large enough."""
     rungs: dict[str, Rung] = {}
     unestimated = {}
-    for selection, (n_control, n_treated) in sizes.items():
+    for selection, (n_control, n_treated) in _sizes(dataset, overall, segments).items():
         assert selection.segment is not None
         label = segments.labels[selection.segment[1]]
         if selection not in experiments:

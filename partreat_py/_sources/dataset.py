@@ -62,6 +62,11 @@ class Dataset:
     time_units: Mapping[str, str]
     guessed_encoding: str | None
 
+    @property
+    def rows_in_memory(self) -> int:
+        """How many rows an estimate may go through here, and not in an engine."""
+        return self.sums.frame.size if isinstance(self.sums, MemorySums) else 0
+
     def arms_of(self, metric: Metric) -> dict[str, Arm]:
         """Return a metric in each arm, by label."""
         return {label: self.arms[Selection(metric, (k,))] for k, label in self.labels.items()}

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.progress import each
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.checks import checked_rows, in_whole_strata
 from partreat_py._design.rows import Covariate, Rows
 from partreat_py._design.terms import Term, Units
-from partreat_py._samples.outcomes import Outcomes, SortedOutcomes, Summary
+from partreat_py._samples.outcomes import Outcomes, Summary, outcomes_of
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, CovariateColumn, Pair, Roles, Selection
 from partreat_py._sources.columns.cells import require_finite_outcomes
@@ -31,15 +32,16 @@ class MemorySums:
     has_rows: bool = True
     _arms: dict[Selection, Arm] = field(default_factory=dict)
     _members: dict[tuple[int, tuple[str, int] | None], Indices] = field(default_factory=dict)
+    # Metrics that have every row of a pair of arms share its places, covariates and design.
+    _shared: dict[object, tuple[Indices, Rows]] = field(default_factory=dict)
     _groups: dict[tuple[str, ...], Indices] = field(default_factory=dict)
 
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
-        for metric in {selection.metric for selection in selections}:
-            infinite = np.count_nonzero(np.isinf(self.frame[metric.column]))
-            require_finite_outcomes(metric.name, int(infinite))
-        arms = {selection: self._arm(selection) for selection in selections}
-        self._arms |= arms
-        return arms
+        for selection in selections:
+            self._members_of(selection)
+        arms = each(self._arm, selections, self.frame.size, "samples")
+        self._arms |= zip(selections, arms, strict=True)
+        return self._arms
 
     def fetch_designs(self, selections: Sequence[Selection]) -> None:
         return
@@ -53,15 +55,29 @@ class MemorySums:
         assert treated is not None
         if not self.roles.needs_units(selection.metric):
             return Pair(control, treated)
-        arms, rows, notes = in_whole_strata((control, treated), checked_rows(self.rows(selection)))
+        metric = selection.metric
+        has_gaps = any(self._arms[arm].missing for arm in selection.each_arm())
+        key = selection.arms, selection.segment, metric.covariates
+        if key in self._shared and not has_gaps:
+            at, rows = self._shared[key]
+            denominator = None if metric.denominator is None else self.frame[metric.denominator][at]
+            rows = replace(rows, outcome=self.frame[metric.column][at], denominator=denominator)
+            return Pair(control, treated, rows)
+        at, rows = self._places_and_rows(selection)
+        arms, rows, notes = in_whole_strata((control, treated), checked_rows(rows))
+        if rows.outcome.size == at.size:
+            self._shared[key] = at, rows
         return Pair(*arms, rows, notes)
 
     def rows(self, selection: Selection) -> Rows:
         """Return a row per unit of the selection, gaps and all. Its first arm is the control."""
+        return self._places_and_rows(selection)[1]
+
+    def _places_and_rows(self, selection: Selection) -> tuple[Indices, Rows]:
         metric, frame = selection.metric, self.frame
         members = [self._repeated(self._members_of(arm)) for arm in selection.each_arm()]
         at = np.concatenate(members)
-        return Rows(
+        return at, Rows(
             frame[metric.column][at],
             members[0].size,
             tuple(self._covariate(covariate, at) for covariate in metric.covariates),
@@ -85,11 +101,16 @@ class MemorySums:
     def _arm(self, selection: Selection) -> Arm:
         at = self._members_of(selection)
         values = self.frame[selection.metric.column].take(at)
+        is_finite = np.isfinite(values).all()
+        if not is_finite and np.isinf(values).any():
+            infinite = np.count_nonzero(np.isinf(self.frame[selection.metric.column]))
+            require_finite_outcomes(selection.metric.name, int(infinite))
         if self.roles.count is not None:
             return _counted_arm(values, self.frame[self.roles.count][at])
-        missing = int(np.count_nonzero(np.isnan(values)))
-        outcomes = SortedOutcomes(values, "An arm", "omit") if missing < at.size else None
-        return Arm(outcomes, at.size, missing)
+        missing = 0 if is_finite else int(np.count_nonzero(np.isnan(values)))
+        if missing == at.size:
+            return Arm(None, at.size, missing)
+        return Arm(outcomes_of(values[~np.isnan(values)] if missing else values), at.size, missing)
 
     def _repeated(self, at: Indices) -> Indices:
         """Take each row as often as its frequency says."""

@@ -1,0 +1,48 @@
+"""The short cuts for many rows and many zeros, each against the long way."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import partreat_py as pt
+from partreat_py._design.rows import Rows
+from partreat_py._samples.outcomes import outcomes_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+
+
+def users(rng, n):
+    home, before = rng.integers(n // 4, size=n), rng.lognormal(size=n)
+    amounts = before * rng.lognormal(size=(3, n)) * (rng.random((3, n)) < 0.2)
+    columns = {"arm": home % 2, "home": home, "day": home // 2 % 7, "block": home // 2 % 50}
+    columns |= {"before": before, "spend": amounts[0], "net": amounts[1] - amounts[2]}
+    return pd.DataFrame(columns | {"bought": amounts[0] > 0})
+
+
+@pytest.mark.parametrize("outcome", ["spend", "net", "bought"])
+@pytest.mark.parametrize(
+    "design", [{"cluster": "home"}, {"strata": "day"}, {"strata": "block", "cluster": "home"}]
+)
+def test_skipping_zeros_changes_no_number(rng, monkeypatch, outcome, design):
+    data = users(rng, 6000)
+    short = pt.analyze(data, outcome=outcome, arm="arm", **design).to_pandas()
+    monkeypatch.setattr(Rows, "_amounts", None)
+    long = pt.analyze(data, outcome=outcome, arm="arm", **design).to_pandas()
+    pd.testing.assert_frame_equal(short, long, rtol=1e-8)
+
+
+@pytest.mark.parametrize("amounts", [(1.0,), (-2.5, -1.0, 1.0, 7.0), (0.0,)])
+def test_an_arm_of_many_zeros_is_its_tally(rng, amounts):
+    values = rng.choice(amounts, 60_000) * (rng.random(60_000) < 0.1)
+    sample = outcomes_of(values.copy()).sample(compressed=False, by_sign=True)
+    distinct, counts = np.unique(values, return_counts=True)
+    assert (list(sample.values), list(sample.counts)) == (list(distinct), list(counts))
+
+
+def test_outcomes_side_by_side_are_the_outcomes_one_by_one(rng):
+    data = users(rng, 210_000)
+    data.loc[::9, "net"] = np.nan
+    outcomes, options = ["spend", "net", "bought"], {"arm": "arm", "covariates": "before"}
+    together = pt.analyze(data, outcome=outcomes, **options).effects
+    alone = pd.concat(pt.analyze(data, outcome=one, **options).effects for one in outcomes)
+    assert together[["tau", "se"]].to_numpy() == pytest.approx(alone[["tau", "se"]].to_numpy())
