@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
-from partreat_py._design.moments import At
+from partreat_py._design.moments import At, Moments
 from partreat_py._design.terms import Measured
 
 
@@ -55,7 +55,15 @@ def as_ratio(measured: Measured) -> Measured:
         outcome_terms=last,
         features=features,
         centre=0.0,
+        denominator_events=_equivalent_count(moments, last),
     )
+
+
+def _equivalent_count(moments: Moments, feature: int) -> float:
+    """Return the lesser ``(mean / se)^2`` of the arms, which for rare events is their number."""
+    variances = moments.arm_variances(np.eye(moments.difference.size)[feature])
+    with np.errstate(divide="ignore"):
+        return float(np.min(moments.means[:, feature] ** 2 / np.abs(variances)))
 
 
 def _linearised(measured: Measured, ratios: Floats, denominator: float) -> Floats:

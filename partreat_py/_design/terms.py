@@ -43,6 +43,7 @@ class Measured:
     The first term is the outcome less `centre`. If covariates are `absorbed`, the category means
     of all these terms follow, and last those of the arm. The categories use up `absorbed_df`
     degrees of freedom. `features` gives the terms of rows in memory, without the category means.
+    Each arm's denominator, if any, is at least as sure as a count of `denominator_events`.
     """
 
     moments: Moments
@@ -52,6 +53,7 @@ class Measured:
     absorbed_df: float = 0.0
     features: Features | None = None
     centre: float = 0.0
+    denominator_events: float = np.inf
 
 
 class Units(Protocol):

@@ -10,6 +10,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_vector
 from partreat_py._base.text import counted
+from partreat_py._base.types import Floats
 from partreat_py._findings.balance import ALARM
 from partreat_py._sources.backend import Metric
 from partreat_py._sources.columns.labels import find_label, label_key, label_of
@@ -24,6 +25,7 @@ def data_notes(dataset: Dataset) -> Iterator[Diagnostic]:
     """Yield what concerns the rows of every outcome."""
     yield from dataset.ledger.diagnostics()
     yield from dataset.notes
+    yield from _uneven_filter(dataset)
     hint = encoding_hint(dataset.guessed_encoding)
     if hint and not all(label.isascii() for label in dataset.labels.values()):
         yield Diagnostic("encoding", hint.strip())
@@ -41,6 +43,33 @@ def outcome_notes(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
         yield from unmarked_totals(parts[0], dataset.samples_of(metric))
 
 
+def _shares_differ(parts: Floats, wholes: Floats, independent: float) -> bool:
+    """Apply Pearson's test to the arms' shares, as if only so many rows were `independent`."""
+    share = parts.sum() / wholes.sum()
+    if not 0 < share < 1:
+        return False
+    spread = ((parts - share * wholes) ** 2 / wholes).sum() * independent / wholes.sum()
+    return bool(chdtrc(wholes.size - 1, spread / share / (1 - share)) < ALARM)
+
+
+def _uneven_filter(dataset: Dataset) -> Iterator[Diagnostic]:
+    """Warn if a filter keeps more of one arm, where each row was randomized like any other."""
+    request = dataset.request
+    if not request.where or request.unit or request.count or request.cluster or request.strata:
+        return
+    kept = np.array(list(dataset.randomized().values()), float)
+    rows = np.array([dataset.unfiltered[arm] for arm in dataset.labels], float)
+    if _shares_differ(kept, rows, rows.sum()):
+        shares = zip(dataset.labels.values(), kept / rows, strict=True)
+        yield Diagnostic(
+            "filtered_units",
+            f"The filter keeps {', '.join(f'{share:.1%} of {arm!r}' for arm, share in shares)}. "
+            "If the treatment can change who passes it, the arms that remain are no longer alike: "
+            "filter only on what was settled before.",
+            severe=True,
+        )
+
+
 def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     """Count the units that lack an outcome, and say if the arms differ in that."""
     arms, request = dataset.arms_of(metric), dataset.request
@@ -49,10 +78,7 @@ def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     if not missing.any():
         return
     share = missing.sum() / assigned.sum()
-    spread = ((missing - share * assigned) ** 2 / assigned).sum()
-    # The test takes the rows as independent, which those of a cluster are not.
-    spread *= sum(dataset.randomized().values()) / assigned.sum()
-    is_uneven = bool(share < 1 and chdtrc(assigned.size - 1, spread / share / (1 - share)) < ALARM)
+    is_uneven = _shares_differ(missing, assigned, sum(dataset.randomized().values()))
     by_arm = ", ".join(f"{arm.missing:,} in {label!r}" for label, arm in arms.items())
     advice = (
         "If these were not measured, the effect is that among the others; if a blank means zero, "
@@ -108,4 +134,7 @@ def _planned_shares(dataset: Dataset, planned: Any) -> dict[str, float]:
             f"The planned split must be 'equal', or give one share to each of {listed(labels)}. "
             "No share may be negative."
         )
-    return {label: shares[label] / weights.sum() for label in dict.fromkeys((*labels, *shares))}
+    # An arm that the user has filtered out is not missing.
+    due = labels if dataset.request.arm in dataset.request.where else (*labels, *shares)
+    total = sum(shares[label] for label in set(due)) or 1.0
+    return {label: shares[label] / total for label in due}

@@ -141,9 +141,12 @@ def _options_in_words(dataset: Dataset, planned_split: Any) -> list[str]:
     for name, members in request.pool.items():
         said.append(f"Arm {name!r} pools {', '.join(map(str, members))}.")
     for name, how in request.aggregate.items():
-        said.append(f"Each unit's {name} is the {how} of its rows.")
+        in_ratios = [ratio for ratio, parts in request.ratios.items() if name in parts]
+        also = f", also in {' and '.join(in_ratios)}" if in_ratios and how != "sum" else ""
+        said.append(f"Each unit's {name} is the {how} of its rows{also}.")
     if planned_split is not None:
-        said.append(f"Checked against the planned split ({planned_split}).")
+        pools = ", with each pool as one arm" if request.pool else ""
+        said.append(f"Checked against the planned split ({planned_split}){pools}.")
     if request.missing:
         said.append(f"Taken as missing: {', '.join(request.missing)}.")
     return said

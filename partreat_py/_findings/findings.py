@@ -71,7 +71,7 @@ class Breakdown:
     pvalue, adjusted
         The test's p-value, and that corrected for the other breakdowns; None with one segment.
     compares_lifts
-        Whether the test is of the lifts; it is of the effects if the contrast has no lift.
+        Whether the test is of the lifts; it is of the effects if any estimate has no lift.
     """
 
     contrast: Contrast
@@ -89,6 +89,8 @@ class Breakdown:
             for label, why in self.unestimated.items()
         ]
         told = {note.code for note in self.contrast.answer.estimate.diagnostics if note.severe}
+        # A segment's outlier may be another value than the whole arm's.
+        told.discard("outlier")
         for label, rung in self.segments.items():
             for note in rung.estimate.diagnostics:
                 if note.severe and note.code not in told:

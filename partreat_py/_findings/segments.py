@@ -12,16 +12,19 @@ from scipy.special import chdtrc, ndtri, stdtr
 from partreat_py._base.effect import Effect, error_at
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._findings.compare import climb
 from partreat_py._findings.findings import Breakdown, Contrast, Rung
 from partreat_py._fitting.recipe import Recipe
-from partreat_py._fitting.result import lift_of
+from partreat_py._fitting.result import Estimate, lift_of
 from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.dataset import Dataset, Segments
 
 # With fewer values than this in an arm, a segment's interval cannot be trusted.
 FEWEST_IN_AN_ARM = 30
+# The same for a ratio, which rests on the units that have a denominator.
+_FEWEST_EVENTS = 20
 
 
 def large_segments(dataset: Dataset, overall: Sequence[Selection]) -> list[Selection]:
@@ -62,19 +65,36 @@ def break_down(
         assert selection.segment is not None
         label = segments.labels[selection.segment[1]]
         if selection not in experiments:
-            unestimated[label] = f"has only {n_control:,} control and {n_treated:,} treated values"
+            unestimated[label] = _only(n_control, n_treated)
             continue
         own, failures = climb(experiments[selection], {label: recipe})
-        rungs |= own
         if failures:
             unestimated[label] = f"has no estimate ({failures[label].partition('. ')[0]})"
-    compares_lifts = lift_of(contrast.answer.estimate, rule) is not None
-    effects: list[Effect] = [rung.estimate for rung in rungs.values()]
-    if compares_lifts:
-        lifts = (rung.estimate._any_lift for rung in rungs.values())
-        effects = [lift for lift in lifts if lift is not None]
+        elif why := _too_little(experiments[selection], own[label].estimate):
+            unestimated[label] = why
+        else:
+            rungs |= own
+    # A segment without a lift may be the very one that differs, so it must not drop out.
+    lifts = [lift for rung in rungs.values() if (lift := rung.estimate._any_lift) is not None]
+    compares_lifts = len(lifts) == len(rungs) and bool(lift_of(contrast.answer.estimate, rule))
+    effects: Sequence[Effect] = lifts if compares_lifts else [r.estimate for r in rungs.values()]
     pvalue = _pvalue_of_equality(effects, rule) if len(effects) > 1 else None
     return Breakdown(contrast, segments.name, rungs, unestimated, pvalue, pvalue, compares_lifts)
+
+
+def _only(n_control: int, n_treated: int) -> str:
+    return f"has only {n_control:,} control and {n_treated:,} treated values"
+
+
+def _too_little(experiment: Experiment | PartreatError, estimate: Estimate) -> str | None:
+    """Say why a segment with enough rows is too small all the same."""
+    assert isinstance(experiment, Experiment)
+    if min(estimate.n_control, estimate.n_treated) < FEWEST_IN_AN_ARM:
+        return f"{_only(estimate.n_control, estimate.n_treated)} in strata with both arms"
+    events = experiment.measured(DEFAULT_TAIL_SHARE)[1].denominator_events
+    if events < _FEWEST_EVENTS:
+        return f"has an arm whose denominator is worth only {events:.0f} events"
+    return None
 
 
 def _pvalue_of_equality(effects: Sequence[Effect], rule: IntervalRule) -> float:

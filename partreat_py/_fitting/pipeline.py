@@ -22,6 +22,9 @@ from partreat_py._models.choice import choose_model
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 
+# A variance that is a difference of squares keeps only half the digits.
+_ROUNDING = 1e-6
+
 
 def prepare(
     given: Experiment, recipe: Recipe
@@ -88,7 +91,7 @@ def package(
     relation = baseline.relate(given.binned(by_sign=model.in_logs), fit)
     fit, lift = scored(experiment, fit, baseline, relation)
     effect = fit.effect
-    _require_meaning(effect, method)
+    _require_meaning(effect, method, is_ratio=experiment.is_ratio)
     model_pvalue = model_fit_pvalue(fit.comparisons, experiment.rows)
     notes = [*diagnose(experiment, fit, model, model_pvalue), *baseline.diagnostics]
     if fit.comparisons:
@@ -123,7 +126,12 @@ def package(
     )
 
 
-def _require_meaning(effect: Effect, method: str) -> None:
+def _require_meaning(effect: Effect, method: str, *, is_ratio: bool) -> None:
+    if is_ratio and effect.se <= _ROUNDING * abs(effect.tau):
+        raise PartreatError(
+            "The ratio is the same for all units of an arm, as with a fixed price, so it has no "
+            "error. Analyse the numerator by itself."
+        )
     if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
         raise PartreatError(
             f"Method {method} gives the effect {effect.tau:g} with standard error {effect.se:g}, "

@@ -16,6 +16,7 @@ from partreat_py._report.wording import MOST_UNFOLDED, joined, named_contrasts
 
 # Of many breakdowns that differ, only the clearest few are laid out at once.
 _MOST_LEADING = 3
+_MOST_NOTES = 4
 
 
 def differs(breakdown: Breakdown, findings: Findings) -> bool:
@@ -91,7 +92,12 @@ def segments_table(breakdown: Breakdown, findings: Findings) -> Display:
 
 
 def segment_notes(breakdown: Breakdown, findings: Findings) -> list[Diagnostic]:
-    """Return a breakdown's own notes."""
+    """Return a breakdown's own notes; if there are many, each kind once."""
+    notes = _each_note(breakdown, findings)
+    return notes if len(notes) <= _MOST_NOTES else folded_notes([breakdown], findings)
+
+
+def _each_note(breakdown: Breakdown, findings: Findings) -> list[Diagnostic]:
     contrast = breakdown.contrast
     return [naming_numerator(note, contrast, findings) for note in breakdown.diagnostics()]
 
@@ -104,7 +110,7 @@ def folded_notes(folded: Sequence[Breakdown], findings: Findings) -> list[Diagno
     warned: dict[str, list[Breakdown]] = {}
     first: dict[str, Diagnostic] = {}
     for breakdown in folded:
-        own = [note for note in segment_notes(breakdown, findings) if note.severe]
+        own = [note for note in _each_note(breakdown, findings) if note.severe]
         for note in own:
             first.setdefault(note.code, note)
         for code in dict.fromkeys(note.code for note in own):
@@ -136,8 +142,9 @@ def _unestimated(folded: Sequence[Breakdown], findings: Findings) -> list[Diagno
     for by in findings.request.by:
         labels = [repr(label) for own in folded if own.by == by for label in own.unestimated]
         if labels:
+            subject = "There is" if len(folded) == 1 else "Some comparisons have"
             message = (
-                f"Some comparisons have no estimate for {joined(list(dict.fromkeys(labels)))} of "
+                f"{subject} no estimate for {joined(list(dict.fromkeys(labels)))} of "
                 f"{by!r}, which had too few values or too little variation."
             )
             notes.append(Diagnostic("segments", message))

@@ -36,6 +36,8 @@ class Dataset:
     labels, aliases, pool_sizes
         The label of each arm that has units, by its code; other names that the arms go by; and
         the number of arms in each pool.
+    unfiltered
+        The source's rows in each arm, by its code.
     arms
         Every metric in every arm, overall and in each segment.
     clusters
@@ -54,6 +56,7 @@ class Dataset:
     labels: dict[int, str]
     aliases: Mapping[str, str]
     pool_sizes: Mapping[str, int]
+    unfiltered: list[int]
     arms: dict[Selection, Arm]
     clusters: dict[int, int] | None
     segments: tuple[Segments, ...]

@@ -104,6 +104,7 @@ def _load(source: Opened) -> Dataset:
         labels={k: label for k, label in labels if samples[Selection(metrics[0], (k,))].assigned},
         aliases=arms.aliases,
         pool_sizes=arms.pool_sizes,
+        unfiltered=arms.sizes,
         arms=samples,
         clusters=clusters,
         segments=tuple(segments),

@@ -2,6 +2,7 @@
 
 import json
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,3 +167,54 @@ def test_the_flags_are_the_keywords(users, tmp_path, capsys):
     assert json.loads(capsys.readouterr().out) == wanted
     assert main(["analyze", str(path), *flags.split(), "--arm", "device"]) == 2
     assert "--arm is given twice" in capsys.readouterr().err
+
+
+def test_a_segment_without_a_lift_stays_in_the_test(rng):
+    arm, segment = rng.integers(2, size=6000), rng.integers(3, size=6000)
+    bought = rng.random(6000) < np.where(segment == 0, 0.5 * arm, 0.3)
+    text = analysed({"arm": arm, "s": segment, "y": bought}, "y", by="s").summary()
+    assert "The effects differ between the segments" in text
+
+
+def test_a_segment_with_few_orders_has_no_order_value(rng):
+    segment, orders = rng.random(8000) < 0.05, rng.random(8000) < 0.03
+    data = {"arm": np.arange(8000) % 2, "orders": orders, "y": orders * rng.lognormal(size=8000)}
+    analysis = analysed(data | {"new": segment}, "y/orders", by="new")
+    assert analysis.segments["segment"].tolist() == ["False"]
+    assert "denominator is worth only" in " ".join(analysis.summary().split())
+
+
+@pytest.mark.parametrize("source", [pd.DataFrame, duckdb.from_df])
+def test_a_segment_without_a_past_goes_unadjusted(users, source):
+    users["before"] = users["before"].where(users["device"] != "app")
+    segments = analysed(source(users), by="device", covariates="before").segments
+    alone = analysed(users[users["device"] == "app"]).effects
+    assert segments.query("segment == 'app'")["tau"].tolist() == pytest.approx(alone["tau"], 0.02)
+
+
+def test_ranges_are_listed_by_size(users):
+    users["band"] = pd.cut(users["before"] * 10, [0, 5, 20, 1000])
+    listed = analysed(users, by="band").segments["segment"][:3]
+    assert listed.tolist() == ["(0, 5]", "(5, 20]", "(20, 1000]"]
+
+
+def test_a_filter_on_the_outcome_warns_and_one_on_the_arm_does_not(users):
+    assert "filtered_units" in codes(analysed(users, where={"orders": [2, 3, 4, 5]}))
+    planned = dict.fromkeys(["control", "b", "c"], 1)
+    assert codes(analysed(users, where={"arm": ["control", "b"]}, planned_split=planned)) == []
+
+
+def test_rows_as_a_denominator_counts_those_with_a_numerator(rng):
+    user = rng.integers(1000, size=6000)
+    events = pd.DataFrame({"user": user, "arm": user % 2, "y": rng.lognormal(size=6000)})
+    events["y"] = events["y"].where(rng.random(6000) < 0.2)
+    analysis = analysed(events, "y/rows", unit="user", methods="mean")
+    assert analysis.to_pandas()["tau"][0] == pytest.approx(events.groupby("arm").y.mean().diff()[1])
+    assert analysis.to_dict()["rows"][0]["used"] == events["y"].count()
+
+
+@pytest.mark.parametrize("rise", [0, 1])
+def test_a_fixed_price_is_refused_as_such(users, rise):
+    users["revenue"] = users["orders"] * (9.99 + rise * (users["arm"] != "control"))
+    with pytest.raises(pt.PartreatError, match="fixed price"):
+        analysed(users, "revenue/orders")

@@ -74,6 +74,8 @@ class CovariateSummaries:
     def _add_number(self, adjustment: Adjustment, name: str, job: Job) -> None:
         whole = self._numbers[job._replace(strata=())]
         rows, missing = sum(arm.rows for arm in whole), sum(arm.missing for arm in whole)
+        if job.segment is not None and missing == rows:
+            return
         require_values(name, rows, missing, sum(arm.infinite for arm in whole))
         parts, gaps = _samples(self._numbers[job]), []
         if missing:

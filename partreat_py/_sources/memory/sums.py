@@ -77,10 +77,14 @@ class MemorySums:
         metric, frame = selection.metric, self.frame
         members = [self._repeated(self._members_of(arm)) for arm in selection.each_arm()]
         at = np.concatenate(members)
+        covariates = [self._covariate(covariate, at) for covariate in metric.covariates]
+        if selection.segment is not None:
+            # A segment such as new users has no past, and goes unadjusted.
+            covariates = [own for own in covariates if not np.isnan(own.values).all()]
         return at, Rows(
             frame[metric.column][at],
             members[0].size,
-            tuple(self._covariate(covariate, at) for covariate in metric.covariates),
+            tuple(covariates),
             self._ids(self.roles.cluster, at),
             self._ids(self.roles.strata, at),
             None if metric.denominator is None else frame[metric.denominator][at],

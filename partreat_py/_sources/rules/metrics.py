@@ -47,10 +47,14 @@ def add_metrics(
 def _add_derived(sieve: Sieve, column: str, parts: list[str]) -> list[str]:
     """Copy a metric's parts, so that each is missing wherever the other is."""
     frame, names = sieve.frame, [column, f"{column}_denominator"][: len(parts)]
+    rows = "rows"
+    if parts[1:] == ["rows"] and parts[0] != "rows":
+        # A row without the numerator is left out of the denominator too.
+        rows = parts[1] = f"{parts[0]}_count"
     is_whole = ~lacks_any(frame, parts)
     columns = {n: frame.only_where(is_whole, frame[p]) for n, p in zip(names, parts, strict=True)}
     if sieve.request.unit is not None:
-        columns[f"{column}_count"] = frame.flag(is_whole) * frame["rows"]
+        columns[f"{column}_count"] = frame.flag(is_whole) * frame[rows]
     sieve.frame = frame.assign(**columns)
     return names
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -135,7 +136,13 @@ def add_segments(sieve: Sieve, column: str, name: str) -> list[str]:
             f"Column {name!r} has more than {MOST_SEGMENTS} different values, too many for "
             "segments. Group them into fewer first."
         )
-    order = in_order(labels)
+    order = sorted(in_order(labels), key=_lower_end)
     codes = [(cell, order.index(label)) for cell, label in zip(cells, labels, strict=True) if label]
     sieve.frame = frame.with_codes(column, name, codes)
     return order
+
+
+def _lower_end(label: str) -> float:
+    """Place a number, or a range such as "(5, 20]" or "18-24", by size; any other text last."""
+    start = re.match(r"[(\[]?(-inf|-?\d+(\.\d+)?)", label)
+    return float(start[1]) if start else math.inf
