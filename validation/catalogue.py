@@ -15,6 +15,7 @@ from validation.studies import (
     intervals,
     looks,
     paper_tables,
+    planning,
 )
 from validation.tables import Result, Table
 
@@ -44,7 +45,7 @@ STUDIES = _named(
     intervals.calibration,
     intervals.two_part,
     intervals.model_test,
-    intervals.planned_power,
+    planning.planned_power,
     headline.compression,
     headline.headline,
 )

@@ -40,7 +40,7 @@ _CLAIMS = (
     ("and cover 93% with 40 clusters", "designs", "(none|a ratio.*): (tail|eif)", "designs"),
     ("Covariates cost `tail` at most 3% of variance", "adjustment", ".*: variance.*", "designs"),
     ("50 looks raise at most 5% false alarms", "sequential", ".*alarms", "designs"),
-    ("A plan for 80% power delivers it", "planned_power", ".*", "intervals"),
+    ("A plan for 80% power delivers 76% to 84%", "planned_power", ".*", "planning"),
     (
         "`eif`, `waq` and `spline` cover 93.5% to 96.5% if their model holds",
         "calibration",

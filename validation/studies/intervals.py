@@ -1,12 +1,9 @@
-"""Whether standard errors, intervals, the model test and planned power are what they claim."""
+"""Whether standard errors, intervals and the model test are what they claim."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from partreat_py import power
-from partreat_py._base.types import Floats
 from validation.populations import (
     DISTRIBUTIONS,
     Source,
@@ -97,38 +94,4 @@ def model_test(run: Run) -> Iterator[Table]:
         ).values()
         rejected = share_of(draws.model_pvalue < 0.05).within(*target)
         table.rows.append([name, model, "true" if target == size else "false", rejected])
-    yield table
-
-
-def planned_power(run: Run) -> Iterator[Table]:
-    """Plan for 80% power from one baseline, then run experiments of that size."""
-    samples, rng = run.samples(2000), np.random.default_rng(0)
-    table = Table(
-        f"{samples:,} samples each, planned from a baseline of 50,000.",
-        ["data", "model", "effect", "planned n", "n for the mean", "power found"],
-    )
-    cases: list[tuple[str, Source, str, float]] = [
-        ("t(3)", DISTRIBUTIONS["t(3)"], "additive", 0.1),
-        ("lognormal", _LOGNORMAL, "additive", 0.05),
-        ("lognormal", _LOGNORMAL, "multiplicative", 0.15),
-        ("RAND spending", drawn_from(rand_spending()), "two_part", 20),
-        ("lognormal", _LOGNORMAL, "tail", 0.15),
-        ("RAND spending", drawn_from(rand_spending()), "tail", 20),
-    ]
-    for name, source, model, effect in cases:
-        baseline = source(rng, 50_000)
-        options: Any = {"method" if model == "tail" else "model": model}
-        plan = power(baseline, effect=effect, power=0.8, **options)
-        move: Any = (effect, 1) if model == "additive" else (0, 1 + effect / baseline.mean())
-
-        def treated(
-            rng: np.random.Generator, n: int, of: Source = source, by: Any = move
-        ) -> Floats:
-            return np.asarray(by[0] + by[1] * of(rng, n))
-
-        draw = _pair(source, treated, plan.n)
-        [draws] = run.simulate(f"power {name}", draw, {"": using(**options)}, samples).values()
-        found = share_of(np.abs(draws.tau) > 1.96 * draws.se).within(0.76, 0.84)
-        sizes = f"{plan.n:,}", f"{plan.difference_in_means.n:,}"
-        table.rows.append([name, model, f"{effect:g}", *sizes, found])
     yield table
