@@ -29,7 +29,7 @@ def _needing_rows(metric: Metric, dataset: Dataset, ladder: Ladder) -> list[str]
 
 
 def left_to_memory(dataset: Dataset, ladder: Ladder) -> Iterator[Diagnostic]:
-    """Say once which of these some outcome goes without."""
+    """Say once which default methods an engine cannot run for some outcome."""
     methods = (m for metric in dataset.metrics for m in _needing_rows(metric, dataset, ladder))
     for method in dict.fromkeys(methods):
         yield Diagnostic(
@@ -60,7 +60,7 @@ def recipes_for(
 def climb(
     experiment: Experiment | PartreatError, recipes: Mapping[str, Recipe]
 ) -> tuple[dict[str, Rung], dict[str, str]]:
-    """Return the estimate of each method that has one, and why each other method has none."""
+    """Return, by the recipes' keys, each estimate that exists and why each other does not."""
     try:
         if isinstance(experiment, PartreatError):
             raise experiment

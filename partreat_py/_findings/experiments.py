@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.progress import each
+from partreat_py._base.threads import each
 from partreat_py._design.terms import Term, Units
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.outlier import dominant_value

@@ -9,7 +9,7 @@ from typing import Any
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.progress import each
+from partreat_py._base.threads import each
 from partreat_py._findings.balance import rows_per_cluster, segment_shares
 from partreat_py._findings.compare import climb, failure_notes, left_to_memory, recipes_for
 from partreat_py._findings.corrections import corrected_breakdowns, corrected_contrasts

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 from partreat_py._base.diagnostic import Diagnostic
@@ -16,12 +17,12 @@ from partreat_py._sources.request import Request
 
 @dataclass(frozen=True, eq=False)
 class Rung:
-    """One method's estimate. `adjusted` is its p-value corrected for the other contrasts."""
+    """One method's estimate. `adjusted` is its p-value, once corrected for the other contrasts."""
 
     estimate: Estimate
     fit: Fit
     model: EffectModel
-    adjusted: float = 1.0
+    adjusted: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +80,8 @@ class Breakdown:
     segments: dict[str, Rung]
     unestimated: dict[str, str]
     pvalue: float | None
-    adjusted: float | None
     compares_lifts: bool
+    adjusted: float | None = None
 
     def diagnostics(self) -> list[Diagnostic]:
         """Name the segments that have no estimate, and those whose estimate is in doubt."""
@@ -119,3 +120,11 @@ class Findings:
     @property
     def is_adjusted(self) -> bool:
         return len(self.contrasts) > 1 and self.correction != "none"
+
+    @property
+    def segment_estimates(self) -> int:
+        return sum(len(breakdown.segments) for breakdown in self.breakdowns)
+
+    @property
+    def are_segments_adjusted(self) -> bool:
+        return self.segment_estimates > 1 and self.correction != "none"

@@ -71,6 +71,6 @@ def _recipe(method: str, model: str | Model, exact: bool) -> Recipe:
     if estimator.own_model is None and not estimator.is_least_squares:
         return make_recipe(method=method, model=model, exact=exact)
     # The tail method's own model goes by its name.
-    if model != _DEFAULT_ANSWER:
+    if model != "tail":
         make_recipe(model=model)  # A misspelt model is an error even where no method takes it.
     return make_recipe(method=method, exact=exact)

@@ -79,7 +79,7 @@ def break_down(
     compares_lifts = len(lifts) == len(rungs) and bool(lift_of(contrast.answer.estimate, rule))
     effects: Sequence[Effect] = lifts if compares_lifts else [r.estimate for r in rungs.values()]
     pvalue = _pvalue_of_equality(effects, rule) if len(effects) > 1 else None
-    return Breakdown(contrast, segments.name, rungs, unestimated, pvalue, pvalue, compares_lifts)
+    return Breakdown(contrast, segments.name, rungs, unestimated, pvalue, compares_lifts)
 
 
 def _only(n_control: int, n_treated: int) -> str:

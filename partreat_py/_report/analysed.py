@@ -73,10 +73,9 @@ def _corrections(findings: Findings) -> list[str]:
             f"Adjusted p-values allow for {len(findings.contrasts)} comparisons "
             f"({findings.correction}); the intervals do not."
         )
-    n_estimates = sum(len(breakdown.segments) for breakdown in findings.breakdowns)
-    if n_estimates > 1 and findings.correction != "none":
+    if findings.are_segments_adjusted:
         sentences.append(
-            f"The p-values of the {n_estimates:,} estimates in segments are adjusted among "
-            f"themselves ({findings.correction})."
+            f"The p-values of the {findings.segment_estimates:,} estimates in segments are "
+            f"adjusted among themselves ({findings.correction})."
         )
     return sentences

@@ -10,13 +10,12 @@ from partreat_py._base.display import Display
 from partreat_py._base.text import counted, pvalue_cell
 from partreat_py._findings.findings import Breakdown, Findings
 from partreat_py._report.answer import no_lift_sentences, score_cells, score_columns
-from partreat_py._report.notes import naming_numerator
+from partreat_py._report.notes import MOST_NOTES, naming_numerator
 from partreat_py._report.scale import Scale
 from partreat_py._report.wording import MOST_UNFOLDED, joined, named_contrasts
 
 # Of many breakdowns that differ, only the clearest few are laid out at once.
 _MOST_LEADING = 3
-_MOST_NOTES = 4
 
 
 def differs(breakdown: Breakdown, findings: Findings) -> bool:
@@ -78,14 +77,12 @@ def verdict(breakdown: Breakdown, findings: Findings) -> str:
 def segments_table(breakdown: Breakdown, findings: Findings) -> Display:
     """List the answer in each segment, and say whether the segments differ."""
     rule, scale = findings.rule, Scale.of(breakdown.contrast)
-    n_estimates = sum(len(own.segments) for own in findings.breakdowns)
-    is_adjusted = n_estimates > 1 and findings.correction != "none"
     rows = []
     for label, rung in breakdown.segments.items():
         size = rung.estimate.n_control + rung.estimate.n_treated
         rows.append([label, f"{size:,}", *score_cells(rung, scale, rule)])
     if rows:
-        rows.insert(0, [breakdown.by, "n", *score_columns(rule, is_adjusted)])
+        rows.insert(0, [breakdown.by, "n", *score_columns(rule, findings.are_segments_adjusted)])
     sentences = [verdict(breakdown, findings)]
     sentences += no_lift_sentences(list(breakdown.segments.items()), rule)
     return Display(title_of(breakdown), rows, sentences)
@@ -94,7 +91,7 @@ def segments_table(breakdown: Breakdown, findings: Findings) -> Display:
 def segment_notes(breakdown: Breakdown, findings: Findings) -> list[Diagnostic]:
     """Return a breakdown's own notes; if there are many, each kind once."""
     notes = _each_note(breakdown, findings)
-    return notes if len(notes) <= _MOST_NOTES else folded_notes([breakdown], findings)
+    return notes if len(notes) <= MOST_NOTES else folded_notes([breakdown], findings)
 
 
 def _each_note(breakdown: Breakdown, findings: Findings) -> list[Diagnostic]:

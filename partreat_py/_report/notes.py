@@ -14,7 +14,7 @@ _ROUTINE = "model_choice", "ties", "duration"
 # Notes that speak of the units' own values, which for a ratio are those of its numerator.
 _ON_VALUES = "outlier", "few_events", "model_fit"
 # The short form keeps one note of each kind once there are more than this.
-_MOST_NOTES = 4
+MOST_NOTES = 4
 
 
 def _is_routine(note: Diagnostic) -> bool:
@@ -124,7 +124,7 @@ def short_notes(findings: Findings) -> tuple[list[Diagnostic], int]:
     It keeps every warning, all notes on the rows, and at least one note of every other kind.
     """
     on_answers = _gathered(findings, _on_the_answer)
-    is_crowded = sum(not note.severe for note in on_answers) > _MOST_NOTES
+    is_crowded = sum(not note.severe for note in on_answers) > MOST_NOTES
     kept: list[Diagnostic] = []
     for note in on_answers:
         is_repeat = any(note.code == earlier.code for earlier in kept)

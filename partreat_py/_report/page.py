@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 from partreat_py._base.display import for_notebook, tag
 from partreat_py._base.text import interval_heading
 from partreat_py._findings.findings import Breakdown, Contrast, Findings
+from partreat_py._fitting.result import lift_of
 from partreat_py._report import breakdowns, notes
 from partreat_py._report.analysed import analysed
 from partreat_py._report.answer import answer_sentence, scorecard
 from partreat_py._report.document import figure_html, notes_html, whole_page
 from partreat_py._report.rungs import parameters, rungs_table
-from partreat_py._report.wording import MOST_UNFOLDED, joined, numerator_of
+from partreat_py._report.wording import MOST_UNFOLDED, joined, named_contrasts, numerator_of
 
 if TYPE_CHECKING:
     from partreat_py._report.pictures import Pictures
@@ -53,6 +54,9 @@ def _body(findings: Findings, pictures: Pictures | None) -> list[str]:
         what = "Lift" if pictures.has_lifts else "Effect"
         control, kind = findings.contrasts[0].control, interval_heading(findings.rule)
         title = f"{what} against {control}, with its {kind}"
+        undrawn = [c for c in findings.contrasts if not lift_of(c.answer.estimate, findings.rule)]
+        if pictures.has_lifts and undrawn:
+            title += f"; not drawn, for want of a lift: {named_contrasts(undrawn, findings)}"
         keys = [("treated", "clear"), ("control", "not clear")] if is_folded else []
         parts.append(_forest(figure_html(pictures.forest(), title, *keys)))
     if findings.breakdowns:

@@ -205,3 +205,11 @@ def test_labels_of_segments_stay_text(frame):
     figure.canvas.draw()
     assert label in [text.get_text() for text in figure.axes[-1].texts]
     plt.close(figure)
+
+
+def test_the_forest_names_the_outcomes_that_it_cannot_draw(rng, tmp_path):
+    data = {"arm": np.arange(600) % 2, "spend": rng.gamma(4, size=600)}
+    data["loss"] = rng.normal(-1, size=600)
+    pt.analyze(data, outcome=["spend", "loss"], arm="arm").to_html(tmp_path / "report.html")
+    page = unescape((tmp_path / "report.html").read_text("utf-8"))
+    assert "for want of a lift: 'loss'" in page

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.progress import each
+from partreat_py._base.memo import Memo
+from partreat_py._base.threads import each
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.checks import checked_rows, in_whole_strata
 from partreat_py._design.rows import Covariate, Rows
@@ -33,8 +35,8 @@ class MemorySums:
     _arms: dict[Selection, Arm] = field(default_factory=dict)
     _members: dict[tuple[int, tuple[str, int] | None], Indices] = field(default_factory=dict)
     # Metrics that have every row of a pair of arms share its places, covariates and design.
-    _shared: dict[object, tuple[Indices, Rows]] = field(default_factory=dict)
-    _groups: dict[tuple[str, ...], Indices] = field(default_factory=dict)
+    _shared: Memo = field(default_factory=Memo)
+    _groups: Memo = field(default_factory=Memo)
 
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         for selection in selections:
@@ -50,24 +52,31 @@ class MemorySums:
         return
 
     def pair(self, selection: Selection) -> Pair:
+        control, treated = self._outcomes(selection)
+        if not self.roles.needs_units(selection.metric):
+            return Pair(control, treated)
+        metric, frame = selection.metric, self.frame
+        if not any(self._arms[arm].missing for arm in selection.each_arm()):
+            key = selection.arms, selection.segment, metric.covariates
+            at, rows, notes = self._shared.get(key, (), lambda: self._whole(selection))
+            if not notes:
+                denominator = None if metric.denominator is None else frame[metric.denominator][at]
+                rows = replace(rows, outcome=frame[metric.column][at], denominator=denominator)
+                return Pair(control, treated, rows)
+        arms, rows, notes = in_whole_strata((control, treated), checked_rows(self.rows(selection)))
+        return Pair(*arms, rows, notes)
+
+    def _whole(self, selection: Selection) -> tuple[Indices, Rows, tuple[Diagnostic, ...]]:
+        """Return the places and rows of two arms without gaps, and notes if strata lost any."""
+        at, rows = self._places_and_rows(selection)
+        _, rows, notes = in_whole_strata(self._outcomes(selection), checked_rows(rows))
+        return at, rows, notes
+
+    def _outcomes(self, selection: Selection) -> tuple[Outcomes, Outcomes]:
         control, treated = (self._arms[arm].outcomes for arm in selection.each_arm())
         assert control is not None
         assert treated is not None
-        if not self.roles.needs_units(selection.metric):
-            return Pair(control, treated)
-        metric = selection.metric
-        has_gaps = any(self._arms[arm].missing for arm in selection.each_arm())
-        key = selection.arms, selection.segment, metric.covariates
-        if key in self._shared and not has_gaps:
-            at, rows = self._shared[key]
-            denominator = None if metric.denominator is None else self.frame[metric.denominator][at]
-            rows = replace(rows, outcome=self.frame[metric.column][at], denominator=denominator)
-            return Pair(control, treated, rows)
-        at, rows = self._places_and_rows(selection)
-        arms, rows, notes = in_whole_strata((control, treated), checked_rows(rows))
-        if rows.outcome.size == at.size:
-            self._shared[key] = at, rows
-        return Pair(*arms, rows, notes)
+        return control, treated
 
     def rows(self, selection: Selection) -> Rows:
         """Return a row per unit of the selection, gaps and all. Its first arm is the control."""
@@ -140,9 +149,7 @@ class MemorySums:
     def _ids(self, keys: tuple[str, ...], at: Indices) -> Indices | None:
         if not keys:
             return None
-        if keys not in self._groups:
-            self._groups[keys] = self.frame.groups(keys)
-        return self._groups[keys][at]
+        return self._groups.get(keys, (), lambda: self.frame.groups(keys))[at]
 
 
 def _counted_arm(values: Floats, counts: Floats) -> Arm:

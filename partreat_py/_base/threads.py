@@ -17,7 +17,7 @@ _MOST_THREADS = 8
 def each(
     task: Callable[[Item], Result], items: Sequence[Item], rows: int, label: str
 ) -> list[Result]:
-    """Do a task for each item, side by side if it goes through many `rows`."""
+    """Do a thread-safe task for each item, side by side if it goes through many `rows`."""
     threads = min(len(items), os.cpu_count() or 1, _MOST_THREADS)
     if threads < 2 or rows < _ROWS_FOR_THREADS:
         return _with_bar(map(task, items), len(items), label)
