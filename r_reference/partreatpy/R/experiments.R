@@ -3,13 +3,13 @@
 # Call a Python function, and keep the request, since some methods must ask again.
 result_of <- function(name, arguments, class, units = NULL) {
   fields <- call_python(name, arguments)
-  text <- fields[["text"]]
-  if (length(units) > 0) {
-    text <- paste(c(text, sprintf("The unit of %s is %s.", names(units), units)), collapse = "\n")
+  with_units <- function(text) {
+    if (!is.null(text)) paste(c(text, sprintf("The unit of %s is %s.", names(units), units)), collapse = "\n")
   }
   structure(
-    fields[names(fields) != "text"],
-    text = text, request = list(name = name, arguments = arguments),
+    fields[!names(fields) %in% c("text", "long_text")],
+    text = with_units(fields[["text"]]), long_text = with_units(fields[["long_text"]]),
+    request = list(name = name, arguments = arguments),
     class = c(class, "partreat_result")
   )
 }

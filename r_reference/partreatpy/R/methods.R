@@ -1,7 +1,8 @@
 # R's usual methods for the results. Every number comes from Python.
 
-print.partreat_result <- function(x, ...) {
-  cat(attr(x, "text"), "\n", sep = "")
+print.partreat_result <- function(x, details = FALSE, ...) {
+  is_long <- flag(details, "details") && !is.null(attr(x, "long_text"))
+  cat(attr(x, if (is_long) "long_text" else "text"), "\n", sep = "")
   invisible(x)
 }
 

@@ -17,13 +17,14 @@
 \method{confint}{partreat_effects}(object, parm, level = NULL, ...)
 \method{vcov}{partreat_effects}(object, ...)
 \method{summary}{partreat_effects}(object, ...)
-\method{print}{partreat_result}(x, ...)
+\method{print}{partreat_result}(x, details = FALSE, ...)
 }
 \arguments{
   \item{object, x}{A result.}
   \item{parm}{The names or positions of the effects; by default all. An analysis names each effect
     \code{outcome:arm}.}
   \item{level}{The confidence level; by default the result's own.}
+  \item{details}{Whether an analysis prints every comparison's estimates, notes and segments.}
   \item{...}{Not used.}
 }
 \details{

@@ -1,6 +1,7 @@
 """The Python side of the R package: unpack R's values, call a public function, pack its result."""
 
 import dataclasses
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -15,7 +16,10 @@ _R_SPELLINGS = {
     "=False": " = FALSE",
     "numpy.sort(": "sort(",
     "pandas.melt": "stack",
+    "Pass a dictionary, by name": "Pass a named list",
+    "missing='inf' and missing='-inf'": "missing = c('inf', '-inf')",
 }
+_AGGREGATE = re.compile(r"aggregate=\{(.+?): ('\w+')\}")
 _INTEGER64_NA = -(2**63)
 
 
@@ -45,10 +49,23 @@ def _value(name: str, given: dict[str, Any]) -> Any:
     if isinstance(result, Mapping | np.ndarray | float):
         return _packed(result)
     if level is None:
-        return _packed(_fields(result)) | {"text": repr(result)}
+        return _packed(_fields(result)) | _texts(result)
     fields = _fields(result, level)
     interval = f"{100 * level:g}% interval: {fields['ci_low']:.4g} to {fields['ci_high']:.4g}."
     return _packed(fields) | {"text": f"{result!r}\n{interval}"}
+
+
+def _texts(result: Any) -> dict[str, str]:
+    """Return what `print` shows, and for an analysis also its long form."""
+    from partreat_py._report.terminal import Voice, as_text
+
+    if not isinstance(result, partreat_py.Analysis):
+        return {"text": repr(result)}
+    voice = Voice(_in_r, "print(x, details = TRUE)")
+    return {
+        "text": as_text(result._findings, voice, details=False),
+        "long_text": as_text(result._findings, voice, details=True),
+    }
 
 
 def _columns_to_read(header: list[str], **options: Any) -> dict[str, Any]:
@@ -90,7 +107,7 @@ def _in_r(message: object) -> str:
     text = str(message)
     for python, r in _R_SPELLINGS.items():
         text = text.replace(python, r)
-    return text
+    return _AGGREGATE.sub(r"aggregate = list(\1 = \2)", text)
 
 
 def _unpacked(value: Any) -> Any:
@@ -140,7 +157,8 @@ def _fields(result: Any, *level: float) -> dict[str, Any]:
     if not hasattr(result, "to_dict"):
         return dataclasses.asdict(result)
     fields: dict[str, Any] = result.to_dict(*level)
-    fields["diagnostics"] = _table_of_rows(fields["diagnostics"], "code", "message", "severe")
+    notes = [note | {"message": _in_r(note["message"])} for note in fields["diagnostics"]]
+    fields["diagnostics"] = _table_of_rows(notes, "code", "message", "severe")
     if "recommendations" in fields:
         fields["recommendations"] = _table_of_rows(fields["recommendations"])
     if hasattr(result, "to_pandas"):

@@ -55,3 +55,17 @@ for (shown in list(list(less, difference), list(single, interval()), list(curve,
 plot(several)
 near(par("mfrow"), c(1, 1))
 invisible(dev.off())
+
+# Advice is in R's syntax, and can be followed.
+printed <- function(call) paste(trimws(capture.output(call)), collapse = " ")
+stopifnot(grepl("Use print(x, details = TRUE)", printed(several), fixed = TRUE))
+stopifnot(!grepl("x: c against a", printed(several)), grepl("x: c against a", printed(print(several, details = TRUE))))
+near(printed(print(single, details = TRUE)), printed(single))
+fails(analyze(replace(y, 1, Inf) ~ z), "missing = c('inf', '-inf')")
+near(nobs(means(replace(y, 1:2, c(Inf, -Inf)) ~ z, missing = c("inf", "-inf"))), 398)
+events <- data.frame(id = seq_along(y), y, z)[rep(1:400, 1 + 1:400 %% 3), ]
+repeated <- means(y ~ z, events, unit = "id")
+for (text in c(printed(repeated), printed(summary(repeated)))) {
+  stopifnot(grepl("aggregate = list('y' = 'max')", text, fixed = TRUE))
+}
+is_welch(y ~ z, events, unit = "id", aggregate = list("y" = "max"))
