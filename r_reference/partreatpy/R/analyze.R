@@ -38,7 +38,13 @@ table_result <- function(name, class, columns, control, options) {
 }
 
 table_options <- function(options, data, arm) {
-  options <- renamed(options, c(method = "methods"))
+  options <- renamed(options, c(method = "methods", clusters = "cluster"))
+  for (name in c("covariates", "cluster", "strata", "unit", "count", "by")) {
+    given <- unlist(options[[name]])
+    if (length(given) > 0 && !is.character(given) && !is.factor(given)) {
+      refuse(name, " takes names of columns, in quotes. Add any vector to the table first.")
+    }
+  }
   if (identical(options[["nan_policy"]], "raise")) {
     refuse("A table's rows without an outcome are always left out and counted. Leave out na.rm.")
   }
@@ -46,6 +52,11 @@ table_options <- function(options, data, arm) {
   # A named vector would lose its names on the way.
   for (name in c("planned_split", "aggregate", "where", "pool")) {
     if (!is.null(names(options[[name]]))) options[[name]] <- as.list(options[[name]])
+  }
+  for (name in c("planned_split", "aggregate", "where", "pool", "covariates")) {
+    entries <- if (is.list(options[[name]])) names(options[[name]])
+    if (!all(nzchar(entries))) refuse("Give each entry of ", name, " a name.")
+    refuse_repeats(entries, name)
   }
   for (name in names(options[["where"]])) {
     options[["where"]][[name]] <- as_labels(options[["where"]][[name]], column_named(data, name))

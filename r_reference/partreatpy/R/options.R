@@ -21,6 +21,14 @@ respelled <- function(value, spellings) {
   if (is.na(place)) value else spellings[[place]]
 }
 
+# Python would keep only the last value of a name.
+refuse_repeats <- function(names, owner) {
+  repeated <- names[duplicated(names)]
+  if (length(repeated) > 0) {
+    refuse(owner, " names '", repeated[1], "' twice. Name it once, and join several values with c().")
+  }
+}
+
 flag <- function(value, name) {
   if (!isTRUE(value) && !isFALSE(value)) refuse(name, " must be TRUE or FALSE.")
   value

@@ -39,6 +39,7 @@ call_python <- function(name, arguments) {
   if (is.null(names(arguments)) || !all(nzchar(names(arguments)))) {
     refuse("Name each argument that is passed through '...'.")
   }
+  refuse_repeats(names(arguments), "The call")
   answer <- bridge()$call(name, Map(to_python, arguments, names(arguments)))
   for (message in answer$warnings) {
     warning(warningCondition(message, class = "partreat_warning"))

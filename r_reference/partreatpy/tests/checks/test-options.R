@@ -52,3 +52,21 @@ stopifnot(abs(rates$n - power.prop.test(p1 = 0.1, p2 = 0.05, power = 0.8, sig.le
 # Quantile effects are differences of R's quantiles.
 u <- c(0.25, 0.5)
 near(quantile_effects(x, 2 * x, u)$effect, unname(quantile(x, u)))
+
+# No value is lost to a later one of the same name.
+users <- data.frame(y, x, z, site, id = seq_along(y))
+fails(analyze(y ~ z, users, where = list(site = "a", site = "b")), "where names 'site' twice")
+fails(analyze(y ~ z, users, where = list(site = "a", "b")), "Give each entry of where a name")
+fails(analyze(y ~ site, users, pool = c(ab = "a", ab = "b")), "pool names 'ab' twice")
+fails(analyze(y ~ z, users, covariates = list(y = "x", y = "site")), "covariates names 'y' twice")
+fails(analyze(y ~ z, users, strata = "site", strata = "id"), "names 'strata' twice")
+fails(estimate(control, treated, method = "mean", method = "tail"), "names 'method' twice")
+
+# Columns go by their names, and clusters is spelled as for estimate too.
+fails(analyze(y ~ z, users, cluster = ~id), "cluster takes names of columns")
+fails(analyze(y ~ z, users, covariates = ~x), "covariates takes names of columns")
+fails(analyze(y ~ z, users, cluster = users$id), "cluster takes names of columns")
+fails(analyze(y ~ z, users, where = z == 1), "Pass a named list")
+users$id <- rep(1:40, 10)
+totals <- aggregate(y ~ id + z, users, mean)
+near(c(vcov(means(y ~ z, users, clusters = "id"))), t.test(y ~ z, totals)$stderr^2)
