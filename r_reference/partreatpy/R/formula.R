@@ -37,7 +37,8 @@ formula_columns <- function(formula, data, covariates) {
   outcomes <- if (is_call(left, "cbind")) as.list(left)[-1] else list(left)
   # `spend ~ 1` has no arm, which suits a simulation.
   right <- if (!identical(formula[[3]], 1)) summands(formula[[3]])
-  for (term in c(unlist(lapply(outcomes, ratio_parts)), right)) {
+  parts <- lapply(outcomes, outcome_parts, data, environment(formula))
+  for (term in c(unlist(parts), right)) {
     data <- with_term(data, term, environment(formula))
   }
   more <- vapply(right[-1], term_name, "")
@@ -46,7 +47,7 @@ formula_columns <- function(formula, data, covariates) {
   }
   list(
     data = data,
-    outcome = unname(vapply(outcomes, outcome_name, "")),
+    outcome = unname(mapply(outcome_name, outcomes, parts)),
     arm = if (length(right) > 0) term_name(right[[1]]),
     covariates = if (length(more) > 0) more else covariates
   )
@@ -56,19 +57,45 @@ is_call <- function(term, names) is.call(term) && deparse1(term[[1]]) %in% names
 
 term_name <- function(term) if (is.name(term)) as.character(term) else deparse1(term)
 
-outcome_name <- function(term) {
-  if (is_ratio(term)) paste(term_name(term[[2]]), term_name(term[[3]]), sep = "/") else term_name(term)
-}
-
-# Two names with a slash are a ratio of sums, which Python computes from both columns.
-is_ratio <- function(term) is_call(term, "/") && is.name(term[[2]]) && is.name(term[[3]])
-
-ratio_parts <- function(term) {
-  if (!is_ratio(term)) {
+# The terms whose columns an outcome needs. Two columns with a slash are a ratio of sums, which
+# Python computes from both.
+outcome_parts <- function(term, data, enclosure) {
+  if (!divides_columns(term, data, enclosure)) {
     return(list(term))
   }
-  # `rows` counts a unit's rows, and is no column.
-  if (identical(term[[3]], quote(rows))) list(term[[2]]) else list(term[[2]], term[[3]])
+  if (!is_ratio(term)) {
+    refuse(
+      deparse1(term), " may mean a ratio of sums or the mean of each row's ratio. For the first, ",
+      "divide two columns by name, as in revenue / orders. For the second, wrap it in I()."
+    )
+  }
+  if (is_rows(term[[3]])) list(term[[2]]) else list(term[[2]], term[[3]])
+}
+
+outcome_name <- function(term, parts) {
+  if (identical(parts, list(term))) term_name(term) else paste(term_name(term[[2]]), term_name(term[[3]]), sep = "/")
+}
+
+is_ratio <- function(term) is_call(term, "/") && is.name(term[[2]]) && is.name(term[[3]])
+
+# `rows` counts a unit's rows, and is no column.
+is_rows <- function(term) identical(term, quote(rows))
+
+# Whether arithmetic outside any function divides a value per row by another.
+divides_columns <- function(term, data, enclosure) {
+  if (!is_call(term, c("(", "+", "-", "*", "/"))) {
+    return(FALSE)
+  }
+  operands <- as.list(term)[-1]
+  (is_call(term, "/") && !any(vapply(operands, is_constant, NA, data, enclosure))) ||
+    any(vapply(operands, divides_columns, NA, data, enclosure))
+}
+
+is_constant <- function(term, data, enclosure) {
+  if (is.character(data) || is_rows(term)) {
+    return(is.numeric(term))
+  }
+  length(with_term(data, term, enclosure)[[term_name(term)]]) == 1
 }
 
 summands <- function(term) {

@@ -27,7 +27,8 @@ analyze(data, outcome, arm, control = NULL, ..., covariates = NULL,
   The first term on the right of the formula is the arm, and any others are covariates. Terms may be
   expressions, but not interactions. \code{cbind(a, b)} gives several outcomes.
   \code{revenue / orders} is the ratio of the two sums, and \code{I(revenue / orders)} the mean of
-  each row's ratio.
+  each row's ratio. Other arithmetic that divides by a column, such as
+  \code{(revenue - refunds) / orders}, could mean either and is refused outside \code{I()}.
 
   A factor's first level gives way to one whose label has the word control, ctrl, placebo, baseline,
   holdout or untreated. If the labels leave doubt, as when only the first is called treatment or

@@ -38,3 +38,15 @@ near(control_of(c("", "old", "new")), "old")
 fails(control_of(c("treatment", "usual care")), "not plain which arm is the control")
 near(means(y ~ arm, data.frame(y, arm = factor(z + 1, 0:2, c("unused", "b", "a"))))$effects$control, "b")
 fails(analyze(y ~ site, users), "not plain which arm is the control")
+
+# A slash never turns from a ratio of sums into a mean of ratios unasked.
+users$orders <- 1 + seq_along(y) %% 7
+near(means(y / orders ~ z, users)$effects$tau, c(diff(rowsum(y, z) / rowsum(users$orders, z))))
+near(means(I(y / orders) ~ z, users)$effects$tau, unname(coef(lm(y / orders ~ z, users))["z"]))
+for (model in c((y / orders) ~ z, (y - x) / orders ~ z, 100 * y / orders ~ z, y / orders / 2 ~ z, users$y / users$orders ~ z)) {
+  fails(analyze(model, users), "may mean a ratio of sums")
+}
+cents <- 100
+for (model in c(y / cents ~ z, y / 100 ~ z, y / sd(y) ~ z, 1 / orders ~ z, log1p(y / orders) ~ z)) {
+  near(means(model, users)$effects$tau, unname(coef(lm(model, users))["z"]))
+}
