@@ -50,11 +50,9 @@ table_options <- function(options, data, arm) {
   }
   options[["nan_policy"]] <- NULL
   # A named vector would lose its names on the way.
-  for (name in c("planned_split", "aggregate", "where", "pool")) {
-    if (!is.null(names(options[[name]]))) options[[name]] <- as.list(options[[name]])
-  }
   for (name in c("planned_split", "aggregate", "where", "pool", "covariates")) {
-    entries <- if (is.list(options[[name]])) names(options[[name]])
+    entries <- names(options[[name]])
+    if (!is.null(entries)) options[[name]] <- as.list(options[[name]])
     if (!all(nzchar(entries))) refuse("Give each entry of ", name, " a name.")
     refuse_repeats(entries, name)
   }
@@ -88,6 +86,15 @@ needed_columns <- function(data, options) {
   is_named <- is.na(needs$rows)
   is_needed <- is_named | (vapply(data[needs$place], is_simple, NA) & sizes == sizes[is_named][1])
   needs <- needs[is_needed, ]
+  labelling <- folded(c(names(options[["where"]]), unlist(options[["by"]])))
+  for (name in names(data)[needs$place[needs$role == "covariate"]]) {
+    if (is_time(data[[name]]) && folded(name) %in% labelling) {
+      refuse(
+        "Column '", name, "' would be a number as a covariate, and a date in by or where. ",
+        "Make the covariate as.numeric(", name, ")."
+      )
+    }
+  }
   structure(data[needs$place], roles = needs$role, rows = needs$rows)
 }
 

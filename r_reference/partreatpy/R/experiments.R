@@ -17,6 +17,9 @@ result_of <- function(name, arguments, class, units = NULL) {
 two_arms <- function(name, class, control, treated, options, covariates = NULL, clusters, strata) {
   if (is_formula(control)) refuse(name, " compares two vectors. For a formula, use analyze.")
   arms <- list(control = control, treated = treated)
+  if (inherits(control, "difftime") != inherits(treated, "difftime")) {
+    refuse("One arm is a duration, but the other has no unit. Give both as numbers or as durations.")
+  }
   sizes <- vapply(arms, function(x) if (is.data.frame(x)) nrow(x) else length(x), 0)
   design <- list(
     covariates = pair(covariates, "covariates", sizes, covariate_frame),

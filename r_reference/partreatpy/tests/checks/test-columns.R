@@ -55,3 +55,14 @@ long <- data.frame(y = rlnorm(120000), z = 0:1, page = c("a", "b", "c"), user_id
 stopifnot("repeated_units" %in% means(long, "y", "z")$diagnostics$code)
 is_welch(wider, "revenue", "z")
 fails(analyze(wider, "revenu", "z"), "'revenue'")
+
+# A date is not both a number and a label, and a duration is not compared with a bare number.
+dated <- data.frame(y, x, z, w = rev(y), day = as.Date("2020-01-01") + seq_along(y) %% 3)
+fails(analyze(y ~ z + day, dated, by = "day"), "as.numeric(day)")
+fails(analyze(y ~ z + day, dated, where = list(day = dated$day[1:2])), "as.numeric(day)")
+near(means(y ~ z + as.numeric(day), dated, by = "day")$segments$segment, format(sort(unique(dated$day))))
+fails(estimate(as.difftime(y, units = "mins"), y), "the other has no unit")
+
+# A named vector gives each outcome its own covariate.
+slopes <- c(coef(lm(y ~ z + x, dated))[["z"]], coef(lm(w ~ z + day, dated))[["z"]])
+near(means(cbind(y, w) ~ z, dated, covariates = c(y = "x", w = "day"))$effects$tau, slopes)
