@@ -31,7 +31,7 @@ analyze(data, outcome, arm, control = NULL, ..., covariates = NULL,
   \code{(revenue - refunds) / orders}, could mean either and is refused outside \code{I()}.
 
   A factor's first level gives way to one whose label has the word control, ctrl, placebo, baseline,
-  holdout or untreated. If the labels leave doubt, as when only the first is called treatment or
+  holdout or untreated, and a message says so. If the labels leave doubt, as when only the first is called treatment or
   test, you are asked to name the control.
 }
 \value{

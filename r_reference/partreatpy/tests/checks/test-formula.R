@@ -50,3 +50,10 @@ cents <- 100
 for (model in c(y / cents ~ z, y / 100 ~ z, y / sd(y) ~ z, 1 / orders ~ z, log1p(y / orders) ~ z)) {
   near(means(model, users)$effects$tau, unname(coef(lm(model, users))["z"]))
 }
+
+# The control is among the arms that a filter keeps, and a choice by its label is announced.
+near(control_of(c("a", "b", "c"), where = list(arm = c("c", "b"))), "b")
+near(control_of(c("a", "b", "c", "d"), where = list(arm = c("b", "c", "d")), pool = list(bc = c("b", "c"))), "bc")
+announced <- function(levels) tryCatch(control_of(levels), message = conditionMessage)
+stopifnot(startsWith(announced(c("usual", "pest control")), "'pest control' is taken as the control"))
+near(announced(c("placebo", "drug")), "placebo")
