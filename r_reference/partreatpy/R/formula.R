@@ -41,13 +41,21 @@ formula_columns <- function(formula, data, covariates) {
   for (term in c(unlist(parts), right)) {
     data <- with_term(data, term, environment(formula))
   }
+  outcome <- unname(mapply(outcome_name, outcomes, parts))
+  # As in lm, cbind(a = y) names an outcome. A ratio or a file's column is found by its own name.
+  for (k in which(nzchar(names(outcomes)) & names(outcomes) != outcome & outcome %in% names(data))) {
+    name <- names(outcomes)[k]
+    if (name %in% names(data)) refuse("There is already a column '", name, "'. Give the outcome another name.")
+    data[[name]] <- data[[outcome[k]]]
+    outcome[k] <- name
+  }
   more <- vapply(right[-1], term_name, "")
   if (length(more) > 0 && !is.null(covariates)) {
     refuse("Name the covariates either in the formula or in covariates, not in both.")
   }
   list(
     data = data,
-    outcome = unname(mapply(outcome_name, outcomes, parts)),
+    outcome = outcome,
     arm = if (length(right) > 0) term_name(right[[1]]),
     covariates = if (length(more) > 0) more else covariates
   )

@@ -25,7 +25,8 @@ analyze(data, outcome, arm, control = NULL, ..., covariates = NULL,
 }
 \details{
   The first term on the right of the formula is the arm, and any others are covariates. Terms may be
-  expressions, but not interactions. \code{cbind(a, b)} gives several outcomes.
+  expressions, but not interactions. \code{cbind(a, b)} gives several outcomes, and
+  \code{cbind(a, size = log(b))} names one, unless it is a ratio of sums or comes from a file.
   \code{revenue / orders} is the ratio of the two sums, and \code{I(revenue / orders)} the mean of
   each row's ratio. Other arithmetic that divides by a column, such as
   \code{(revenue - refunds) / orders}, could mean either and is refused outside \code{I()}.

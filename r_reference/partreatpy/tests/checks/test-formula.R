@@ -57,3 +57,8 @@ near(control_of(c("a", "b", "c", "d"), where = list(arm = c("b", "c", "d")), poo
 announced <- function(levels) tryCatch(control_of(levels), message = conditionMessage)
 stopifnot(startsWith(announced(c("usual", "pest control")), "'pest control' is taken as the control"))
 near(announced(c("placebo", "drug")), "placebo")
+
+# cbind names outcomes as it does in lm.
+model <- cbind(size = log1p(y), x) ~ z
+near(coef(means(model, users)), setNames(coef(lm(model, users))["z", ], c("size:1", "x:1")))
+fails(analyze(cbind(x = y) ~ z, users), "already a column 'x'")
