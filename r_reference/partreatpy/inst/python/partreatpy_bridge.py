@@ -1,6 +1,7 @@
 """The Python side of the R package: unpack R's values, call a public function, pack its result."""
 
 import dataclasses
+import inspect
 import re
 import warnings
 from collections.abc import Mapping
@@ -30,7 +31,7 @@ def call(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
         warnings.simplefilter("always", partreat_py.PartreatWarning)
         try:
             answer["value"] = _value(name, _unpacked(arguments))
-        except (partreat_py.PartreatError, TypeError) as error:
+        except partreat_py.PartreatError as error:
             answer["error"] = _in_r(error)
     return answer | {"warnings": [_in_r(warning.message) for warning in caught]}
 
@@ -43,7 +44,12 @@ def _value(name: str, given: dict[str, Any]) -> Any:
         given["control"] = given.pop("control_label")
     # An estimate takes its level when it is read, not when it is made.
     level = given.pop("confidence_level", None) if name == "estimate" else None
-    result = getattr(partreat_py, name)(**given)
+    function = getattr(partreat_py, name)
+    try:
+        inspect.signature(function).bind(**given)
+    except TypeError as error:
+        raise partreat_py.PartreatError(f"{name}() {error}") from None
+    result = function(**given)
     if report is not None:
         result.to_html(report)
     if isinstance(result, Mapping | np.ndarray | float):

@@ -70,3 +70,10 @@ fails(analyze(y ~ z, users, where = z == 1), "Pass a named list")
 users$id <- rep(1:40, 10)
 totals <- aggregate(y ~ id + z, users, mean)
 near(c(vcov(means(y ~ z, users, clusters = "id"))), t.test(y ~ z, totals)$stderr^2)
+
+# An unknown option is the user's mistake, but a fault within Python is not passed off as one.
+fails(analyze(y ~ z, users, weights = 1), "unexpected keyword argument 'weights'")
+reticulate::py_run_string("import partreat_py; partreat_py.faulty = lambda value: len(value)")
+fault <- tryCatch(partreatpy:::call_python("faulty", list(value = 1)), error = identity)
+reticulate::py_run_string("del partreat_py.faulty")
+stopifnot(grepl("has no len", conditionMessage(fault)), !inherits(fault, "partreat_error"))
