@@ -202,14 +202,23 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
             strata=self.strata,
         )
         alpha, ratio = self._config["alpha"], self._config["ratio"]
-        sizes = [None] if parameter == "n_obs" else np.ravel(self.n_obs or past.n_units).tolist()
+        n_obs = past.n_units if self.n_obs is None else self.n_obs
+        sizes = [None] if parameter == "n_obs" else np.ravel(n_obs).tolist()
         wanted = None if parameter == "power" else self._config["power"]
         for (effect, lift), size in itertools.product(self._effects(past, parameter), sizes):
             n = size and round(size / (1 + ratio))
             question = Question.checked(
                 effect, n, wanted, alpha, self.alternative, ratio, lift, self.sequential
             )
-            plan = plan_power(past.outcomes, past.rows, question, self.method, self.model)
+            plan = plan_power(
+                past.outcomes,
+                past.rows,
+                question,
+                self.method,
+                self.model,
+                past.notes,
+                mean_has_model=True,
+            )
             yield _tea_tasting.metrics.mean.MeanPowerResult(
                 plan.power,
                 plan.effect,
@@ -222,12 +231,15 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         if parameter.endswith("effect_size"):
             return [(None, None)]
         if sum(own is not None for own in (self.effect_size, self.rel_effect_size, self.lift)) != 1:
-            raise PartreatError("Give the metric one of effect_size, rel_effect_size and lift.")
+            raise PartreatError(
+                "Give the metric just one of effect_size, rel_effect_size and lift."
+            )
         if self.lift is not None:
             return [(None, lift) for lift in np.ravel(self.lift)]
         if self.effect_size is not None:
             return [(effect, None) for effect in np.ravel(self.effect_size)]
-        return [(share * past.mean, None) for share in np.ravel(self.rel_effect_size or 0.0)]
+        shares = np.asarray(self.rel_effect_size, np.float64).ravel()
+        return [(effect, None) for effect in shares * past.mean]
 
 
 def _lift_and_ends(result: Estimate, rule: IntervalRule) -> tuple[float, float, float]:

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
+from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import whole_number
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import table_options
@@ -54,6 +56,10 @@ def _power(options: Namespace) -> None:
 
 
 def _simulate(options: Namespace) -> None:
+    if options.report and not Path(options.report).parent.is_dir():
+        raise PartreatError(
+            f"Cannot write {options.report!r}. Name a file in a folder that exists."
+        )
     simulation = simulate(
         options.file,
         lift=options.lift,

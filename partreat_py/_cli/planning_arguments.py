@@ -6,6 +6,11 @@ from typing import Any
 from partreat_py._estimators import METHODS
 
 
+def share(text: str) -> float:
+    """Read 0.05, or 5%."""
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 def add_planning(commands: Any) -> list[argparse.ArgumentParser]:
     """Add these subcommands with their own flags; return them for those shared with analyze."""
     power, simulate = (
@@ -54,7 +59,7 @@ def _add_simulation(command: argparse.ArgumentParser) -> None:
 def _add_experiment(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--effect", type=float, help="the average effect, in the outcome's units")
-    add("--lift", type=float, help="the effect as a share of the mean: 0.05 for 5%%")
+    add("--lift", type=share, help="the effect as a share of the mean: 0.05, or 5%%")
     add("--n", type=int, help="units or clusters per arm; with --ratio, in the control arm")
     add("--ratio", type=float, default=1.0, help="treated units per control unit (default: 1)")
     add(

@@ -77,6 +77,7 @@ def _units_for_same_power(rehearsal: Rehearsal, method: str) -> float | None:
     """Return ``(z_mean / z)^2`` on average over the shapes, or None if the powers do not tell.
 
     The effect in standard errors, z, is the critical value plus the normal quantile of the power.
+    A power near 100% counts as `_MOST_POWER`, which understates the gain.
     """
     powers = np.array(
         [
@@ -84,9 +85,9 @@ def _units_for_same_power(rehearsal: Rehearsal, method: str) -> float | None:
             for name in (MEAN, method)
         ]
     )
-    if not ((powers > _LEAST_POWER) & (powers < _MOST_POWER)).all():
+    if not ((powers > _LEAST_POWER).all() and (powers[0] < _MOST_POWER).all()):
         return None
-    plain, own = rehearsal.rule.critical() + ndtri(powers)
+    plain, own = rehearsal.rule.critical() + ndtri(np.minimum(powers, _MOST_POWER))
     return float(np.mean((plain / own) ** 2)) if (own > 0).all() else None
 
 
@@ -103,16 +104,24 @@ def recommended(rehearsal: Rehearsal) -> str | None:
         return None
     if usual is None:
         return best.method
-    is_better = best.gains and best.error_ratio.value < _WORTHWHILE * usual.error_ratio.value
+    is_sure = best.gains or best.method == MEAN
+    is_better = is_sure and best.error_ratio.value < _WORTHWHILE * usual.error_ratio.value
     return best.method if is_better else usual.method
 
 
 def recommendation(rehearsal: Rehearsal) -> str:
     """Return the advice, then a sentence on each other method."""
-    text, draws = _on_every_method(rehearsal), rehearsal.script.draws
-    if draws >= _ENOUGH_DRAWS:
-        return text
-    return f"{text} With only {draws} draws a fault can go unseen; take at least {_ENOUGH_DRAWS}."
+    sentences, script = [_on_every_method(rehearsal)], rehearsal.script
+    if script.draws < _ENOUGH_DRAWS:
+        caution = f"In {script.draws} draws a fault can go unseen; take {_ENOUGH_DRAWS} or more."
+        sentences.insert(0, caution)
+    is_default = script.effect is None and script.lift is None
+    if is_default and rehearsal.lift is not None and rehearsal.lift > 1:
+        sentences.append(
+            f"This is for a lift of {rehearsal.lift:+,.0%}, as the mean seldom detects less at "
+            "this size; pass the lift that you expect."
+        )
+    return " ".join(sentences)
 
 
 def _on_every_method(rehearsal: Rehearsal) -> str:
@@ -139,7 +148,7 @@ def _advice(chosen: Standing | None, rehearsal: Rehearsal) -> str:
     if chosen is None:
         return f"No method can be trusted in an experiment like this; try more {rehearsal.noun}."
     if chosen.method == MEAN:
-        return "Use the mean: it holds its level, and there is nothing to gain safely here."
+        return "Use the mean: it holds its level, and no other method tried gains safely."
     if not chosen.gains and chosen.error_ratio.value < _WORTHWHILE:
         return (
             f"The gain is unclear, and more draws would tell: {chosen.method} holds its level, and "
@@ -182,6 +191,8 @@ def _verdict(standing: Standing, rehearsal: Rehearsal) -> str:
     right = [repr(shape) for shape in rehearsal.shapes if shape not in standing.fails]
     if not right:
         return f"is right under no shape tried; {covers}"
+    if len(right) > len(standing.fails):
+        return f"fails under {_listed(list(map(repr, standing.fails)))}; {covers}"
     return f"is right only under {_listed(right)}; {covers}"
 
 

@@ -41,13 +41,15 @@ class Outlook(Protocol):
     fewest: int
     skewness: float
 
-    def spread(self, method: str, multiplies: bool, effect: float, n: int) -> float:
+    def spread(self, method: str, effect: float, n: int, *, multiplies: bool) -> float:
         """Return the standard error of `TAIL` or `MEAN`, times the root of the n control units."""
 
     def degrees(self, n: int) -> float:
         """Return the degrees of freedom of that error."""
 
-    def mock(self, multiplies: bool, effect: float, n: int, rng: np.random.Generator) -> Experiment:
+    def mock(
+        self, effect: float, n: int, rng: np.random.Generator, *, multiplies: bool
+    ) -> Experiment:
         """Draw such an experiment."""
 
 
@@ -61,6 +63,13 @@ def factor_of(effect: float, mean: float) -> float:
             "effect, or model='additive'."
         )
     return 1 + effect / mean
+
+
+def is_possible(outlook: Outlook, effect: float, *, multiplies: bool) -> bool:
+    """Tell whether a rate stays within its range, and a factor above zero."""
+    if outlook.is_rate:
+        return 0 <= outlook.mean + effect <= 1
+    return not multiplies or outlook.mean <= 0 or effect > -outlook.mean
 
 
 def _skewness(values: Floats, counts: Floats) -> float:
@@ -86,7 +95,7 @@ class IndependentOutlook:
         self.is_rate, self.fewest = is_rate(sample), 2
         self.skewness = _skewness(sample.values, sample.counts)
 
-    def _treated(self, multiplies: bool, effect: float) -> Sample:
+    def _treated(self, effect: float, *, multiplies: bool) -> Sample:
         if self.is_rate:
             rate = self.mean + effect
             return self.sample.with_counts(np.array([1 - rate, rate]) * self.sample.n)
@@ -94,13 +103,13 @@ class IndependentOutlook:
             return self.sample.scaled(factor_of(effect, self.mean))
         return self.sample.shifted(effect)
 
-    def spread(self, method: str, multiplies: bool, effect: float, n: int) -> float:
+    def spread(self, method: str, effect: float, n: int, *, multiplies: bool) -> float:
         factor = factor_of(effect, self.mean) if multiplies else 1.0
         of_means = math.sqrt(self.sample.variance * (1 + factor**2 / self.ratio))
         if method == MEAN:
             return of_means
         # The hedge depends on the effect's size in errors, so the moments are scaled to n.
-        mirror = Experiment(self.sample, self._treated(multiplies, effect))
+        mirror = Experiment(self.sample, self._treated(effect, multiplies=multiplies))
         tails, measured = mirror.measured(DEFAULT_TAIL_SHARE)
         sizes = sizes_of(n, self.ratio)
         if not _can_be_modelled(tails, sizes):
@@ -115,8 +124,10 @@ class IndependentOutlook:
     def degrees(self, n: int) -> float:
         return math.inf
 
-    def mock(self, multiplies: bool, effect: float, n: int, rng: np.random.Generator) -> Experiment:
-        arms = self.sample, self._treated(multiplies, effect)
+    def mock(
+        self, effect: float, n: int, rng: np.random.Generator, *, multiplies: bool
+    ) -> Experiment:
+        arms = self.sample, self._treated(effect, multiplies=multiplies)
         control, treated = (
             Summary(arm.with_counts(rng.multinomial(size, arm.counts / arm.counts.sum())))
             for arm, size in zip(arms, sizes_of(n, self.ratio), strict=True)
@@ -139,7 +150,7 @@ class DesignOutlook:
         self.skewness = _skewness(residuals, np.ones(residuals.size))
         self._mirror = population.mirrored()
         self._measurements: dict[tuple[bool, float], tuple[list[Tail], Measured]] = {}
-        _, self._without_effect = self._measured(False, 0.0)
+        _, self._without_effect = self._measured(0.0, multiplies=False)
         self._columns = len(self._without_effect.covariates) + self._without_effect.absorbed_df
         if population.n_units < _UNITS_PER_COLUMN / 2 * self._columns:
             raise PartreatError(
@@ -149,7 +160,7 @@ class DesignOutlook:
         room = _UNITS_PER_COLUMN * (self._columns + 1) / (1 + ratio)
         self.fewest = math.ceil(max(room, 2 / min(ratio, 1)))
 
-    def treatment(self, multiplies: bool, effect: float) -> Treatment:
+    def treatment(self, effect: float, *, multiplies: bool) -> Treatment:
         """Return what a plan takes the treatment to do."""
         outcome = self.population.outcome
         if self.is_rate and effect < 0:
@@ -160,9 +171,9 @@ class DesignOutlook:
             return Treatment(outcome * (factor_of(effect, self.mean) - 1))
         return in_proportion(self.population, self.population.denominator, effect)
 
-    def _measured(self, multiplies: bool, effect: float) -> tuple[list[Tail], Measured]:
+    def _measured(self, effect: float, *, multiplies: bool) -> tuple[list[Tail], Measured]:
         if (multiplies, effect) not in self._measurements:
-            treatment = self.treatment(multiplies, effect)
+            treatment = self.treatment(effect, multiplies=multiplies)
             expected = treatment.chance * treatment.gains[self._mirror.treated_from]
             tails, measured = as_experiment(with_gains(self._mirror.rows, expected)).measured(
                 DEFAULT_TAIL_SHARE
@@ -171,8 +182,8 @@ class DesignOutlook:
             self._measurements[multiplies, effect] = tails, replace(measured, features=None)
         return self._measurements[multiplies, effect]
 
-    def spread(self, method: str, multiplies: bool, effect: float, n: int) -> float:
-        tails, measured = self._measured(multiplies, effect)
+    def spread(self, method: str, effect: float, n: int, *, multiplies: bool) -> float:
+        tails, measured = self._measured(effect, multiplies=multiplies)
         measured = replace(measured, moments=self._resized(measured.moments, n))
         if method == TAIL and _can_be_modelled(tails, measured.moments.sizes):
             terms, moments = adjusted(measured, full_weights(tails))
@@ -196,7 +207,7 @@ class DesignOutlook:
 
     def _variance_of_chance(self, effect: float) -> float:
         """Return what a row's variance gains since it changes only by chance: ``c (1 - c) g^2``."""
-        treatment = self.treatment(False, effect)
+        treatment = self.treatment(effect, multiplies=False)
         chance = min(treatment.chance, 1.0)
         return chance * (1 - chance) * float(np.mean(treatment.gains**2))
 
@@ -223,6 +234,8 @@ class DesignOutlook:
         share = 1.0 if by_design is None else by_design / (2 * self.population.n_units - 2)
         return max(float(welch * share), 1.0)
 
-    def mock(self, multiplies: bool, effect: float, n: int, rng: np.random.Generator) -> Experiment:
+    def mock(
+        self, effect: float, n: int, rng: np.random.Generator, *, multiplies: bool
+    ) -> Experiment:
         drawn = self.population.draw(sizes_of(n, self.ratio), rng)
-        return as_experiment(self.treatment(multiplies, effect).applied(drawn, rng))
+        return as_experiment(self.treatment(effect, multiplies=multiplies).applied(drawn, rng))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +11,42 @@ from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.rows import Rows
 from partreat_py._fitting.recipe import Recipe, make_recipe
-from partreat_py._inference.outlier import dominant_value
 from partreat_py._models.choice import choose_model
 from partreat_py._models.fit import EffectModel
-from partreat_py._planning.mocks import FEWEST, DesignMocks, Mocks
-from partreat_py._planning.outlook import MEAN, TAIL, DesignOutlook, IndependentOutlook, Outlook
+from partreat_py._planning.notes import effect_notes, past_notes
+from partreat_py._planning.outlook import (
+    MEAN,
+    TAIL,
+    DesignOutlook,
+    IndependentOutlook,
+    Outlook,
+    is_possible,
+)
+from partreat_py._planning.paper_errors import FEWEST, DesignMocks, Mocks, require_enough
 from partreat_py._planning.population import Population
 from partreat_py._planning.power_analysis import PowerAnalysis
 from partreat_py._planning.question import Design, Question, Unreachable, require_possible_rate
 from partreat_py._planning.shapes import is_amount
-from partreat_py._planning.trial_run import can_be_tried, corrected, delivered, is_doubtful
+from partreat_py._planning.trial_run import corrected, delivered, is_doubtful
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._samples.sample import Sample
 
 _FEW_CLUSTERS = 20
 # A ratio raises the error with the effect, so in a small arm the search can run away.
 _MOST_LIFT = 1e6
+
+
+class Plan(NamedTuple):
+    """One method's design, and what it takes the effect to be.
+
+    It `is_corrected` if mocks changed the formula's answer, and `is_rough` if the formula is in
+    doubt and mocks could not settle it.
+    """
+
+    design: Design
+    shape: str
+    is_corrected: bool = False
+    is_rough: bool = False
 
 
 def plan_power(
@@ -36,65 +56,70 @@ def plan_power(
     method: str,
     model: str,
     notes: tuple[Diagnostic, ...] = (),
+    *,
+    mean_has_model: bool = False,
 ) -> PowerAnalysis:
-    """Do the work of `power`. `rows` has the same outcomes with their design, if any."""
+    """Do the work of `power`. `rows` has the same outcomes with their design, if any.
+
+    `analyze` never lets the data choose a model for the mean. The tea-tasting metric does, and
+    says so by `mean_has_model`.
+    """
     sample = outcomes.sample(compressed=True, by_sign=False)
     is_ratio = rows is not None and rows.is_ratio
     method = method_for_a_ratio(method) if is_ratio else method
     recipe = make_recipe(method=method, model=model)
     assumed, why = _model(recipe, sample, is_ratio)
     own_sample = outcomes.sample(compressed=recipe.compresses(assumed), by_sign=assumed.in_logs)
-    mocks = Mocks(own_sample, assumed, recipe.settings, question.ratio)
+    require_enough(own_sample, question.ratio)
     population = None if rows is None else Population(rows)
     outlook = outlook_of(sample, population, question.ratio)
-    if isinstance(outlook, DesignOutlook):
-        mocks = DesignMocks(outlook, assumed, recipe.settings)
     question = question.on_mean(outlook.mean)
+    if isinstance(outlook, DesignOutlook):
+        mocks: Mocks = DesignMocks(outlook, assumed, recipe.settings)
+    else:
+        mocks = Mocks(own_sample, assumed, recipe.settings, question.ratio)
 
     can_multiply = has_ratio_effect(outlook, question)
     mean_multiplies = assumed.in_logs or (can_multiply and question.lift is not None)
-    plain = Planner(outlook, question, MEAN, mean_multiplies)
-    tail = plain if outlook.is_rate else Planner(outlook, question, TAIL, can_multiply)
+    plain = plan_for(outlook, question, MEAN, multiplies=mean_multiplies)
+    tail = plain if outlook.is_rate else plan_for(outlook, question, TAIL, multiplies=can_multiply)
     if outlook.is_rate or recipe.settings.method.own_model:
-        own, own_shape = tail.design, tail.shape
-    elif (assumed.is_linear or recipe.settings.method.is_least_squares) and plain.knows_more:
-        own, own_shape = plain.design, plain.shape
+        own = tail
+    elif _is_the_mean(recipe, assumed, mean_has_model) and (
+        # Otherwise the mocks find the same variance.
+        plain.is_corrected or assumed.in_logs or rows is not None or question.lift is not None
+    ):
+        own = plain
     else:
         fewest = FEWEST if population is None else mocks.least
-        own, own_shape = (
-            question.solve(mocks.spread, fewest, outlook.degrees),
-            _shape(assumed.in_logs),
-        )
+        own = Plan(question.solve(mocks.spread, fewest, outlook.degrees), _shape(assumed.in_logs))
 
-    notes += (*why, *mocks.diagnostics(own), *dominant_notes(sample))
-    if population is not None:
-        notes += (
-            *population.diagnostics(),
-            *_few_planned(population, min(own.n, tail.design.n), question.ratio),
-        )
-    if tail.is_rough or plain.is_rough:
-        message = (
-            "So few or so skewed units make the formula for power rough, and they have too many "
-            "rows to try the plan on mock experiments. Plan for more."
-        )
-        notes += (Diagnostic("small_sample", message),)
+    notes += (*why, *mocks.diagnostics(own.design), *past_notes(sample, population))
+    notes += tuple(_plan_notes(sample, population, question, (tail, own, plain)))
     warn_of(notes)
     return PowerAnalysis(
-        *own,
-        plain.design,
-        method,
-        assumed.name,
-        question.alpha,
-        question.ratio,
-        notes,
-        tail.design,
-        question.rule.alternative,
-        {"tail": tail.shape, method: own_shape, "difference in means": plain.shape},
-        outlook.mean,
-        own.effect / outlook.mean if has_lift(outlook, question) else None,
-        "units" if population is None else population.noun,
-        question.sequential,
+        *own.design,
+        difference_in_means=plain.design,
+        method=method,
+        model=assumed.name,
+        alpha=question.alpha,
+        ratio=question.ratio,
+        diagnostics=notes,
+        tail=tail.design,
+        alternative=question.rule.alternative,
+        shapes={"tail": tail.shape, method: own.shape, "difference in means": plain.shape},
+        control_mean=outlook.mean,
+        lift=own.design.effect / outlook.mean if has_lift(outlook, question) else None,
+        randomized="units" if population is None else population.noun,
+        sequential=question.sequential,
     )
+
+
+def _is_the_mean(recipe: Recipe, assumed: EffectModel, mean_has_model: bool) -> bool:
+    """Tell whether the user's method comes to the difference in means."""
+    if not recipe.settings.method.is_least_squares:
+        return assumed.is_linear
+    return not assumed.in_logs or (recipe.model is None and not mean_has_model)
 
 
 def method_for_a_ratio(method: str) -> str:
@@ -128,55 +153,38 @@ def _shape(multiplies: bool) -> str:
     return "every outcome is multiplied" if multiplies else "every outcome is shifted"
 
 
-class Planner:
-    """The plan for the mean or for tail: by formula, then tried on mocks if that is in doubt."""
+def plan_for(outlook: Outlook, question: Question, method: str, *, multiplies: bool) -> Plan:
+    """Plan for the mean or for tail by formula, and try that on mocks if it is in doubt."""
 
-    def __init__(self, outlook: Outlook, question: Question, method: str, multiplies: bool) -> None:
-        self.outlook, self.question = outlook, question
-        self.method, self.multiplies = method, multiplies
-        self.design = self._by_formula = self._solve(question)
-        in_doubt = is_doubtful(outlook, self.design.n)
-        self.is_rough = in_doubt and not can_be_tried(outlook, self.design.n)
-        if in_doubt and not self.is_rough:
-            deliver = partial(delivered, outlook, question, method, self.multiplies)
-            self.design = corrected(question, self._solve, deliver)
+    def multiplies_by(effect: float) -> bool:
+        """For tail, a loss that no factor can give is a shift."""
+        return multiplies and (method == MEAN or effect > -outlook.mean)
 
-    @property
-    def shape(self) -> str:
-        """What the plan takes the effect to be."""
-        return "the rate changes" if self.outlook.is_rate else _shape(self.multiplies)
-
-    @property
-    def knows_more(self) -> bool:
-        """Whether the plan rests on more than the variance, which `Mocks` would find as well."""
-        by_design = isinstance(self.outlook, DesignOutlook)
-        return by_design or self.question.lift is not None or self.design != self._by_formula
-
-    def _solve(self, question: Question) -> Design:
-        outlook = self.outlook
-        if outlook.is_rate and isinstance(outlook, IndependentOutlook):
-            return question.solve_rate(outlook.mean)
-        design = question.solve(self._spread, outlook.fewest, outlook.degrees)
-        # No ratio takes away all of the mean, or more.
-        if self.multiplies and design.effect <= -outlook.mean < 0 and self.method == TAIL:
-            self.multiplies = False
-        return design
-
-    def _spread(self, effect: float, n: int) -> float:
-        outlook = self.outlook
-        multiplies = self.multiplies and (self.method == MEAN or effect > -outlook.mean)
-        if self.question.effect is None and not self._is_possible(multiplies, effect):
+    def spread(effect: float, n: int) -> float:
+        by_factor = multiplies_by(effect)
+        has_run_away = by_factor and effect > _MOST_LIFT * outlook.mean > 0
+        can_be = is_possible(outlook, effect, multiplies=by_factor) and not has_run_away
+        if question.effect is None and not can_be:
             raise Unreachable.at(n)
         if outlook.is_rate:
             require_possible_rate(outlook.mean, effect)
-        return outlook.spread(self.method, multiplies, effect, n)
+        return outlook.spread(method, effect, n, multiplies=by_factor)
 
-    def _is_possible(self, multiplies: bool, effect: float) -> bool:
-        """Tell whether the search for an effect is still among those that there can be."""
-        mean = self.outlook.mean
-        if self.outlook.is_rate:
-            return 0 <= mean + effect <= 1
-        return not (multiplies and mean > 0) or -mean < effect < _MOST_LIFT * mean
+    def solve(asked: Question) -> Design:
+        if outlook.is_rate and isinstance(outlook, IndependentOutlook):
+            return asked.solve_rate(outlook.mean)
+        return asked.solve(spread, outlook.fewest, outlook.degrees)
+
+    def deliver(design: Design, seed: int) -> float:
+        by_factor = multiplies_by(design.effect)
+        return delivered(outlook, question, method, design, seed, multiplies=by_factor)
+
+    design = by_formula = solve(question)
+    is_borne_out = True
+    if is_doubtful(outlook, design.n):
+        design, is_borne_out = corrected(design, question, solve, deliver)
+    shape = "the rate changes" if outlook.is_rate else _shape(multiplies_by(design.effect))
+    return Plan(design, shape, is_corrected=design != by_formula, is_rough=not is_borne_out)
 
 
 def _model(
@@ -195,24 +203,28 @@ def _model(
     return recipe.model, ()
 
 
-def dominant_notes(sample: Sample) -> Iterator[Diagnostic]:
-    """Name a past value that decides the mean and the variance."""
-    dominant = dominant_value(sample, sample)
-    if dominant is not None:
-        _, value, share = dominant
-        yield Diagnostic(
-            "outlier",
-            f"One value, {value:,.10g}, makes up {share:.0%} of the past data's total, so their "
-            "mean and variance rest on it, and these figures too. Check that it is real.",
-            severe=share > 0.5,
-        )
-
-
-def _few_planned(population: Population, n: int, ratio: float) -> Iterator[Diagnostic]:
-    smaller = round(n * min(ratio, 1))
-    if population.rows.is_clustered and smaller < _FEW_CLUSTERS:
+def _plan_notes(
+    sample: Sample, population: Population | None, question: Question, plans: Sequence[Plan]
+) -> Iterator[Diagnostic]:
+    if question.effect is not None:
+        is_lift, side = question.lift is not None, question.rule.side
+        yield from effect_notes(sample, population, question.effect, is_lift=is_lift, side=side)
+    smaller = round(min(plan.design.n for plan in plans) * min(question.ratio, 1))
+    if population is not None and population.rows.is_clustered and smaller < _FEW_CLUSTERS:
         yield Diagnostic(
             "few_clusters",
             f"An arm would have only {smaller} clusters, so the analysis and this plan are only "
             f"roughly right. Plan for at least {_FEW_CLUSTERS}.",
+        )
+    if any(plan.is_rough for plan in plans):
+        yield Diagnostic(
+            "small_sample",
+            "With so few or so skewed units the formula for power is rough, and mock experiments "
+            "could not settle it. Plan for more.",
+        )
+    if question.n is None and any(plan.design.power != question.power for plan in plans):
+        yield Diagnostic(
+            "small_sample",
+            "Where the power is not the one asked for, the size is the least that the method can "
+            "be planned with. Plan for no fewer.",
         )

@@ -115,6 +115,11 @@ class Population:
     def is_rate(self) -> bool:
         return not self.rows.is_ratio and bool(((self.outcome == 0) | (self.outcome == 1)).all())
 
+    @property
+    def is_share(self) -> bool:
+        """Whether the metric is a ratio that has never passed 1, as clicks per view."""
+        return self.rows.is_ratio and bool((self.outcome <= self.denominator).all())
+
     @cached_property
     def _rows_of_units(self) -> Groups:
         return Groups(self._unit_of_row)

@@ -34,6 +34,8 @@ def power(
 ) -> PowerAnalysis:
     """Solve for the one of `effect`, `n` and `power` that is left out.
 
+    The result's own `n` is for `method`. Read ``tail.n`` for the default answer of `analyze`.
+
     Parameters
     ----------
     baseline : array_like

@@ -18,6 +18,8 @@ from partreat_py._base.interval_rule import IntervalRule
 
 MOST_UNITS = 10**15
 _FIRST_GUESS, _MOST_STEPS = 10**8, 30
+# Relative steps at which a search ends. The spread changes far less than the size that it is for.
+_SIZE_TOLERANCE, _EFFECT_TOLERANCE, _Z_TOLERANCE = 0.03, 0.005, 0.002
 
 
 class Design(NamedTuple):
@@ -175,7 +177,7 @@ class Question:
         z, effect = (self.rule.side or 1) * self._errors_needed(wanted, n, degrees), 0.0
         for _ in range(_MOST_STEPS):
             before, effect = effect, z * spread(effect, n) / math.sqrt(n)
-            if abs(effect - before) <= 0.005 * abs(effect):
+            if abs(effect - before) <= _EFFECT_TOLERANCE * abs(effect):
                 return effect
         raise Unreachable.at(n)
 
@@ -185,9 +187,11 @@ class Question:
         n = before = _FIRST_GUESS
         for _ in range(_MOST_STEPS):
             root = abs(self._errors_needed(wanted, n, degrees) * spread(effect, n) / effect)
-            before, n = n, max(fewest, math.ceil(_plannable(root)))
-            old, new = (self._errors_needed(wanted, size, degrees) for size in (before, n))
-            if abs(n - before) <= 0.03 * n and abs(new - old) <= 0.002 * new:
+            if not root < MOST_UNITS**0.5:
+                raise _too_many()
+            before, n = n, max(fewest, math.ceil(root**2))
+            z_before, z = (self._errors_needed(wanted, size, degrees) for size in (before, n))
+            if abs(n - before) <= _SIZE_TOLERANCE * n and abs(z - z_before) <= _Z_TOLERANCE * z:
                 return n
         # With few clusters, or an early look, the critical value falls so fast with n that the
         # steps go to and fro.
@@ -218,7 +222,8 @@ class Question:
             return Design(brentq(lambda e: chance(e, n) - wanted, 0, furthest), n, wanted)
         if chance(effect, 2) >= wanted:
             return Design(effect, 2, chance(effect, 2))
-        _plannable(math.inf if chance(effect, MOST_UNITS) < wanted else 0)
+        if chance(effect, MOST_UNITS) < wanted:
+            raise _too_many()
         root = brentq(lambda root: chance(effect, root**2) - wanted, 1, MOST_UNITS**0.5)
         return Design(effect, round(root**2), wanted)
 
@@ -232,9 +237,7 @@ def require_possible_rate(rate: float, effect: float) -> None:
         )
 
 
-def _plannable(root: float) -> float:
-    if not root < MOST_UNITS**0.5:
-        raise PartreatError(
-            f"That effect would take more than the limit of {MOST_UNITS:.0e} units. Check its unit."
-        )
-    return root**2
+def _too_many() -> PartreatError:
+    return PartreatError(
+        f"That effect would take more than the limit of {MOST_UNITS:.0e} units. Check its unit."
+    )

@@ -14,14 +14,14 @@ from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._findings.ladder import Ladder
 from partreat_py._fitting.recipe import Recipe
 from partreat_py._inference.replicates import replicate
+from partreat_py._planning.notes import effect_notes, past_notes
 from partreat_py._planning.outlook import MEAN, TAIL
 from partreat_py._planning.past import Past
 from partreat_py._planning.plans import (
-    Planner,
-    dominant_notes,
     has_lift,
     has_ratio_effect,
     outlook_of,
+    plan_for,
 )
 from partreat_py._planning.population import Population, Sizes, sizes_of
 from partreat_py._planning.question import Question, Unreachable, effect_of_lift
@@ -96,6 +96,11 @@ def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int)
     rule = question.rule_at(sizes[0], few=population.rows.has_design)
     judge = Judge(_recipes(script, population), rule, has_cap=not population.is_rate)
     effect, lift = _effect_and_lift(population, past.sample, script, question)
+    if effect * rule.side < 0:
+        raise PartreatError(
+            f"A test with alternative={rule.alternative!r} never detects that effect. Change the "
+            "sign of the one or the other."
+        )
     treatments, impossible = _treatments(population, effect)
 
     def run_mock(rng: np.random.Generator) -> dict[str, list[Score]]:
@@ -111,8 +116,8 @@ def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int)
         raise PartreatError(f"No mock experiment could be analysed. {refusals[0]}")
     notes = (
         *past.notes,
-        *dominant_notes(past.sample),
-        *population.diagnostics(),
+        *past_notes(past.sample, population),
+        *effect_notes(past.sample, population, effect, is_lift=script.lift is not None, side=0),
         *impossible,
         *_refusal_notes(by_shape),
     )
@@ -174,11 +179,12 @@ def _effect_and_lift(
     if effect is None:
         try:
             multiplies = has_ratio_effect(outlook, question)
-            effect = Planner(outlook, question, MEAN, multiplies).design.effect
+            effect = plan_for(outlook, question, MEAN, multiplies=multiplies).design.effect
         except Unreachable:
             raise PartreatError(
-                f"With {question.n:,} control {population.noun}, the mean detects no effect half "
-                "the time, so there is no default lift. Pass a lift, or a larger n."
+                f"With {question.n:,} control {population.noun}, no possible effect is large "
+                "enough for the mean to detect it half the time, so there is no default lift. Pass "
+                "a lift, which may be negative, or a larger n."
             ) from None
     return effect, effect / population.mean if has_lift(outlook, question) else None
 
@@ -213,6 +219,8 @@ def _refusal_notes(by_shape: dict[str, dict[str, Tally]]) -> Iterator[Diagnostic
         share = causes.total() / sum(tally.errors.size for tally in own)
         if share > _MANY_REFUSALS:
             [(commonest, _)] = causes.most_common(1)
+            if "constant within each arm" in commonest:
+                commonest = "The arms are too small to vary. Pass a larger n."
             yield Diagnostic(
                 "no_estimate",
                 f"There was no {method} estimate in {share:.0%} of the mocks, which count as "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partreat_py._base.effect import read_effect
+from partreat_py._base.effect import interval_of, pvalue_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
@@ -85,12 +85,11 @@ class Judge:
             estimate, _, _ = run(experiment, recipe, baseline)
         except PartreatError as error:
             return Score(refusal=str(error))
-        read = read_effect(estimate, self.rule)
-        low, high, pvalue = read["ci_low"], read["ci_high"], read["pvalue"]
+        low, high = interval_of(estimate, self.rule)
         return Score(
             estimate.tau - truth,
-            covers=bool((low is None or low <= truth) and (high is None or truth <= high)),
-            rejects=bool(pvalue is not None and pvalue < 1 - self.rule.level),
+            covers=bool(low <= truth <= high),
+            rejects=bool(pvalue_of(estimate, self.rule) < 1 - self.rule.level),
             notes_misfit=any(note.code == "model_fit" for note in estimate.diagnostics),
         )
 

@@ -15,7 +15,7 @@ from partreat_py._planning.population import Mock, Population
 NONE, SHIFT, RATIO, NEW_BUYERS = "none", "shift", "ratio", "new buyers"
 MEANINGS = {
     NONE: "the treatment does nothing",
-    SHIFT: "every outcome that is not zero gains the same",
+    SHIFT: "all gain the same (per unit of a denominator), but common zeros stay zeros",
     RATIO: "every outcome is multiplied",
     "fading": "a ratio that fades for large amounts",
     "top fifth": "only the largest fifth of the amounts gain",
@@ -107,7 +107,7 @@ def new_buyers(population: Population, effect: float, lowest: float = 1.0) -> Tr
         is_zero = (outcome == 0).astype(np.float64)
         treatment = Treatment(is_zero, effect / (amounts.mean() * is_zero.mean()), amounts)
     if treatment.chance > 1:
-        raise PartreatError("There are too few units left to change.")
+        raise PartreatError("Even if every unit changed that can, the effect would be smaller.")
     return treatment
 
 

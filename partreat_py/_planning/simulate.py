@@ -109,11 +109,12 @@ def simulate(
     >>> bool(table.loc[("tail", "ratio"), "error_ratio"] < 1)
     True
     """
+    named = names_of(methods, "methods")
     script = Script(
         *checked_size_of_effect(effect, lift),
         n=None if n is None else whole_number(n, "n", least=2),
         ratio=checked_ratio(ratio),
-        methods=None if methods is DEFAULT_METHODS else names_of(methods, "methods"),
+        methods=None if named == DEFAULT_METHODS else named,
         model=model,
         rule=IntervalRule.checked(confidence_level, alternative),
         sequential=checked_sequential(sequential),

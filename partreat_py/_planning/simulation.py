@@ -28,8 +28,8 @@ class Simulation:
     >>> from partreat_py import simulate
     >>> past = {"bought": np.arange(2000) < 200}
     >>> simulation = simulate(past, outcome="bought", lift=0.3, draws=50, rng=0)
-    >>> simulation.summary()[:32]
-    'bought: There is nothing to gain'
+    >>> "There is nothing to gain" in simulation.to_dict()["recommendations"][0]["text"]
+    True
     >>> simulation.to_pandas()["shape"].unique().tolist()
     ['none', 'new buyers']
     >>> simulation.to_dict()["recommendations"][0]["n_control"]

@@ -74,7 +74,7 @@ def method_sentences(rehearsal: Rehearsal) -> list[str]:
     if not rehearsal.is_rate:
         sentences.append(
             "The past data cannot show values rarer than they hold: nothing here goes beyond "
-            f"{rehearsal.largest:,.7g} before the effect, or is rarer than one in "
+            f"{rehearsal.largest:,.10g} before the effect, or is rarer than one in "
             f"{rehearsal.past_units:,} {noun}. A real experiment may have such values, and an "
             "effect of another shape."
         )

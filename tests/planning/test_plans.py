@@ -140,3 +140,32 @@ def test_a_lift_needs_a_positive_mean(rng):
 def test_a_plan_that_rests_on_one_value_says_so(rng):
     with pytest.warns(pt.PartreatWarning, match="One value, 1,000,000, makes up 100%"):
         pt.power(np.append(rng.lognormal(size=999), 1e6), effect=1, power=0.8, method="tail")
+
+
+def test_the_mean_is_planned_without_a_model_though_there_are_zeros(rng):
+    y = rng.gamma(2, size=5000) * (rng.random(5000) < 0.5)
+    plan = pt.power(y, effect=0.05, power=0.8, method="mean")
+    sd = y.std(ddof=1) * np.sqrt((1 + (1 + 0.05 / y.mean()) ** 2) / 2)
+    assert plan.n == np.ceil(size_for(sd, 0.05))
+
+
+@pytest.mark.parametrize(
+    ("baseline", "options", "words"),
+    [
+        (np.arange(1000) < 2, {"lift": 0.1}, "Only 2 of the past outcomes"),
+        (np.linspace(-1, 1.01, 1000), {"lift": 0.1}, "too near zero"),
+        (np.linspace(1, 2, 1000), {"effect": -5}, "takes away more"),
+        (np.linspace(8, 10, 1000), {"lift": 0.2, "denominator": np.full(1000, 10)}, "to 1.08"),
+        (np.linspace(1, 2, 1000), {"lift": 0.01, "alternative": "less"}, "other sign"),
+    ],
+)
+def test_a_doubtful_question_gets_a_note(baseline, options, words):
+    plan = pt.power(baseline, n=100_000, method="tail", **options)
+    assert any(words in note.message for note in plan.diagnostics)
+
+
+def test_a_plan_that_mocks_cannot_try_keeps_its_formula_and_says_so(rng):
+    x = rng.random(12_000) < 0.995
+    y = x ^ (rng.random(12_000) < 0.001)
+    plan = pt.power(y, covariates=x, effect=0.005, n=40_000, ratio=0.01, method="tail")
+    assert any("could not settle it" in note.message for note in plan.diagnostics)

@@ -51,7 +51,7 @@ def test_the_mean_of_normal_outcomes_does_as_theory_says():
 @pytest.mark.simulation
 def test_a_heavy_tail_speaks_for_tail_and_against_eif():
     simulation = pt.simulate({"y": LEVELS**-0.8}, outcome="y", lift=0.3, n=400, draws=60, rng=0)
-    assert simulation.summary().startswith("y: Use tail")
+    assert "Use tail" in simulation.to_dict()["recommendations"][0]["text"]
     assert "eif is right only under 'shift'" in simulation.to_dict()["recommendations"][0]["text"]
     assert "cannot show values rarer" in simulation.summary()
 
@@ -78,6 +78,7 @@ def with_scores(rehearsal, **methods):
         ((0.7, 0.05, 0.06), (0.69, 0.05, 0.05), (1, 0.05, 0.05), "tail", "eif holds its level"),
         ((0.99, 0.05, 0.05), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "tail", "nothing to gain"),
         ((0.7, 0.05, 0.12), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "true effect 88% of"),
+        ((1.15, 0.05, 0.05), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "Use the mean"),
         ((0.7, 0.1, 0.05), (0.2, 0.2, 0.2), (1, 0.1, 0.05), None, "The mean raises false alarms"),
     ],
 )
@@ -137,6 +138,7 @@ def test_the_command_follows_the_design_as_the_call_does(past, tmp_path, capsys)
         ({"n": 10, "ratio": 0.01}, "fewer than two"),
         ({"draws": 5}, "at least 20"),
         ({"lift": 0}, "always tried"),
+        ({"alternative": "less"}, "never detects"),
         ({"effect": 1}, "Pass one"),
         ({"methods": "tale"}, "Did you mean 'tail'"),
         ({"outcome": "y/orders", "methods": "eif"}, "method='tail'"),

@@ -21,7 +21,23 @@ from partreat_py._samples.sample import Sample
 FEWEST = 100
 _LARGEST_MOCK = 10**8
 # Mocks that keep their rows cost far more, and beyond this many the error per unit hardly changes.
-_MOST_ROWS = 20_000
+_ENOUGH_ROWS = 20_000
+
+
+def require_enough(baseline: Sample, ratio: float) -> None:
+    """Refuse a baseline from which no mock with `FEWEST` in each arm can be dealt."""
+    least = math.ceil(FEWEST / min(ratio, 1))
+    if baseline.values.size == 1:
+        raise PartreatError("The baseline's outcomes are all equal. Pass some that vary.")
+    if int(baseline.n / (1 + ratio)) < least:
+        cause = "" if ratio == 1 else f" for a ratio of {ratio:g}"
+        remedy = "" if ratio == 1 else ", or a ratio nearer 1"
+        raise PartreatError(
+            f"The baseline has {baseline.n:,} outcomes, too few{cause}. Pass at least "
+            f"{math.ceil(least * (1 + ratio)):,}{remedy}."
+        )
+    if np.abs(baseline.values).max() > 1e100:
+        raise PartreatError("The baseline has a value too large to square. Check or rescale it.")
 
 
 class Mocks:
@@ -37,15 +53,6 @@ class Mocks:
         self.baseline, self.model, self.settings, self.ratio = baseline, model, settings, ratio
         self.least = math.ceil(FEWEST / min(ratio, 1))
         self.most = min(int(baseline.n / (1 + ratio)), _LARGEST_MOCK)
-        if self.most < self.least or baseline.values.size == 1:
-            raise PartreatError(
-                f"The baseline has {baseline.n:,} outcomes, or they are all equal. Pass at least "
-                f"{math.ceil(self.least * (1 + ratio)):,} that vary."
-            )
-        if np.abs(baseline.values).max() > 1e100:
-            raise PartreatError(
-                "The baseline has a value too large to square. Check or rescale it."
-            )
 
     def _mock(self, effect: float, size: int, rng: np.random.Generator) -> Experiment:
         control, rest = dealt(self.baseline, size, rng)
@@ -93,7 +100,7 @@ class DesignMocks(Mocks):
     def __init__(self, outlook: DesignOutlook, model: EffectModel, settings: Settings) -> None:
         super().__init__(outlook.sample, model, settings, outlook.ratio)
         self.outlook, self.rows_per_unit = outlook, outlook.population.rows_per_unit
-        rows = min(self.most, _MOST_ROWS / (1 + self.ratio))
+        rows = min(self.most, _ENOUGH_ROWS / (1 + self.ratio))
         self.least = max(math.ceil(self.least / self.rows_per_unit), outlook.fewest)
         self.most = max(int(rows / self.rows_per_unit), self.least)
         if outlook.population.rows.is_clustered:
@@ -101,5 +108,5 @@ class DesignMocks(Mocks):
             self.count *= 3
 
     def _mock(self, effect: float, size: int, rng: np.random.Generator) -> Experiment:
-        mock = self.outlook.mock(True, effect, size, rng)
+        mock = self.outlook.mock(effect, size, rng, multiplies=True)
         return mock.binned(by_sign=self.model.in_logs)
