@@ -69,7 +69,7 @@ def growth_of_amounts(mean: float, pooled: float) -> float:
     if not pooled > 0:
         return 1.0
     ratio = max(mean / pooled, 0.0)
-    return 2 * ratio if ratio > 2 else min(max(ratio, 1.0) ** 2, 2 * ratio)
+    return min(max(ratio * ratio, 1.0), 2 * ratio)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import partreat_py as pt
+from partreat_py._design.adjustment import shrinkage
 from partreat_py._design.balance import balance_pvalues
 from partreat_py._fitting.pipeline import run
 from partreat_py._fitting.recipe import make_recipe
@@ -162,6 +163,10 @@ def test_a_near_copy_of_a_covariate_keeps_what_it_adds(rng):
         for other in (x + 1e-3 * extra, extra)
     )
     assert (near.tau, near.se) == pytest.approx((apart.tau, apart.se), rel=1e-3)
+
+
+def test_slopes_that_explain_nothing_are_dropped():
+    assert shrinkage(0.0, 3) == 0
 
 
 def test_a_constant_covariate_is_in_balance():

@@ -271,5 +271,7 @@ def test_a_fit_is_tuned_to_its_clusters_but_not_to_its_strata(rng, model):
     plain = pt.estimate(*arms, **options)
     stratified = pt.estimate(*arms, strata=(stratum, stratum), **options)
     assert abs(stratified.tau - plain.tau) < 0.01 * plain.se
-    single = pt.estimate(*arms, clusters=tuple(np.arange(2000).reshape(2, -1)), **options)
-    assert abs(single.tau - plain.tau) < 0.01 * plain.se
+    ids = np.arange(2000).reshape(2, -1).repeat(2, axis=1)
+    doubled = pt.estimate(*arms.repeat(2, axis=1), clusters=tuple(ids), **options)
+    untuned = pt.estimate(*arms.repeat(2, axis=1), **options)
+    assert abs(doubled.tau - plain.tau) < 0.5 * abs(untuned.tau - plain.tau)
