@@ -16,6 +16,8 @@ from validation.studies import (
     looks,
     paper_tables,
     planning,
+    ratios,
+    sweep,
 )
 from validation.tables import Result, Table
 
@@ -32,6 +34,8 @@ STUDIES = _named(
     designs.designs,
     designs.adjustment,
     looks.sequential,
+    ratios.ratios,
+    sweep.sweep,
     paper_tables.table1,
     paper_tables.splitting,
     paper_tables.bootstrap,

@@ -1,0 +1,216 @@
+"""Experiments drawn at random from all that the package accepts, each with its true effect."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from partreat_py._base.types import Floats, Indices, Mask
+
+_KINDS = "rate", "rate", "sparse", "sparse", "dense", "dense", "counts", "signed"
+_DESIGNS = "plain", "plain", "plain", "ramp", "ramp", "pairs", "clusters", "clusters"
+_SMALLER_SHARES = 0.5, 0.5, 0.3, 0.1, 0.1, 0.05, 0.01, 0.01
+_COVARIATES = "", "", "", "", "an amount", "a rare category"
+_SIDES = "two-sided", "two-sided", "two-sided", "two-sided", "greater", "less"
+# A ramp has this many days, and a running experiment this many looks.
+STEPS = 8
+# A lift is sized for about 80% power, within these bounds.
+_ERRORS, _LEAST_LIFT, _MOST_LIFT = 2.8, -0.5, 1.0
+_RARE_CATEGORY = 0.005
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One kind of experiment.
+
+    `frequency` is the rate, the share of buyers, or the mean count. `sigma` is the standard
+    deviation of the log amounts. A lift acts `by` "ratio", "shift" or "frequency". A ramp moves
+    from the share `treated` to a half. Clusters hold `cluster_size` rows on average.
+    """
+
+    kind: str
+    frequency: float
+    sigma: float
+    rows: int
+    treated: float
+    design: str
+    cluster_size: int
+    covariate: str
+    alternative: str
+    looks: int
+    by: str
+    lift: float = 0.0
+
+    @property
+    def mean(self) -> float:
+        """The control mean."""
+        return self.frequency if self.kind in ("rate", "sparse", "counts") else 1.0
+
+    @property
+    def fewest_events(self) -> float:
+        """The non-zero outcomes that the arm with fewer of them expects."""
+        share = self.daily_shares.mean() if self.design == "ramp" else self.treated
+        frequencies = np.array([1, 1 + self.lift if self.by == "frequency" else 1]) * self.frequency
+        if self.kind == "counts":
+            frequencies = frequencies / (1 + frequencies)
+        return float((self.rows * np.array([1 - share, share]) * frequencies).min())
+
+    @property
+    def daily_shares(self) -> Floats:
+        smaller = np.geomspace(min(self.treated, 1 - self.treated), 0.5, STEPS)
+        return smaller if self.treated <= 0.5 else 1 - smaller[::-1]
+
+    def __str__(self) -> str:
+        outcome = {
+            "rate": f"a rate of {100 * self.frequency:.2g}%",
+            "sparse": f"{100 * self.frequency:.2g}% buyers, sigma {self.sigma:.1f}",
+            "dense": f"amounts, sigma {self.sigma:.1f}",
+            "counts": f"counts of mean {self.frequency:.2g}",
+            "signed": f"both signs, sigma {self.sigma:.1f}",
+        }[self.kind]
+        design = {
+            "plain": f"{self.treated:.0%} treated",
+            "ramp": f"a ramp between {self.treated:.0%} and 50%",
+            "pairs": "pairs",
+            "clusters": f"clusters of {self.cluster_size}, {self.treated:.0%} treated",
+        }[self.design]
+        words = [outcome, f"{self.rows:,} rows", design]
+        if self.covariate:
+            words.append(f"adjusted for {self.covariate}")
+        if self.alternative != "two-sided":
+            words.append("one side")
+        if self.looks > 1:
+            words.append(f"{self.looks} looks")
+        words.append(f"{self.lift:+.0%} by {self.by}" if self.lift else "no effect")
+        return "; ".join(words)
+
+
+def random_setting(rng: np.random.Generator) -> Setting:
+    """Draw settings until one has two units in each arm, and expects three non-zero outcomes."""
+    while True:
+        setting = _any_setting(rng)
+        units = setting.rows / setting.cluster_size
+        if setting.design == "ramp":
+            units /= STEPS
+        has_arms = units * min(setting.treated, 1 - setting.treated) >= 2
+        if has_arms and setting.rows * min(setting.frequency, 1) >= 3:
+            return _with_lift(setting, rng) if rng.random() < 0.5 else setting
+
+
+def _any_setting(rng: np.random.Generator) -> Setting:
+    def one_of(choices: tuple[Any, ...]) -> Any:
+        return choices[rng.integers(len(choices))]
+
+    def between(low: float, high: float) -> float:
+        return float(low * (high / low) ** rng.random())
+
+    kind, design = one_of(_KINDS), one_of(_DESIGNS)
+    frequencies = {"rate": (0.001, 0.2), "sparse": (0.003, 0.2), "counts": (0.05, 20)}
+    ways = {
+        "sparse": ("ratio", "frequency"),
+        "dense": ("ratio", "shift"),
+        "signed": ("ratio", "shift"),
+    }
+    smaller = 0.5 if design == "pairs" else one_of(_SMALLER_SHARES)
+    return Setting(
+        kind,
+        between(*frequencies.get(kind, (1, 1))),
+        rng.uniform(0.5, 1.5),
+        2 * STEPS * round(between(50, 100_000) / (2 * STEPS)),
+        one_of((smaller, 1 - smaller)),
+        design,
+        round(between(2, 50)) if design == "clusters" else 1,
+        one_of(_COVARIATES),
+        one_of(_SIDES),
+        one_of((1, 1, 1, 1, 1, STEPS)),
+        one_of(ways.get(kind, ("frequency",))),
+    )
+
+
+def _with_lift(setting: Setting, rng: np.random.Generator) -> Setting:
+    """Size a lift by the spread of the difference in means, on the side that is tested."""
+    pilot = _outcomes(setting, np.ones(200_000), np.zeros(200_000, bool), rng)
+    shares = setting.daily_shares if setting.design == "ramp" else np.array([setting.treated])
+    se = pilot.std() * np.sqrt(np.mean(1 / (shares * (1 - shares))) / setting.rows)
+    sign = {"greater": 1, "less": -1}.get(setting.alternative, rng.choice([1, 1, -1]))
+    lift = np.clip(sign * _ERRORS * se / setting.mean, _LEAST_LIFT, _MOST_LIFT)
+    # Amounts cannot be shifted below zero.
+    by = "ratio" if setting.kind == "dense" and lift < 0 else setting.by
+    return replace(setting, lift=float(lift), by=by)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """The rows of one experiment in the order of their arrival.
+
+    `control_means` has each row's expected outcome without treatment, given its day.
+    """
+
+    outcome: Floats
+    treated: Mask
+    control_means: Floats
+    covariate: Floats | None
+    clusters: Indices | None
+    strata: Indices | None
+
+
+def draw_trial(setting: Setting, rng: np.random.Generator) -> Trial:
+    """Draw an experiment in which days, pairs, clusters and covariates all move the outcome."""
+    n, order = setting.rows, np.arange(setting.rows)
+    level, trend, clusters, strata = np.ones(n), np.ones(n), None, None
+    if setting.design == "ramp":
+        strata = order * STEPS // n
+        trend = np.linspace(0.7, 1.3, STEPS)[strata]
+        treated = np.concatenate([_assigned(n // STEPS, s, rng) for s in setting.daily_shares])
+    elif setting.design == "pairs":
+        strata, treated = order // 2, order % 2 == 1
+        level = _levels(setting, n // 2, rng)[strata]
+    elif setting.design == "clusters":
+        count = round(n / setting.cluster_size)
+        sizes = rng.lognormal(size=count)
+        clusters = np.arange(count).repeat(1 + rng.multinomial(n - count, sizes / sizes.sum()))
+        treated = _assigned(count, setting.treated, rng)[clusters]
+        level = _levels(setting, count, rng)[clusters]
+    else:
+        treated = _assigned(n, setting.treated, rng)
+    covariate = None
+    if setting.covariate == "an amount":
+        covariate = _levels(setting, n, rng)
+        level = level * covariate
+    elif setting.covariate:
+        covariate = (rng.random(n) < _RARE_CATEGORY).astype(np.float64)
+    outcome = _outcomes(setting, level * trend, treated, rng)
+    return Trial(outcome, treated, setting.mean * trend, covariate, clusters, strata)
+
+
+def _assigned(units: int, share: float, rng: np.random.Generator) -> Mask:
+    return rng.permutation(units) < round(share * units)
+
+
+def _levels(setting: Setting, count: int, rng: np.random.Generator) -> Floats:
+    """Draw factors of mean one; for a rate, such that no chance exceeds one."""
+    if setting.kind == "rate":
+        return rng.uniform(0.5, 1.5, count)
+    return rng.lognormal(-0.125, 0.5, count)
+
+
+def _outcomes(setting: Setting, level: Floats, treated: Mask, rng: np.random.Generator) -> Floats:
+    """Draw outcomes of mean ``setting.mean * level``, and 1 + lift times that if treated."""
+    n, factor = level.size, 1 + setting.lift * treated
+    frequency = setting.frequency * (factor if setting.by == "frequency" else 1)
+    if setting.kind == "rate":
+        return (rng.random(n) < frequency * level).astype(np.float64)
+    if setting.kind == "counts":
+        return rng.poisson(frequency * level * rng.exponential(size=n)).astype(np.float64)
+    amounts = rng.lognormal(-(setting.sigma**2) / 2, setting.sigma, n)
+    if setting.kind == "sparse":
+        amounts *= rng.random(n) < frequency
+    elif setting.kind == "signed":
+        amounts *= np.where(rng.random(n) < 0.25, -2, 2)
+    if setting.by == "shift":
+        amounts += factor - 1
+    elif setting.by == "ratio":
+        amounts *= factor
+    return np.asarray(level * amounts, np.float64)
