@@ -13,7 +13,7 @@ from partreat_py._base.types import Floats
 FEWEST_TERMS = 8
 
 
-class Tally(NamedTuple):
+class RowTotals(NamedTuple):
     """Some rows: their number, how many are not zero, their sum, and the size of the largest."""
 
     rows: float
@@ -21,10 +21,10 @@ class Tally(NamedTuple):
     total: float
     largest: float
 
-    def including(self, values: Floats) -> Tally:
+    def including(self, values: Floats) -> RowTotals:
         """Add rows that are no larger than the largest."""
         terms = self.terms + np.count_nonzero(values)
-        return Tally(self.rows + values.size, terms, self.total + values.sum(), self.largest)
+        return RowTotals(self.rows + values.size, terms, self.total + values.sum(), self.largest)
 
     def is_summed_by(self, value: float, slack: float = 0.02) -> bool:
         """Allow for the value's rounding, and up to the share `slack` for that of the rows."""

@@ -33,7 +33,7 @@ from partreat_py._sources.rules.marks import (
     word_arms,
 )
 from partreat_py._sources.rules.sieve import Sieve
-from partreat_py._sources.rules.tally import FEWEST_TERMS, Tally
+from partreat_py._sources.rules.tally import FEWEST_TERMS, RowTotals
 
 # In place of an arm's code: the whole table, which a row without a real arm may sum up.
 _TABLE = -1
@@ -107,8 +107,8 @@ def _is_one_of(frame: Frame, rows: pd.DataFrame, column: str) -> Values:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _tallies(frame: Frame, columns: list[str]) -> dict[str, dict[int, Tally]]:
-    """Tally each column by arm, and for the whole table."""
+def _tallies(frame: Frame, columns: list[str]) -> dict[str, dict[int, RowTotals]]:
+    """RowTotals each column by arm, and for the whole table."""
     sums: dict[str, Reduction] = {}
     for column in columns:
         is_term = frame.flag((frame[column] > 0) | (frame[column] < 0))
@@ -119,15 +119,17 @@ def _tallies(frame: Frame, columns: list[str]) -> dict[str, dict[int, Tally]]:
     scopes = {int(code) - 1: by_arm[by_arm["code"] == code] for code in by_arm["code"]}
     scopes[_TABLE] = by_arm
 
-    def tally(rows: pd.DataFrame, column: str) -> Tally:
+    def tally(rows: pd.DataFrame, column: str) -> RowTotals:
         count, terms, total = (rows[f"{column}_{how}"].sum() for how in ("count", "terms", "sum"))
         largest = np.abs(rows[[f"{column}_min", f"{column}_max"]].to_numpy()).max(initial=0.0)
-        return Tally(float(count), float(terms), float(total), float(largest))
+        return RowTotals(float(count), float(terms), float(total), float(largest))
 
     return {c: {scope: tally(rows, c) for scope, rows in scopes.items()} for c in columns}
 
 
-def _totals_among(marked: pd.DataFrame, column: str, tallies: dict[int, Tally]) -> pd.Series[bool]:
+def _totals_among(
+    marked: pd.DataFrame, column: str, tallies: dict[int, RowTotals]
+) -> pd.Series[bool]:
     """Try the marked rows, then again with those counted as units that look like units."""
     is_total = _are_summaries(marked, column, tallies)
     is_usual = marked[column].abs() <= tallies[_TABLE].largest
@@ -144,7 +146,9 @@ def _totals_among(marked: pd.DataFrame, column: str, tallies: dict[int, Tally]) 
     return is_total | _are_summaries(rest, column, wider).reindex(marked.index, fill_value=False)
 
 
-def _are_summaries(marked: pd.DataFrame, column: str, tallies: dict[int, Tally]) -> pd.Series[bool]:
+def _are_summaries(
+    marked: pd.DataFrame, column: str, tallies: dict[int, RowTotals]
+) -> pd.Series[bool]:
     """Tell which marked rows hold a summary: each by itself, or as subtotals together."""
     is_summary, whole = pd.Series(False, marked.index), tallies[_TABLE]
     rows = marked[np.isfinite(marked[column])]
@@ -175,7 +179,7 @@ def _marked_but_kept(
     marked: pd.DataFrame,
     arms: ArmCodes,
     numbers: Mapping[str, str],
-    tallies: Mapping[str, dict[int, Tally]],
+    tallies: Mapping[str, dict[int, RowTotals]],
 ) -> Iterator[Diagnostic]:
     """Name the rows of a real arm that say "Total", or are marked and weigh as much as the rest.
 
@@ -219,7 +223,7 @@ def unmarked_totals(name: str, samples: Mapping[str, Sample]) -> list[Diagnostic
             continue
         for scope, what in (([sample], "its arm"), (list(samples.values()), "the table")):
             terms = sum(own.counts[own.values != 0].sum() for own in scope) - 1
-            rest = Tally(0, terms, sum(own.mean * own.n for own in scope) - value, value)
+            rest = RowTotals(0, terms, sum(own.mean * own.n for own in scope) - value, value)
             if terms >= FEWEST_TERMS and rest.is_summed_by(value, slack=1e-3):
                 sign = f"equals the sum of the rest of {what}"
                 notes.append(_possible_total(name, label, value, sign))
