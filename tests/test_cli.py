@@ -102,3 +102,12 @@ def test_help_loads_no_numerical_library():
     code = "import sys, atexit, partreat_py._cli.main as m\n"
     code += "atexit.register(lambda: print('numpy' in sys.modules)); m.main(['analyze', '--help'])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("False\n")
+
+
+def test_the_advice_on_infinite_values_works_as_given(tmp_path, capsys):
+    path = tmp_path / "orders.csv"
+    path.write_text("arm,y\n0,inf\n1,-inf\n" + "".join(f"{k % 2},{k}\n" for k in range(300)))
+    line = ["analyze", str(path), "--outcome", "y", "--arm", "arm", "--method", "mean"]
+    assert main(line) == 2
+    assert "--missing inf and --missing=-inf" in capsys.readouterr().err
+    assert main([*line, "--missing", "inf", "--missing=-inf"]) == 0

@@ -30,4 +30,5 @@ def with_flags(message: str) -> str:
             value = shlex.quote(literal_eval(value))
         return f"--{name}={value}" if value.startswith("-") else f"--{name} {value}"
 
+    message = message.replace("missing=['inf', '-inf']", "missing='inf' and missing='-inf'")
     return _PIECE.sub(flag, message).replace("_test()", "_test() in Python")

@@ -80,6 +80,7 @@ def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     share = missing.sum() / assigned.sum()
     is_uneven = _shares_differ(missing, assigned, sum(dataset.randomized().values()))
     by_arm = ", ".join(f"{arm.missing:,} in {label!r}" for label, arm in arms.items())
+    by_arm = "" if request.arm is None else f": {by_arm}"
     advice = (
         "If these were not measured, the effect is that among the others; if a blank means zero, "
         "fill it in."
@@ -87,7 +88,7 @@ def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     if is_uneven:
         advice = f"The arms lose different shares, which can bias every estimate. {advice}"
     what = counted(int(missing.sum()), "unit" if request.unit or request.count else "row")
-    message = f"Left out {what} without {metric.name!r}: {by_arm}. {advice}"
+    message = f"Left out {what} without {metric.name!r}{by_arm}. {advice}"
     yield Diagnostic("missing", message, severe=is_uneven or bool(share > LARGE_SHARE))
 
 

@@ -9,15 +9,22 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.inputs import as_array, as_floats, finite_vector, is_missing
-from partreat_py._base.types import Floats, Indices
+from partreat_py._base.inputs import as_floats, finite_vector
+from partreat_py._base.types import Floats
 from partreat_py._design.checks import checked_rows, in_whole_strata
-from partreat_py._design.rows import Covariate, Rows
+from partreat_py._design.rows import Rows
+from partreat_py._fitting.unit_columns import (
+    Array,
+    aligned,
+    as_column,
+    as_columns,
+    codes_of,
+    covariate_of,
+)
 from partreat_py._models.experiment import Experiment
 from partreat_py._samples.outcomes import Outcomes, SortedOutcomes
 
 _ARMS = "control", "treated"
-Array = np.ndarray[Any, Any]
 
 
 def experiment_of(
@@ -51,27 +58,21 @@ def arms_and_rows(
     if covariates is None and clusters is None and strata is None and denominator is None:
         return (arms[0], arms[1]), None, ()
     covariates, clusters, strata = (
-        None if pair is None else list(map(_aligned, _pair(pair, what), (control, treated)))
+        None if pair is None else list(map(aligned, _pair(pair, what), (control, treated)))
         for what, pair in (("covariates", covariates), ("clusters", clusters), ("strata", strata))
     )
-    columns = []
-    for name, pair in _named_pairs(covariates).items():
-        column = _joined(pair, outcomes, "covariates")
-        if column.dtype.kind == "O" and any(isinstance(item, str) for item in column):
-            codes = _codes(column) + 1
-            columns.append(Covariate(str(name), codes, int(codes.max()) + 1))
-        else:
-            columns.append(Covariate(str(name), as_floats(column, f"Covariate {name!r}")))
+    columns = tuple(
+        covariate_of(name, _joined(pair, outcomes, "covariates"))
+        for name, pair in _named_pairs(covariates).items()
+    )
     clusters, strata = [
-        None if pair is None else _codes(_joined(map(_column, pair), outcomes, what))
+        None if pair is None else codes_of(_joined(map(as_column, pair), outcomes, what))
         for what, pair in (("clusters", clusters), ("strata", strata))
     ]
     if denominator is not None:
         parts = [finite_vector(own, "denominator") for own in _pair(denominator, "denominator")]
         denominator = _joined(parts, outcomes, "the denominator")
-    rows = Rows(
-        np.concatenate(outcomes), outcomes[0].size, tuple(columns), clusters, strata, denominator
-    )
+    rows = Rows(np.concatenate(outcomes), outcomes[0].size, columns, clusters, strata, denominator)
     return in_whole_strata((arms[0], arms[1]), checked_rows(rows))
 
 
@@ -81,22 +82,10 @@ def _pair(given: Any, what: str) -> Sequence[Any]:
     return given
 
 
-def _aligned(table: Any, outcome: Any) -> Any:
-    """Order pandas rows as the outcome's, if they have the same labels."""
-    if isinstance(table, Mapping):
-        return {name: _aligned(column, outcome) for name, column in table.items()}
-    if not (hasattr(table, "reindex") and hasattr(outcome, "reindex")):
-        return table
-    own, wanted = table.index, outcome.index
-    if own.equals(wanted) or not own.is_unique or len(own.symmetric_difference(wanted)):
-        return table
-    return table.reindex(wanted)
-
-
 def _named_pairs(covariates: Any) -> dict[Any, tuple[Array, Array]]:
     if covariates is None:
         return {}
-    control, treated = map(_columns, covariates)
+    control, treated = map(as_columns, covariates)
     if len(control) != len(treated):
         raise PartreatError("The arms have different numbers of covariates. Give both the same.")
     if all(hasattr(table, "columns") or isinstance(table, Mapping) for table in covariates):
@@ -115,38 +104,3 @@ def _joined(pair: Any, outcomes: list[Floats], what: str) -> Array:
                 "Pass one row per unit."
             )
     return np.concatenate(columns)
-
-
-def _columns(table: Any) -> dict[Any, Array]:
-    if hasattr(table, "column_names"):
-        return {name: _column(table[name]) for name in table.column_names}
-    if isinstance(table, Mapping) or hasattr(table, "columns"):
-        return {name: _column(table[name]) for name in getattr(table, "columns", table)}
-    array = _column(table)
-    if array.ndim not in (1, 2):
-        raise PartreatError("Covariates must be a vector, or a table with a row per unit.")
-    return dict(enumerate(np.atleast_2d(array.T)))
-
-
-def _column(column: Any) -> Array:
-    kind = str(getattr(column, "dtype", getattr(column, "type", "")))
-    array = as_array(column, "A column")
-    if kind == "category":
-        codes, labels = np.asarray(getattr(column, "cat", column).codes), column.dtype.categories
-        return np.asarray(np.array([*map(str, labels), None], object)[codes])
-    if kind.startswith("dictionary"):
-        return np.array([None if item is None else str(item) for item in array], object)
-    # NumPy turns a list of mixed rows into text.
-    return np.asarray(column, object) if array.dtype.kind in "UST" else array
-
-
-def _codes(column: Array) -> Indices:
-    """Number the distinct cells in sorted order; a missing one gets -1."""
-    if column.dtype.kind != "O":
-        return np.where(column != column, -1, np.unique(column, return_inverse=True)[1])
-    try:
-        present = [cell for cell in set(column) if not is_missing(cell) and cell != ""]
-    except TypeError:
-        raise PartreatError("A column holds lists. Give each unit one value.") from None
-    places = {cell: k for k, cell in enumerate(sorted(present, key=str))}
-    return np.array([places.get(cell, -1) for cell in column], np.intp)

@@ -9,8 +9,15 @@ import numpy as np
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import as_floats, finite_vector
 from partreat_py._design.checks import checked_rows
-from partreat_py._design.rows import Covariate, Rows
-from partreat_py._fitting.unit_table import Array, _aligned, _codes, _column, _columns
+from partreat_py._design.rows import Rows
+from partreat_py._fitting.unit_columns import (
+    Array,
+    aligned,
+    as_column,
+    as_columns,
+    codes_of,
+    covariate_of,
+)
 
 
 def rows_of_one_arm(
@@ -27,21 +34,13 @@ def rows_of_one_arm(
             )
         return column
 
-    named = {} if covariates is None else _columns(_aligned(covariates, baseline))
-    columns = tuple(_covariate(name, per_row(own, "covariates")) for name, own in named.items())
+    named = {} if covariates is None else as_columns(aligned(covariates, baseline))
+    columns = tuple(covariate_of(name, per_row(own, "covariates")) for name, own in named.items())
     clusters, strata = [
-        None if ids is None else _codes(per_row(_column(_aligned(ids, baseline)), what))
+        None if ids is None else codes_of(per_row(as_column(aligned(ids, baseline)), what))
         for what, ids in (("clusters", clusters), ("strata", strata))
     ]
     if denominator is not None:
-        denominator = as_floats(_aligned(denominator, baseline), "denominator")
+        denominator = as_floats(aligned(denominator, baseline), "denominator")
         finite_vector(per_row(denominator, "the denominator")[~np.isnan(outcome)], "denominator")
     return checked_rows(Rows(outcome, outcome.size, columns, clusters, strata, denominator))
-
-
-def _covariate(name: Any, column: Array) -> Covariate:
-    """Take a column that has any text for categories, and any other for numbers."""
-    if column.dtype.kind == "O" and any(isinstance(item, str) for item in column):
-        codes = _codes(column) + 1
-        return Covariate(str(name), codes, int(codes.max()) + 1)
-    return Covariate(str(name), as_floats(column, f"Covariate {name!r}"))

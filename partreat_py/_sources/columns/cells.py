@@ -141,5 +141,5 @@ def require_finite_outcomes(name: str, infinite: int) -> None:
     if infinite:
         raise PartreatError(
             f"Column {name!r} has {infinite:,} infinite values, perhaps from a division by zero. "
-            "Correct them, or pass missing='inf' and missing='-inf' to leave them out."
+            "Correct them, or pass missing=['inf', '-inf'] to leave them out."
         )

@@ -18,7 +18,7 @@ _R_SPELLINGS = {
     "numpy.sort(": "sort(",
     "pandas.melt": "stack",
     "Pass a dictionary, by name": "Pass a named list",
-    "missing='inf' and missing='-inf'": "missing = c('inf', '-inf')",
+    "missing=['inf', '-inf']": "missing = c('inf', '-inf')",
 }
 _AGGREGATE = re.compile(r"aggregate=\{(.+?): ('\w+')\}")
 _INTEGER64_NA = -(2**63)
