@@ -65,8 +65,12 @@ def test_durations_are_seconds(engine, lazy):
     table = pa.table({"arm": [0, 1] * 100, "y": [datetime.timedelta(seconds=s) for s in seconds]})
     if engine == "sqlite":
         table = table.set_column(1, "y", pa.array([str(own) for own in table["y"].to_pylist()]))
+    rows = lazy(table)
+    if engine == "spark":
+        # Parquet has no durations, so Spark has read a number of microseconds.
+        rows = rows.selectExpr("arm", "make_dt_interval(0, 0, 0, y / 1e6) as y")
     wanted = seconds[1::2].mean() - seconds[::2].mean()
-    assert numbers(lazy(table), methods="mean")[0, 0] == pytest.approx(wanted)
+    assert numbers(rows, methods="mean")[0, 0] == pytest.approx(wanted)
 
 
 def test_counts_keep_their_types(lazy, rng):
