@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from validation.benchmarks import covariates, estimators, interaction, reading
+from validation.benchmarks import covariates, estimators, interaction, reading, scorecard
 from validation.claims import claims_table
 from validation.pages import ROOT, with_block
 from validation.runner import Run
@@ -17,6 +17,7 @@ from validation.studies import (
     paper_tables,
     planning,
     ratios,
+    segments,
     sweep,
 )
 from validation.tables import Result, Table
@@ -36,6 +37,7 @@ STUDIES = _named(
     looks.sequential,
     ratios.ratios,
     sweep.sweep,
+    segments.segment_test,
     paper_tables.table1,
     paper_tables.splitting,
     paper_tables.bootstrap,
@@ -57,6 +59,7 @@ BENCHMARKS = _named(
     estimators.against_r,
     estimators.scaling,
     covariates.adjusting,
+    scorecard.scorecard,
     reading.files,
     interaction.waiting,
 )

@@ -39,6 +39,7 @@ _CLAIMS = (
     ),
     ("and cover 93% with 40 clusters", "designs", "(none|a ratio.*): (tail|eif)", "designs"),
     ("Covariates cost `tail` at most 3% of variance", "adjustment", ".*: variance.*", "designs"),
+    ("The test that segments differ has a size of 3.5% to 6.5%", "segment_test", ".*", "designs"),
     ("50 looks raise at most 5% false alarms", "sequential", ".*alarms", "designs"),
     ("A plan for 80% power delivers 76% to 84%", "planned_power", ".*", "planning"),
     ("`tail` and its lift miss at most 5.5% in random settings", "sweep", ".*: misses", "sweep"),
