@@ -68,16 +68,22 @@ def _statistic(comparison: AlignedPair, design: Rows | None) -> tuple[float, int
 
 
 def _by_design(comparison: AlignedPair, levels: Floats, rows: Rows) -> Moments:
-    def influence(z: int, at: slice) -> Floats:
-        arm, y = (comparison.control, comparison.treated)[z], rows.outcome[at]
-        placed = comparison.placed(z, y, at)
-        edges, inside = arm.quantile(levels)[:, None], ~np.isnan(placed)
+    """Take the moments of the blocks' influence values, which are 0 for rows of another part."""
+    places, influences = [], []
+    for z, (arm, at) in enumerate(
+        zip((comparison.control, comparison.treated), rows.arms, strict=True)
+    ):
+        placed = comparison.placed(z, rows.outcome[at], at)
+        edges, inside = arm.quantile(levels)[:, None], np.flatnonzero(~np.isnan(placed))
         clipped = placed[inside].clip(edges[:-1], edges[1:]) / np.diff(levels)[:, None]
-        values = np.zeros((levels.size - 1, y.size))
-        values[:, inside] = (clipped - clipped.mean(axis=1, keepdims=True)) / inside.mean()
-        return values
-
-    return rows.layout.cells(np.hstack([influence(*arm) for arm in enumerate(rows.arms)])).moments()
+        places.append(at.start + inside)
+        influences.append(
+            (clipped - clipped.mean(axis=1, keepdims=True)) * (placed.size / inside.size)
+        )
+    elsewhere = np.zeros((2, levels.size - 1))
+    return rows.layout.sparse_cells(
+        np.hstack(influences), np.concatenate(places), elsewhere
+    ).moments()
 
 
 def _block_levels(control: Sample, treated: Sample) -> Floats:

@@ -61,7 +61,7 @@ class MemorySums:
             at, rows, notes = self._shared.get(key, (), lambda: self._whole(selection))
             if not notes:
                 denominator = None if metric.denominator is None else frame[metric.denominator][at]
-                rows = replace(rows, outcome=frame[metric.column][at], denominator=denominator)
+                rows = replace(rows, outcome=frame[metric.column].take(at), denominator=denominator)
                 return Pair(control, treated, rows)
         arms, rows, notes = in_whole_strata((control, treated), checked_rows(self.rows(selection)))
         return Pair(*arms, rows, notes)
