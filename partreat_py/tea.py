@@ -147,7 +147,8 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         result, _, model = run(experiment, recipe)
         warned(result)
         rule = self._rule(result, experiment)
-        by_sums = recipe.settings.method.own_model or (model.is_linear and not is_symmetric(result))
+        is_thin = model.is_linear and not is_symmetric(result, rule)
+        by_sums = recipe.settings.method.own_model or is_thin
         # A textbook mean keeps tea-tasting's own relative interval, so that the two can be mixed.
         if by_sums or experiment.has_design or (experiment.is_ratio and self.covariates):
             base, relative = result.control_mean, _lift_and_ends(result, rule)

@@ -85,9 +85,10 @@ def error_at(effect: Effect, value: float) -> float:
     return effect.se if effect._score is None else effect._score.error(value)
 
 
-def is_symmetric(effect: Effect) -> bool:
+def is_symmetric(effect: Effect, rule: IntervalRule) -> bool:
     """Tell whether the interval is the textbook's, a multiple of `se` to either side."""
-    return effect._score is None
+    textbook = rule.interval(effect.tau, effect.se, effect.df)
+    return bool(np.allclose(interval_of(effect, rule), textbook, rtol=0, atol=1e-9 * effect.se))
 
 
 def is_bounded(effect: Effect, rule: IntervalRule) -> bool:

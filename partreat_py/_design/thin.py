@@ -28,6 +28,26 @@ def lopsidedness(shares: Floats, units: Floats) -> float:
     return float(third / second**1.5)
 
 
+def lopsidedness_at_effect(share: float, units: tuple[int, int]) -> float:
+    """Return ``|s| / sqrt(8 n)``, for an effect that is the share s of the pooled mean.
+
+    If the effect is in the number of events, even equal arms of n units do not make up for each
+    other, since one has more of the events. For unequal arms, n is their harmonic mean.
+    """
+    return float(abs(share) / np.sqrt(8 * _harmonic_mean(units)))
+
+
+def lopsidedness_at_lift(lift: float, units: tuple[int, int]) -> float:
+    """Return ``|L| / sqrt(2 n (1 + L))``: the same for ``tau - L c`` at the lift L."""
+    if lift <= -1:
+        return np.inf
+    return float(abs(lift) / np.sqrt(2 * _harmonic_mean(units) * (1 + lift)))
+
+
+def _harmonic_mean(units: tuple[int, int]) -> float:
+    return 2 / (1 / units[0] + 1 / units[1])
+
+
 def thinness(skewness: float, lopsided: float) -> float:
     """Return 0 for well-filled cells, rising to 1 as the estimate's skewness goes from 0.1 to 0.3.
 

@@ -12,7 +12,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from partreat_py._design.thin import guarded_variance
+from partreat_py._design.thin import (
+    guarded_variance,
+    lopsidedness_at_effect,
+    lopsidedness_at_lift,
+    thinness,
+)
 
 # Enough to find a rate of one in a billion to nine digits.
 _BISECTIONS = 60
@@ -77,7 +82,8 @@ class ThinNoise:
     """The cells' own noise, raised toward what the pooled variance gives at each true value.
 
     `control` and `treated` are the arms' parts of the variance of tau, and `control_variance` is
-    that of c, all from the pooled variance. `means` are c and ``c + tau``.
+    that of c, all from the pooled variance. `means` are c and ``c + tau``. For an outcome of
+    events, the `skewness` of the `units` tells how much thinner a large effect makes the cells.
     """
 
     own: OwnNoise
@@ -87,6 +93,8 @@ class ThinNoise:
     control_variance: float
     means: tuple[float, float]
     growth: Growth
+    skewness: float | None
+    units: tuple[int, int]
 
     @property
     def _treated_weight(self) -> float:
@@ -103,16 +111,26 @@ class ThinNoise:
         control_mean = max(level - self._treated_weight * effect, 0.0, -effect)
         pooled = self.control * self.growth(control_mean, level)
         pooled += self.treated * self.growth(control_mean + effect, level)
-        return guarded_variance(self.own.variance, pooled, self.thinness)
+        lopsided = lopsidedness_at_effect(effect / level, self.units) if level > 0 else 0.0
+        return self._guarded(self.own.variance, pooled, lopsided)
 
     def of_lift(self, lift: float) -> float:
         """Put the arms at ``m / (1 + a L)`` and 1 + L times that."""
         level = self._pooled_mean
         control_mean = level / (1 + self._treated_weight * max(lift, -1.0))
+        # This is (1 + L)^2 var c, in which only tau's part is adjusted for covariates.
         from_control = self.control * (1 + 2 * lift) + self.control_variance * lift * lift
         pooled = from_control * self.growth(control_mean, level)
         pooled += self.treated * self.growth(control_mean * (1 + lift), level)
-        return guarded_variance(self.own.of_lift(lift), pooled, self.thinness)
+        lopsided = lopsidedness_at_lift(lift, self.units)
+        return self._guarded(self.own.of_lift(lift), pooled, lopsided)
+
+    def _guarded(self, own: float, pooled: float, lopsided: float) -> float:
+        """Guard by how thin the cells are, or by how `lopsided` the true value makes them."""
+        thin = self.thinness
+        if self.skewness is not None:
+            thin = max(thin, thinness(self.skewness, lopsided))
+        return guarded_variance(own, pooled, thin)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass, replace
 
 from partreat_py._base.effect import Effect
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.score import Score
 from partreat_py._inference.baseline import Baseline, Relation
 from partreat_py._inference.noise import (
@@ -18,9 +19,11 @@ from partreat_py._inference.noise import (
     growth_of_rate,
     no_growth,
 )
-from partreat_py._inference.thin_cells import ThinCells
+from partreat_py._inference.thin_cells import ThinCells, skewness_of_units
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
+
+_ROUNDING = 1e-9
 
 
 def scored(
@@ -37,7 +40,7 @@ def scored(
         noise, df = _rate_noise(experiment), math.inf
         score = Score(effect.tau, noise.of_effect, df, least=-1.0, most=1.0)
         effect = replace(effect, _score=score)
-    elif thin is not None:
+    elif thin is not None or _counts_events(experiment, fit):
         noise = _thin_noise(experiment, fit, baseline, own, thin)
         effect = replace(effect, _score=Score(effect.tau, noise.of_effect, df))
     # A part that is the whole effect, as the conversion of a rate is, gets the effect's test.
@@ -48,8 +51,7 @@ def scored(
     lift, mean = None, float(baseline.control_mean.tau)
     if mean > 0:
         least = -1.0 if _is_never_negative(experiment) else -math.inf
-        fieller = Score(float(effect.tau / mean), _LiftVariance(noise, mean), df, least)
-        lift = _lift(effect, mean, own, fieller)
+        lift = _lift(effect, mean, own, _fieller(effect.tau, mean, noise, df, least))
     return replace(guarded, effect=effect, parts=parts), lift
 
 
@@ -97,20 +99,35 @@ def _growth(experiment: Experiment, fit: Fit) -> Growth:
     return growth_of_rate if _is_zero_or_one(experiment) else growth_of_amounts
 
 
+def _counts_events(experiment: Experiment, fit: Fit) -> bool:
+    """Tell whether an arm is mostly zeros, so that a large effect can leave it with few events."""
+    is_sparse = min(experiment.control.median, experiment.treated.median) == 0
+    return is_sparse and _growth(experiment, fit) is not no_growth and 0 < fit.effect.se < math.inf
+
+
 def _thin_noise(
-    experiment: Experiment, fit: Fit, baseline: Baseline, own: OwnNoise, thin: ThinCells
+    experiment: Experiment, fit: Fit, baseline: Baseline, own: OwnNoise, thin: ThinCells | None
 ) -> ThinNoise:
-    control, treated = thin.arm_variances()
-    of_control_mean = float(baseline.measured.moments.alike().covariance[0, 0])
+    outcome = baseline.measured.moments
+    if thin is None:
+        # In well-filled cells the pooled variance is the own one, split by the arms' sizes.
+        n0, n1 = outcome.units
+        control, treated = own.variance * n1 / (n0 + n1), own.variance * n0 / (n0 + n1)
+    else:
+        control, treated = thin.arm_variances()
+    # Covariates can only take from the control arm's part of tau, so c has at least that variance.
+    of_control_mean = max(float(outcome.alike().covariance[0, 0]), control)
     mean = float(baseline.control_mean.tau)
     return ThinNoise(
         own,
-        thin.thinness,
+        0.0 if thin is None else thin.thinness,
         control,
         treated,
-        max(of_control_mean, control),
+        of_control_mean,
         (mean, mean + fit.effect.tau),
         _growth(experiment, fit),
+        skewness_of_units(experiment, fit, outcome) if _counts_events(experiment, fit) else None,
+        outcome.units,
     )
 
 
@@ -125,8 +142,22 @@ class _LiftVariance:
         return self.noise.of_lift(lift) / self.control_mean / self.control_mean
 
 
+def _fieller(tau: float, control_mean: float, noise: Noise, df: float, least: float) -> Score:
+    """Return the test of each lift.
+
+    An adjusted effect can take away more than the whole control mean. That mean is then taken as
+    large as the loss, which keeps the p-value and leaves an interval above -100%.
+    """
+    scale = max(control_mean, tau / least)
+    return Score(float(tau / scale), _LiftVariance(noise, scale), df, least)
+
+
 def _lift(effect: Effect, control_mean: float, own: OwnNoise, score: Score) -> Effect:
     """Return the lift, with the delta method's error and what thin cells add to the effect's."""
     added = effect.se * effect.se - own.variance
     se = math.sqrt(max(own.of_lift(score.estimate) + added, 0.0)) / control_mean
+    if score.estimate <= score.least + _ROUNDING and not added:
+        # At -100% the delta method sees next to no error, so take what the interval implies.
+        rule = IntervalRule()
+        se = min(score.interval(rule).high - score.least, 1.0) / rule.critical(score.df)
     return Effect(max(score.estimate, score.least), se, df=effect.df, _score=score)

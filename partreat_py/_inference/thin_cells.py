@@ -37,10 +37,7 @@ class ThinCells:
         # No sample of n values has a skewness beyond the root of n.
         if outcome.lopsidedness * sum(outcome.sizes) ** 0.5 <= SLIGHT_SKEW:
             return None
-        skewness = 0.0 if fit.averaged is None else skewness_of(experiment, fit.averaged)
-        if outcome.units != outcome.sizes and not experiment.is_ratio:
-            skewness *= _share_left_in_clusters(experiment, outcome) ** 0.5
-        thin = thinness(skewness, outcome.lopsidedness)
+        thin = thinness(skewness_of_units(experiment, fit, outcome), outcome.lopsidedness)
         if thin == 0:
             return None
         moments = fit.moments or experiment.moments(fit.influence)
@@ -73,6 +70,14 @@ class ThinCells:
 
 def _with_more_variance(effect: Effect, added: float) -> Effect:
     return replace(effect, se=float(np.sqrt(effect.se**2 + added)))
+
+
+def skewness_of_units(experiment: Experiment, fit: Fit, outcome: Moments) -> float:
+    """Return the skewness of what a fit averages, per randomized unit."""
+    skewness = 0.0 if fit.averaged is None else skewness_of(experiment, fit.averaged)
+    if outcome.units != outcome.sizes and not experiment.is_ratio:
+        skewness *= _share_left_in_clusters(experiment, outcome) ** 0.5
+    return skewness
 
 
 def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:

@@ -31,6 +31,8 @@ class Scale:
         return number(100 * value, 1000 * se) if self.is_rate else number(value, se)
 
     def mean(self, value: float, se: float) -> str:
+        # A rare event's rate keeps its first digit, however unsure the effect is.
+        se = min(se, value) if self.is_rate and value > 0 else se
         return f"{self.bare(value, se)}%" if self.is_rate else self.bare(value, se)
 
     def effect(self, effect: Effect) -> str:

@@ -142,3 +142,35 @@ def test_the_error_of_an_in_sample_effects_lift_is_the_jackknifes(rng):
     result = pt.estimate(*arms, method="mean", model="multiplicative")
     assert result.lift.tau == pytest.approx(lift(*arms))
     assert result.lift.se == pytest.approx(np.sqrt(variance), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "design", [{"strata": "day"}, {"covariates": "x"}, {"outcome": "y/one"}, {"outcome": "amount"}]
+)
+def test_an_arm_without_events_is_no_surer_than_the_plain_rate_says(rng, design):
+    k = np.arange(2000)
+    data = {"arm": k // 1000, "y": k < 12, "day": k % 2, "one": k >= 0, "x": rng.normal(size=2000)}
+    data["amount"] = data["y"] * rng.gamma(4, size=2000)
+    [row] = pt.analyze(data, **{"outcome": "y", "arm": "arm"} | design).to_dict()["effects"]
+    ratio = proportion.confint_proportions_2indep(0, 1000, 12, 1000, "score", "ratio")
+    assert row["lift_low"] == -1
+    assert ratio[1] - 1.02 < row["lift_high"] < 0
+
+
+@pytest.mark.simulation
+@pytest.mark.parametrize("buyers", [(20, 2), (10, 100)])
+def test_a_large_change_in_buyers_is_covered_in_equal_arms(rng, buyers):
+    effect, lift = (buyers[1] - buyers[0]) / 2000 * np.exp(0.5), buyers[1] / buyers[0] - 1
+    covered = []
+    for _ in range(300):
+        arms = [(rng.random(2000) < due / 2000) * rng.lognormal(size=2000) for due in buyers]
+        result = pt.estimate(*arms, method="tail")
+        low, high = result.confidence_interval()
+        least, most = result.lift.confidence_interval() if result.lift else (-np.inf, np.inf)
+        covered.append((low <= effect <= high, least <= lift <= most))
+    assert (np.mean(covered, axis=0) > 0.93).all()
+
+
+def test_a_lift_of_minus_one_and_a_tiny_rate_print_sensibly():
+    assert "-100% (-100% to -68%)" in " ".join(str(answer(*rate_arms(12, 1000, 0, 1000))).split())
+    assert "rate of 0.020%" in " ".join(str(answer(*rate_arms(2, 9900, 1, 100))).split())
