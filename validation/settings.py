@@ -72,7 +72,9 @@ class Setting:
         }[self.kind]
         design = {
             "plain": f"{self.treated:.0%} treated",
-            "ramp": f"a ramp between {self.treated:.0%} and 50%",
+            "ramp": "eight days"
+            if self.treated == 0.5
+            else f"a ramp between {self.treated:.0%} and 50%",
             "pairs": "pairs",
             "clusters": f"clusters of {self.cluster_size}, {self.treated:.0%} treated",
         }[self.design]

@@ -40,7 +40,7 @@ def _pvalue(lift: float, options: dict[str, Any], rng: np.random.Generator) -> f
 
 def segment_test(run: Run) -> Iterator[Table]:
     """Count how often the test finds a difference that is not there."""
-    draws = run.samples(1000, 3)
+    draws = run.samples(3000, 3)
     table = Table(
         f"{draws:,} draws of {_USERS:,} users in five segments, from 40% to 5% of them. Of these "
         "10% to 22% buy, for lognormal amounts (sigma 1) that are up to five times apart.",
