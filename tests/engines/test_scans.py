@@ -63,9 +63,14 @@ def test_strata_far_apart_lose_no_digits(lazy, rng):
 def test_durations_are_seconds(engine, lazy):
     seconds = np.arange(200) ** 2 / 8
     table = pa.table({"arm": [0, 1] * 100, "y": [datetime.timedelta(seconds=s) for s in seconds]})
-    if engine == "sqlite":
+    if engine in ("sqlite", "postgres"):
         table = table.set_column(1, "y", pa.array([str(own) for own in table["y"].to_pylist()]))
     rows = lazy(table)
+    if engine == "postgres":
+        # Ibis cannot create a column of intervals there.
+        server, name = rows.get_backend(), rows.get_name()
+        server.raw_sql(f"ALTER TABLE {name} ALTER y TYPE interval USING y::interval").close()
+        rows = server.table(name)
     if engine == "spark":
         # Parquet has no durations, so Spark has read a number of microseconds.
         rows = rows.selectExpr("arm", "make_dt_interval(0, 0, 0, y / 1e6) as y")
