@@ -45,7 +45,12 @@ _CLAIMS = (
     ("`tail` and its lift miss at most 5.5% in random settings", "sweep", ".*: misses", "sweep"),
     ("and in no setting over 8% without a warning", "sweep", ".*silent misses 0.*: worst", "sweep"),
     ("and the lift in none over 5% on one side", "sweep", ".*one side .*: worst", "sweep"),
-    ("Guarding thin cells costs at most 0.03 of power, even in the worst setting", "sweep", "power.*: worst", "sweep"),
+    (
+        "Guarding thin cells costs at most 0.03 of power, even in the worst setting",
+        "sweep",
+        "power.*: worst",
+        "sweep",
+    ),
     ("`tail` covers 93.5% on a ratio of two sums", "ratios", "all.*", "sweep"),
     (
         "`eif`, `waq` and `spline` cover 93.5% to 96.5% if their model holds",

@@ -25,7 +25,7 @@ from partreat_py._planning.plans import (
 )
 from partreat_py._planning.population import Population, Sizes, sizes_of
 from partreat_py._planning.question import Question, Unreachable, effect_of_lift
-from partreat_py._planning.scores import Judge, Score, Tally, tallies
+from partreat_py._planning.scores import Judge, MockScore, Tally, tallies
 from partreat_py._planning.shapes import NONE, Treatment, realistic, shapes_of, treatment_of
 from partreat_py._samples.sample import Sample
 
@@ -103,7 +103,7 @@ def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int)
         )
     treatments, impossible = _treatments(population, effect)
 
-    def run_mock(rng: np.random.Generator) -> dict[str, list[Score]]:
+    def run_mock(rng: np.random.Generator) -> dict[str, list[MockScore]]:
         mock = population.draw(sizes, rng)
         return {
             shape: judge.scores(treatment.applied(mock, rng), 0.0 if shape == NONE else effect, rng)

@@ -24,7 +24,7 @@ CAP = "99% cap"
 _CAP_LEVEL = 0.99
 
 
-class Score(NamedTuple):
+class MockScore(NamedTuple):
     """How one method did in one mock. A refusal has no error, and neither covers nor rejects."""
 
     error: float = math.nan
@@ -50,26 +50,26 @@ class Judge:
     def names(self) -> list[str]:
         return [*self.recipes, CAP] if self.has_cap else list(self.recipes)
 
-    def scores(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[Score]:
+    def scores(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[MockScore]:
         """Score each of `names` in one mock, whose true average effect is `truth`."""
         scores = self._of_rows(rows, truth, rng)
         if self.has_cap:
             capped = np.minimum(rows.outcome, np.quantile(rows.outcome, _CAP_LEVEL))
             if np.ptp(capped) == 0:
-                return [*scores, Score(refusal="It leaves every outcome the same.")]
+                return [*scores, MockScore(refusal="It leaves every outcome the same.")]
             rival = Judge({CAP: make_recipe(method="mean", rng=rng)}, self.rule)
             scores += rival._of_rows(replace(rows, outcome=capped), truth, rng)
         return scores
 
-    def _of_rows(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[Score]:
+    def _of_rows(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[MockScore]:
         try:
             return self.of_experiment(as_experiment(rows), truth, rng)
         except PartreatError as error:
-            return [Score(refusal=str(error))] * len(self.recipes)
+            return [MockScore(refusal=str(error))] * len(self.recipes)
 
     def of_experiment(
         self, experiment: Experiment, truth: float, rng: np.random.Generator
-    ) -> list[Score]:
+    ) -> list[MockScore]:
         """Score each of `recipes`; raise if no method at all can be run."""
         with np.errstate(over="ignore", invalid="ignore"):
             baseline = Baseline.of(experiment)
@@ -80,13 +80,13 @@ class Judge:
 
     def _score(
         self, experiment: Experiment, baseline: Baseline, recipe: Recipe, truth: float
-    ) -> Score:
+    ) -> MockScore:
         try:
             estimate, _, _ = run(experiment, recipe, baseline)
         except PartreatError as error:
-            return Score(refusal=str(error))
+            return MockScore(refusal=str(error))
         low, high = interval_of(estimate, self.rule)
-        return Score(
+        return MockScore(
             estimate.tau - truth,
             covers=bool(low <= truth <= high),
             rejects=bool(pvalue_of(estimate, self.rule) < 1 - self.rule.level),
@@ -132,7 +132,7 @@ class Tally:
     refusals: list[str]
 
     @classmethod
-    def of(cls, scores: Sequence[Score]) -> Tally:
+    def of(cls, scores: Sequence[MockScore]) -> Tally:
         errors, covers, rejects, notes_misfit, refusals = zip(*scores, strict=True)
         masks = np.array(covers), np.array(rejects), np.array(notes_misfit)
         return cls(np.array(errors), *masks, [refusal for refusal in refusals if refusal])
@@ -150,6 +150,6 @@ class Tally:
         return ratio_of(self.errors**2, other.errors**2)
 
 
-def tallies(names: Sequence[str], mocks: Sequence[Sequence[Score]]) -> dict[str, Tally]:
+def tallies(names: Sequence[str], mocks: Sequence[Sequence[MockScore]]) -> dict[str, Tally]:
     """Turn each mock's scores into each method's tally."""
     return {name: Tally.of([scores[k] for scores in mocks]) for k, name in enumerate(names)}

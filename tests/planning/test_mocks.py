@@ -9,7 +9,7 @@ from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._design.rows import Covariate, Rows
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._planning.population import Population
-from partreat_py._planning.scores import Judge, Score, Tally
+from partreat_py._planning.scores import Judge, MockScore, Tally
 from partreat_py._planning.shapes import MEANINGS, realistic, shapes_of, treatment_of
 
 
@@ -125,7 +125,7 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
 def test_a_refusal_is_a_miss_and_has_no_error(rng):
     judge = Judge({"mean": make_recipe(method="mean")}, IntervalRule())
     [refused] = judge.scores(Rows(np.zeros(20), 10), 0.0, rng)
-    tally = Tally.of([refused, Score(1.0, True), Score(-1.0, True), Score(1.0, True)])
-    other = Tally.of([Score(9.0), Score(2.0), Score(2.0), Score(2.0)])
+    tally = Tally.of([refused, MockScore(1.0, True), MockScore(-1.0, True), MockScore(1.0, True)])
+    other = Tally.of([MockScore(9.0), MockScore(2.0), MockScore(2.0), MockScore(2.0)])
     assert (tally.coverage.value, tally.error_ratio(other).value) == (0.75, 0.25)
     assert "constant" in tally.refusals[0]

@@ -13,7 +13,7 @@ from scipy import stats
 import partreat_py as pt
 from partreat_py._cli.main import main
 from partreat_py._planning.advice import recommendation, recommended
-from partreat_py._planning.scores import Score, Tally
+from partreat_py._planning.scores import MockScore, Tally
 
 LEVELS = (np.arange(2000) + 0.5) / 2000
 QUICK = {"outcome": "y", "methods": "tail", "draws": 20, "rng": 0, "lift": 0.2}
@@ -61,7 +61,7 @@ def with_scores(rehearsal, **methods):
 
     def tally(error, misses):
         hits = np.arange(1000) >= 1000 * misses
-        return Tally.of([Score(error, hit, not hit) for hit in hits])
+        return Tally.of([MockScore(error, hit, not hit) for hit in hits])
 
     by_shape = {
         shape: {name: tally(own[0], own[1 + k]) for name, own in methods.items()}

@@ -51,7 +51,9 @@ def files(run: Run) -> Iterator[Table]:
         command = "-m", "partreat_py", "analyze", csv, "--outcome", "y", "--arm", "arm"
         read = "import sys, pandas; pandas.read_csv(sys.argv[1], usecols=['arm', 'y'])"
         times = seconds(partial(python, *command), partial(python, "-c", read, csv), repeats=3)
-        add_ratio(table, f"{name}: the same, each in a new process", times, high=2 if run.full else None)
+        add_ratio(
+            table, f"{name}: the same, each in a new process", times, high=2 if run.full else None
+        )
         durations = []
         for count in (20 * scale, 200 * scale):
             parquet, name = str(Path(folder, "rows.parquet")), f"{count:,} Parquet rows"
