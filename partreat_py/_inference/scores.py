@@ -72,19 +72,12 @@ def _is_never_negative(experiment: Experiment) -> bool:
     return bool(min(experiment.control.values[0], experiment.treated.values[0]) >= 0)
 
 
-def _is_zero_or_one(experiment: Experiment) -> bool:
-    arms = experiment.control, experiment.treated
-    if experiment.is_ratio or any(arm.values.size > 2 for arm in arms):
-        return False
-    return all(value in (0, 1) for arm in arms for value in arm.values)
-
-
 def _is_plain_rate(experiment: Experiment, fit: Fit, baseline: Baseline) -> bool:
     """Tell whether the fit is the difference of two binomial proportions."""
     is_adjusted = bool(baseline.measured.covariates or baseline.measured.absorbed)
     if fit.averaged is None or is_adjusted or experiment.has_design:
         return False
-    return _is_zero_or_one(experiment)
+    return experiment.is_rate
 
 
 def _rate_noise(experiment: Experiment) -> RateNoise:
@@ -96,7 +89,7 @@ def _rate_noise(experiment: Experiment) -> RateNoise:
 def _growth(experiment: Experiment, fit: Fit) -> Growth:
     if fit.averaged is None or not _is_never_negative(experiment):
         return no_growth
-    return growth_of_rate if _is_zero_or_one(experiment) else growth_of_amounts
+    return growth_of_rate if experiment.is_rate else growth_of_amounts
 
 
 def _counts_events(experiment: Experiment, fit: Fit) -> bool:

@@ -89,6 +89,14 @@ class Experiment:
     def is_ratio(self) -> bool:
         return self.units is not None and self.units.is_ratio
 
+    @property
+    def is_rate(self) -> bool:
+        """Whether the outcomes are zeros and ones. Those of a ratio's numerator make no rate."""
+        arms = self.control, self.treated
+        if self.is_ratio or any(arm.values.size > 2 for arm in arms):
+            return False
+        return all(value in (0, 1) for arm in arms for value in arm.values)
+
     def resampled(self, share: float, rng: np.random.Generator) -> Experiment:
         """Draw `share` of each arm's size from it, with replacement, as independent units."""
         sizes = [max(2, round(share * arm.n)) for arm in (self.control, self.treated)]

@@ -8,7 +8,6 @@ from partreat_py._base.effect import Effect, pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import interval_cell, number, pvalue_cell
 from partreat_py._findings.findings import Contrast
-from partreat_py._samples.steps import is_rate
 
 
 @dataclass(frozen=True)
@@ -19,12 +18,7 @@ class Scale:
 
     @classmethod
     def of(cls, contrast: Contrast) -> Scale:
-        # A ratio's samples are those of its numerator, which may be 0 or 1 though the ratio is not.
-        control, treated = contrast.samples
-        is_small = max(control.values.size, treated.values.size) <= 2
-        if contrast.experiment.is_ratio or not is_small:
-            return cls(is_rate=False)
-        return cls(is_rate(control.pooled_with(treated)))
+        return cls(contrast.experiment.is_rate)
 
     def bare(self, value: float, se: float) -> str:
         """Write a value without its unit; a rate's goes to the second digit of its error only."""
