@@ -1,8 +1,8 @@
 """Programs written against a release get the same rows, keys and numbers.
 
-`results.json` is what `programs.py` printed on release 81b467d, and `results_4c67c41.json` what
-`programs_4c67c41.py` printed on that one. Additions and wording are free. A stored value changes
-only where it was wrong, in the commit that corrects it.
+`results.json` is what `programs.py` printed on release 81b467d; each later release has such a pair
+of files under its own name. Additions and wording are free. A stored value changes only where it
+was wrong, in the commit that corrects it.
 """
 
 import json
@@ -11,17 +11,22 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from tests.release import programs, programs_4c67c41
+from tests.release import programs, programs_4c67c41, programs_59ddb06
 
 
 def stored_results(file):
     return json.loads(Path(__file__).with_name(file).read_text("utf-8"))
 
 
-PROGRAMS = {"81b467d": programs.PROGRAMS, "4c67c41": programs_4c67c41.PROGRAMS}
+PROGRAMS = {
+    "81b467d": programs.PROGRAMS,
+    "4c67c41": programs_4c67c41.PROGRAMS,
+    "59ddb06": programs_59ddb06.PROGRAMS,
+}
 STORED = {
     "81b467d": stored_results("results.json"),
     "4c67c41": stored_results("results_4c67c41.json"),
+    "59ddb06": stored_results("results_59ddb06.json"),
 }
 
 
