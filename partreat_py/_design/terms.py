@@ -44,6 +44,8 @@ class Measured:
     of all these terms follow, and last those of the arm. The categories use up `absorbed_df`
     degrees of freedom. `features` gives the terms of rows in memory, without the category means.
     Each arm's denominator, if any, is at least as sure as a count of `denominator_events`.
+    Covariates are absorbed one after the other. An engine, which has no rows for least squares,
+    adds the same with them fitted `jointly`.
     """
 
     moments: Moments
@@ -54,6 +56,7 @@ class Measured:
     features: Features | None = None
     centre: float = 0.0
     denominator_events: float = np.inf
+    jointly: Measured | None = None
 
 
 class Units(Protocol):

@@ -29,6 +29,7 @@ def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generat
         fit = single_effect(Effect(shift.tau, shift.se, df=shift.df), influence)
         return replace(fit, averaged=np.asarray)
     _, measured = experiment.measured(settings.tail_share)
+    measured = measured.jointly or measured
     plain = np.eye(measured.outcome_terms)[0]
     terms, moments = adjusted(measured, plain, as_least_squares=not experiment.has_design)
     return linear_fit(measured, moments, terms[0], moments.effect(terms[0]))

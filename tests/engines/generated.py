@@ -75,7 +75,9 @@ def generated(case, people=2400):
     y = pa.array(y.round() if y_type == pa.int32() else y, mask=rng.random(n) < 0.02)
     y = y.cast(pa.string()).cast(y_type) if y_type != pa.int32() else y.cast(y_type)
     arms, control = _arms(rng, group, case % 3)
+    # Most people's city follows from their kind, so that only a joint fit absorbs both.
     cities = rng.integers(120, size=people)[person]
+    cities = np.where(person % 10 > 0, kind + cities % 4 * 30, cities)
 
     def gaps(array, share):
         return _with_gaps(array, rng.random(n) < share)

@@ -22,12 +22,15 @@ def numbers(data, **options):
     return effects[["tau", "se"]].to_numpy()
 
 
-@pytest.mark.parametrize("design", [{}, {"covariates": "x", "strata": "day"}])
+@pytest.mark.parametrize(
+    "design", [{}, {"covariates": "x", "strata": "day"}, {"covariates": ["shop", "brand"]}]
+)
 def test_the_scans_do_not_grow_with_outcomes_arms_or_segments(lazy, rng, fetched, design):
     scans = []
     for outcomes, arms, segments in ((1, 2, 2), (6, 4, 5)):
         table = {"arm": rng.integers(arms, size=4000), "s": rng.integers(segments, size=4000)}
         table |= {"x": rng.normal(size=4000), "day": rng.integers(3, size=4000)}
+        table |= {name: rng.choice(list("abcdefgh"), 4000) for name in ("shop", "brand")}
         # Each outcome has an outlier, and is estimated without it too.
         ys = {f"y{k}": np.append(1e5, rng.lognormal(size=3999)) for k in range(outcomes)}
         fetched.clear()

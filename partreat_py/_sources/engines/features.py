@@ -73,6 +73,18 @@ def with_features(
 
     These come as `Measured` lists them: the metric's terms, the covariates', and their effects.
     """
+    rows, columns = with_terms(query, orders, ids)
+    rows = _with_category_effects(rows, list(dict.fromkeys(itertools.chain(*columns))), orders)
+    for order, names in zip(orders, columns, strict=True):
+        if order.adjustment.absorbed:
+            names.extend([f"{name}_effect" for name in (*names, "z")])
+    return rows, columns
+
+
+def with_terms(
+    query: Query, orders: Sequence[Order], ids: Sequence[str]
+) -> tuple[Query, list[list[str]]]:
+    """Do the same without the effects of absorbed covariates."""
     of_metric = itertools.zip_longest(*(order.terms for order in orders))
     of_covariates = itertools.zip_longest(*([t for _, t in o.adjustment.terms] for o in orders))
     terms = {f"f{k}": own for k, own in enumerate((*of_metric, *of_covariates))}
@@ -82,13 +94,10 @@ def with_features(
     rows = stacked(query, [order.job for order in orders], _needed(orders, ids), values.columns)
     if trimmed := [k for k, order in enumerate(orders) if order.without is not None]:
         rows = rows.filter(~among(nw.col("job"), trimmed) | (nw.col("y") != without))
-    rows = _with_category_effects(_evaluated(rows, formulas, len(orders)), list(terms), orders)
-    columns = []
-    for k, order in enumerate(orders):
-        names = [name for name, own in terms.items() if own[k] is not None]
-        effects = [f"{name}_effect" for name in (*names, "z")]
-        columns.append(names + effects if order.adjustment.absorbed else names)
-    return rows, columns
+    columns = [
+        [name for name, own in terms.items() if own[k] is not None] for k in range(len(orders))
+    ]
+    return _evaluated(rows, formulas, len(orders)), columns
 
 
 def _needed(orders: Sequence[Order], ids: Sequence[str]) -> list[str]:
@@ -156,18 +165,30 @@ def _evaluated(rows: Query, columns: dict[str, list[_Formula]], n_jobs: int) -> 
     return rows.with_columns(**{name: sum(own[1:], own[0]) for name, own in parts.items()})
 
 
+def absorbed_codes(orders: Sequence[Order]) -> list[nw.Expr]:
+    """Return a row's category in the first covariate that its job absorbs, in the second, etc."""
+    absorbed = [[column for _, column in order.adjustment.absorbed] for order in orders]
+    codes = []
+    for step in itertools.zip_longest(*absorbed):
+        jobs_of: dict[str, list[int]] = {}
+        for k, column in enumerate(step):
+            if column is not None:
+                jobs_of.setdefault(column, []).append(k)
+        choices = [(jobs, nw.col(column).fill_null(MISSING)) for column, jobs in jobs_of.items()]
+        codes.append(chosen(nw.col("job"), choices, MISSING))
+    return codes
+
+
 def _with_category_effects(rows: Query, names: list[str], orders: Sequence[Order]) -> Query:
     """Do as `row_sums.category_effects`, for each feature and the arm: a step per covariate."""
-    absorbed = [[column for _, column in order.adjustment.absorbed] for order in orders]
-    if not any(absorbed):
+    if not any(order.adjustment.absorbed for order in orders):
         return rows
     names, job = [*names, "z"], nw.col("job")
     rows = rows.with_columns(**{f"{name}_effect": nw.lit(0).cast(nw.Float64) for name in names})
-    for step in itertools.zip_longest(*absorbed):
-        jobs = [k for k, column in enumerate(step) if column is not None]
-        codes = [([k], nw.col(step[k]).fill_null(MISSING)) for k in jobs]
+    for step, codes in enumerate(absorbed_codes(orders)):
+        jobs = [k for k, order in enumerate(orders) if step < len(order.adjustment.absorbed)]
         left = {f"{name}_left": nw.col(name) - nw.col(f"{name}_effect") for name in names}
-        rows = closed(rows).with_columns(category=chosen(job, codes, MISSING), **left)
+        rows = closed(rows).with_columns(category=codes, **left)
         rows = rows.with_columns(nw.col(*left).mean().over("job", "category"))
         added = {name: flag(among(job, jobs)) * nw.col(f"{name}_left") for name in names}
         rows = rows.with_columns(nw.col(f"{name}_effect") + added[name] for name in names)

@@ -37,12 +37,16 @@ def engine_errors() -> Iterator[None]:
         ) from error
 
 
+class LargeSummaryError(PartreatError):
+    """A query's result has too many rows to fetch."""
+
+
 def fetch(query: Query) -> nw.DataFrame[Any]:
     """Run a query whose result is small. Every scan of a source passes through here."""
     with engine_errors():
         result = query.head(MOST_ROWS + 1).collect()
     if len(result) > MOST_ROWS:
-        raise PartreatError(
+        raise LargeSummaryError(
             f"The summary has over {MOST_ROWS:,} rows, the limit for an engine. Check the columns "
             "of the arm, the strata and the ids, store numbers as numbers, or load the columns "
             "into memory."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import narwhals as nw
@@ -10,6 +11,7 @@ import numpy as np
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.assignment import lone_strata
+from partreat_py._design.joint import CrossTables
 from partreat_py._design.moments import Cells
 from partreat_py._design.terms import Measured, Term, Units
 from partreat_py._samples.outcomes import Summary
@@ -20,9 +22,15 @@ from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.buckets import Bucketed, bucketed
 from partreat_py._sources.engines.cells import cells_of
 from partreat_py._sources.engines.covariates import Adjustment, CovariateSummaries
+from partreat_py._sources.engines.cross_tables import cross_tables_of
 from partreat_py._sources.engines.features import Order
 from partreat_py._sources.engines.frame import EngineFrame
-from partreat_py._sources.engines.queries import engine_errors, flag, require_unchanged
+from partreat_py._sources.engines.queries import (
+    LargeSummaryError,
+    engine_errors,
+    flag,
+    require_unchanged,
+)
 from partreat_py._sources.engines.stack import Job, stacked
 
 
@@ -52,15 +60,34 @@ class EngineUnits:
     def without(self, outcome: float) -> EngineUnits:
         return replace(self, outlier=outcome)
 
+    @property
+    def wants_joint_fit(self) -> bool:
+        """Whether the mean is least squares on several covariates of many categories."""
+        return len(self.adjustment.absorbed) > 1 and not (self.has_design or self.is_ratio)
+
+    def order(self, terms: tuple[Term, ...]) -> Order:
+        denominator = self.selection.metric.denominator
+        return Order(self.rows, denominator, terms, self.adjustment, self.outlier)
+
     def measure(self, terms: Sequence[Term]) -> Measured:
-        adjustment = self.adjustment
-        return Measured(
-            self.sums.cells(self, terms).moments(),
+        adjustment, (cells, tables) = self.adjustment, self.sums.fetched(self, terms)
+        measured = Measured(
+            cells.moments(),
             len(terms),
             tuple(adjustment.terms),
             tuple(name for name, _ in adjustment.absorbed),
             adjustment.absorbed_df,
         )
+        if tables is None:
+            return measured
+        plain = np.eye(len(terms) + len(adjustment.terms), measured.moments.means.shape[1])
+        moments = tables.with_effects(measured.moments.mapped(plain))
+        jointly = replace(measured, moments=moments, absorbed_df=tables.degrees())
+        return replace(measured, jointly=jointly)
+
+
+# What tells one request for sums from another: the units, their outlier, and the terms.
+_Key = tuple[Selection, float | None, tuple[Term, ...]]
 
 
 @dataclass(eq=False)
@@ -75,9 +102,8 @@ class EngineSums:
     _lone: dict[Selection, tuple[int, int]] = field(default_factory=dict)
     _rest: dict[Selection, list[Bucketed]] = field(default_factory=dict)
     _covariates: CovariateSummaries | None = None
-    _cells: dict[tuple[Selection, float | None, tuple[Term, ...]], Cells] = field(
-        default_factory=dict
-    )
+    _cells: dict[_Key, Cells] = field(default_factory=dict)
+    _cross_tables: dict[_Key, CrossTables] = field(default_factory=dict)
 
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         jobs = [Job(s.metric.column, s.arms, s.segment) for s in selections]
@@ -133,26 +159,39 @@ class EngineSums:
         return Pair(Summary(control), Summary(treated), units, tuple(notes))
 
     def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
-        asked = [(units, tuple(terms)) for units, terms in wanted if isinstance(units, EngineUnits)]
+        asked = {
+            (units.selection, units.outlier, tuple(terms)): units
+            for units, terms in wanted
+            if isinstance(units, EngineUnits)
+        }
         if not asked:
             return
-        orders = [
-            Order(u.rows, u.selection.metric.denominator, terms, u.adjustment, u.outlier)
-            for u, terms in asked
-        ]
+        orders = {key: units.order(key[2]) for key, units in asked.items()}
         with engine_errors():
-            fetched = cells_of(self.frame.query, self.roles, orders)
-        for (units, terms), cells in zip(asked, fetched, strict=True):
+            fetched = cells_of(self.frame.query, self.roles, list(orders.values()))
+        for (key, units), cells in zip(asked.items(), fetched, strict=True):
             if units.outlier is None:
-                _require_same_rows(units, terms, cells)
-            self._cells[units.selection, units.outlier, terms] = cells
+                _require_same_rows(units, orders[key].terms, cells)
+            self._cells[key] = cells
+        if joint := {key: orders[key] for key, units in asked.items() if units.wants_joint_fit}:
+            self._fetch_cross_tables(joint)
 
-    def cells(self, units: EngineUnits, terms: Sequence[Term]) -> Cells:
+    def _fetch_cross_tables(self, orders: dict[_Key, Order]) -> None:
+        """Leave tables that are too large to fetch; the mean then absorbs as `tail` does."""
+        with engine_errors(), suppress(LargeSummaryError):
+            fetched = cross_tables_of(self.frame.query, list(orders.values()))
+            for key, tables in zip(orders, fetched, strict=True):
+                _require_same_sums(self._cells[key], tables)
+                self._cross_tables[key] = tables
+
+    def fetched(
+        self, units: EngineUnits, terms: Sequence[Term]
+    ) -> tuple[Cells, CrossTables | None]:
         """Return what `fetch_cells` has fetched, or else scan for it."""
         key = units.selection, units.outlier, tuple(terms)
         if key not in self._cells:
             self.fetch_cells([(units, terms)])
-        return self._cells[key]
+        return self._cells[key], self._cross_tables.get(key)
 
     def _rows_of(self, selection: Selection) -> Job:
         """Describe a pair's rows as simply as possible, so that metrics can share a summary."""
@@ -187,3 +226,14 @@ def _require_same_rows(units: EngineUnits, terms: Sequence[Term], cells: Cells) 
             # Such a term was centred on the mean of these very rows.
             mean = totals[:, k].sum() / sizes.sum()
             require_unchanged(not abs(mean) > 1e-8 + 1e-10 * abs(term.cut) / term.scale)
+
+
+def _require_same_sums(cells: Cells, tables: CrossTables) -> None:
+    """Check that the first covariate's categories add up to each arm's rows and outcomes."""
+    first = tables.places[0]
+    for z, (counts, sums) in enumerate(zip(tables.counts, tables.sums, strict=True)):
+        size, outcomes = cells.sizes[0, z], sums[first, 0]
+        require_unchanged(counts.diagonal()[first].sum() == size)
+        gap = abs(outcomes.sum() - size * cells.means[0, z, 0])
+        spread = np.sqrt(cells.within(np.ones((1, 2)))[z, 0, 0]) * size
+        require_unchanged(not gap > 1e-8 * (np.abs(outcomes).sum() + spread))

@@ -1,0 +1,70 @@
+"""The adjusted mean of an engine is that of least squares on all rows."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+import statsmodels.api as sm
+from scipy.linalg import orth
+
+import partreat_py as pt
+from partreat_py._sources.engines import queries
+
+pytestmark = [
+    pytest.mark.every_source,
+    pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning"),
+]
+N = 1500
+
+
+def categories(rng, relation):
+    shop, other = rng.integers(20, size=(2, N))
+    brand = {
+        "independent": other,
+        "related": np.where(rng.random(N) < 0.95, shop, other),
+        "nested": shop // 2,
+    }[relation]
+    day = (brand + rng.integers(2, size=N)) % 9
+    x = rng.lognormal(shop / 10)
+    y = shop % 7 + brand % 5 + day + x + rng.normal(size=N)
+    columns = {"arm": rng.integers(2, size=N), "y": y, "x": x, "twice": 2 * y + day}
+    for name, codes in {"shop": shop, "brand": brand, "day": day, "few": other % 3}.items():
+        columns[name] = pa.array([f"c{code}x" for code in codes], mask=codes == 1)
+    return pa.table(columns)
+
+
+def least_squares(table, outcome, covariates):
+    rows = table.to_pandas()
+    columns = [rows["arm"]]
+    for name in covariates:
+        cells = rows[name] if name == "x" else rows[name].fillna("")
+        columns += [cells] if name == "x" else [cells == level for level in cells.unique()]
+    design = np.column_stack(columns).astype(float)
+    # The arm, and a basis of the rest, since the indicators repeat each other.
+    design = np.column_stack((design[:, 0], orth(design[:, 1:])))
+    fit = sm.OLS(rows[outcome].to_numpy(), design).fit(cov_type="HC2")
+    return fit.params[0], fit.bse[0]
+
+
+@pytest.mark.parametrize(
+    "relation", ["independent", pytest.param("related", marks=pytest.mark.sampled), "nested"]
+)
+def test_several_covariates_of_many_categories_are_fitted_jointly(lazy, rng, relation):
+    table = categories(rng, relation)
+    covariates = {"y": ["shop", "x", "brand", "few", "day"], "twice": ["brand", "shop"]}
+    options = {"outcome": list(covariates), "covariates": covariates, "methods": "mean"}
+    for row in pt.analyze(lazy(table), arm="arm", **options).effects.itertuples():
+        tau, se = least_squares(table, row.outcome, covariates[row.outcome])
+        assert row.tau == pytest.approx(tau, abs=1e-6 * se)
+        assert row.se == pytest.approx(se, rel=0.02)
+
+
+def test_cross_tables_too_large_to_fetch_leave_the_mean_that_tail_would_give(
+    lazy, rng, monkeypatch
+):
+    table = categories(rng, "independent")
+    # So few values have no tail, and few buckets.
+    table = table.set_column(1, "y", pa.array(table["y"].to_numpy().clip(0, 16) // 4))
+    monkeypatch.setattr(queries, "MOST_ROWS", 200)
+    options = {"outcome": "y", "arm": "arm", "covariates": ["shop", "brand"]}
+    mean = pt.analyze(lazy(table), methods="mean", **options).effects["tau"][0]
+    assert mean == pytest.approx(pt.analyze(table, **options).effects["tau"][0])
