@@ -1,18 +1,38 @@
 """Small operations on long arrays."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from partreat_py._base.types import Floats, Indices
 
 # Rows at a time: few enough to stay in the cache, enough to hide NumPy's overhead.
-_BLOCK = 1 << 14
+_BLOCK = 1 << 15
 
 
 def blocks(start: int, stop: int) -> Iterator[slice]:
     """Cut a range of rows into short pieces."""
     return (slice(at, min(at + _BLOCK, stop)) for at in range(start, stop, _BLOCK))
+
+
+def columns_at(table: NDArray[Any], at: Indices | slice | None) -> NDArray[Any]:
+    """Return ``table[:, at]``, which for an array of places is five times as slow as `take`."""
+    return table.take(at, axis=1) if isinstance(at, np.ndarray) else table[:, at]
+
+
+def products_of_rows(values: Floats) -> Floats:
+    """Return ``values @ values.T``. At one or two rows BLAS is slower, and wakes its threads."""
+    products = np.einsum("ik,jk->ij", values, values) if len(values) <= 2 else values @ values.T
+    return np.asarray(products, np.float64)
+
+
+def median(values: Floats) -> float:
+    """Do as `numpy.median` for finite values, with one selection in place of its three."""
+    half = values.size // 2
+    parted = np.partition(values, half)
+    return float(parted[half] if values.size % 2 else (parted[:half].max() + parted[half]) / 2)
 
 
 def renumbered(codes: Indices) -> Indices:

@@ -2,8 +2,11 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
+
+import numpy as np
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -12,18 +15,26 @@ Result = TypeVar("Result")
 _ROWS_FOR_THREADS = 200_000
 # Each thread holds some copies of a column.
 _MOST_THREADS = 8
+_WORKER = "partreat"
 
 
 def each(
-    task: Callable[[Item], Result], items: Sequence[Item], rows: int, label: str
+    task: Callable[[Item], Result], items: Sequence[Item], rows: int, label: str = ""
 ) -> list[Result]:
-    """Do a thread-safe task for each item, side by side if it goes through many `rows`."""
-    threads = min(len(items), os.cpu_count() or 1, _MOST_THREADS)
-    if threads < 2 or rows < _ROWS_FOR_THREADS:
+    """Do a thread-safe task for each item, side by side if it goes through many `rows`.
+
+    A task that is itself one of several keeps to its thread. With a `label` there is a bar.
+    """
+    is_worker = threading.current_thread().name.startswith(_WORKER)
+    threads = 1 if is_worker or rows < _ROWS_FOR_THREADS else os.cpu_count() or 1
+    threads = min(threads, len(items), _MOST_THREADS)
+    if threads < 2:
         return _with_bar(map(task, items), len(items), label)
     from concurrent.futures import ThreadPoolExecutor
 
-    pool = ThreadPoolExecutor(threads)
+    # A new thread would forget which of NumPy's warnings the caller has turned off.
+    handling = np.geterr()
+    pool = ThreadPoolExecutor(threads, _WORKER, lambda: np.seterr(**handling))
     try:
         return _with_bar(pool.map(task, items), len(items), label)
     finally:
@@ -31,7 +42,7 @@ def each(
 
 
 def _with_bar(results: Iterable[Result], count: int, label: str) -> list[Result]:
-    if count < 2 or not (sys.stderr and sys.stderr.isatty()):
+    if count < 2 or not (label and sys.stderr and sys.stderr.isatty()):
         return list(results)
     from tqdm import tqdm
 
