@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from partreat_py._base.arrays import category_means
+from partreat_py._base.arrays import category_means, products_of_rows
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.moments import Cells
 
@@ -14,20 +15,23 @@ from partreat_py._design.moments import Cells
 _FEW_CELLS = 64
 
 
-def means_and_squares(pieces: Iterable[Floats]) -> tuple[Floats, Floats, int]:
-    """Return the features' means, their sums of products about these, and the number of rows.
+class Products(NamedTuple):
+    """The means of some features, and their sums of squares and products about these."""
 
-    Each piece has a row per feature, and is centred by itself so that no digits are lost.
-    """
+    means: Floats
+    squares: Floats
+
+
+def means_and_squares(pieces: Iterable[Floats]) -> Products:
+    """Add up pieces with a row per feature. Each is centred by itself, so no digits are lost."""
     counts, centres, squares = [], [], np.zeros(1)
     for values in pieces:
         counts.append(values.shape[1])
         centres.append(values.mean(axis=1))
-        centred = values - centres[-1][:, None]
-        squares = squares + centred @ centred.T
+        squares = squares + products_of_rows(values - centres[-1][:, None])
     means = np.average(centres, axis=0, weights=counts)
     between = (centres - means).T
-    return means, squares + (between * counts) @ between.T, sum(counts)
+    return Products(means, squares + (between * counts) @ between.T)
 
 
 class CellLayout:

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from partreat_py._base.arrays import blocks, category_means, renumbered
+from partreat_py._base.arrays import blocks, renumbered
 from partreat_py._base.memo import Memo
+from partreat_py._base.threads import Result, each
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.covariates import MOST_INDICATORS, category_terms, number_terms
-from partreat_py._design.moments import At, Cells, Features, Moments
+from partreat_py._design.moments import Cells, Features, Moments
 from partreat_py._design.predictions import Predictions
-from partreat_py._design.row_sums import CellLayout, category_effects, means_and_squares
-from partreat_py._design.terms import DENOMINATOR, OUTCOME, Measured, Term
+from partreat_py._design.row_sums import CellLayout, means_and_squares
+from partreat_py._design.row_terms import measure_rows
+from partreat_py._design.terms import Measured, Term
 from partreat_py._samples.compress import compress
 from partreat_py._samples.sample import Sample
 
@@ -160,16 +161,28 @@ class Rows:
         due = np.outer(sizes.sum(axis=1), self.sizes) / strata.size
         return replace(fresh, strata=strata, weights=(due / sizes).ravel()[cell])
 
-    def by_arm(self, values: Floats) -> tuple[Sample, Sample]:
-        """Return the control and the treated sample of a value per row."""
-        samples = []
-        for arm in self.arms:
+    def each_arm(self, task: Callable[[slice], Result]) -> list[Result]:
+        """Do a task for the rows of either arm, side by side if they are many."""
+        return each(task, self.arms, self.outcome.size)
+
+    def each_block(self, task: Callable[[slice], Result]) -> list[Result]:
+        """Do a task for each short piece of either arm."""
+        control, treated = self.each_arm(lambda arm: list(map(task, blocks(arm.start, arm.stop))))
+        return control + treated
+
+    def samples(self, less: Floats | None = None) -> tuple[Sample, Sample]:
+        """Return the control and the treated sample of the outcome, less a value per row."""
+
+        def sample(arm: slice) -> Sample:
+            values = self.outcome[arm] - (0.0 if less is None else less[arm])
             if self.weights is None:
-                ordered = np.sort(values[arm])
+                values.sort()
             else:
-                ordered = _sorted_with_weights(values[arm], self.weights[arm])
-            samples.append(compress(ordered) if self.compressed else Sample.from_sorted(ordered))
-        return samples[0], samples[1]
+                values = _sorted_with_weights(values, self.weights[arm])
+            return compress(values) if self.compressed else Sample.from_sorted(values)
+
+        control, treated = self.each_arm(sample)
+        return control, treated
 
     @property
     def some(self) -> Indices:
@@ -202,12 +215,11 @@ class Rows:
         if self.has_design:
             return self._cells(features).moments()
         means, squares = [], []
-        for z, arm in enumerate(self.arms):
-            places = [self.some_by_arm()[z]] if roughly else list(blocks(arm.start, arm.stop))
-            pieces = (features(z, self.outcome[at], at) for at in places)
-            own_means, own_squares, seen = means_and_squares(pieces)
-            means.append(own_means)
-            squares.append(own_squares * (self.sizes[z] / seen))
+        for z, (arm, some) in enumerate(zip(self.arms, self.some_by_arm(), strict=True)):
+            places = [some] if roughly else list(blocks(arm.start, arm.stop))
+            own = means_and_squares(features(z, self.outcome[at], at) for at in places)
+            means.append(own.means)
+            squares.append(own.squares * (self.sizes[z] / some.size if roughly else 1.0))
         return Moments.independent(np.array(means), np.array(squares), self.sizes)
 
     def _cells(self, features: Features) -> Cells:
@@ -248,60 +260,7 @@ class Rows:
 
     def measure(self, terms: Sequence[Term]) -> Measured:
         """Take the moments of some terms of the metric, and of the covariates."""
-        columns = {f"x{k}": covariate.values for k, covariate in enumerate(self.covariates)}
-        inputs = self.n_control, self.covariates, self.strata
-        offered, absorbed = self.memo.get("covariates", inputs, self._covariate_terms)
-        if self.denominator is not None:
-            columns[DENOMINATOR] = self.denominator
-        every_term = [*terms, *(term for _, term in offered)]
-
-        def features(z: int, y: Floats, at: At) -> Floats:
-            values = np.empty((len(every_term), y.size))
-            for row, term in zip(values, every_term, strict=True):
-                x = y if term.column == OUTCOME else columns[term.column][at]
-                row[:] = term.of(x if term.level is None else x == term.level)
-            return values
-
-        categories = list(absorbed.values())
-        moments = self.moments(self._with_effects(features, categories) if absorbed else features)
-        used = sum(map(self.absorbed_df, categories))
-        return Measured(moments, len(terms), tuple(offered), tuple(absorbed), used, features)
-
-    def _covariate_terms(self) -> tuple[list[tuple[str, Term]], dict[str, Indices]]:
-        """Return the covariates' terms, and the codes of those to absorb, with their names."""
-        offered: list[tuple[str, Term]] = []
-        absorbed: dict[str, Indices] = {}
-        for k, covariate in enumerate(self.covariates):
-            if covariate.levels <= MOST_INDICATORS:
-                offered += [(covariate.name, term) for term in self._terms_of(f"x{k}", covariate)]
-            elif self._varies_within_strata(covariate):
-                absorbed[covariate.name] = np.asarray(covariate.values, np.intp)
-        return offered, absorbed
-
-    def _terms_of(self, column: str, covariate: Covariate) -> list[Term]:
-        if covariate.levels:
-            counts = np.bincount(np.asarray(covariate.values, np.intp), minlength=covariate.levels)
-            codes = Sample(np.arange(covariate.levels, dtype=np.float64), counts.astype(np.float64))
-            return category_terms(column, codes)
-        values = np.asarray(covariate.values, np.float64)
-        seen = values[self.some]
-        if not np.ptp(seen):
-            seen = values  # A rare value may not show among some of the rows.
-        return number_terms(column, Sample.from_values(seen), values.min())
-
-    def _varies_within_strata(self, covariate: Covariate) -> bool:
-        """Tell whether a covariate can add anything to the strata."""
-        if self.strata is None:
-            return True
-        codes = covariate.values.astype(np.float64)
-        return bool((category_means(codes, self.strata) != codes).any())
-
-    def _with_effects(self, features: Features, categories: list[Indices]) -> Features:
-        """Follow the features with their category means, and those of the arm."""
-        own = features(0, self.outcome, slice(None))
-        effects = [category_effects(row, categories) for row in (*own, self.treated.astype(float))]
-        stacked = np.vstack((own, *effects))
-        return lambda z, y, at: stacked[:, at]
+        return measure_rows(self, terms)
 
 
 def _sorted_with_weights(values: Floats, weights: Floats) -> Floats:

@@ -139,7 +139,7 @@ def effect_curve(
     variances = u * (1 - u)
     if rows is not None and rows.has_design:
         if rows.weights is not None:
-            control, treated = rows.by_arm(rows.outcome)
+            control, treated = rows.samples()
         design_effects, df = _design_effects(control, treated, u, rows)
         variances = variances * design_effects
         critical = float(-stdtrit(df, float(ndtr(-critical))))

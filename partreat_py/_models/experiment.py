@@ -62,7 +62,7 @@ class Experiment:
 
     @classmethod
     def from_rows(cls, rows: Rows) -> Experiment:
-        return cls(*rows.by_arm(rows.outcome), rows)
+        return cls(*rows.samples(), rows)
 
     def binned(self, *, compressed: bool = True, by_sign: bool = False) -> Experiment:
         """Return a user's experiment with its samples binned as a method and its model want."""

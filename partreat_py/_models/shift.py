@@ -27,7 +27,7 @@ def adjusted_shift(
             return _regression_shift(experiment, rows)
         offsets, inflation = _offsets(rows)
         own = offsets if rows.origin is None else offsets[rows.origin]
-        control, treated = rows.by_arm(rows.outcome - own)
+        control, treated = rows.samples(less=own)
     shift = estimate_shift(control, treated, settings, rng)
     shift = replace(shift, se=shift.se * inflation)
     scaled: list[Influence] = []

@@ -90,4 +90,5 @@ def test_a_ratio_from_two_like_orders_is_no_surer_than_two_orders_allow(rng):
 def test_a_numerator_of_zeros_and_ones_is_no_rate(rng):
     bought, visits = (rng.random((2, 2000)) < 0.3) * 1.0, 1 + rng.poisson(3, (2, 2000))
     mean = estimated(bought, visits, "mean")
-    assert mean.confidence_interval() == mean.difference_in_means.confidence_interval()
+    plain = mean.difference_in_means.confidence_interval()
+    assert mean.confidence_interval() == pytest.approx(plain, rel=1e-12)
