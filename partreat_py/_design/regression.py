@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from partreat_py._base.arrays import blocks
+from partreat_py._base.arrays import columns_at, products_of_rows
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.adjustment import LEAST_UNEXPLAINED, require_room, revealing_error
 from partreat_py._design.covariates import MOST_INDICATORS
@@ -60,10 +60,16 @@ class _Regressors:
         covariates, self.absorbed = regressors(rows)
         n, k = rows.outcome.size, len(covariates)
         self.columns = np.empty((k + 1, n))
-        for row, column in zip(self.columns, (*covariates, rows.treated), strict=True):
-            own = self.within_categories(column)
-            np.subtract(own, own.mean(), out=row)
-        products = self.columns @ self.columns.T
+        given = [self.within_categories(column) for column in (*covariates, rows.treated)]
+        means = [column.mean() for column in given]
+
+        def centre(at: slice) -> Floats:
+            centred = self.columns[:, at]
+            for row, column, mean in zip(centred, given, means, strict=True):
+                np.subtract(column[at], mean, out=row)
+            return products_of_rows(centred)
+
+        products = np.sum(rows.each_block(centre), axis=0)
         basis = _orthonormal_basis(covariates, products, is_absorbed=bool(self.absorbed))
         require_room(len(basis) + sum(map(rows.absorbed_df, self.absorbed)), rows.n_randomized)
         # What the covariates leave of the arm, as a combination of the columns.
@@ -72,29 +78,33 @@ class _Regressors:
         if arm_squares < LEAST_UNEXPLAINED * rows.sizes[0] * rows.sizes[1] / n:
             raise revealing_error()
         self.to_slopes = basis.T @ basis + np.outer(arm, arm) / arm_squares
-        self.weights = self._weights(basis, arm, arm_squares)
+        self.weights = self._weights(rows, basis, arm, arm_squares)
 
-    def within_categories(self, column: Any) -> Floats:
-        """Take the effects of the absorbed covariates out of a column."""
-        values = np.asarray(column, np.float64)
+    def within_categories(self, column: Any) -> Any:
+        """Take the effects of the absorbed covariates out of a column of numbers or flags."""
         if not self.absorbed:
-            return values
+            return column
+        values = np.asarray(column, np.float64)
         sweeps = _SWEEPS if len(self.absorbed) > 1 else 1
         return values - category_effects(values, self.absorbed, sweeps)
 
-    def _weights(self, basis: Floats, arm: Floats, arm_squares: float) -> Floats:
-        n = self.columns.shape[1]
+    def _weights(self, rows: Rows, basis: Floats, arm: Floats, arm_squares: float) -> Floats:
+        n = rows.outcome.size
         from_categories = [_category_leverages(codes) for codes in self.absorbed]
         # Several absorbed covariates overlap, so their leverages may add up to over the true one.
         least_room = 0.1 if len(self.absorbed) > 1 else 1e-12
+        # A row's leverage is 1 / n plus its squares in these coordinates, of which the arm is last.
+        to_coordinates = np.vstack((basis, arm / math.sqrt(arm_squares)))
         weights = np.empty(n)
-        for at in blocks(0, n):
-            own_arm = arm @ self.columns[:, at]
-            leverage = 1 / n + ((basis @ self.columns[:, at]) ** 2).sum(axis=0)
-            leverage += own_arm**2 / arm_squares
+
+        def weigh(at: slice) -> None:
+            coordinates = to_coordinates @ self.columns[:, at]
+            room = 1 - 1 / n - np.einsum("ki,ki->i", coordinates, coordinates)
             for by_category, codes in zip(from_categories, self.absorbed, strict=True):
-                leverage += by_category[codes[at]]
-            weights[at] = own_arm / arm_squares / np.sqrt(np.maximum(1 - leverage, least_room))
+                room -= by_category[codes[at]]
+            weights[at] = coordinates[-1] / np.sqrt(arm_squares * np.maximum(room, least_room))
+
+        rows.each_block(weigh)
         return weights
 
 
@@ -108,16 +118,16 @@ class LeastSquares:
     def __init__(self, rows: Rows, outcome: Any) -> None:
         inputs = rows.n_control, rows.covariates, rows.clusters, rows.in_logs
         self._regressors = own = rows.memo.get("regressors", inputs, lambda: _Regressors(rows))
-        self._outcome = own.within_categories(outcome) if own.absorbed else outcome
+        self._rows, self._outcome = rows, own.within_categories(outcome)
         self._mean = float(self._outcome.mean())
-        pieces = blocks(0, outcome.size)
-        products = sum(own.columns[:, at] @ (self._outcome[at] - self._mean) for at in pieces)
-        self._slopes = own.to_slopes @ products
+        products = rows.each_block(lambda at: own.columns[:, at] @ (self._outcome[at] - self._mean))
+        self._slopes = own.to_slopes @ np.sum(products, axis=0)
         self.coefficient = float(self._slopes[-1])
 
     def residuals(self, at: At) -> Floats:
-        fitted = self._slopes @ self._regressors.columns[:, at]
-        return np.asarray(self._outcome[at] - self._mean - fitted, np.float64)
+        residuals: Floats = self._outcome[at] - self._mean
+        residuals -= self._slopes @ columns_at(self._regressors.columns, at)
+        return residuals
 
     def pulls(self, at: slice) -> Floats:
         """Return the weighted residuals, whose sum of squares is HC2's variance."""
@@ -125,8 +135,8 @@ class LeastSquares:
 
     def standard_error(self) -> float:
         """Return HC2's error of the coefficient."""
-        pieces = map(self.pulls, blocks(0, self._outcome.size))
-        return math.sqrt(sum(float(pulls @ pulls) for pulls in pieces))
+        squares = self._rows.each_block(lambda at: products_of_rows(self.pulls(at)[None]))
+        return math.sqrt(np.sum(squares))
 
 
 def _orthonormal_basis(covariates: list[Floats], products: Floats, *, is_absorbed: bool) -> Floats:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import qr
 
+from partreat_py._base.arrays import median
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._design.adjustment import (
     LEAST_UNEXPLAINED,
@@ -52,20 +53,25 @@ def _from_columns(rows: Rows, columns: list[Floats], outcome: Floats) -> tuple[F
     columns = [column for column in columns if np.ptp(column[some]) > 0]
     if not columns:
         return predicted, 0
-    standard, centres, scales = _standardized(np.column_stack([column[some] for column in columns]))
+    # The tables lie column by column in memory, the way in which every step runs.
+    standard, centres, scales = _standardized(np.array([column[some] for column in columns]).T)
     chosen = _independent_columns(standard)
     standard, treated = standard[:, chosen], rows.treated[some]
     require_room(chosen.size, rows.n_randomized)
     _require_hidden_arm(standard, treated)
 
-    design = np.column_stack((np.ones(some.size), treated.astype(np.float64), standard))
-    coefficients, covariance = _robust_fit(design, outcome[some] - np.median(outcome[some]))
+    design = np.array([np.ones(some.size), treated, *standard.T]).T
+    coefficients, covariance = _robust_fit(design, outcome[some] - median(outcome[some]))
     slopes = coefficients[2:]
     chi_square = float(slopes @ np.linalg.pinv(covariance[2:, 2:], hermitian=True) @ slopes)
     # Without noise there is nothing to shrink for.
     kept = shrinkage(chi_square, chosen.size) if chi_square > 0 else 1.0
-    for k, slope in zip(chosen, kept * slopes, strict=True):
-        predicted += (columns[k] - centres[k]) * (slope / scales[k])
+
+    def predict(at: slice) -> None:
+        for k, slope in zip(chosen, kept * slopes, strict=True):
+            predicted[at] += (columns[k][at] - centres[k]) * (slope / scales[k])
+
+    rows.each_block(predict)
     return predicted, chosen.size if kept > 0 else 0
 
 
@@ -96,11 +102,9 @@ def _require_hidden_arm(standard: Floats, treated: Mask) -> None:
 
 def _robust_sd(residuals: Floats) -> float:
     """Return the scaled median distance from the median, or the mean one if most are tied."""
-    distances = np.abs(residuals - np.median(residuals))
-    for typical in (np.median(distances), distances.mean()):
-        if typical > 0:
-            return MAD_TO_SD * float(typical)
-    return 1.0
+    distances = np.abs(residuals - median(residuals))
+    typical = median(distances) or float(distances.mean())
+    return MAD_TO_SD * typical if typical > 0 else 1.0
 
 
 def _from_categories(rows: Rows, codes: Indices, outcome: Floats) -> tuple[Floats, float]:
@@ -108,7 +112,7 @@ def _from_categories(rows: Rows, codes: Indices, outcome: Floats) -> tuple[Float
     residuals, effects = outcome.copy(), np.zeros(codes.max() + 1)
     for _ in range(_CATEGORY_ITERATIONS):
         for arm, some in zip(rows.arms, rows.some_by_arm(), strict=True):
-            residuals[arm] -= np.median(residuals[some])
+            residuals[arm] -= median(residuals[some])
         cut = _CAUCHY_CUT / 2 * _robust_sd(residuals[rows.some])
         weights = cut / np.maximum(np.abs(residuals), cut)
         totals = np.bincount(codes, weights)
@@ -142,9 +146,12 @@ def _leverage_weights(design: Floats) -> Floats:
 
     r is a row's largest distance from a column's median, over the 95th percentile of these.
     """
-    distances = np.abs(design - np.median(design, axis=0))
-    typical = np.quantile(distances, 0.95, axis=0)
-    reach = (distances[:, typical > 0] / typical[typical > 0]).max(axis=1, initial=0.0)
+    reach = np.zeros(len(design))
+    for column in design.T:
+        distances = np.abs(column - median(column))
+        typical = np.quantile(distances, 0.95)
+        if typical > 0:
+            reach = np.maximum(reach, distances / typical)
     return np.asarray(1 / np.maximum(reach / 2, 1) ** 2, np.float64)
 
 

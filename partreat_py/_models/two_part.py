@@ -17,11 +17,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from partreat_py._base.arrays import blocks
+from partreat_py._base.arrays import columns_at, products_of_rows
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.types import Floats
+from partreat_py._base.types import Floats, Mask
 from partreat_py._design.moments import At, Features
 from partreat_py._design.regression import LeastSquares
 from partreat_py._design.rows import Rows
@@ -87,7 +87,8 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
 
     def influence(z: int, y: Floats, at: At) -> Floats:
         own = [on_shares(z, y, at), *(part.influence(z, y, at) for part in amounts)]
-        return np.asarray(jacobian @ np.vstack(own), np.float64)
+        # Not by BLAS, whose threads would compete with ours.
+        return np.asarray(np.einsum("ij,jk->ik", jacobian, np.vstack(own)), np.float64)
 
     unseen = jacobian**2 @ np.concatenate((np.zeros(shares.size), *(p.unseen for p in amounts)))
     # Tau is then the difference in means, whose thin cells are guarded as a whole.
@@ -109,6 +110,10 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
         unseen_variances=unseen,
         part_slopes=tuple(part_slopes),
     ).with_values(values, jacobian @ covariance @ jacobian.T, np.inf)
+
+
+def _has_sign(outcome: Floats, sign: int) -> Mask:
+    return outcome > 0 if sign > 0 else outcome < 0
 
 
 def _share(arm: Sample, sign: int) -> float:
@@ -135,21 +140,23 @@ def _shares(experiment: Experiment, signs: list[int]) -> tuple[Floats, Floats, F
 
 def _adjusted_shares(rows: Rows, signs: list[int]) -> tuple[Floats, Floats, Features]:
     """Give each arm the pooled share, plus its side of the difference after covariates."""
-    has_sign = np.array([rows.outcome > 0 if sign > 0 else rows.outcome < 0 for sign in signs])
+    has_sign = np.array([_has_sign(rows.outcome, sign) for sign in signs])
     fits, n = [LeastSquares(rows, own) for own in has_sign], rows.outcome.size
     sides = np.array([0, 1]) - rows.sizes[1] / n
-    shares = has_sign.mean(axis=1)[:, None] + np.outer([fit.coefficient for fit in fits], sides)
+    overall = np.array([[np.count_nonzero(own) / n] for own in has_sign])
+    shares = overall + np.outer([fit.coefficient for fit in fits], sides)
     # From the pooled shares and the differences to each arm's share.
     mix = np.hstack([np.kron(np.eye(len(signs)), part[:, None]) for part in (np.ones(2), sides)])
-    covariance = np.zeros((2 * len(signs), 2 * len(signs)))
-    for z, arm in enumerate(rows.arms):
-        for at in blocks(arm.start, arm.stop):
-            pooled = (has_sign[:, at] - shares[:, z, None]) / n
-            pulls = np.vstack((pooled, *(fit.pulls(at) for fit in fits)))
-            covariance += pulls @ pulls.T
+
+    def products(at: slice) -> Floats:
+        own_shares = shares[:, int(at.start >= rows.n_control), None]
+        pooled = (has_sign[:, at] - own_shares) * (1 / n)
+        return products_of_rows(np.vstack((pooled, *(fit.pulls(at) for fit in fits))))
+
+    covariance = np.sum(rows.each_block(products), axis=0)
 
     def influence(z: int, y: Floats, at: At) -> Floats:
-        pooled = _SIDE[z] * rows.sizes[z] / n * (has_sign[:, at] - shares[:, z, None])
+        pooled = _SIDE[z] * rows.sizes[z] / n * (columns_at(has_sign, at) - shares[:, z, None])
         return np.asarray(mix @ np.vstack((pooled, *(fit.residuals(at) for fit in fits))))
 
     return shares, mix @ covariance @ mix.T, influence
@@ -180,7 +187,7 @@ def _amounts(
             "ratio describes, so they are compared by plain means."
         )
         return _plain_amounts(control, treated, on_mean, Diagnostic("ties", message))
-    rows = experiment.rows and experiment.rows.where(sign * experiment.rows.outcome > 0, what)
+    rows = experiment.rows and experiment.rows.where(_has_sign(experiment.rows.outcome, sign), what)
     shift, comparison, on_log = log_shift(Experiment(control, treated, rows), sign, settings, rng)
     ratio, n = float(np.exp(shift.tau)), control.n + treated.n
     from_treated = treated.n * treated.mean / ratio / n
