@@ -74,20 +74,25 @@ class Baseline:
         if fit.control_correlation is not None:
             return Relation(fit.effect.se, fit.control_correlation, None)
 
+        # Only an in-sample effect's error needs the parameters, and only a model has a rival.
+        count = 1 if fit.gradient is None else 1 + len(fit.theta)
+        rivals = [self.tail] if fit.comparisons else []
+
         def features(z: int, y: Floats, at: At) -> Floats:
-            return np.vstack((fit.influence(z, y, at), self.tail.influence(z, y, at)[0], y))
+            of_rivals = (rival.influence(z, y, at)[0] for rival in rivals)
+            return np.vstack((fit.influence(z, y, at)[:count], *of_rivals, y))
 
         moments = experiment.moments(features)
         own, tail, outcome = 0, -2, -1
         se, reported = fit.effect.se, fit.tau_variance(moments.spread)
         if 0 < reported < np.inf:
             se *= math.sqrt(moments.spread[own, own] / reported)
+        correlation = moments.control_correlation(np.eye(moments.difference.size)[own], outcome)
+        if not rivals:
+            return Relation(se, correlation, None)
         with_tail = moments.spread[np.ix_([own, tail], [own, tail])]
-        return Relation(
-            se,
-            moments.control_correlation(np.eye(moments.difference.size)[own], outcome),
-            _errors_apart(Effect(fit.effect.tau, se), self.tail, with_tail),
-        )
+        from_tail = _errors_apart(Effect(fit.effect.tau, se), self.tail, with_tail)
+        return Relation(se, correlation, from_tail)
 
 
 def _textbook_means(experiment: Experiment, measured: Measured) -> tuple[Effect, Effect]:
