@@ -123,7 +123,10 @@ class MemorySums:
         missing = 0 if is_finite else int(np.count_nonzero(np.isnan(values)))
         if missing == at.size:
             return Arm(None, at.size, missing)
-        return Arm(outcomes_of(values[~np.isnan(values)] if missing else values), at.size, missing)
+        outcomes = outcomes_of(values[~np.isnan(values)] if missing else values)
+        # Every analysis wants this sample, and here the arms are side by side.
+        outcomes.sample(compressed=True, by_sign=False)
+        return Arm(outcomes, at.size, missing)
 
     def _repeated(self, at: Indices) -> Indices:
         """Take each row as often as its frequency says."""
