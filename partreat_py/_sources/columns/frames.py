@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import narwhals as nw
 import pandas as pd
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._sources.columns.dates import TICKS, in_calendar, time_of_day
 from partreat_py._sources.columns.table import Column, Table, stored, table_of
 from partreat_py._sources.request import Request
 
@@ -85,11 +87,25 @@ def from_arrow(name: str, array: Any) -> Column:
     if types.is_integer(array.type) and array.null_count:
         masked = array.fill_null(0).to_numpy(False), array.is_null().to_numpy(False)
         return stored(name, pd.arrays.IntegerArray(*masked))
+    if types.is_date(array.type) and not in_calendar(array.to_numpy(False)):
+        return stored(name, array.to_numpy(False))
+    if types.is_time(array.type):
+        # Databases end the day with 24:00:00, which Python's times do not have.
+        with suppress(ValueError):
+            return stored(name, array.to_pandas())
+        ticks = array.cast(f"int{array.type.bit_width}").to_pandas()
+        return stored(name, (ticks / TICKS[array.type.unit]).map(time_of_day, na_action="ignore"))
     return stored(name, array.to_pandas())
 
 
-def from_series(name: str, series: nw.Series[Any]) -> Column:
-    """Convert a series of any frame library without losing nulls or digits."""
+def from_series(name: str, series: nw.Series[Any], zone: str | None = None) -> Column:
+    """Convert a series of any frame library without losing nulls, digits or a time zone.
+
+    `zone` replaces the time zone of moments that have one.
+    """
+    if isinstance(series.dtype, nw.Datetime) and series.dtype.time_zone:
+        in_utc = pd.DatetimeIndex(series.to_numpy()).tz_localize("UTC")
+        return stored(name, in_utc.tz_convert(zone or series.dtype.time_zone))
     if series.dtype in (nw.Int128, nw.UInt128):
         # NumPy has no such type, and the library may crash on finding that out.
         texts = series.cast(nw.String).to_list()

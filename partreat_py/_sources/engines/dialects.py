@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -10,10 +11,14 @@ from typing import Any, Literal
 import narwhals as nw
 import pandas as pd
 
+from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
+from partreat_py._sources.columns.dates import TICKS
 from partreat_py._sources.engines.queries import Query
 
 _STAGES = itertools.count()
+# The places of the columns that have become seconds, and what each of them was.
+InSeconds = dict[int, Literal["duration", "time"]]
 
 
 def _is_duckdb(native: Any) -> bool:
@@ -50,61 +55,83 @@ def header_of(data: Any) -> list[str]:
     return list(nw.from_native(native).collect_schema().names())
 
 
-def plain_columns(data: Any, places: Sequence[int]) -> tuple[Query, set[int]]:
+def require_unrenamed(data: Any, wanted: Sequence[str]) -> None:
+    """Refuse the name Y where DuckDB, which ignores case, has made y and Y into y and Y_1."""
+    if not _is_duckdb(_native(data)):
+        return
+    header = header_of(data)
+    for name in wanted:
+        twins = [own for own in header if own.lower() == name.lower()]
+        renamed = [own for own in header if re.fullmatch(rf"{re.escape(name)}_\d", own)]
+        if twins and renamed and name not in header:
+            raise PartreatError(
+                f"There is no column {name!r}, but there are {twins[0]!r} and {renamed[0]!r}, as "
+                "DuckDB numbers the names that differ only in letter case. Name one of these."
+            )
+
+
+def plain_columns(data: Any, places: Sequence[int]) -> tuple[Query, InSeconds]:
     """Take some columns as c0, c1 and so on by their place, since names can read as syntax.
 
-    Durations and times of day become seconds; their places are returned too.
+    Durations and times of day become seconds, and a column of the null type becomes text.
     """
     native = _native(data)
     if _is_duckdb(native):
-        renamed, durations = _from_duckdb(native, places)
+        renamed, in_seconds = _from_duckdb(native, places)
     elif _is_spark(native):
-        renamed, durations = _from_spark(native, places)
+        renamed, in_seconds = _from_spark(native, places)
     elif _is_ibis(native):
-        renamed, durations = _from_ibis(native, places)
+        renamed, in_seconds = _from_ibis(native, places)
     else:
         return _from_polars(native, places)
     require("pyarrow", "parquet", "Fetching results from an engine")
-    return nw.from_native(renamed), durations
+    return nw.from_native(renamed), in_seconds
 
 
-def _from_duckdb(relation: Any, places: Sequence[int]) -> tuple[Any, set[int]]:
-    cells, durations = [], set()
+def _from_duckdb(relation: Any, places: Sequence[int]) -> tuple[Any, InSeconds]:
+    cells, in_seconds = [], InSeconds()
     for k in places:
         cell, kind = f"#{k + 1}", str(relation.types[k])
-        if kind in ("INTERVAL", "TIME"):
+        if kind in ("INTERVAL", "TIME", "TIME_NS"):
             cell = f"epoch({cell})"
-            durations.add(k)
-        elif kind == "UUID":
+            in_seconds[k] = "duration" if kind == "INTERVAL" else "time"
+        elif kind in ("UUID", '"NULL"'):
             cell = f"{cell}::VARCHAR"
         cells.append(f"{cell} c{k}")
-    return relation.project(", ".join(cells)), durations
+    return relation.project(", ".join(cells)), in_seconds
 
 
-def _from_spark(frame: Any, places: Sequence[int]) -> tuple[Any, set[int]]:
+def _from_spark(frame: Any, places: Sequence[int]) -> tuple[Any, InSeconds]:
     frame = frame.toDF(*(f"c{k}" for k in range(len(frame.columns))))
-    durations = {k for k in places if frame.dtypes[k][1].endswith("second")}
-    cells = [f"CAST(c{k} AS DECIMAL(30, 6)) AS c{k}" if k in durations else f"c{k}" for k in places]
-    return frame.selectExpr(*cells), durations
+    cells, in_seconds = [], InSeconds()
+    for k in places:
+        cell, kind = f"c{k}", frame.dtypes[k][1]
+        if kind.endswith("second"):
+            cell = f"CAST({cell} AS DECIMAL(30, 6))"
+            in_seconds[k] = "duration"
+        elif kind == "void":
+            cell = f"CAST({cell} AS STRING)"
+        cells.append(f"{cell} AS c{k}")
+    return frame.selectExpr(*cells), in_seconds
 
 
-def _from_ibis(table: Any, places: Sequence[int]) -> tuple[Any, set[int]]:
+def _from_ibis(table: Any, places: Sequence[int]) -> tuple[Any, InSeconds]:
     ibis = sys.modules["ibis"]
 
     def date_part(part: str, value):  # type: ignore[no-untyped-def]
         """Stand for the database's own function of this name."""
 
     date_part.__annotations__ = {"part": str, "return": float}
-    cells, durations = {k: table[table.columns[k]] for k in places}, set()
+    cells, in_seconds = {k: table[table.columns[k]] for k in places}, InSeconds()
     for k, cell in cells.items():
         if cell.type().is_interval() or cell.type().is_time():
             cells[k] = ibis.udf.scalar.builtin(date_part)("epoch", cell)
-            durations.add(k)
-        elif cell.type().is_uuid():
+            in_seconds[k] = "time" if cell.type().is_time() else "duration"
+        elif cell.type().is_uuid() or cell.type().is_null():
             cells[k] = cell.cast("string")
     for k in _holding_text(table, cells):
         cells[k] = cells[k].cast("string")
-    return table.select(**{f"c{k}": cell for k, cell in cells.items()}), durations
+    return table.select(**{f"c{k}": cell for k, cell in cells.items()}), in_seconds
 
 
 def _holding_text(table: Any, cells: dict[int, Any]) -> list[int]:
@@ -117,19 +144,20 @@ def _holding_text(table: Any, cells: dict[int, Any]) -> list[int]:
     return [k for k in numbers if texts[f"c{k}"]]
 
 
-def _from_polars(native: Any, places: Sequence[int]) -> tuple[Query, set[int]]:
+def _from_polars(native: Any, places: Sequence[int]) -> tuple[Query, InSeconds]:
     frame = nw.from_native(native)
     schema = frame.collect_schema()
     frame = frame.rename({name: f"c{k}" for k, name in enumerate(schema.names())})
-    cells, durations = [], set()
+    cells, in_seconds = [], InSeconds()
     for k in places:
         cell, kind = nw.col(f"c{k}"), schema.dtypes()[k]
         if kind in (nw.Duration, nw.Time):
-            ticks = {"ms": 1e3, "us": 1e6, "ns": 1e9}[getattr(kind, "time_unit", "ns")]
-            cell = cell.cast(nw.Int64) / ticks
-            durations.add(k)
+            cell = cell.cast(nw.Int64) / TICKS[getattr(kind, "time_unit", "ns")]
+            in_seconds[k] = "time" if kind == nw.Time else "duration"
+        elif kind == nw.Unknown and str(native.collect_schema().dtypes()[k]) == "Null":
+            cell = cell.cast(nw.String)
         cells.append(cell)
-    return frame.select(cells), durations
+    return frame.select(cells), in_seconds
 
 
 def closed(query: Query) -> Query:

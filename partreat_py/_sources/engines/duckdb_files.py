@@ -12,6 +12,7 @@ from typing import Any
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
+from partreat_py._sources.columns.dates import TICKS
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.engines.duckdb_text import text_relation
@@ -24,7 +25,6 @@ from partreat_py._sources.request import Request
 
 # Loading a file takes up to about this many times its unpacked size, and Parquet more.
 _GROWTH, _PARQUET_GROWTH = 4, 16
-_TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
 def needs_duckdb(path: Path) -> bool:
@@ -61,14 +61,14 @@ def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
     duckdb = require("duckdb", "duckdb", "Reading a folder, a glob or a very large file")
     root, files = files_of(path)
     partitions = [partitions_of(root, file) for file in files]
-    database, seen, categorical = _Database(duckdb), Table({}), frozenset[str]()
+    database, seen, known = _Database(duckdb), Table({}), dict[str, Any]()
     db = database.connection
     with reading(path):
         reader = reader_of(Source.of(files[0], request.table))
         if reader is None:
             relation, units, seen = text_relation(duckdb, db, files, partitions, request)
         elif reader is read_parquet:
-            relation, units, categorical = _parquet(db, files, partitions, request)
+            relation, units, known = _parquet(db, files, partitions, request)
         else:
             raise PartreatError(
                 "DuckDB is given Parquet and delimited text only. Read one file with "
@@ -76,15 +76,15 @@ def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
             )
         frame = EngineFrame.of(relation, request, {name: k for k, name in enumerate(units)})
     units = {name: unit or frame.time_unit(name) for name, unit in units.items()}
-    return replace(frame, time_units=units, categorical=categorical, holder=database), seen
+    return replace(frame, time_units=units, holder=database, **known), seen
 
 
 def _parquet(
     db: Any, files: list[Path], partitions: list[dict[str, str | None]], request: Request
-) -> tuple[Any, dict[str, str | None], frozenset[str]]:
-    """Return the needed columns as c0, c1 and so on, each name's unit, and the categorical ones.
+) -> tuple[Any, dict[str, str | None], dict[str, Any]]:
+    """Return the needed columns as c0, c1 and so on, each name's unit, and more fields of a frame.
 
-    Parquet knows neither durations nor categories, so these come from Arrow's schema in the files.
+    Parquet knows no durations, categories or time zones, so these come from Arrow's schema.
     """
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     read_schema = require("pyarrow.parquet", "parquet", "Reading Parquet").read_schema
@@ -97,6 +97,7 @@ def _parquet(
     keys = {key: None for key in keys if folded(key) not in map(folded, header)}
     places = request.positions([*header, *keys])
     of_file: dict[str, list[Any]] = {}
+    zones: dict[str, str] = {}
     cells, units, categorical = [], dict[str, str | None].fromkeys(places), set()
     for j, (name, k) in enumerate(places.items()):
         cell, own = f"#{k + 1}", f"\1{j}"
@@ -110,11 +111,14 @@ def _parquet(
             cell, units[name] = f'{cell} / "{own}"', "seconds"
         elif arrow.types.is_dictionary(kind):
             categorical.add(name)
+        elif arrow.types.is_timestamp(kind) and kind.tz:
+            zones[name] = kind.tz
         cells.append(f"{cell} c{j}")
     if any("\1" in cell for cell in cells):
         db.register("files", arrow.table(of_file | {"\2": list(map(str, files))}))
         relation = relation.join(db.table("files"), '"\1" = "\2"')
-    return relation.project(", ".join(cells)), units, frozenset(categorical)
+    known = {"categorical": frozenset(categorical), "zones": zones}
+    return relation.project(", ".join(cells)), units, known
 
 
 def _ticks(schema: Any, name: str, file: Path) -> float:
@@ -127,7 +131,7 @@ def _ticks(schema: Any, name: str, file: Path) -> float:
             f"Column {name!r} is a duration in some files, but not in {file.name!r}. Store it in "
             "one way."
         )
-    return _TICKS[getattr(kind, "unit", "s")]
+    return TICKS[getattr(kind, "unit", "s")]
 
 
 def _list_of(texts: list[str]) -> str:

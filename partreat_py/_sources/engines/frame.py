@@ -15,10 +15,17 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
 from partreat_py._sources.columns.cells import missing_codes, numbers_of
+from partreat_py._sources.columns.dates import MICROSECONDS, microseconds_of, time_of_day
 from partreat_py._sources.columns.frames import from_series
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.dialects import closed, header_of, joined, plain_columns
+from partreat_py._sources.engines.dialects import (
+    closed,
+    header_of,
+    joined,
+    plain_columns,
+    require_unrenamed,
+)
 from partreat_py._sources.engines.glance import glance_at
 from partreat_py._sources.engines.queries import Query, chosen, flag
 from partreat_py._sources.glance import Glance, glanced_rows
@@ -33,7 +40,8 @@ class EngineFrame:
     """A query and what is known of its columns; `backend.Frame` describes each method.
 
     `plain` gives what each of the source's columns is called in the query. `holder` keeps a
-    connection and its files alive.
+    connection and its files alive. The `times_of_day` are seconds in the query, and `zones` has the
+    time zones that files have and their engine has not.
     """
 
     query: Query
@@ -43,12 +51,16 @@ class EngineFrame:
     time_units: dict[str, str | None] = field(default_factory=dict)
     categorical: frozenset[str] = frozenset()
     holder: object = None
+    times_of_day: frozenset[str] = frozenset()
+    zones: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, data: Any, request: Request, places: dict[str, int] | None = None) -> EngineFrame:
         """Take the named columns of an engine's table, and others to glance at."""
-        places = places or request.positions(header_of(data))
-        query, durations = plain_columns(data, list(dict.fromkeys(places.values())))
+        if places is None:
+            require_unrenamed(data, request.columns)
+            places = request.positions(header_of(data))
+        query, in_seconds = plain_columns(data, list(dict.fromkeys(places.values())))
         schema, plain = query.collect_schema(), {}
         for name, k in places.items():
             if not schema[f"c{k}"].is_nested():
@@ -57,15 +69,18 @@ class EngineFrame:
                 raise PartreatError(
                     f"Column {name!r} holds lists or records. Give each row one value."
                 )
-        units: dict[str, str | None] = {n: "seconds" for n, k in places.items() if k in durations}
-        return cls(query, request, plain, schema, units)
+        units: dict[str, str | None] = {n: "seconds" for n, k in places.items() if k in in_seconds}
+        times = frozenset(name for name, k in places.items() if in_seconds.get(k) == "time")
+        return cls(query, request, plain, schema, units, times_of_day=times)
 
     def as_table(self) -> Table:
         """Fetch every row."""
         rows = queries.fetch(self.query.select(*dict.fromkeys(self.plain.values())))
         columns = {}
         for name, plain in self.plain.items():
-            column = from_series(name, rows[plain])
+            column = from_series(name, rows[plain], self.zones.get(name))
+            if name in self.times_of_day:
+                column = replace(column, values=column.values.map(time_of_day, na_action="ignore"))
             is_categorical = self.kind(name) is Kind.CATEGORY
             columns[name] = replace(
                 column, is_categorical=is_categorical, unit=self.time_unit(name)
@@ -102,27 +117,31 @@ class EngineFrame:
     def value_labels(self, name: str) -> Mapping[Any, str]:
         return {}
 
-    def _is_text(self, name: str) -> bool:
+    def is_text(self, name: str) -> bool:
+        """Tell whether a column is stored as text, be it categorical or not."""
         return self.schema[self.plain[name]] in (nw.String, nw.Categorical, nw.Enum)
 
     def cells(self, name: str) -> nw.Expr:
         """Return a column of the source, with any kind of text as plain text."""
         cells = nw.col(self.plain[name])
-        return cells.cast(nw.String) if self._is_text(name) else cells
+        return cells.cast(nw.String) if self.is_text(name) else cells
 
     def text(self, name: str) -> nw.Expr:
         """Return a column of the source as text, which is empty where the cell is missing."""
         cells = self.cells(name)
         if self.kind(name) is Kind.FLOAT:
             cells = _not_nan(cells)
+        elif self.kind(name) is Kind.DATE and self.query.implementation.is_polars():
+            # Polars panics on writing an infinite date.
+            cells = cells.cast(nw.Int64)
         return cells.cast(nw.String).fill_null("")
 
     def distinct(
         self, name: str, matching: str | Set[str] | None = None, most: int | None = None
     ) -> Distinct:
         cell = nw.col("cell")
-        query = self.query.select(cell=self.cells(name))
-        if matching is not None and self._is_text(name):
+        query = self.query.select(cell=self._nameable(name))
+        if matching is not None and self.is_text(name):
             query = query.filter(
                 cell.str.contains(matching)
                 if isinstance(matching, str)
@@ -133,23 +152,45 @@ class EngineFrame:
         query = query.select(cell.fill_null(0) if is_whole else cell, absent=flag(cell.is_null()))
         query = query.group_by("cell", "absent").agg(n=nw.len())
         counted = queries.fetch(query if most is None else query.head(most))
-        cells, counts = counted["cell"].to_list(), np.asarray(counted["n"].to_numpy(), np.float64)
-        absent = counted["absent"].to_list()
+        counts = np.asarray(counted["n"].to_numpy(), np.float64)
+        cells, absent = self._listed(name, counted["cell"]), counted["absent"].to_list()
         kept = [k for k, own in enumerate(cells) if not (absent[k] or is_missing(own))]
         missing = int(counts.sum() - counts[kept].sum())
         return Distinct([cells[k] for k in kept], counts[kept], missing)
 
+    def _nameable(self, name: str) -> nw.Expr:
+        """Return cells that a value of Python can equal, so moments without their nanoseconds."""
+        cells, stored = self.cells(name), self.schema[self.plain[name]]
+        if isinstance(stored, nw.Datetime) and stored.time_unit == "ns":
+            return cells.cast(nw.Datetime("us", stored.time_zone))
+        return cells
+
+    def _listed(self, name: str, cells: nw.Series[Any]) -> list[Any]:
+        """Return fetched cells so that they get the labels that they have in memory."""
+        if name in self.times_of_day:
+            return [None if is_missing(own) else time_of_day(own) for own in cells.to_list()]
+        if self.kind(name) is not Kind.DATE:
+            return cells.to_list()
+        # This refuses the dates that Python cannot hold.
+        places, moments = from_series(name, cells, self.zones.get(name)).distinct
+        if name not in self.zones:
+            return cells.to_list()
+        return [None if k < 0 else moments[k].to_pydatetime() for k in places]
+
     def with_codes(
         self, column: str, name: str, codes: Sequence[tuple[Any, int]], others: int | None = None
     ) -> EngineFrame:
-        if len(codes) > _MOST_LISTED and self._is_text(name):
+        if len(codes) > _MOST_LISTED and self.is_text(name):
             frame, coded = self._looked_up(column, name, codes), nw.col(column)
         else:
-            cells_of: dict[int, list[Any]] = {}
+            key, cells_of = self._nameable(name), dict[int, list[Any]]()
+            if name in self.times_of_day:
+                key = (key * MICROSECONDS + 0.5).floor()
+                codes = [(float(microseconds_of(cell)), code) for cell, code in codes]
             for cell, code in codes:
                 cells_of.setdefault(code, []).append(cell)
             choices = [(cells, nw.lit(code)) for code, cells in cells_of.items()]
-            frame, coded = self, chosen(self.cells(name), choices, None)
+            frame, coded = self, chosen(key, choices, None)
         coded = coded.cast(nw.Int32)
         if others is not None:
             coded = nw.when(~self._comparable(name).is_null()).then(coded.fill_null(others))
@@ -163,7 +204,7 @@ class EngineFrame:
         return replace(self, query=query.drop("cell"))
 
     def with_numbers(self, column: str, name: str, spare: nw.Expr | None = None) -> EngineFrame:
-        if self._is_text(name):
+        if self.is_text(name):
             return self._with_parsed(column, name, spare)
         stored = self.schema[self.plain[name]]
         if not (stored.is_numeric() or stored == nw.Boolean):
@@ -204,7 +245,7 @@ class EngineFrame:
     def with_ids(self, column: str, name: str, respelled: Sequence[tuple[Any, Any]]) -> EngineFrame:
         ids = self._comparable(name)
         if absent := [cell for cell, key in respelled if key is None]:
-            tested = ids if self._is_text(name) else ids.cast(nw.Float64)
+            tested = ids if self.is_text(name) else ids.cast(nw.Float64)
             ids = nw.when(~tested.is_in(absent)).then(ids)
         changed = [(cell, key) for cell, key in respelled if key is not None]
         if not changed:

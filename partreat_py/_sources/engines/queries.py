@@ -25,7 +25,10 @@ def engine_errors() -> Iterator[None]:
         yield
     except (PartreatError, MemoryError):
         raise
-    except Exception as error:
+    except BaseException as error:
+        # A panic of Polars is no Exception.
+        if not (isinstance(error, Exception) or type(error).__name__ == "PanicException"):
+            raise
         *_, (place, _) = traceback.walk_tb(error.__traceback__)
         is_ours = place.f_globals.get("__name__", "").startswith("partreat_py.")
         if is_ours and type(error).__module__ == "builtins":
@@ -74,6 +77,9 @@ def fetch_numbers(query: Query, ids: Sequence[str] | None = None) -> pd.DataFram
 
 
 def _as_keys(ids: nw.Series[Any]) -> Any:
+    if ids.dtype in (nw.Date, nw.Datetime):
+        # As numbers, since Python has no infinite date.
+        return ids.to_numpy().astype(np.int64)
     is_plain = ids.dtype.is_float() or ids.dtype in (nw.Int64, nw.Int32, nw.Int16, nw.Int8)
     return ids.to_numpy() if is_plain else pd.Series(ids.to_list(), dtype=object)
 

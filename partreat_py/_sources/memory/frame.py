@@ -58,9 +58,11 @@ class MemoryFrame:
             return Kind.CATEGORY
         if column.is_numeric:
             return Kind.FLOAT if stored == "f" else Kind.WHOLE
+        if stored == "M":
+            return Kind.DATE
         first_cells = column.values.iloc[:1000].dropna()
         are_dates = [isinstance(cell, datetime.date) for cell in first_cells]
-        return Kind.DATE if stored == "M" or (are_dates and all(are_dates)) else Kind.TEXT
+        return Kind.DATE if are_dates and all(are_dates) else Kind.TEXT
 
     def value_labels(self, name: str) -> Mapping[Any, str]:
         return self.table.columns[name].labels
@@ -218,6 +220,8 @@ def _count(codes: Indices, size: int) -> Floats:
 
 def _id_codes(column: Column, respelled: dict[Any, Any]) -> Indices:
     """Number the ids in the order in which they first occur."""
+    if column.values.dtype.kind == "M":
+        return pd.factorize(column.values)[0]
     if column.is_numeric:
         codes, numbers = pd.factorize(column.values)
         is_absent = np.isin(np.asarray(numbers, np.float64), list(respelled))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 from collections.abc import Iterator
@@ -77,7 +78,7 @@ def _matching_cells(
         if text in ("", MISSING_SEGMENT) and (distinct.missing or "" in labels):
             continue
         label = find_label(text, known) or find_label(aliases.get(text, ""), known)
-        label = label or _equal_number(text, known)
+        label = label or _equal_number(text, known) or _same_moment(value, distinct.cells, labels)
         if label is None:
             raise no_match_error(value, known, name)
         keys.add(label_key(label))
@@ -98,6 +99,19 @@ def _equal_number(text: str, labels: list[str]) -> str | None:
             return math.nan
 
     return next((label for label in labels if number(label) == number(text)), None)
+
+
+def _same_moment(value: Any, cells: list[Any], labels: list[str]) -> str | None:
+    """Find a moment that is given in another time zone, as DuckDB keeps none with a column."""
+    try:
+        wanted = datetime.datetime.fromisoformat(str(value))
+    except ValueError:
+        return None
+    for cell, label in zip(cells, labels, strict=True):
+        is_zoned = isinstance(cell, datetime.datetime) and cell.tzinfo and wanted.tzinfo
+        if label and is_zoned and cell.timestamp() == wanted.timestamp():
+            return label
+    return None
 
 
 def _filled_from_unit(frame: Frame, column: str) -> Frame:

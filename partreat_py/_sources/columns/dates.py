@@ -1,0 +1,58 @@
+"""Dates and times of day, of which sources hold more than Python's own types can."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from partreat_py._base.errors import PartreatError
+
+# How many ticks of each unit make a second.
+TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+MICROSECONDS = 1_000_000
+_CALENDAR = np.array(["0001-01-01", "10000-01-01"], "datetime64[D]")
+
+
+def in_calendar(moments: np.ndarray[Any, Any]) -> bool:
+    """Tell whether all of NumPy's dates or moments lie in the years 1 to 9999, or are missing."""
+    unit, _ = np.datetime_data(moments.dtype)
+    if unit == "ns":
+        return True
+    first, end = _CALENDAR.astype(moments.dtype)
+    return not ((moments < first) | (moments >= end)).any()
+
+
+def listed_moments(name: str, moments: pd.DatetimeIndex) -> list[Any]:
+    """Return dates or moments as cells, unless one has no day that a label could name."""
+    has_days = in_calendar(moments.to_numpy(f"datetime64[{moments.unit}]"))
+    if has_days and moments.tz is not None:
+        has_days = _have_local_days(moments)
+    if not has_days:
+        raise PartreatError(
+            f"Column {name!r} holds a date that is infinite, or outside the years 1 to 9999. "
+            "Replace it, or convert the column to text."
+        )
+    return list(moments)
+
+
+def _have_local_days(moments: pd.DatetimeIndex) -> bool:
+    """Tell whether the moments stay within the calendar in their own time zone."""
+    try:
+        return in_calendar(moments.tz_localize(None).to_numpy())
+    except (OverflowError, ValueError, NotImplementedError):
+        return False
+
+
+def time_of_day(seconds: float) -> str:
+    """Write the seconds since midnight as Python writes a time."""
+    whole, fraction = divmod(round(seconds * MICROSECONDS), MICROSECONDS)
+    text = f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+    return f"{text}.{fraction:06}" if fraction else text
+
+
+def microseconds_of(time: str) -> int:
+    """Undo `time_of_day`, into microseconds."""
+    hours, minutes, seconds = map(float, time.split(":"))
+    return round((hours * 3600 + minutes * 60 + seconds) * MICROSECONDS)
