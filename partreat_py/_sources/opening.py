@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import sys
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from typing import Any
 from partreat_py._base.choices import ENGINES
 from partreat_py._base.inputs import one_of
 from partreat_py._sources.columns.frames import from_frame
-from partreat_py._sources.columns.headers import header_rows
+from partreat_py._sources.columns.headers import are_headings, header_rows
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.engines.dialects import is_in_engine
 from partreat_py._sources.engines.duckdb_files import needs_duckdb, opened_in_duckdb
@@ -65,11 +66,29 @@ def opened(data: Any, request: Request, engine: str) -> Opened:
     if request.count is not None:
         # Rows of value and frequency are a summary already.
         return _in_memory(replace(seen, columns=frame.as_table().columns), frame.request)
+    frame, skipped = _without_headers(frame)
     head = MemoryFrame(seen, frame.request, len(seen)) if seen.columns else None
-    return Opened(frame, seen.header_rows, seen.guessed_encoding, head)
+    return Opened(frame, seen.header_rows + skipped, seen.guessed_encoding, head)
 
 
 def _in_memory(table: Table, request: Request) -> Opened:
     is_header = header_rows(table, request)
     skipped, table = table.header_rows + int(is_header.sum()), table.where(~is_header)
     return Opened(MemoryFrame(table, request, len(table)), skipped, table.guessed_encoding)
+
+
+def _without_headers(frame: EngineFrame) -> tuple[EngineFrame, int]:
+    """Skip and count the rows that repeat the header, as `header_rows` does in memory."""
+    request, marked = frame.request, frame.assign(header=frame.constant(1))
+    if not request.outcome_columns or not all(map(frame.is_text, request.outcome_columns)):
+        return frame, 0
+    # The arm has few cells, and mostly settles it.
+    for name in (*([] if request.arm is None else [request.arm]), *request.outcome_columns):
+        cells = marked.filter(marked["header"] == 1).distinct(name).cells
+        headings = list(itertools.compress(cells, are_headings(cells, name)))
+        if not headings:
+            return frame, 0
+        marked = marked.with_codes("heading", name, [(cell, 1) for cell in headings])
+        marked = marked.assign(header=marked["header"] * marked.filled("heading", 0))
+    count = marked.aggregate([], n=("sum", "header")).fetch("n")["n"].iloc[0]
+    return marked.filter(marked["header"] == 0), int(count)

@@ -140,3 +140,14 @@ def test_names_that_differ_in_case_alone_are_never_confused(source):
         name = "Y_1"
     effects = analysed(data, outcome=[name, "y"]).effects
     assert effects["tau"].tolist() == pytest.approx([difference(True), -difference(True)])
+
+
+@pytest.mark.sampled
+def test_repeated_headers_are_skipped(lazy):
+    arms, values = list(map(str, ARM)), list(map(str, Y))
+    table = pa.table({"arm": [*arms, "arm", " ARM"], "y": [*values, "y", "Y"]})
+    result = analysed(lazy(table)).to_dict()
+    assert result["effects"][0]["tau"] == pytest.approx(difference(True))
+    assert result["rows"] == [{"outcome": "y", "read": 202, "used": 200, "left_out": {"header": 2}}]
+    with pytest.raises(pt.PartreatError, match="holds 'y'"):
+        analysed(lazy(pa.table({"arm": [*arms, "arm", "0"], "y": [*values, "y", "y"]})))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from partreat_py._base.types import Mask
@@ -14,6 +16,12 @@ from partreat_py._sources.request import Request
 _DESCRIPTIONS = 3
 
 
+def are_headings(cells: Sequence[object], name: str) -> list[bool]:
+    """Tell which cells repeat their column's name. In a header, the arm and all outcomes do."""
+    name = folded(name)
+    return [isinstance(c, str) and len(c) >= len(name) and folded(c) == name for c in cells]
+
+
 def header_rows(table: Table, request: Request) -> Mask:
     """Mark the rows that repeat the header, and those right below it that describe the columns."""
     marked = np.zeros(len(table), np.bool_)
@@ -23,9 +31,7 @@ def header_rows(table: Table, request: Request) -> Mask:
     marked[:] = True
     for column in (*outcomes, *([] if request.arm is None else [table.columns[request.arm]])):
         codes, cells = column.distinct
-        name = folded(column.name)
-        is_name = [isinstance(c, str) and len(c) >= len(name) and folded(c) == name for c in cells]
-        marked &= np.array([*is_name, False])[codes]
+        marked &= np.array([*are_headings(cells, column.name), False])[codes]
     first = np.arange(len(table)) < _DESCRIPTIONS
     describes = np.ones(first.sum(), np.bool_)
     for column in outcomes:
