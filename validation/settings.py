@@ -17,7 +17,9 @@ _SIDES = "two-sided", "two-sided", "two-sided", "two-sided", "greater", "less"
 # A ramp has this many days, and a running experiment this many looks.
 STEPS = 8
 # A lift is sized for about 80% power, within these bounds.
-_ERRORS, _LEAST_LIFT, _MOST_LIFT = 2.8, -0.5, 1.0
+_ERRORS, _LEAST_LIFT, _MOST_LIFT = 2.8, -0.9, 4.0
+# Days, clusters and covariates together can triple a chance, which must stay below one.
+_MOST_CHANCE = 1 / 3
 _RARE_CATEGORY = 0.005
 
 
@@ -137,7 +139,10 @@ def _with_lift(setting: Setting, rng: np.random.Generator) -> Setting:
     shares = setting.daily_shares if setting.design == "ramp" else np.array([setting.treated])
     se = pilot.std() * np.sqrt(np.mean(1 / (shares * (1 - shares))) / setting.rows)
     sign = {"greater": 1, "less": -1}.get(setting.alternative, rng.choice([1, 1, -1]))
-    lift = np.clip(sign * _ERRORS * se / setting.mean, _LEAST_LIFT, _MOST_LIFT)
+    most = _MOST_LIFT
+    if setting.by == "frequency" and setting.kind != "counts":
+        most = min(most, _MOST_CHANCE / setting.frequency - 1)
+    lift = np.clip(sign * _ERRORS * se / setting.mean, _LEAST_LIFT, most)
     # Amounts cannot be shifted below zero.
     by = "ratio" if setting.kind == "dense" and lift < 0 else setting.by
     return replace(setting, lift=float(lift), by=by)

@@ -124,7 +124,7 @@ class Hedge:
     """The estimate's weights on the terms, and its error, of which w B is the `allowance`.
 
     `top_z` tests that the top of a tail has the ratio of the rest. `gain` is the error over the
-    plain difference's.
+    plain difference's. `widening` is the factor on the error for a short tail.
     """
 
     weights: Floats
@@ -133,6 +133,7 @@ class Hedge:
     allowance: float
     top_z: float
     gain: float
+    widening: float
 
 
 def hedged(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False) -> Hedge:
@@ -148,10 +149,10 @@ def hedged(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False
     w = min(max(-float(plain @ moments.spread @ change) / cost, 0.0), 1.0) if cost > 0 else 0.0
     weights, allowance = plain + w * change, float(w * squared_bias**0.5)
     short = max((t.heaviness**2 / (t.shares[0] * sum(moments.sizes)) for t in tails), default=0)
-    se = ((moments.variance(weights) + allowance**2) * (1 + w * _SHORT_TAIL * short)) ** 0.5
-    return Hedge(
-        weights, float(se), float(w), allowance, top_z, se / (moments.variance(plain) ** 0.5 or 1.0)
-    )
+    widening = math.sqrt(1 + w * _SHORT_TAIL * short)
+    se = math.sqrt(moments.variance(weights) + allowance**2) * widening
+    gain = se / (moments.variance(plain) ** 0.5 or 1.0)
+    return Hedge(weights, se, float(w), allowance, top_z, gain, widening)
 
 
 def _allowance(tail: Tail, moments: Moments, first: int) -> tuple[float, float]:

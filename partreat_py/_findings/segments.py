@@ -78,7 +78,8 @@ def break_down(
     lifts = [lift for rung in rungs.values() if (lift := rung.estimate._any_lift) is not None]
     compares_lifts = len(lifts) == len(rungs) and bool(lift_of(contrast.answer.estimate, rule))
     effects: Sequence[Effect] = lifts if compares_lifts else [r.estimate for r in rungs.values()]
-    pvalue = _pvalue_of_equality(effects, rule) if len(effects) > 1 else None
+    widenings = [rung.estimate._widening for rung in rungs.values()]
+    pvalue = _pvalue_of_equality(effects, widenings, rule) if len(effects) > 1 else None
     return Breakdown(contrast, segments.name, rungs, unestimated, pvalue, compares_lifts)
 
 
@@ -97,22 +98,27 @@ def _too_little(experiment: Experiment | PartreatError, estimate: Estimate) -> s
     return None
 
 
-def _pvalue_of_equality(effects: Sequence[Effect], rule: IntervalRule) -> float:
+def _pvalue_of_equality(
+    effects: Sequence[Effect], widenings: Sequence[float], rule: IntervalRule
+) -> float:
     """Test that independent estimates have one true value, always-validly if the rule is."""
-    statistic, df = _least_chi_square(effects), len(effects) - 1
+    statistic, df = _least_chi_square(effects, widenings), len(effects) - 1
     if rule.progress is None:
         return float(chdtrc(df, statistic))
     return rule.always_valid_chi_square(statistic, df)
 
 
-def _least_chi_square(effects: Sequence[Effect]) -> float:
+def _least_chi_square(effects: Sequence[Effect], widenings: Sequence[float]) -> float:
     """Return the least over x of ``sum z(x)^2``, where z tests that an estimate's true value is x.
 
     With errors that do not depend on x, this is Cochran's Q. For lifts z is Fieller's statistic.
+    Each error is taken without its widening for a short tail. That margin is slight in one
+    interval, but adds up over the segments and would cost the test a third of its size.
     """
 
     def chi_square(value: float) -> float:
-        return sum(_normal_score(effect, value) ** 2 for effect in effects)
+        scores = [_normal_score(effect, value) for effect in effects]
+        return float(np.square(np.multiply(scores, widenings)).sum())
 
     # A segment with a control mean near zero can make a second dip, so start from a grid.
     estimates = np.array([effect.tau for effect in effects])

@@ -121,6 +121,7 @@ def package(
         control_mean=float(baseline.control_mean.tau),
         lift=lift if lift is not None and is_bounded(lift, IntervalRule()) else None,
         _any_lift=lift,
+        _widening=fit.widening,
         assumption=model.assumption if fit.uses_model else "",
         n_clusters=baseline.clusters,
     )

@@ -89,6 +89,8 @@ class Estimate(Effect):
     n_clusters: tuple[int, int] | None = None
     # The lift even if its 95% interval is unbounded, as another rule's may not be.
     _any_lift: Effect | None = None
+    # The factor by which the error exceeds the noise, for a tail too short to show its spread.
+    _widening: float = 1.0
 
     def to_dict(self, confidence_level: float = 0.95) -> dict[str, Any]:
         """Return the fields as plain values that JSON can hold.

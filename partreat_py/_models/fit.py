@@ -42,8 +42,8 @@ class Fit:
     of tau in theta, for a model whose tau is in-sample and so varies with theta alone.
     `quantile_map` takes a control quantile and its level to the treated quantile implied.
     `control_correlation` is that of tau with the control mean, if the fit knows it already.
-    `allowance` is the part of the error that stands for bias. Unless it `uses_model`, the fit has
-    fallen back on the means.
+    `allowance` is the part of the error that stands for bias, and `widening` the factor by which it
+    was raised to be safe. Unless it `uses_model`, the fit has fallen back on the means.
 
     Four fields serve thin cells. `moments` are those of `influence`, if the fit has taken them.
     `averaged` is the function of the outcome whose means tau compares, if there is one.
@@ -63,6 +63,7 @@ class Fit:
     diagnostics: tuple[Diagnostic, ...] = ()
     control_correlation: float | None = None
     allowance: float = 0.0
+    widening: float = 1.0
     uses_model: bool = True
     moments: Moments | None = None
     averaged: Callable[[Floats], Floats] | None = None
@@ -91,6 +92,7 @@ class Fit:
         return replace(
             self,
             effect=Effect(float(values[0]), se, df=df),
+            widening=1.0,
             theta=dict(zip(self.theta, values[1:end].tolist(), strict=True)),
             covariance=covariance[1:end, 1:end],
             parts={

@@ -45,6 +45,7 @@ def fit_tail(experiment: Experiment, settings: Settings, rng: np.random.Generato
         details=details | {"weight": hedge.w},
         diagnostics=notes,
         allowance=hedge.allowance,
+        widening=hedge.widening,
         uses_model=hedge.w > 0,
         averaged=averaged,
     )

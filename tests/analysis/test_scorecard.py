@@ -115,6 +115,21 @@ def test_without_a_lift_the_segments_test_is_cochrans(rng):
     assert segments["pvalue_segments"][0] == pytest.approx(stats.chi2.sf(q, 3), rel=1e-3)
 
 
+def test_the_segments_test_leaves_out_the_margin_of_short_tails(rng):
+    arm, segment = np.arange(2400) % 2, np.arange(2400) // 600
+    y = -rng.lognormal(size=2400)
+    segments = analysed({"arm": arm, "y": y, "s": segment}, "y", by="s").segments
+    variances = []
+    for own, k in zip(segments["se"], range(4), strict=True):
+        arms = (y[(segment == k) & (arm == z)] for z in (0, 1))
+        weight = pt.estimate(*arms, method="tail").details["weight"]
+        # Each tail holds 60 values, and its variance is raised by 6 over that.
+        variances.append(own**2 / (1 + weight * 6 / 60))
+    weights = 1 / np.array(variances)
+    q = (weights * (segments["tau"] - np.average(segments["tau"], weights=weights)) ** 2).sum()
+    assert stats.chi2.isf(segments["pvalue_segments"][0], 3) == pytest.approx(q, rel=0.02)
+
+
 def test_one_lift_is_no_difference_though_the_effects_differ(rng):
     arm, tier = rng.integers(2, size=(2, 20_000))
     y = rng.gamma(4, size=20_000) * (1 + 9 * tier)
