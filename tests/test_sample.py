@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from partreat_py._samples.compress import _ties_around, compress
 from partreat_py._samples.sample import Sample
 
 tied_values = st.lists(st.integers(-9, 9), min_size=2, max_size=60).map(lambda v: np.array(v) / 3)
@@ -22,3 +23,20 @@ def test_pooling_equals_concatenating(one, other):
     pooled = Sample.from_values(one).pooled_with(Sample.from_values(other))
     values, counts = np.unique(np.append(one, other), return_counts=True)
     np.testing.assert_array_equal((pooled.values, pooled.counts), (values, counts))
+
+
+@pytest.mark.parametrize("digits", [1, 3, 12])
+@pytest.mark.parametrize("size", [300, 20_000])
+def test_the_gaps_around_runs_are_differences_of_order_statistics(rng, size, digits):
+    sample = compress(np.sort(rng.standard_cauchy(size).round(digits)))
+    ends = np.union1d(sample.ranks, rng.integers(1, size, 200))
+    first, last = np.append(1, ends[:-1] + 1), ends
+    below, above = sample.order_statistic(((first - 1, last), (first, last + 1)))
+    assert sample.gaps_around(first, last) == pytest.approx(above - below, rel=1e-8, abs=1e-12)
+
+
+def test_the_ties_around_a_place_are_those_that_a_search_finds(rng):
+    ordered = np.sort(rng.normal(size=300).round(2))
+    starts, ends = _ties_around(ordered, np.arange(ordered.size))
+    assert list(starts) == list(ordered.searchsorted(ordered))
+    assert list(ends) == list(ordered.searchsorted(ordered, "right"))

@@ -1,5 +1,7 @@
 """The weighted average of quantile differences, with estimated efficient weights."""
 
+import math
+
 import numpy as np
 
 from partreat_py._base.types import Floats
@@ -18,7 +20,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     control, treated, source = (_stretched(arm, m) for arm in (*arms, training[0]))
     # Runs of ranks over which no arm changes value.
     ends = distinct(np.concatenate([arm.ranks for arm in {control, treated, source}]))
-    counts = np.diff(ends, prepend=0.0)
+    counts = ends - np.concatenate(([0.0], ends[:-1]))
     middles = ends - (counts - 1) / 2
     x, y = control.order_statistic(middles), treated.order_statistic(middles)
     at = x if source is control else source.order_statistic(middles)
@@ -33,7 +35,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     n = arms[0].n + arms[1].n
     between = _weights_across_gaps(weights * counts, ends, min(arm.n for arm in arms))
     # A value's influence is the integral of the weight up to it.
-    tables = [Polyline(v, np.append(0.0, (between * np.diff(v)).cumsum())) for v in (x, y)]
+    tables = [Polyline(v, _running_sum(between * (v[1:] - v[:-1]))) for v in (x, y)]
     if settings.information:
         se = information_se(-training[0].average(fitted.second), arms[1].n / n, n)
     else:
@@ -43,6 +45,11 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     return Shift(tau, se, lambda z, at: tables[z](at))
 
 
+def _running_sum(terms: Floats) -> Floats:
+    """Return zero, and then the sum up to each term."""
+    return np.concatenate(([0.0], terms.cumsum()))
+
+
 def _weights_across_gaps(masses: Floats, ends: Floats, smaller: int) -> Floats:
     """Average the weight over the levels at which each gap between runs could have fallen.
 
@@ -50,7 +57,7 @@ def _weights_across_gaps(masses: Floats, ends: Floats, smaller: int) -> Floats:
     sample. Only the last few gaps, whose levels cannot move, are left to their neighbours.
     """
     m, at = ends[-1], ends[:-1]
-    cumulative = Polyline(np.append(0.0, ends), np.append(0.0, masses.cumsum()))
+    cumulative = Polyline(np.concatenate(([0.0], ends)), _running_sum(masses))
     reach = np.maximum((np.sqrt(2 * smaller * at * (m - at)) - 2 * m) / smaller, 1)
     weights: Floats = m * (cumulative(at + reach) - cumulative(at - reach)) / (2 * reach)
     return weights
@@ -70,13 +77,12 @@ def _share_kept(weights: Floats, counts: Floats, ends: Floats, arms: Arms) -> Fl
     An observation beside too wide a gap goes, with every copy that stretching made of it.
     """
     m, sizes = int(ends[-1]), np.abs(weights)
-    dropped = np.zeros((2, counts.size))
+    dropped, first_and_last = np.zeros((2, counts.size)), np.array((ends - counts + 1, ends))
     for arm in arms:
-        first, last = (np.ceil(arm.n * rank / (m + 1)) for rank in (ends - counts + 1, ends))
-        below, above = arm.order_statistic(((first - 1, last), (first, last + 1)))
+        first, last = np.ceil(arm.n * first_and_last / (m + 1))
         with np.errstate(divide="ignore", invalid="ignore"):
-            densities = arm.mad * (1 / arm.n) / (above - below)
-        dropped = np.maximum(dropped, is_excessive(sizes, densities, m) * np.ceil(m / arm.n))
+            densities = arm.mad * (1 / arm.n) / arm.gaps_around(first, last)
+        dropped = np.maximum(dropped, is_excessive(sizes, densities, m) * math.ceil(m / arm.n))
     kept: Floats = np.maximum(1 - dropped.sum(axis=0) / counts, 0.0)
     return kept
 

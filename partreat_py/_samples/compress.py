@@ -34,7 +34,7 @@ def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
     stretches = [(start, ordered[start:end]) for start, end in itertools.pairwise(cuts)]
     inner = [start + _edges(part, by_sign) for start, part in stretches if part.size]
     edges = distinct(np.concatenate((cuts, *inner)))
-    counts = np.diff(edges).astype(np.float64)
+    counts = (edges[1:] - edges[:-1]).astype(np.float64)
     least, most = ordered[edges[:-1]], ordered[edges[1:] - 1]
     means = (np.add.reduceat(ordered, edges[:-1]) / counts).clip(least, most)
     centre = ordered[n // 2]
@@ -51,15 +51,23 @@ def _edges(ordered: Floats, in_logs: bool) -> Indices:
     tail_end = min(size / _TAIL_GROWTH, n / 2)
     tail = np.exp(np.arange(0, np.log(tail_end), _TAIL_GROWTH))
     half = np.concatenate((tail, np.arange(tail_end, n / 2, size))).astype(np.intp)
-    cut_values = ordered[np.concatenate((half, [n // 2], n - half[::-1]))]
-    starts, ends = ordered.searchsorted(cut_values), ordered.searchsorted(cut_values, "right")
-    room = np.minimum(size, _TAIL_GROWTH * np.minimum(ends, n - starts))
-    common = ends - starts > np.maximum(room / 2, 1)
-    grid = _log_grid(ordered) if in_logs else _value_grid(ordered)
     # The quantiles that set the bandwidth and the start stay exact.
-    pinned = ordered[((n - 1) * np.array([[0.05], [0.5], [0.95]])).astype(np.intp) + np.arange(2)]
-    around = ordered.searchsorted(pinned).ravel(), ordered.searchsorted(pinned, "right").ravel()
-    return np.concatenate((starts, ends[common], ordered.searchsorted(grid), *around))
+    pinned = [int((n - 1) * level) + step for level in (0.05, 0.5, 0.95) for step in (0, 1)]
+    starts, ends = _ties_around(ordered, np.concatenate((pinned, half, [n // 2], n - half)))
+    room = np.minimum(size, _TAIL_GROWTH * np.minimum(ends, n - starts))
+    is_apart = ends - starts > np.maximum(room / 2, 1)
+    is_apart[: len(pinned)] = True
+    grid = _log_grid(ordered) if in_logs else _value_grid(ordered)
+    return np.concatenate((starts, ends[is_apart], ordered.searchsorted(grid)))
+
+
+def _ties_around(ordered: Floats, places: Indices) -> tuple[Indices, Indices]:
+    """Return where the run of equal values at each place starts and ends."""
+    values, starts, ends = ordered[places], places.copy(), places + 1
+    is_tied = (values == ordered[places - 1]) | (values == ordered.take(ends, mode="clip"))
+    starts[is_tied] = ordered.searchsorted(values[is_tied])
+    ends[is_tied] = ordered.searchsorted(values[is_tied], "right")
+    return starts, ends
 
 
 def _value_grid(ordered: Floats) -> Floats:

@@ -51,9 +51,9 @@ class Sample:
     @classmethod
     def from_points(cls, values: Floats, counts: Floats, widths: Floats | None = None) -> Sample:
         """Sort points that have counts, and merge the equal ones."""
-        order = np.argsort(values, kind="stable")
+        order = values.argsort(kind="stable")
         values = values[order]
-        starts = np.flatnonzero(np.concatenate(([True], values[1:] != values[:-1])))
+        starts = np.concatenate(([True], values[1:] != values[:-1])).nonzero()[0]
         if widths is not None:
             widths = np.maximum.reduceat(widths[order], starts)
         return cls(values[starts], np.add.reduceat(counts[order], starts), widths)
@@ -61,7 +61,7 @@ class Sample:
     @cached_property
     def ranks(self) -> Floats:
         """Rank of the last observation at each value."""
-        return np.cumsum(self.counts)
+        return self.counts.cumsum()
 
     @cached_property
     def n(self) -> int:
@@ -94,8 +94,8 @@ class Sample:
     def scale(self) -> float:
         """The first of some ever wider quantile ranges that is not zero."""
         tails = np.array([0.25, 0.05, 0.005, 0.0])
-        ranges = self.quantile(1 - tails) - self.quantile(tails)
-        return float(ranges[np.argmax(ranges > 0)])
+        low, high = self.quantile((tails, 1 - tails))
+        return float((high - low)[(high > low).argmax()])
 
     @cached_property
     def tie_counts(self) -> Floats:
@@ -123,6 +123,20 @@ class Sample:
         inside: Floats = values + spacings[at] * (ranks - middles[at])
         return inside
 
+    def gaps_around(self, first: Floats, last: Floats) -> Floats:
+        """Return the gaps below the `first` and above the `last` ranks of runs within one value.
+
+        Beyond the sample's ends the gap is zero.
+        """
+        at = self.ranks.searchsorted(last)
+        spacings = np.zeros(self.values.size) if self.widths is None else self._bin_lines[1]
+        reach = spacings * (self.counts - 1) / 2
+        between = np.zeros(self.values.size + 1)
+        between[1:-1] = (self.values - reach)[1:] - (self.values + reach)[:-1]
+        ends, inside = self.ranks[at], spacings[at]
+        below = np.where(first > ends - self.counts[at] + 1, inside, between[at])
+        return np.array((below, np.where(last < ends, inside, between[at + 1])))
+
     @cached_property
     def _bin_lines(self) -> tuple[Floats, Floats]:
         """Each bin's middle rank, and the distance between its observations."""
@@ -143,7 +157,7 @@ class Sample:
         if (values[1:] == values[:-1]).any():
             merged = Sample.from_points(values, self.counts, self.widths)
             return replace(merged, binned_squares=self.binned_squares)
-        return replace(self, values=values)
+        return Sample(values, self.counts, self.widths, self.binned_squares)
 
     def scaled(self, factor: float) -> Sample:
         """Multiply every observation by a positive constant."""
