@@ -54,7 +54,9 @@ class ShiftEquation:
         if np.sign(self(inner)) * np.sign(self(outer)) > 0:
             return None
         low, high = sorted((inner, outer))
-        return float(brentq(self, low, high, xtol=tolerance, maxiter=2000))
+        # SciPy holds the function in a cycle, which would keep the arms until a collection.
+        root = brentq(lambda x, f: f(x), low, high, (self,), xtol=tolerance, maxiter=2000)
+        return float(root)
 
     def nearest_root(self, start: float, step: float, directions: tuple[int, ...]) -> float:
         """Walk away from `start` in the given directions, and solve at the first sign change."""
