@@ -126,11 +126,10 @@ def kernel_sums(
     for start in range(0, sources.size, _BATCH):
         batch = slice(start, start + _BATCH)
         centres, reach = sources[batch], bandwidths[batch]
-        left, right = _window_edges(centres, reach, unit)
+        edges = _window_edges(centres, reach, unit)
         # A window that holds no point of an end cell lands on a spare slot.
-        opens = tracks.rightward(tracks.position_after(left))
-        after = tracks.position_after(right)
-        closes = tracks.leftward(after - 1)
+        inside, after = tracks.position_after(edges.ravel()).reshape(2, -1)
+        opens, closes = tracks.rightward(inside), tracks.leftward(after - 1)
         first, last = tracks.labels.take(opens), tracks.labels.take(tracks.rightward(after)) - 1
         slots = np.concatenate((opens, closes))
         origins, squares, ends = (row[: slots.size].reshape(2, -1) for row in scratch[terms:])
@@ -178,9 +177,9 @@ def _anchors(sources: Floats, bandwidths: Floats) -> Floats:
     return distinct(rounded[changes])
 
 
-def _window_edges(centres: Floats, reach: Floats, unit: float) -> tuple[Floats, Floats]:
+def _window_edges(centres: Floats, reach: Floats, unit: float) -> Floats:
     """Return edges such that a window holds what lies above the left one, up to the right one."""
-    left, right = centres - reach, centres + reach
+    left, right = edges = np.array((centres - reach, centres + reach))
     # Far from zero, rounding can move an edge by a visible part of the window.
     low, high = centres.searchsorted((-1e3 * unit, 1e3 * unit))
     for far in (slice(low), slice(high, None)):
@@ -189,7 +188,7 @@ def _window_edges(centres: Floats, reach: Floats, unit: float) -> tuple[Floats, 
             np.nextafter(
                 right[far], -np.inf, out=right[far], where=right[far] - centre > reach[far]
             )
-    return left, right
+    return edges
 
 
 def _whole_cells(

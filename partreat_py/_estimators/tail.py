@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import Moments
@@ -76,36 +77,42 @@ def is_long_enough(count: float, sizes: tuple[int, int]) -> bool:
 def find_tails(control: Sample, treated: Sample, share: float) -> list[Tail]:
     """Return the sides that have a tail long enough to model."""
     pooled, tails = control.pooled_with(treated), []
-    sizes = control.n, treated.n
+    arm_sizes = control.n, treated.n
     for sign in (1, -1):
         amounts = pooled.counts[sign * pooled.values > 0].sum()
-        if not is_long_enough(amounts * share, sizes):
+        if not is_long_enough(amounts * share, arm_sizes):
             continue
         beyond = share * np.array([1, _TOP]) * (amounts - 1)
         cuts = pooled.quantile((sign > 0) - sign * beyond / (pooled.n - 1))
-        parts = [_beyond(pooled, cut) for cut in cuts]
-        size = parts[0].sum()
-        if not is_long_enough(size + 1, sizes):
+        counts = _beyond(pooled, cuts)
+        sizes = counts.sum(axis=1)
+        if not is_long_enough(sizes[0] + 1, arm_sizes):
             continue
-        if pooled.tie_counts[parts[0] > 0].max() > _TIED * size:
+        if pooled.tie_counts[counts[0] > 0].max() > _TIED * sizes[0]:
             continue
-        if not parts[1].any():
-            cuts[1], parts[1] = cuts[0], parts[0]
-        means = [float((part * pooled.values).sum() / part.sum()) for part in parts]
-        spread = float((parts[0] * (pooled.values / means[0] - 1) ** 2).sum() / size) ** 0.5
-        shares = size / pooled.n, parts[1].sum() / pooled.n
-        tails.append(Tail((float(cuts[0]), float(cuts[1])), (means[0], means[1]), shares, spread))
+        if not sizes[1]:
+            cuts[1], counts[1], sizes[1] = cuts[0], counts[0], sizes[0]
+        means = (counts * pooled.values).sum(axis=1) / sizes
+        spread = float((counts[0] * (pooled.values / means[0] - 1) ** 2).sum() / sizes[0]) ** 0.5
+        tails.append(Tail(_pair(cuts), _pair(means), _pair(sizes / pooled.n), spread))
     return tails
 
 
-def _beyond(sample: Sample, cut: float) -> Floats:
-    """Count each value's observations that lie further from zero than a cut."""
-    distances = math.copysign(1, cut) * (sample.values - cut)
-    inside = (distances > 0).astype(np.float64)
-    if sample.widths is not None:
-        binned = sample.widths > 0
-        inside[binned] = (0.5 + distances[binned] / sample.widths[binned]).clip(0, 1)
-    return sample.counts * inside
+def _pair(values: Floats) -> tuple[float, float]:
+    of_tail, of_top = values.tolist()
+    return of_tail, of_top
+
+
+def _beyond(sample: Sample, cuts: ArrayLike) -> Floats:
+    """Count each value's observations that lie further from zero than a cut, in a row per cut."""
+    cut = np.asarray(cuts)[..., None]
+    distances = np.copysign(1, cut) * (sample.values - cut)
+    if sample.widths is None:
+        return np.asarray(sample.counts * (distances > 0), np.float64)
+    # Ties have no width, so they lie infinitely far to one side, or at NaN on the cut itself.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inside = np.minimum(np.fmax(0.5 + distances / sample.widths, 0.0), 1.0)
+    return np.asarray(sample.counts * inside, np.float64)
 
 
 def outcome_terms(tails: Sequence[Tail], centre: float) -> list[Term]:
@@ -167,17 +174,23 @@ def _allowance(tail: Tail, moments: Moments, first: int) -> tuple[float, float]:
     change = moved - math.copysign(1, tail.cuts[0]) * excess
     top = top_logs / tail.shares[1] - logs / tail.shares[0]
 
-    def z(weights: Floats) -> float:
-        return float(weights @ moments.difference) / (moments.variance(weights) ** 0.5 or np.inf)
+    def variance_and_z(weights: Floats) -> tuple[float, float]:
+        variance = moments.variance(weights)
+        return variance, float(weights @ moments.difference) / (variance**0.5 or np.inf)
 
-    def charge(rule: tuple[float, float], score: float, size: Floats) -> float:
-        return rule[0] * max(score * score - rule[1], 0.0) * moments.variance(size)
-
-    moved_z, top_z = z(moved), z(top)
+    of_moved, moved_z = variance_and_z(moved)
+    of_change, change_z = variance_and_z(change)
+    of_top, top_z = moments.variance(tail.means[1] * top_logs), variance_and_z(top)[1]
     noise = tail.spread**2 / (tail.shares[0] * sum(moments.sizes))
-    total = charge(_UNEVEN, moved_z, moved) + noise * charge(_NOISY_MEAN, moved_z, moved)
-    total += charge(_DISAGREEING, z(change), change)
-    return total + charge(_OWN_TOP, top_z, tail.means[1] * top_logs), top_z
+    total = (_charge(_UNEVEN, moved_z) + noise * _charge(_NOISY_MEAN, moved_z)) * of_moved
+    total += _charge(_DISAGREEING, change_z) * of_change
+    return total + _charge(_OWN_TOP, top_z) * of_top, top_z
+
+
+def _charge(rule: tuple[float, float], z: float) -> float:
+    """Return ``factor max(z^2 - threshold, 0)``."""
+    factor, threshold = rule
+    return factor * max(z * z - threshold, 0.0)
 
 
 def _steadied(moments: Moments, full: Floats, tails: Sequence[Tail], is_adjusted: bool) -> Moments:

@@ -49,16 +49,16 @@ def _statistic(comparison: AlignedPair, design: Rows | None) -> tuple[float, int
     df = directions.shape[0] - directions.shape[1]
     if df < 1:
         return 0.0, 0, np.inf
-    means, spreads = zip(*(_block_means(arm, levels) for arm in arms), strict=True)
+    means, spreads = _block_means(arms, levels)
     # If the model holds, both arms have the same covariance per observation.
     covariance, room = spreads[0] / treated.n + spreads[1] / control.n, np.inf
     if design is not None:
         moments = _by_design(comparison, levels, design)
         covariance, room = moments.spread, moments.df or np.inf
-    sd = np.sqrt(np.diag(covariance))
+    sd = np.sqrt(covariance.diagonal())
     if not (np.isfinite(sd).all() and sd.all()):
         return 0.0, 0, np.inf
-    values, vectors = np.linalg.eigh(covariance / np.outer(sd, sd))
+    values, vectors = np.linalg.eigh(covariance / (sd[:, None] * sd))
     whiten = (vectors / np.sqrt(np.maximum(values, 1e-12))).T / sd
     # The medians' difference is a shift, which a model need not allow for.
     offset = 0.0 if comparison.directions is None else treated.median - control.median
@@ -92,7 +92,7 @@ def _block_levels(control: Sample, treated: Sample) -> Floats:
     if smaller < _OBSERVATIONS_PER_BLOCK:
         return np.empty(0)
     reach = 1.0 if smaller < 150 else 1.3 if smaller < 1000 else 1.9
-    candidates = ndtr(np.linspace(-reach, reach, blocks + 1))
+    candidates = ndtr(reach * (2 * np.arange(blocks + 1) / blocks - 1))
     if max(control.tie_counts.max(), treated.tie_counts.max()) == 1:
         return np.asarray(candidates, np.float64)
     levels = [candidates[0]]
@@ -111,16 +111,19 @@ def _largest_tie(arm: Sample, low: float, high: float) -> float:
     return float(overlap.max()) / arm.n
 
 
-def _block_means(arm: Sample, levels: Floats) -> tuple[Floats, Floats]:
-    """Return each block's mean, less the median, and their covariance for one observation."""
-    edges = arm.quantile(levels) - arm.median
-    low, high, below, above = edges[:-1], edges[1:], levels[:-1], 1 - levels[1:]
+def _block_means(arms: tuple[Sample, Sample], levels: Floats) -> tuple[Floats, Floats]:
+    """Return each arm's block means, less its median, and their covariance for one observation."""
+    edges = np.array([arm.quantile(levels) - arm.median for arm in arms])
+    low, high, below, above = edges[:, :-1], edges[:, 1:], levels[:-1], 1 - levels[1:]
     with np.errstate(over="ignore", invalid="ignore"):
-        sums, squares = (np.diff(integral) for integral in clipped_moments(arm, levels))
+        integrals = np.array([clipped_moments(arm, levels) for arm in arms])
+        sums, squares = (integrals[..., 1:] - integrals[..., :-1]).swapaxes(0, 1)
     # A block's influence is the outcome clipped to it.
     clipped = sums + below * low + above * high
-    covariance = np.triu(np.outer(high - clipped, clipped - low), 1)
     variances = squares + below * low**2 + above * high**2 - clipped**2
-    covariance += covariance.T + np.diag(np.maximum(variances, 0))
-    widths = np.diff(levels)
-    return sums / widths, covariance / np.outer(widths, widths)
+    with_later = (high - clipped)[:, :, None] * (clipped - low)[:, None]
+    block = np.arange(below.size)
+    covariance = np.where(block[:, None] < block, with_later, with_later.swapaxes(1, 2))
+    covariance[:, block, block] = np.maximum(variances, 0)
+    widths = levels[1:] - below
+    return sums / widths, covariance / (widths[:, None] * widths)
