@@ -95,7 +95,12 @@ class Shift:
         own = self.influence(0, control.values), self.influence(1, treated.values)
         centres = control.average(own[0]), treated.average(own[1])
         factor = self.se / (se_from_influence(control, own[0], treated, own[1]) or np.inf)
-        return lambda z, y: factor * (self.influence(z, y) - centres[z])
+
+        def scaled(z: int, y: Floats) -> Floats:
+            is_fitted = y is (control, treated)[z].values
+            return factor * ((own[z] if is_fitted else self.influence(z, y)) - centres[z])
+
+        return scaled
 
 
 def se_from_influence(
@@ -115,7 +120,7 @@ def steadied_se(variances: tuple[float, float], sizes: tuple[int, int]) -> float
     """
     (small, own), (large, other) = sorted(zip(sizes, variances, strict=True))
     reach = np.exp(_VARIANCE_NOISE / np.sqrt(small))
-    target = np.clip(other, own / reach, own * reach)
+    target = min(max(other, own / reach), own * reach)
     # Downward only half way, since too narrow an interval is the worse mistake.
     moved = own + (1 - small / large) * (target - own) * (1.0 if target > own else 0.5)
     return float(np.sqrt(moved / small + other / large))

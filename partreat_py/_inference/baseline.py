@@ -24,6 +24,8 @@ from partreat_py._models.tail import fit_tail
 
 # Under the first number of clusters in an arm the interval is rough, under the second doubtful.
 _FEW_CLUSTERS, _VERY_FEW_CLUSTERS = 20, 10
+# Every fit takes a generator, but the tail's draws nothing.
+_UNUSED_RNG = np.random.default_rng(0)
 
 
 class Relation(NamedTuple):
@@ -66,7 +68,7 @@ class Baseline:
         if units is not None and units.is_clustered:
             clusters = measured.moments.units
             notes += _few_clusters(clusters, difference.df)
-        tail = fit_tail(experiment, settings, np.random.default_rng(0))
+        tail = fit_tail(experiment, settings, _UNUSED_RNG)
         return cls(control_mean, difference, tail, measured, clusters, tuple(notes))
 
     def relate(self, experiment: Experiment, fit: Fit) -> Relation:
@@ -80,7 +82,7 @@ class Baseline:
 
         def features(z: int, y: Floats, at: At) -> Floats:
             of_rivals = (rival.influence(z, y, at)[0] for rival in rivals)
-            return np.vstack((fit.influence(z, y, at)[:count], *of_rivals, y))
+            return np.array([*fit.influence(z, y, at)[:count], *of_rivals, y])
 
         moments = experiment.moments(features)
         own, tail, outcome = 0, -2, -1
@@ -90,7 +92,7 @@ class Baseline:
         correlation = moments.control_correlation(np.eye(moments.difference.size)[own], outcome)
         if not rivals:
             return Relation(se, correlation, None)
-        with_tail = moments.spread[np.ix_([own, tail], [own, tail])]
+        with_tail = moments.spread[[own, tail]][:, [own, tail]]
         from_tail = _errors_apart(Effect(fit.effect.tau, se), self.tail, with_tail)
         return Relation(se, correlation, from_tail)
 

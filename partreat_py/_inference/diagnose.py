@@ -163,6 +163,8 @@ def _concentration(arms: list[Sample], model: EffectModel, fit: Fit) -> Iterator
 
 def _residues(arm: Sample) -> int:
     sizes = np.abs(arm.values)
+    if sizes.min() >= _RESIDUE * sizes.max():
+        return 0
     usual = np.abs(arm.quantile((0.005, 0.995))).max()
     tiny = (sizes > 0) & (sizes < _RESIDUE * usual)
     is_apart = not ((sizes >= _RESIDUE * usual) & (sizes < _LEAST_AMOUNT * usual)).any()

@@ -128,8 +128,11 @@ class Experiment:
         return self.tails[tail_share], measured
 
     def _measure(self, terms: list[Term]) -> Measured:
+        # Each estimate's correlation with the tail's asks for the terms of the same values again.
+        memo = Memo()
+
         def features(z: int, y: Floats, at: At) -> Floats:
-            return np.array([term.of(y) for term in terms])
+            return memo.get(z, (y,), lambda: np.array([term.of(y) for term in terms]))
 
         if self.units is None:
             measured = Measured(self.moments(features), len(terms), features=features)

@@ -161,6 +161,6 @@ def single_effect(effect: Effect, influence: PerRow) -> Fit:
         effect,
         {"shift": effect.tau},
         np.array([[effect.se]]) ** 2,
-        lambda z, y, at: np.tile(influence(z, y, at), (2, 1)),
+        lambda z, y, at: influence(z, y, at)[None].repeat(2, axis=0),
         lambda y, u: y + effect.tau,
     )
