@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ LARGEST_UNCOMPRESSED = 5000
 # The standard error shrinks with n, so the bins must too.
 _BINS_PER_FOURTH_ROOT = 56
 # Toward the ends a bin holds at most this share of the observations beyond it.
-_TAIL_GROWTH = 0.018
+TAIL_GROWTH = 0.018
 # Bins also end on a grid of values with this relative step, so that none spans a gap.
 _VALUE_STEP = 0.025
 _ENOUGH_TO_RESAMPLE = 400
@@ -43,18 +44,23 @@ def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
     return Sample(means, counts, most - least, max(0.0, float(lost)))
 
 
+def rows_per_bin(n: Any) -> Any:
+    """Return the most observations that a bin holds, of n in all."""
+    return n / (_BINS_PER_FOURTH_ROOT * n**0.25)
+
+
 def _edges(ordered: Floats, in_logs: bool) -> Indices:
     n = ordered.size
     if n <= LARGEST_UNCOMPRESSED:
         return ordered.searchsorted(ordered)
-    size = n / (_BINS_PER_FOURTH_ROOT * n**0.25)
-    tail_end = min(size / _TAIL_GROWTH, n / 2)
-    tail = np.exp(np.arange(0, np.log(tail_end), _TAIL_GROWTH))
+    size = rows_per_bin(n)
+    tail_end = min(size / TAIL_GROWTH, n / 2)
+    tail = np.exp(np.arange(0, np.log(tail_end), TAIL_GROWTH))
     half = np.concatenate((tail, np.arange(tail_end, n / 2, size))).astype(np.intp)
     # The quantiles that set the bandwidth and the start stay exact.
     pinned = [int((n - 1) * level) + step for level in (0.05, 0.5, 0.95) for step in (0, 1)]
     starts, ends = _ties_around(ordered, np.concatenate((pinned, half, [n // 2], n - half)))
-    room = np.minimum(size, _TAIL_GROWTH * np.minimum(ends, n - starts))
+    room = np.minimum(size, TAIL_GROWTH * np.minimum(ends, n - starts))
     is_apart = ends - starts > np.maximum(room / 2, 1)
     is_apart[: len(pinned)] = True
     grid = _log_grid(ordered) if in_logs else _value_grid(ordered)

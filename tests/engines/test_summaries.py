@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from scipy import stats
 
 import partreat_py as pt
 
@@ -18,6 +19,7 @@ CASES = {
     "offset": ("additive", lambda rng, n: 1e9 + rng.standard_t(2, n)),
     "tiny": ("additive", lambda rng, n: 1e-9 * rng.logistic(size=n)),
     "counts": ("additive", lambda rng, n: rng.lognormal(3, 1.5, n).astype(int)),
+    "abrupt start": ("additive", lambda rng, n: 1 + rng.pareto(1.5, n)),
     "prices": ("multiplicative", lambda rng, n: rng.lognormal(3, 1, n)),
     "refunds": (
         "auto",
@@ -101,10 +103,18 @@ def test_refusals(lazy, options, words):
         pt.analyze(lazy(table), **{"outcome": "y", "arm": "arm"} | options)
 
 
-def test_clusters_that_no_grid_resolves_are_refused(lazy, rng):
-    y = rng.normal(size=N) + 1e9 * rng.integers(1, 4, N)
-    with pytest.raises(pt.PartreatError, match="clusters"):
-        pt.analyze(lazy(pa.table({"arm": np.arange(N) % 2, "y": y})), outcome="y", arm="arm")
+@pytest.mark.sampled
+def test_narrow_clumps_far_apart(lazy, rng):
+    orders, arm = rng.integers(1, 4, N), np.arange(N) % 2
+    y = 1e6 * orders + rng.normal(size=N)
+    rows = lazy(pa.table({"arm": arm, "y": y, "orders": orders}))
+    effects = pt.analyze(rows, outcome=["y", "y/orders"], arm="arm", methods="mean").effects
+    welch = stats.ttest_ind(y[1::2], y[::2], equal_var=False)
+    assert effects["tau"][0] / effects["se"][0] == pytest.approx(welch.statistic, rel=1e-9)
+    ratios = np.bincount(arm, y) / np.bincount(arm, orders)
+    assert effects["tau"][1] == pytest.approx(ratios[1] - ratios[0], abs=1e-4 * effects["se"][1])
+    # The quantiles within a clump are resolved too.
+    assert_same(lazy, pa.table({"arm": arm, "y": y}), methods=["waq", "trimmed"], model="additive")
 
 
 def test_a_few_thousand_rows_leave_the_engine(lazy, rng, fetched):

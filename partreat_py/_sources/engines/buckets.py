@@ -2,8 +2,9 @@
 
 The first scan buckets the log of each value's size, by sign, which suits most heavy-tailed data.
 If much of the data is then crowded into few buckets, as with a large offset, a second scan also
-buckets the distance from the centre. A last scan opens any bucket that is still crowded, to keep
-its common values exact. Each scan serves every job that needs it.
+buckets the distance from the centre. A last scan opens any bucket that is still crowded: it keeps
+the common values exact, and cuts the rest by rank, as memory does.
+Each scan serves every job that needs it.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from partreat_py._samples.compress import LARGEST_UNCOMPRESSED
+from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, rows_per_bin
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.dialects import closed, in_logs, joined
@@ -28,23 +29,21 @@ from partreat_py._sources.engines.stack import Job, lenders, stacked
 _STEP, _LEVELS = 0.004, 2**18
 # A bucket is crowded if it holds this share of its arm's values of one sign.
 _CROWDED = 0.002
+# It is crowded too if it holds over a few values, and this share of those between it and an end.
+_FEW, _NEAR_END = 8, 0.25
 # An opened bucket is cut in this many parts, and keeps apart each value with that share of it.
 _PARTS, _COMMON = 16, 0.02
-# This share of the data in crowded buckets calls for a finer grid; in one, it spoils the summary.
+# This share of the data in crowded buckets calls for a finer grid.
 _MANY = 0.02
 _ARM = ["job", "z"]
 
 
 class Bucketed(NamedTuple):
-    """One arm of a job: its finite values, if any, and the rows with other ones.
-
-    It `is_coarse` if its values lie in clumps that even the finest buckets do not resolve.
-    """
+    """One arm of a job: its finite values, if any, and the rows with other ones."""
 
     sample: Sample | None
     missing: int = 0
     infinite: int = 0
-    is_coarse: bool = False
 
     @property
     def rows(self) -> int:
@@ -70,13 +69,10 @@ def bucketed(query: Query, jobs: Sequence[Job], *, refine: bool = True) -> list[
     buckets = first[(first["count"] > 0) & ~is_infinite]
     if refine and infinite.empty:
         buckets, grids = _refined(query, jobs, buckets)
-    too_full = _crowded(buckets, _MANY)
-    coarse = set(too_full[too_full["count"] > 1 / _COMMON].groupby(_ARM).groups)
     samples = {arm: _as_sample(own, grids[arm[0]].centre) for arm, own in buckets.groupby(_ARM)}
 
     def arm(*key: int) -> Bucketed:
-        others = int(missing.get(key, 0)), int(infinite.get(key, 0))
-        return Bucketed(samples.get(key), *others, key in coarse)
+        return Bucketed(samples.get(key), int(missing.get(key, 0)), int(infinite.get(key, 0)))
 
     return [[arm(k, z) for z in range(len(job.arms))] for k, job in enumerate(jobs)]
 
@@ -112,7 +108,7 @@ def _refined(
         again = _scan(query, jobs, finer)
         untouched = first[~first["job"].isin(list(finer))]
         buckets = pd.concat([untouched, again[again["count"] > 0]], ignore_index=True)
-    crowded = _crowded(buckets)
+    crowded = _to_open(buckets)
     if len(crowded):
         opened = _open(query, jobs, grids, crowded)
         buckets = pd.concat([buckets.drop(crowded.index), opened], ignore_index=True)
@@ -175,33 +171,90 @@ def _scan(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> pd.Data
 def _open(
     query: Query, jobs: Sequence[Job], grids: dict[int, _Grid], crowded: pd.DataFrame
 ) -> pd.DataFrame:
-    """Count each value of the crowded buckets, then merge the rare ones again."""
-    keys = [*_ARM, "bucket"]
-    job, z, bucket = (crowded[key].to_numpy(np.int64) for key in keys)
+    """Count each value of the crowded buckets, then merge the rare ones again.
+
+    Values merge if they lie in one part of their bucket, and their ranks in one run.
+    """
+    job, z, bucket = (crowded[key].to_numpy(np.int64) for key in (*_ARM, "bucket"))
     rows = _placed(query, jobs, {k: grids[k] for k in dict.fromkeys(job.tolist())})
     # One key, since a join on three leads some engines to compare every pair of rows.
     rows = rows.with_columns(
         wanted=(nw.col("bucket") * len(jobs) + nw.col("job")) * 2 + nw.col("z")
     )
-    rows = joined(rows, {"wanted": ((bucket * len(jobs) + job) * 2 + z).tolist()}, "wanted")
-    values = (
-        closed(rows).group_by(*keys, "y").agg(nw.col("position", "deviation").min(), n=nw.len())
-    )
+    wanted = {"wanted": ((bucket * len(jobs) + job) * 2 + z).tolist()}
+    values = closed(joined(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
+    counted = values.agg(nw.col("position", "deviation").min(), n=nw.len())
     n, deviation = nw.col("n"), nw.col("deviation")
-    values = values.with_columns(total=n.sum().over(keys)).with_columns(
-        common=nw.when(n >= nw.col("total") * _COMMON).then(nw.col("y")),
+    counted = _with_runs(joined(counted, wanted | _cutting(crowded), "wanted"))
+    # Iterations start from the median, and where the density jumps they remember their start.
+    is_median = (nw.col("rank") - nw.col("side") * 0.5).abs() <= n
+    counted = counted.with_columns(
+        common=nw.when((n >= nw.col("least_common")) | is_median).then(nw.col("y")),
         part=(nw.col("position") * _PARTS).floor(),
         sum=deviation * n,
         squares=deviation * deviation * n,
     )
-    return _summed(values, ["bucket", "part", "common"], count=n.sum())
+    return _summed(counted, ["wanted", "part", "run", "common"], count=n.sum())
 
 
-def _crowded(buckets: pd.DataFrame, share: float = _CROWDED) -> pd.DataFrame:
-    """Return the buckets of unequal values that are too full, or belong to a small group."""
-    sizes = buckets.groupby([*_ARM, np.sign(buckets["least"])])["count"].transform("sum")
-    full = (buckets["count"] > share * sizes) | (sizes <= LARGEST_UNCOMPRESSED)
-    return buckets[full & (buckets["most"] > buckets["least"])]
+def _cutting(crowded: pd.DataFrame) -> dict[str, list[float]]:
+    """Return for each bucket what `_with_runs` needs, and the count at which a value is common."""
+    size = crowded["size"]
+    longest = rows_per_bin(size.to_numpy())
+    least_common = np.minimum(_COMMON * crowded["count"], longest / 2)
+    return {
+        "below": crowded["below"].tolist(),
+        "side": size.tolist(),
+        "longest": longest.tolist(),
+        "least_common": np.where(size <= LARGEST_UNCOMPRESSED, 1.0, least_common).tolist(),
+    }
+
+
+def _with_runs(values: Query) -> Query:
+    """Add the `run` of each value's rank r among n: ``r / longest + log(r / (n + 1 - r)) / g``.
+
+    So no run is longer than a bin in memory, nor than the share g of the ranks beyond it.
+    """
+    rank = nw.col("rank")
+    values = values.with_columns(rank=nw.col("n").cum_sum().over("wanted", order_by="y"))
+    values = closed(values).with_columns(rank=rank.cast(nw.Float64) + nw.col("below"))
+    # Clipped, since a source that changes may have more rows by now.
+    values = values.with_columns(odds=rank / (nw.col("side") + 1 - rank).clip(1.0, None))
+    run = rank / nw.col("longest") + nw.col("odds") * (1 / TAIL_GROWTH)
+    return in_logs(values, ["odds"]).with_columns(run=run.floor())
+
+
+def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Place the buckets of unequal values in their group, an arm's values of one sign.
+
+    Each gets the group's `size`, its rows `below` the bucket, and those `beyond` it to an end.
+    """
+    buckets = buckets.sort_values("least")
+    count = buckets["count"]
+    groups = count.groupby([buckets["job"], buckets["z"], np.sign(buckets["least"])])
+    size, below = groups.transform("sum"), groups.cumsum() - count
+    buckets = buckets.assign(size=size, below=below, beyond=np.minimum(below, size - below - count))
+    return buckets[buckets["most"] > buckets["least"]]
+
+
+def _crowded(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Return the buckets that are too full, or belong to a small group."""
+    ranked = _ranked(buckets)
+    return ranked[_is_fuller(ranked, _FEW, _NEAR_END)]
+
+
+def _is_fuller(ranked: pd.DataFrame, few: int, near_end: float) -> pd.Series[bool]:
+    size = ranked["size"]
+    room = np.minimum(_CROWDED * size, np.maximum(few, near_end * ranked["beyond"]))
+    return (ranked["count"] > room) | (size <= LARGEST_UNCOMPRESSED)
+
+
+def _to_open(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Choose the crowded buckets. In their jobs, the same scan refines the ends and the median."""
+    ranked = _ranked(buckets)
+    ranked = ranked[ranked["job"].isin(_crowded(buckets)["job"])]
+    has_median = ranked["beyond"] + ranked["count"] >= ranked["size"] / 2
+    return ranked[_is_fuller(ranked, 1, TAIL_GROWTH) | has_median]
 
 
 def _centred_on(crowded: pd.DataFrame) -> _Grid:

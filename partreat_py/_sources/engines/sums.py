@@ -9,7 +9,6 @@ from dataclasses import dataclass, field, replace
 import narwhals as nw
 import numpy as np
 
-from partreat_py._base.errors import PartreatError
 from partreat_py._design.assignment import lone_strata
 from partreat_py._design.joint import CrossTables
 from partreat_py._design.moments import Cells
@@ -115,11 +114,6 @@ class EngineSums:
         for metric in dict.fromkeys(selection.metric for selection in selections):
             own = [arm for s, arm in fetched.items() if s.metric == metric and s.segment is None]
             require_finite_outcomes(metric.name, sum(arm.infinite for arm in own))
-            if any(arm.is_coarse for arm in own):
-                raise PartreatError(
-                    f"The values of {metric.name!r} lie in clusters too narrow and far apart to "
-                    "summarise. Load the columns into memory, or analyse each cluster by itself."
-                )
         self._arms |= fetched
         return {
             selection: Arm(Summary(arm.sample) if arm.sample else None, arm.rows, arm.missing)
