@@ -1,6 +1,6 @@
 """Fit several covariates of many categories jointly, from their cross tables.
 
-D stands for the indicators of all their categories side by side. Only its sums are needed.
+D stands for the indicators of all their categories side by side. Either back end gives its sums.
 """
 
 from __future__ import annotations
@@ -12,10 +12,8 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import cg
 
-from partreat_py._base.types import Floats
+from partreat_py._base.types import Floats, Indices
 from partreat_py._design.moments import Moments
 
 # The indicators of each covariate add up to one, so the equations are singular without a ridge.
@@ -24,9 +22,37 @@ _RIDGE, _TOLERANCE = 1e-11, 1e-11
 
 def joint_effects(crossed: Any, sums: Floats) -> Floats:
     """Solve ``D'D a = D'f`` by conjugate gradients, for each column of `sums`, D'f."""
+    # Slow to import, and seldom needed.
+    from scipy.sparse.linalg import cg
+
     sizes = crossed.diagonal().clip(1)
     equations, scaling = crossed + sparse.diags(_RIDGE * sizes), sparse.diags(1 / sizes)
     return np.column_stack([cg(equations, own, rtol=_TOLERANCE, M=scaling)[0] for own in sums.T])
+
+
+class Indicators:
+    """The indicators D of rows in memory, given each covariate's codes."""
+
+    def __init__(self, categories: Sequence[Indices]) -> None:
+        self.categories = categories
+        pairs = [[_crossed(first, second) for second in categories] for first in categories]
+        self.crossed = sparse.bmat(pairs, "csr")
+
+    def fitted(self, values: Floats) -> Floats:
+        """Return the least-squares fit of a value per row."""
+        mean = values.mean()
+        sums = [np.bincount(codes, values - mean) for codes in self.categories]
+        effects = joint_effects(self.crossed, np.concatenate(sums)[:, None])[:, 0]
+        by_covariate = np.split(effects, np.cumsum([own.size for own in sums[:-1]]))
+        parts = (own[codes] for own, codes in zip(by_covariate, self.categories, strict=True))
+        return np.asarray(sum(parts, mean), np.float64)
+
+
+def _crossed(first: Indices, second: Indices) -> Any:
+    """Count the rows in each combination of two covariates' categories."""
+    if first is second:
+        return sparse.diags(np.bincount(first).astype(np.float64))
+    return sparse.csr_matrix((np.ones(first.size), (first, second)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +87,8 @@ class CrossTables:
 
         A covariate repeats an earlier one once for each group of categories that no row links.
         """
+        from scipy.sparse.csgraph import connected_components
+
         counts = self.counts[0] + self.counts[1]
         repeats = [1] * len(self.places)
         for first, second in itertools.combinations(range(len(self.places)), 2):

@@ -11,13 +11,13 @@ from partreat_py._base.arrays import columns_at, products_of_rows
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.adjustment import LEAST_UNEXPLAINED, require_room, revealing_error
 from partreat_py._design.covariates import MOST_INDICATORS
+from partreat_py._design.joint import Indicators
 from partreat_py._design.moments import At
 from partreat_py._design.row_sums import category_effects
 from partreat_py._design.rows import Rows
 
-# Up to these sizes, categories get indicators: slower than absorbing them, but fitted jointly.
+# Up to these sizes, categories get indicators: slower than absorbing, but with exact leverages.
 _MOST_LEVELS, _MOST_ENTRIES = 100, 2_000_000
-_SWEEPS = 8
 
 
 def regressors(rows: Rows) -> tuple[list[Floats], list[Indices]]:
@@ -58,6 +58,7 @@ class _Regressors:
 
     def __init__(self, rows: Rows) -> None:
         covariates, self.absorbed = regressors(rows)
+        self._jointly = Indicators(self.absorbed) if len(self.absorbed) > 1 else None
         n, k = rows.outcome.size, len(covariates)
         self.columns = np.empty((k + 1, n))
         given = [self.within_categories(column) for column in (*covariates, rows.treated)]
@@ -85,8 +86,9 @@ class _Regressors:
         if not self.absorbed:
             return column
         values = np.asarray(column, np.float64)
-        sweeps = _SWEEPS if len(self.absorbed) > 1 else 1
-        return values - category_effects(values, self.absorbed, sweeps)
+        if self._jointly is None:
+            return values - category_effects(values, self.absorbed)
+        return values - self._jointly.fitted(values)
 
     def _weights(self, rows: Rows, basis: Floats, arm: Floats, arm_squares: float) -> Floats:
         n = rows.outcome.size

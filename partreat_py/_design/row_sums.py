@@ -122,10 +122,9 @@ def _room(share: Floats) -> Floats:
     return np.where(share < 1, 1 - share, np.inf)
 
 
-def category_effects(values: Floats, categories: Sequence[Indices], sweeps: int = 1) -> Floats:
+def category_effects(values: Floats, categories: Sequence[Indices]) -> Floats:
     """Absorb covariates: add up, one after the other, the category means of what is left."""
     effects = np.zeros(values.size)
-    for _ in range(sweeps):
-        for codes in categories:
-            effects += category_means(values - effects, codes)
+    for codes in categories:
+        effects += category_means(values - effects, codes)
     return effects

@@ -68,3 +68,17 @@ def test_cross_tables_too_large_to_fetch_leave_the_mean_that_tail_would_give(
     options = {"outcome": "y", "arm": "arm", "covariates": ["shop", "brand"]}
     mean = pt.analyze(lazy(table), methods="mean", **options).effects["tau"][0]
     assert mean == pytest.approx(pt.analyze(table, **options).effects["tau"][0])
+
+
+def test_memory_fits_related_covariates_of_very_many_categories_jointly(rng):
+    n, covariates = 3000, ["shop", "brand", "x"]
+    shop, other = rng.integers(110, size=(2, n))
+    brand, x = np.where(rng.random(n) < 0.8, shop, other), rng.normal(size=n)
+    columns = {"arm": rng.integers(2, size=n), "y": shop % 7 + brand % 5 + x + rng.normal(size=n)}
+    names = {"shop": [f"s{k}x" for k in shop], "brand": [f"b{k}x" for k in brand]}
+    table = pa.table(columns | names | {"x": x})
+    options = {"outcome": "y", "arm": "arm", "covariates": covariates, "methods": "mean"}
+    [row] = pt.analyze(table, **options).effects.itertuples()
+    tau, se = least_squares(table, "y", covariates)
+    assert row.tau == pytest.approx(tau, abs=1e-6 * se)
+    assert row.se == pytest.approx(se, rel=0.02)
