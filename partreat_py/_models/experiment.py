@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -27,10 +28,11 @@ class Experiment:
 
     An experiment that a user gave keeps its `arms`, from which it can bin the samples anew, and
     `notes` on what was left out. Those that a model derives from it have samples alone.
+    Samples that are None are made from the rows when they are first needed.
     """
 
-    control: Sample
-    treated: Sample
+    _control: Sample | None
+    _treated: Sample | None
     units: Units | None = None
     arms: tuple[Outcomes, Outcomes] | None = None
     notes: tuple[Diagnostic, ...] = ()
@@ -62,7 +64,21 @@ class Experiment:
 
     @classmethod
     def from_rows(cls, rows: Rows) -> Experiment:
-        return cls(*rows.samples(), rows)
+        """Leave the arms unsorted, as a shift after covariates sorts its residuals instead."""
+        return cls(None, None, rows)
+
+    @property
+    def control(self) -> Sample:
+        return self._control or self._samples_of_rows[0]
+
+    @property
+    def treated(self) -> Sample:
+        return self._treated or self._samples_of_rows[1]
+
+    @cached_property
+    def _samples_of_rows(self) -> tuple[Sample, Sample]:
+        assert self.rows is not None
+        return self.rows.samples()
 
     def binned(self, *, compressed: bool = True, by_sign: bool = False) -> Experiment:
         """Return a user's experiment with its samples binned as a method and its model want."""

@@ -20,14 +20,14 @@ def adjusted_shift(
     experiment: Experiment, settings: Settings, rng: np.random.Generator
 ) -> tuple[Shift, AlignedPair, PerRow]:
     """Estimate the shift; return also what was compared, and each unit's influence."""
-    control, treated, rows = experiment.control, experiment.treated, experiment.rows
-    offsets, inflation = None, 1.0
-    if rows is not None and rows.covariates:
-        if settings.method.is_least_squares:
-            return _regression_shift(experiment, rows)
+    rows, offsets, inflation = experiment.rows, None, 1.0
+    if rows is None or not rows.covariates:
+        control, treated = experiment.control, experiment.treated
+    elif settings.method.is_least_squares:
+        return _regression_shift(experiment, rows)
+    else:
         offsets, inflation = _offsets(rows)
-        own = offsets if rows.origin is None else offsets[rows.origin]
-        control, treated = rows.samples(less=own)
+        control, treated = rows.samples(offsets if rows.origin is None else offsets[rows.origin])
     shift = estimate_shift(control, treated, settings, rng)
     shift = replace(shift, se=shift.se * inflation)
     scaled: list[Influence] = []
