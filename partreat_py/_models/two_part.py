@@ -21,6 +21,7 @@ from partreat_py._base.arrays import columns_at, products_of_rows
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.text import counted
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.moments import At, Features
 from partreat_py._design.regression import LeastSquares
@@ -93,6 +94,11 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
     unseen = jacobian**2 @ np.concatenate((np.zeros(shares.size), *(p.unseen for p in amounts)))
     # Tau is then the difference in means, whose thin cells are guarded as a whole.
     unseen[0] = 0.0
+    for k, (sign, part) in enumerate(zip(signs, amounts, strict=True)):
+        if not all(_share(arm, sign) for arm in arms):
+            # The part is p1 m0 (ratio - 1), and even an empty arm's next unit may have an amount.
+            slope = max(shares[k, 1], 1 / arms[1].n) * part.means[0]
+            unseen[2 + 2 * k + len(theta)] = slope * slope * part.unseen[2]
     ratios = {sign: part.ratio for sign, part in zip(signs, amounts, strict=True)}
     unknown = Effect(np.nan, np.nan)
     return Fit(
@@ -176,9 +182,14 @@ def _amounts(
 
     if (fewest := min(control.n, treated.n)) < _FEWEST_AMOUNTS:
         message = (
-            f"An arm has only {fewest} {what} outcomes, so their amounts are compared by plain "
-            "means, and the interval is only roughly right. Collect more data."
+            f"An arm has only {counted(fewest, f'{what} outcome')}, so the amounts are compared "
+            "by plain means, and the interval is only roughly right. Collect more data."
         )
+        if not fewest:
+            message = (
+                f"An arm has no {what} outcomes, so the amounts cannot be compared, and the "
+                "interval is only roughly right. Collect more data."
+            )
         plain = _plain_amounts(control, treated, on_mean, Diagnostic("small_sample", message))
         return replace(plain, unseen=_unseen_variances(control, treated))
     if mass := largest_point_mass(control, treated):
@@ -227,10 +238,12 @@ def _plain_amounts(
 def _unseen_variances(control: Sample, treated: Sample) -> tuple[float, float, float]:
     """Return ``max(pooled - own, 0) / n`` for each arm's amounts, and what it adds to their ratio.
 
-    One amount has no variance at all, and a few seldom show the largest.
+    One amount has no variance at all, and a few seldom show the largest. If an arm has none, the
+    ratio is taken as 1, with the error of the other arm's root mean square over its mean.
     """
     if not (control.n and treated.n):
-        return 0.0, 0.0, 0.0
+        other = control if control.n else treated
+        return 0.0, 0.0, other.average(other.values**2) / other.mean**2
     pooled = control.pooled_with(treated).variance
     before, after = (max(pooled - arm.variance, 0.0) / arm.n for arm in (control, treated))
     ratio = treated.mean / control.mean

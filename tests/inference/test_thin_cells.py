@@ -48,6 +48,16 @@ def test_the_parts_of_two_part_borrow_from_the_other_arm(rng):
     assert result.theta_se[1] == pytest.approx(sd / control[:480].mean(), rel=0.01)
 
 
+@pytest.mark.parametrize(("order", "share"), [(1, 1 / 500), (-1, 48 / 2000)])
+def test_an_arm_without_amounts_is_not_sure_of_them(rng, order, share):
+    amounts = buyers(rng, 48, 2000)
+    result = pt.estimate(*(amounts, np.zeros(500))[::order], model="two_part")
+    size = np.sqrt(np.mean(amounts[:48] ** 2))
+    assert result.parts["amount"].se == pytest.approx(share * size)
+    assert result.theta_se[1] == pytest.approx(size / amounts[:48].mean())
+    assert "no positive outcomes" in " ".join(str(result).split())
+
+
 def test_a_thin_stratum_takes_the_variance_pooled_within_strata(rng):
     day = np.repeat([0, 1], [600, 400])
     treated = np.append(np.arange(600) < 300, np.arange(400) < 2)
