@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -28,11 +28,17 @@ class Term(NamedTuple):
     in_logs: bool = False
     level: int | None = None
 
-    def of(self, x: Any, log: Callable[[Any], Any] = np.log) -> Any:
-        """Apply the term to an array, or to an engine's expression with that engine's `log`."""
+    @property
+    def line(self) -> tuple[float, float]:
+        """The a and b of ``(x - a) b``, which the term holds from below, or takes the log of."""
+        return (0.0, 1 / self.cut) if self.in_logs else (self.cut, 1 / self.scale)
+
+    def of(self, x: Any) -> Any:
+        """Apply the term to an array."""
+        start, slope = self.line
         if self.in_logs:
-            return log((x * (1 / self.cut)).clip(1.0, None))
-        linear = (x - self.cut) * (1 / self.scale)
+            return np.log((x * slope).clip(1.0, None))
+        linear = (x - start) * slope
         return linear.clip(0.0, None) if self.beyond else linear
 
 

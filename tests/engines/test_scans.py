@@ -33,6 +33,7 @@ def test_the_scans_do_not_grow_with_outcomes_arms_or_segments(lazy, rng, fetched
         table |= {name: rng.choice(list("abcdefgh"), 4000) for name in ("shop", "brand")}
         # Each outcome has an outlier, and is estimated without it too.
         ys = {f"y{k}": np.append(1e5, rng.lognormal(size=3999)) for k in range(outcomes)}
+        ys |= {f"n{k}": rng.integers(3, size=4000) for k in range(outcomes)}
         fetched.clear()
         pt.analyze(
             lazy(pa.table(table | ys)), outcome=list(ys), arm="arm", control=0, by="s", **design
@@ -41,13 +42,18 @@ def test_the_scans_do_not_grow_with_outcomes_arms_or_segments(lazy, rng, fetched
     assert scans[0] == scans[1]
 
 
-@pytest.mark.parametrize("design", [{}, {"covariates": "x"}])
+@pytest.mark.parametrize(
+    "design", [{}, pytest.param({"covariates": "x"}, marks=pytest.mark.sampled)]
+)
 def test_skipped_zeros_are_counted(lazy, rng, design):
     x = rng.lognormal(size=3000)
     ys = {
         f"y{k}": x * rng.choice([0, 1, -0.5], 3000, p=[k / 5, 0.9 - k / 5, 0.1]) for k in range(4)
     }
     ys |= {"rare": np.arange(3000) % 3 * (np.arange(3000) < 90), "shifted": x.round() - 1}
+    # Whole numbers are counted by themselves, unless they are large.
+    whole = {"bought": x > 2, "cents": (100 * ys["y2"]).astype(int), "items": rng.poisson(x) - 1}
+    ys |= whole | {"gappy": pa.array(rng.poisson(x), mask=x < 0.3)}
     table = pa.table({"arm": np.arange(3000) % 3, "x": x + rng.random(3000), **ys})
     options = {"outcome": list(ys), "control": 0} | design
     found, wanted = (numbers(data, **options) for data in (lazy(table), table))

@@ -59,8 +59,8 @@ def test_agrees_with_memory(lazy, rng, fetched, case):
     model, draw = CASES[case]
     table = pa.table({"arm": rng.choice(["control", "b", "c"], 3 * N), "y": draw(rng, 3 * N)})
     assert_same(lazy, table, methods=METHODS, model=model)
-    # One scan lists the arms.
-    assert 2 <= len(fetched) <= 4
+    # One scan lists the arms, and one tries whether whole numbers are small.
+    assert 2 <= len(fetched) <= 4 + (case == "counts")
 
 
 def test_a_small_table_with_an_offset(lazy, rng):

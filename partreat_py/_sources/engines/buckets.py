@@ -10,7 +10,7 @@ Each scan serves every job that needs it.
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ import pandas as pd
 from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, rows_per_bin
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.counts import small_counts
 from partreat_py._sources.engines.dialects import closed, in_logs, joined
 from partreat_py._sources.engines.queries import Query, require_unchanged
 from partreat_py._sources.engines.stack import Job, lenders, stacked
@@ -59,10 +60,12 @@ class _Grid(NamedTuple):
 
 # Infinite values are counted here, and refused by name later.
 @np.errstate(over="ignore", invalid="ignore")
-def bucketed(query: Query, jobs: Sequence[Job], *, refine: bool = True) -> list[list[Bucketed]]:
-    """Return the arms of each job. Unless asked to `refine` them, this takes one scan."""
+def bucketed(
+    query: Query, jobs: Sequence[Job], *, refine: bool = True, whole: Set[str] = frozenset()
+) -> list[list[Bucketed]]:
+    """Return the arms of each job. Without `refine` or columns of `whole` numbers, scan once."""
     grids = dict.fromkeys(range(len(jobs)), _Grid())
-    first = _first_scan(query, jobs)
+    first = _first_scan(query, jobs, whole)
     is_infinite = np.isinf(first["least"]) | np.isinf(first["most"])
     missing = (first["rows"] - first["count"]).groupby([first["job"], first["z"]]).sum()
     infinite = first[is_infinite].groupby(_ARM)["count"].sum()
@@ -77,11 +80,15 @@ def bucketed(query: Query, jobs: Sequence[Job], *, refine: bool = True) -> list[
     return [[arm(k, z) for z in range(len(job.arms))] for k, job in enumerate(jobs)]
 
 
-def _first_scan(query: Query, jobs: Sequence[Job]) -> pd.DataFrame:
+def _first_scan(query: Query, jobs: Sequence[Job], whole: Set[str]) -> pd.DataFrame:
     """Bucket by log size. A job's zeros are what its other buckets leave of its lender's rows."""
-    lender_of = lenders([job.rows for job in jobs])
+    countable = [k for k, job in enumerate(jobs) if job.column in whole]
+    lender_of = lenders([job.rows for job in jobs], preferred=countable)
     asked = [job._replace(skips_zeros=k in lender_of) for k, job in enumerate(jobs)]
-    buckets = _scan(query, asked, dict.fromkeys(range(len(jobs)), _Grid()))
+    counted = small_counts(query, {k: asked[k] for k in countable})
+    rest = {k: _Grid() for k in range(len(jobs)) if k not in counted}
+    parts = [*counted.values(), *([_scan(query, asked, rest)] if rest else [])]
+    buckets = pd.concat(parts, ignore_index=True)
     rows = buckets.groupby(_ARM)["rows"].sum().to_dict()
     zeros = [
         (k, z, rows.get((lender, z), 0) - rows.get((k, z), 0))
@@ -128,7 +135,8 @@ def _require_same_totals(first: pd.DataFrame, last: pd.DataFrame, grids: dict[in
 
 def _with_level(rows: Query, column: str, value: nw.Expr, plus: float = 0.0) -> Query:
     """Add the signed log of a value's size, in steps; its whole part is a bucket."""
-    size = (value.abs() + plus if plus else value.abs()).clip(None, sys.float_info.max)
+    # A distance in small units may overflow. An infinite value is left so, since clipping is slow.
+    size = (value.abs() + plus).clip(None, sys.float_info.max) if plus else value.abs()
     rows = in_logs(rows.with_columns(**{column: nw.when(value != 0).then(size)}), [column])
     level = (nw.col(column) * (1 / _STEP) + _LEVELS).fill_null(0)
     return rows.with_columns(**{column: nw.when(value < 0).then(0 - level).otherwise(level)})
@@ -144,12 +152,12 @@ def _placed(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> Query
         values["steepness"] = [1 / grid.scale if grid.scale else 0.0 for grid in grids.values()]
     rows = stacked(query, [jobs[k] for k in grids], (), values).with_columns(job=nw.col("place"))
     rows = _with_level(rows, "position", y)
-    bucket = position.floor().cast(nw.Int64)
+    bucket = position.floor()
     if not is_centred:
         return rows.with_columns(bucket=bucket, deviation=y)
     deviation = y - nw.col("centre")
     rows = _with_level(rows, "distance", deviation * nw.col("steepness"), plus=1.0)
-    rows = rows.with_columns(bucket=bucket + distance.floor().cast(nw.Int64) * (4 * _LEVELS))
+    rows = rows.with_columns(bucket=bucket + distance.floor() * (4.0 * _LEVELS))
     finest = nw.when(nw.col("steepness") > 0).then(distance).otherwise(position)
     return rows.with_columns(position=finest, deviation=deviation)
 
@@ -179,7 +187,7 @@ def _open(
     rows = _placed(query, jobs, {k: grids[k] for k in dict.fromkeys(job.tolist())})
     # One key, since a join on three leads some engines to compare every pair of rows.
     rows = rows.with_columns(
-        wanted=(nw.col("bucket") * len(jobs) + nw.col("job")) * 2 + nw.col("z")
+        wanted=(nw.col("bucket").cast(nw.Int64) * len(jobs) + nw.col("job")) * 2 + nw.col("z")
     )
     wanted = {"wanted": ((bucket * len(jobs) + job) * 2 + z).tolist()}
     values = closed(joined(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")

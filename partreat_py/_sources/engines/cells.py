@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 import narwhals as nw
 import numpy as np
@@ -22,21 +22,33 @@ from partreat_py._sources.engines.stack import lenders
 _ROWS, _LEVERAGES = "n", ("h_squared", "b", "b_squared")
 
 
-def cells_of(query: Query, roles: Roles, orders: Sequence[Order]) -> list[Cells]:
-    """Return the cells of each order."""
-    has_design = bool(roles.cluster or roles.strata)
-    lender_of = {} if has_design else lenders([_all_but_the_outcome(order) for order in orders])
+def cells_of(query: Query, roles: Roles, orders: Sequence[Order], whole: Set[str]) -> list[Cells]:
+    """Return the cells of each order.
+
+    A scan adds up as many products in every row as its widest order has. So rates and counts,
+    which are `whole` numbers without a tail and make most of the rows, get a scan of their own.
+    """
+    narrow, lender_of = [], {}
+    if not (roles.cluster or roles.strata):
+        narrow = [k for k, o in enumerate(orders) if o.job.column in whole and len(o.terms) == 1]
+        lender_of = lenders([_all_but_the_outcome(order) for order in orders], preferred=narrow)
     asked = [
         order._replace(job=order.job._replace(skips_zeros=k in lender_of))
         for k, order in enumerate(orders)
     ]
-    rows, columns = with_features(query, asked, (*roles.cluster, *roles.strata))
-    sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*columns))), roles)
-    sums_of = [sums] if len(orders) == 1 else [sums[sums["job"] == k] for k in range(len(orders))]
+    sums_of, columns = {}, {}
+    for places in filter(None, (narrow, [k for k in range(len(orders)) if k not in narrow])):
+        rows, names = with_features(
+            query, [asked[k] for k in places], (*roles.cluster, *roles.strata)
+        )
+        sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*names))), roles)
+        for job, k in enumerate(places):
+            sums_of[k] = sums if len(places) == 1 else sums[sums["job"] == job]
+            columns[k] = names[job]
     for k, lender in lender_of.items():
         sums_of[k] = _with_zeros(sums_of[k], sums_of[lender], orders[k], columns[k])
-    queries.require_unchanged([len(own) >= 2 for own in sums_of])
-    return [_as_cells(own, names, roles) for own, names in zip(sums_of, columns, strict=True)]
+    queries.require_unchanged([len(own) >= 2 for own in sums_of.values()])
+    return [_as_cells(sums_of[k], columns[k], roles) for k in range(len(orders))]
 
 
 def _all_but_the_outcome(order: Order) -> object:

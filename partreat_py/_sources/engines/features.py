@@ -3,8 +3,9 @@
 Say that revenue and orders are each compared in arms B and C with arm A. That makes four jobs, and
 `stacked` gives each its rows, so that a row of A comes four times. Revenue has four terms and
 orders has one. The first term of every job goes in the column f0, the second in f1, and so on;
-where a job has none, the column is 0. The terms in one column mostly differ in their cuts and
-scales alone, so these are joined to the rows as values, and the query does not grow with the jobs.
+where a job has none, it is not read. Those of the covariates go in g0, g1 and so on. The terms in
+one column mostly differ in their cuts and scales alone, so these are joined to the rows as values,
+and the query does not grow with the jobs.
 """
 
 from __future__ import annotations
@@ -87,7 +88,8 @@ def with_terms(
     """Do the same without the effects of absorbed covariates."""
     of_metric = itertools.zip_longest(*(order.terms for order in orders))
     of_covariates = itertools.zip_longest(*([t for _, t in o.adjustment.terms] for o in orders))
-    terms = {f"f{k}": own for k, own in enumerate((*of_metric, *of_covariates))}
+    terms = {f"f{k}": own for k, own in enumerate(of_metric)}
+    terms |= {f"g{k}": own for k, own in enumerate(of_covariates)}
     values = _Values()
     formulas = {name: _formulas(own, orders, values) for name, own in terms.items()}
     without = values.of([order.without for order in orders])
@@ -97,7 +99,7 @@ def with_terms(
     columns = [
         [name for name, own in terms.items() if own[k] is not None] for k in range(len(orders))
     ]
-    return _evaluated(rows, formulas, len(orders)), columns
+    return _evaluated(rows, formulas), columns
 
 
 def _needed(orders: Sequence[Order], ids: Sequence[str]) -> list[str]:
@@ -114,10 +116,10 @@ def _formulas(
     terms: Sequence[Term | None], orders: Sequence[Order], values: _Values
 ) -> list[_Formula]:
     """Write the terms of one column, a term or None for each order, as an expression per form."""
-    cut, scale, level = (
-        values.of([None if term is None else getattr(term, part) for term in terms])
-        for part in ("cut", "scale", "level")
-    )
+    cut = values.of([None if term is None else term.line[0] for term in terms])
+    # Where a job has no term, a slope of zero spares the engine a log.
+    slope = values.of([0.0 if term is None else term.line[1] for term in terms])
+    level = values.of([None if term is None else term.level for term in terms])
     pairs = list(zip(terms, orders, strict=True))
     fillers = [None if t is None else o.adjustment.fillers.get(t.column) for t, o in pairs]
     filler = values.of(fillers)
@@ -135,34 +137,38 @@ def _formulas(
             x = flag(x.is_null() if form.marks_gaps else x == level).cast(nw.Float64)
         elif any(fillers[k] is not None for k in jobs):
             x = x.fill_null(filler)
-        term = Term(form.column, cut, scale, form.beyond, form.in_logs)
-        formulas.append(_Formula(jobs, term.of(x, log=lambda ratio: ratio), form.in_logs))
+        line = (x - cut) * slope
+        if form.beyond and not form.in_logs:
+            # This is max(line, 0), and far quicker than an engine's own, which minds nulls.
+            line = (line + line.abs()) * 0.5
+        formulas.append(_Formula(jobs, line, form.in_logs))
     return formulas
 
 
-def _evaluated(rows: Query, columns: dict[str, list[_Formula]], n_jobs: int) -> Query:
+def _evaluated(rows: Query, columns: dict[str, list[_Formula]]) -> Query:
     """Add each column, with its formula for the row's job."""
-
-    def by_job(formulas: list[_Formula], otherwise: float | None) -> Any:
-        if len(formulas[0].jobs) == n_jobs:
-            return formulas[0].value
-        return chosen(nw.col("job"), [(own.jobs, own.value) for own in formulas], otherwise)
-
     parts: dict[str, list[nw.Expr]] = {name: [] for name in columns}
     ratios = {}
     for name, formulas in columns.items():
         linear = [formula for formula in formulas if not formula.in_logs]
         logged = [formula for formula in formulas if formula.in_logs]
         if linear:
-            parts[name].append(by_job(linear, 0.0))
+            parts[name].append(_by_job(linear, len(formulas)))
         if logged:
-            ratios[f"{name}_log"] = by_job(logged, None)
+            ratios[f"{name}_log"] = _by_job(logged, len(formulas))
             parts[name].append(nw.col(f"{name}_log").fill_null(0))
     if ratios:
-        # Most ratios are 1, and need no log.
+        # Most ratios are below 1, and need no log.
         above_one = {name: nw.when(nw.col(name) > 1).then(nw.col(name)) for name in ratios}
         rows = in_logs(rows.with_columns(**ratios).with_columns(**above_one), list(ratios))
     return rows.with_columns(**{name: sum(own[1:], own[0]) for name, own in parts.items()})
+
+
+def _by_job(formulas: list[_Formula], in_column: int) -> Any:
+    """Choose among some of a column's formulas, with 0 for the jobs of its others."""
+    if in_column == 1:
+        return formulas[0].value
+    return chosen(nw.col("job"), [(own.jobs, own.value) for own in formulas], 0.0)
 
 
 def absorbed_codes(orders: Sequence[Order]) -> list[nw.Expr]:

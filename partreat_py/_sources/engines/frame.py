@@ -41,7 +41,8 @@ class EngineFrame:
 
     `plain` gives what each of the source's columns is called in the query. `holder` keeps a
     connection and its files alive. The `times_of_day` are seconds in the query, and `zones` has the
-    time zones that files have and their engine has not.
+    time zones that files have and their engine has not. The working columns in `whole` are stored
+    as whole numbers, which only tells how best to scan them.
     """
 
     query: Query
@@ -53,6 +54,7 @@ class EngineFrame:
     holder: object = None
     times_of_day: frozenset[str] = frozenset()
     zones: Mapping[str, str] = field(default_factory=dict)
+    whole: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, data: Any, request: Request, places: dict[str, int] | None = None) -> EngineFrame:
@@ -214,7 +216,9 @@ class EngineFrame:
         numbers = self._comparable(name).cast(nw.Float64)
         if codes := missing_codes(self.request):
             numbers = nw.when(~numbers.is_in(codes)).then(numbers)
-        return self.assign(**{column: numbers})
+        is_whole = stored.is_integer() or stored == nw.Boolean
+        frame = replace(self, whole=self.whole | {column}) if is_whole else self
+        return frame.assign(**{column: numbers})
 
     def _with_parsed(self, column: str, name: str, spare: nw.Expr | None) -> EngineFrame:
         """Read the distinct texts here, by the rules that hold in memory."""
@@ -291,7 +295,9 @@ class EngineFrame:
         reduced = {column: _reduced(*reduction) for column, reduction in columns.items()}
         if not keys:
             return replace(self, query=self.query.select(**reduced))
-        return replace(self, query=closed(self.query.group_by(list(keys)).agg(**reduced)))
+        # Each scan repeats this grouping, so whole numbers no longer repay one of their own.
+        grouped = closed(self.query.group_by(list(keys)).agg(**reduced))
+        return replace(self, query=grouped, whole=frozenset())
 
     def window(self, keys: Sequence[str], **columns: Reduction) -> EngineFrame:
         return self.assign(

@@ -48,14 +48,15 @@ class Job(NamedTuple):
         return _Layer(self.column, self.having, segments, self.skips_zeros)
 
 
-def lenders(keys: Sequence[object]) -> dict[int, int]:
-    """Map the place of each key but None to that of the first equal one before it.
+def lenders(keys: Sequence[object], preferred: Sequence[int] = ()) -> dict[int, int]:
+    """Map the place of each key but None to that of the first equal one, `preferred` ones first.
 
     Most outcomes are mostly zero. Of jobs with the same rows, only the first need visit them all,
     and the others can tell from it what they have skipped.
     """
     first: dict[object, int] = {}
-    places = {k: first.setdefault(key, k) for k, key in enumerate(keys) if key is not None}
+    in_turn = (k for k in (*preferred, *range(len(keys))) if keys[k] is not None)
+    places = {k: first.setdefault(keys[k], k) for k in in_turn}
     return {k: lender for k, lender in places.items() if lender != k}
 
 

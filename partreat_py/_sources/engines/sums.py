@@ -64,6 +64,10 @@ class EngineUnits:
         """Whether the mean is least squares on several covariates of many categories."""
         return len(self.adjustment.absorbed) > 1 and not (self.has_design or self.is_ratio)
 
+    @property
+    def zeros(self) -> float:
+        return sum(float(arm.counts[arm.values == 0].sum()) for arm in self.samples)
+
     def order(self, terms: tuple[Term, ...]) -> Order:
         denominator = self.selection.metric.denominator
         return Order(self.rows, denominator, terms, self.adjustment, self.outlier)
@@ -107,10 +111,8 @@ class EngineSums:
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         jobs = [Job(s.metric.column, s.arms, s.segment) for s in selections]
         with engine_errors():
-            fetched = {
-                s: arm
-                for s, [arm] in zip(selections, bucketed(self.frame.query, jobs), strict=True)
-            }
+            summaries = bucketed(self.frame.query, jobs, whole=self.frame.whole)
+        fetched = {s: arm for s, [arm] in zip(selections, summaries, strict=True)}
         for metric in dict.fromkeys(selection.metric for selection in selections):
             own = [arm for s, arm in fetched.items() if s.metric == metric and s.segment is None]
             require_finite_outcomes(metric.name, sum(arm.infinite for arm in own))
@@ -160,9 +162,13 @@ class EngineSums:
         }
         if not asked:
             return
+        # The first of like orders must visit its zeros too, so it had best have few.
+        asked = dict(sorted(asked.items(), key=lambda item: item[1].zeros))
         orders = {key: units.order(key[2]) for key, units in asked.items()}
         with engine_errors():
-            fetched = cells_of(self.frame.query, self.roles, list(orders.values()))
+            fetched = cells_of(
+                self.frame.query, self.roles, list(orders.values()), self.frame.whole
+            )
         for (key, units), cells in zip(asked.items(), fetched, strict=True):
             if units.outlier is None:
                 _require_same_rows(units, orders[key].terms, cells)
