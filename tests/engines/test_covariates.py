@@ -82,3 +82,17 @@ def test_memory_fits_related_covariates_of_very_many_categories_jointly(rng):
     tau, se = least_squares(table, "y", covariates)
     assert row.tau == pytest.approx(tau, abs=1e-6 * se)
     assert row.se == pytest.approx(se, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "design", [{}, pytest.param({"cluster": "home"}, marks=pytest.mark.sampled), {"strata": "day"}]
+)
+def test_a_near_perfect_covariate_loses_no_digits(lazy, rng, design):
+    k = np.arange(40_000)
+    x, noise = 1e6 * rng.lognormal(size=k.size), rng.normal(size=k.size)
+    columns = {"arm": k % 2, "home": k // 8 * 2 + k % 2, "day": k // 2 % 5, "x": x, "noise": noise}
+    table = pa.table(columns | {"y": x + noise, "far": noise + 1e7 * (k % 2)})
+    options = {"outcome": ["noise", "y", "far"], "covariates": "x", "methods": "mean"} | design
+    # Adding the covariate, or a constant to one arm, leaves the residuals as they are.
+    plain, *errors = pt.analyze(lazy(table), arm="arm", **options).effects["se"]
+    assert errors == pytest.approx([plain, plain], rel=0.005)

@@ -1,4 +1,4 @@
-"""Have an engine add up the features of many experiments, cell by cell, in one scan."""
+"""Have an engine add up the features of many experiments, cell by cell."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from partreat_py._base.types import Floats
 from partreat_py._design.moments import Cells
 from partreat_py._sources.backend import Roles
 from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.close_fits import CloseFit, close_fit, with_residuals
 from partreat_py._sources.engines.dialects import closed
 from partreat_py._sources.engines.features import Order, with_features
 from partreat_py._sources.engines.queries import Query
@@ -23,7 +24,34 @@ _ROWS, _LEVERAGES = "n", ("h_squared", "b", "b_squared")
 
 
 def cells_of(query: Query, roles: Roles, orders: Sequence[Order], whole: Set[str]) -> list[Cells]:
-    """Return the cells of each order.
+    """Return the cells of each order."""
+    cells = _first_cells(query, roles, orders, whole)
+    fits = {k: fit for k, fit in enumerate(map(close_fit, cells)) if fit is not None}
+    if fits:
+        sums, columns = _scan(query, roles, [orders[k] for k in fits], list(fits.values()))
+        queries.require_unchanged([len(own) >= 2 for own in sums])
+        for k, own, names in zip(fits, sums, columns, strict=True):
+            cells[k] = fits[k].restored(_as_cells(own, names, roles))
+    return cells
+
+
+def _scan(
+    query: Query, roles: Roles, orders: Sequence[Order], fits: Sequence[CloseFit] = ()
+) -> tuple[list[pd.DataFrame], list[list[str]]]:
+    """Fetch each order's sums, with residuals for outcomes if given fits; and its columns."""
+    rows, columns = with_features(query, orders, (*roles.cluster, *roles.strata))
+    if fits:
+        rows = with_residuals(rows, columns, fits)
+    sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*columns))), roles)
+    if len(orders) == 1:
+        return [sums], columns
+    return [sums[sums["job"] == k] for k in range(len(orders))], columns
+
+
+def _first_cells(
+    query: Query, roles: Roles, orders: Sequence[Order], whole: Set[str]
+) -> list[Cells]:
+    """Add up the features as they are.
 
     A scan adds up as many products in every row as its widest order has. So rates and counts,
     which are `whole` numbers without a tail and make most of the rows, get a scan of their own.
@@ -36,15 +64,11 @@ def cells_of(query: Query, roles: Roles, orders: Sequence[Order], whole: Set[str
         order._replace(job=order.job._replace(skips_zeros=k in lender_of))
         for k, order in enumerate(orders)
     ]
-    sums_of, columns = {}, {}
+    sums_of, columns = dict[int, pd.DataFrame](), dict[int, list[str]]()
     for places in filter(None, (narrow, [k for k in range(len(orders)) if k not in narrow])):
-        rows, names = with_features(
-            query, [asked[k] for k in places], (*roles.cluster, *roles.strata)
-        )
-        sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*names))), roles)
-        for job, k in enumerate(places):
-            sums_of[k] = sums if len(places) == 1 else sums[sums["job"] == job]
-            columns[k] = names[job]
+        sums, names = _scan(query, roles, [asked[k] for k in places])
+        sums_of |= zip(places, sums, strict=True)
+        columns |= zip(places, names, strict=True)
     for k, lender in lender_of.items():
         sums_of[k] = _with_zeros(sums_of[k], sums_of[lender], orders[k], columns[k])
     queries.require_unchanged([len(own) >= 2 for own in sums_of.values()])

@@ -1,0 +1,70 @@
+"""Keep the digits of an outcome that the other features predict almost exactly.
+
+Its adjusted variance is then a small difference of large sums, and an engine adds rows one by one,
+which loses some digits of each. So a second scan adds up the residual in the outcome's place, and
+the outcome's sums follow from those.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import narwhals as nw
+import numpy as np
+
+from partreat_py._base.types import Floats
+from partreat_py._design.moments import Cells
+from partreat_py._sources.engines.dialects import closed, joined
+from partreat_py._sources.engines.queries import Query
+
+# A sum of a billion rows is good to about 1e-12, so a residual of this share keeps four digits.
+_LEAST_RESIDUAL = 1e-7
+
+
+class CloseFit(NamedTuple):
+    """The first feature is nearly its arm's intercept, plus the slopes times the other features."""
+
+    intercepts: Floats
+    slopes: Floats
+
+    def restored(self, cells: Cells) -> Cells:
+        """Turn cells whose first feature is the residual into those of the outcome."""
+        matrix = np.eye(self.slopes.size + 1)
+        matrix[0, 1:] = self.slopes
+        means = cells.means @ matrix.T
+        means[..., 0] += self.intercepts
+        return replace(cells, means=means, within=lambda w: matrix @ cells.within(w) @ matrix.T)
+
+
+def close_fit(cells: Cells) -> CloseFit | None:
+    """Regress the first feature on the others; return None if enough of it is left."""
+    spread = cells.within(np.ones_like(cells.sizes)).sum(axis=0)
+    if not np.isfinite(spread).all() or cells.clusters.max() < 2:
+        return None
+    scales = np.sqrt(np.abs(np.diag(spread)[1:]))
+    scales[scales == 0] = 1.0
+    correlations = spread[1:, 1:] / np.outer(scales, scales)
+    slopes = np.linalg.pinv(correlations, 1e-10, hermitian=True) @ (spread[1:, 0] / scales) / scales
+    residual = spread[0, 0] - slopes @ spread[1:, 0]
+    # The squares that were added up include those of the arms' means.
+    added = spread[0, 0] + (cells.arm_means[:, 0] ** 2 / cells.clusters.sum(axis=0)).sum()
+    if residual >= _LEAST_RESIDUAL * added:
+        return None
+    return CloseFit(cells.arm_means[:, 0] - cells.arm_means[:, 1:] @ slopes, slopes)
+
+
+def with_residuals(rows: Query, columns: Sequence[list[str]], fits: Sequence[CloseFit]) -> Query:
+    """Put each job's residual in its first column, which all jobs share."""
+    outcome, jobs = columns[0][0], range(len(fits))
+    values: dict[str, list[float]] = {"job": list(jobs)}
+    values |= {f"intercept{z}": [float(fit.intercepts[z]) for fit in fits] for z in (0, 1)}
+    fitted = nw.when(nw.col("z") == 0).then(nw.col("intercept0")).otherwise(nw.col("intercept1"))
+    slopes = [dict(zip(columns[k][1:], fits[k].slopes.tolist(), strict=True)) for k in jobs]
+    for name in dict.fromkeys(name for own in slopes for name in own):
+        values[f"{name}_slope"] = [own.get(name, 0.0) for own in slopes]
+        # A column that a job does not use may hold anything.
+        slope = nw.col(f"{name}_slope")
+        fitted += nw.when(slope != 0).then(slope * nw.col(name)).otherwise(0.0)
+    return joined(closed(rows), values, "job").with_columns(nw.col(outcome) - fitted)
