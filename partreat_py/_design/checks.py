@@ -12,7 +12,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Indices, Mask
 from partreat_py._design.assignment import lone_strata, require_one_stratum_each
-from partreat_py._design.covariates import gap_filler, require_few_categories, require_values
+from partreat_py._design.covariates import gap_filler, require_few_categories
 from partreat_py._design.rows import ENOUGH_ROWS, Covariate, Rows
 from partreat_py._samples.outcomes import Outcomes, SortedOutcomes
 from partreat_py._samples.sample import Sample
@@ -74,8 +74,9 @@ def filled(covariate: Covariate) -> Iterator[Covariate]:
         yield covariate
     else:
         missing = np.isnan(values)
-        require_values(name, values.size, int(missing.sum()), int(np.isinf(values).sum()))
-        present = np.asarray(values[~missing], np.float64)
-        enough = Sample.from_values(present[:: present.size // ENOUGH_ROWS + 1])
-        yield Covariate(name, np.where(missing, gap_filler(enough), values))
+        present = np.asarray(values[np.isfinite(values)], np.float64)
+        enough = present[:: present.size // ENOUGH_ROWS + 1]
+        parts = [Sample.from_values(enough)] if enough.size else []
+        filler = gap_filler(name, parts, values.size, int(np.isinf(values).sum()))
+        yield Covariate(name, np.where(missing, filler, values))
         yield Covariate(name, missing.astype(np.float64))

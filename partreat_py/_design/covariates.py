@@ -1,11 +1,14 @@
 """What becomes of a covariate: what fills its gaps, and which terms stand for it.
 
-Each rule works on a `Sample` of the covariate, which either back end can give.
+Each rule works on a summary of the covariate, which either back end can give.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +24,43 @@ MOST_INDICATORS = 6
 _TOP_TENTH, _SKEWED = 1.2816, 0.3
 
 
-def require_values(name: str, rows: int, missing: int, infinite: int) -> None:
-    """Refuse a covariate of numbers that has infinite values, or none at all."""
-    if infinite:
-        raise infinite_error(f"Covariate {name!r}", infinite, rows)
-    if missing == rows:
-        raise PartreatError(f"Covariate {name!r} has no values. Leave it out.")
+class Numbers(NamedTuple):
+    """A covariate of numbers, with its gaps filled. `values` may lack some, but not `least`."""
+
+    name: str
+    column: str
+    values: Sample
+    least: float
+
+
+class Categories(NamedTuple):
+    """A covariate of categories, with the rows of each code; and a test that only many need."""
+
+    name: str
+    column: str
+    codes: Sample
+    varies_within_strata: Callable[[], bool] = lambda: True
+
+
+def chosen_terms(
+    covariates: Iterable[Numbers | Categories],
+) -> tuple[list[tuple[str, Term]], list[tuple[str, str]]]:
+    """Return the covariates' terms, and the columns to absorb, each with its covariate's name."""
+    terms, absorbed = list[tuple[str, Term]](), []
+    for covariate in covariates:
+        name = covariate.name
+        if isinstance(covariate, Numbers):
+            terms += [(name, term) for term in _number_terms(covariate)]
+        elif not has_many(covariate.codes.values.size):
+            terms += [(name, term) for term in _category_terms(covariate)]
+        elif covariate.varies_within_strata():
+            absorbed.append((name, covariate.column))
+    return terms, absorbed
+
+
+def has_many(levels: int) -> bool:
+    """Tell whether a covariate has too many categories for an indicator each."""
+    return levels > MOST_INDICATORS
 
 
 def require_few_categories(name: str, rows: int, levels: int) -> None:
@@ -38,17 +72,24 @@ def require_few_categories(name: str, rows: int, levels: int) -> None:
         )
 
 
-def gap_filler(present: Sample) -> float:
-    """Return what stands in for a missing number. An indicator of the gaps goes with it."""
-    return present.median
+def gap_filler(name: str, present: Sequence[Sample], rows: int, infinite: int) -> float:
+    """Return what stands in for a missing number: the median of those `present`, in any parts.
+
+    An indicator of the gaps goes with it. Infinite values are refused, as is having none at all.
+    """
+    if infinite:
+        raise infinite_error(f"Covariate {name!r}", infinite, rows)
+    if not present:
+        raise PartreatError(f"Covariate {name!r} has no values. Leave it out.")
+    return reduce(Sample.pooled_with, present).median
 
 
-def number_terms(column: str, values: Sample, least: float) -> list[Term]:
+def _number_terms(covariate: Numbers) -> list[Term]:
     """Standardize a covariate, and offer the tail of an amount as the outcome's is offered.
 
-    The tail begins where a lognormal's top tenth would. `least` is the smallest of all values,
-    of which `values` may hold only some.
+    The tail begins where a lognormal's top tenth would.
     """
+    _, column, values, least = covariate
     mean, sd = _mean_and_sd(values)
     terms = [Term(column, mean, sd or 1.0)]
     amounts = values.where(values.values > 0)
@@ -62,17 +103,13 @@ def number_terms(column: str, values: Sample, least: float) -> list[Term]:
     return terms
 
 
-def indicator_term(column: str, level: int, share: float) -> Term:
-    """Standardize the indicator of a category that holds this share of the rows."""
-    return Term(column, share, math.sqrt(share * (1 - share)) or 1.0, level=level)
-
-
-def category_terms(column: str, codes: Sample) -> list[Term]:
-    """Return an indicator for each category but the first."""
-    return [
-        indicator_term(column, int(level), count / codes.n)
-        for level, count in zip(codes.values[1:], codes.counts[1:], strict=True)
-    ]
+def _category_terms(covariate: Categories) -> list[Term]:
+    """Return a standardized indicator for each category but the first."""
+    codes, terms = covariate.codes, []
+    for level, share in zip(codes.values[1:], codes.counts[1:] / codes.n, strict=True):
+        sd = math.sqrt(share * (1 - share))
+        terms.append(Term(covariate.column, share, sd or 1.0, level=int(level)))
+    return terms
 
 
 def _mean_and_sd(sample: Sample) -> tuple[float, float]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from partreat_py._base.arrays import blocks, category_means
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.covariates import MOST_INDICATORS, category_terms, number_terms
+from partreat_py._design.covariates import Categories, Numbers, chosen_terms
 from partreat_py._design.moments import At, Features, Moments
 from partreat_py._design.row_sums import Products, category_effects, means_and_squares
 from partreat_py._design.terms import DENOMINATOR, OUTCOME, Measured, Term
@@ -45,26 +46,22 @@ def measure_rows(rows: Rows, terms: Sequence[Term]) -> Measured:
 
 def _covariate_terms(rows: Rows) -> tuple[list[tuple[str, Term]], dict[str, Indices]]:
     """Return the covariates' terms, and the codes of those to absorb, with their names."""
-    offered: list[tuple[str, Term]] = []
-    absorbed: dict[str, Indices] = {}
-    for k, covariate in enumerate(rows.covariates):
-        if covariate.levels <= MOST_INDICATORS:
-            offered += [(covariate.name, term) for term in _terms_of(f"x{k}", covariate, rows.some)]
-        elif _varies_within_strata(covariate, rows.strata):
-            absorbed[covariate.name] = np.asarray(covariate.values, np.intp)
-    return offered, absorbed
+    columns = {f"x{k}": covariate for k, covariate in enumerate(rows.covariates)}
+    offered, absorbed = chosen_terms(_summary(rows, *own) for own in columns.items())
+    return offered, {name: np.asarray(columns[column].values, np.intp) for name, column in absorbed}
 
 
-def _terms_of(column: str, covariate: Covariate, some: Indices) -> list[Term]:
+def _summary(rows: Rows, column: str, covariate: Covariate) -> Numbers | Categories:
     if covariate.levels:
         counts = np.bincount(np.asarray(covariate.values, np.intp), minlength=covariate.levels)
         codes = Sample(np.arange(covariate.levels, dtype=np.float64), counts.astype(np.float64))
-        return category_terms(column, codes)
+        varies = partial(_varies_within_strata, covariate, rows.strata)
+        return Categories(covariate.name, column, codes, varies)
     values = np.asarray(covariate.values, np.float64)
-    seen = values[some]
+    seen = values[rows.some]
     if not np.ptp(seen):
         seen = values  # A rare value may not show among some of the rows.
-    return number_terms(column, Sample.from_values(seen), values.min())
+    return Numbers(covariate.name, column, Sample.from_values(seen), values.min())
 
 
 def _varies_within_strata(covariate: Covariate, strata: Indices | None) -> bool:

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from functools import reduce
+from typing import NamedTuple
 
 import narwhals as nw
 import numpy as np
 
 from partreat_py._design.covariates import (
-    MOST_INDICATORS,
-    category_terms,
+    Categories,
+    Numbers,
+    chosen_terms,
     gap_filler,
-    indicator_term,
-    number_terms,
+    has_many,
     require_few_categories,
-    require_values,
 )
 from partreat_py._design.terms import Term
 from partreat_py._samples.sample import Sample
@@ -30,18 +29,17 @@ from partreat_py._sources.engines.stack import Job, stacked
 MISSING = -1
 
 
-@dataclass
-class Adjustment:
+class Adjustment(NamedTuple):
     """What an experiment's covariates come to.
 
     `terms` and `absorbed` go with the covariates' names. `fillers` has what stands in for the
     missing numbers of a working column.
     """
 
-    terms: list[tuple[str, Term]] = field(default_factory=list)
-    fillers: dict[str, float] = field(default_factory=dict)
-    absorbed: list[tuple[str, str]] = field(default_factory=list)
-    absorbed_df: float = 0.0
+    terms: list[tuple[str, Term]]
+    fillers: dict[str, float]
+    absorbed: list[tuple[str, str]]
+    absorbed_df: float
 
 
 class CovariateSummaries:
@@ -58,46 +56,45 @@ class CovariateSummaries:
         many = [
             job
             for job in self._categories
-            if self._categories[job._replace(strata=())].values.size > MOST_INDICATORS
+            if has_many(self._categories[job._replace(strata=())].values.size)
         ]
         self._absorbed_df = self._count_absorbed(self._varying_within_strata(many))
 
     def adjustment(self, covariates: Sequence[CovariateColumn], rows: Job) -> Adjustment:
         """Apply the rules to some covariates, in the rows of a job."""
-        adjustment = Adjustment()
-        for covariate in covariates:
-            job = rows._replace(column=covariate.column)
-            add = self._add_category if covariate.is_category else self._add_number
-            add(adjustment, covariate.name, job)
-        return adjustment
+        summaries, fillers = list[Numbers | Categories](), {}
+        for name, column, is_category in covariates:
+            job = rows._replace(column=column)
+            if is_category:
+                summaries.append(self._as_categories(name, job))
+                continue
+            whole = self._numbers[job._replace(strata=())]
+            if job.segment is not None and all(arm.missing == arm.rows for arm in whole):
+                continue  # A segment such as new users has no past, and goes unadjusted.
+            if any(arm.missing or arm.infinite for arm in whole):
+                size, infinite = sum(a.rows for a in whole), sum(a.infinite for a in whole)
+                fillers[column] = gap_filler(name, _samples(whole), size, infinite)
+                summaries += self._with_gaps_filled(name, job, fillers[column])
+            else:
+                summaries.append(_as_numbers(name, column, _samples(self._numbers[job])))
+        terms, absorbed = chosen_terms(summaries)
+        used = sum(self._absorbed_df[rows._replace(column=column)] for _, column in absorbed)
+        return Adjustment(terms, fillers, absorbed, used)
 
-    def _add_number(self, adjustment: Adjustment, name: str, job: Job) -> None:
-        whole = self._numbers[job._replace(strata=())]
-        rows, missing = sum(arm.rows for arm in whole), sum(arm.missing for arm in whole)
-        if job.segment is not None and missing == rows:
-            return
-        require_values(name, rows, missing, sum(arm.infinite for arm in whole))
-        parts, gaps = _samples(self._numbers[job]), []
-        if missing:
-            filler = gap_filler(reduce(Sample.pooled_with, _samples(whole)))
-            adjustment.fillers[job.column] = filler
-            filled = sum(arm.missing for arm in self._numbers[job])
-            parts.append(Sample(np.array([filler]), np.array([float(filled)])))
-            share = filled / sum(arm.rows for arm in self._numbers[job])
-            gaps.append(indicator_term(job.column, MISSING, share))
-        values = reduce(Sample.pooled_with, [part for part in parts if part.n])
-        terms = number_terms(job.column, values, values.values[0])
-        adjustment.terms += [(name, term) for term in (*terms, *gaps)]
+    def _with_gaps_filled(self, name: str, job: Job, filler: float) -> tuple[Numbers, Categories]:
+        """Return the numbers, and as a covariate of two categories whether they were missing."""
+        arms = self._numbers[job]
+        rows, gaps = sum(arm.rows for arm in arms), sum(arm.missing for arm in arms)
+        filled = [Sample(np.array([filler]), np.array([float(gaps)]))] if gaps else []
+        codes = Sample(np.array([MISSING - 1.0, MISSING]), np.array([rows - gaps, gaps], float))
+        numbers = _as_numbers(name, job.column, _samples(arms) + filled)
+        return numbers, Categories(name, job.column, codes)
 
-    def _add_category(self, adjustment: Adjustment, name: str, job: Job) -> None:
-        levels, codes = self._categories[job._replace(strata=())], self._categories[job]
+    def _as_categories(self, name: str, job: Job) -> Categories:
+        levels = self._categories[job._replace(strata=())]
         require_few_categories(name, levels.n, levels.values.size)
-        if levels.values.size <= MOST_INDICATORS:
-            every_level = codes.pooled_with(Sample(levels.values, 0 * levels.counts))
-            adjustment.terms += [(name, term) for term in category_terms(job.column, every_level)]
-        elif job in self._absorbed_df:
-            adjustment.absorbed.append((name, job.column))
-            adjustment.absorbed_df += self._absorbed_df[job]
+        codes = self._categories[job].pooled_with(Sample(levels.values, 0 * levels.counts))
+        return Categories(name, job.column, codes, lambda: job in self._absorbed_df)
 
     def _codes(self, jobs: Sequence[Job], keep: Sequence[str] = ()) -> Query:
         return stacked(self.query, jobs, keep).with_columns(nw.col("y").fill_null(MISSING))
@@ -140,3 +137,8 @@ def _with_lone_strata(jobs: Sequence[Job]) -> list[Job]:
 
 def _samples(arms: Sequence[Bucketed]) -> list[Sample]:
     return [arm.sample for arm in arms if arm.sample is not None]
+
+
+def _as_numbers(name: str, column: str, parts: Sequence[Sample]) -> Numbers:
+    values = reduce(Sample.pooled_with, parts)
+    return Numbers(name, column, values, values.values[0])
