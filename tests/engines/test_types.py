@@ -5,6 +5,7 @@ import zoneinfo
 
 import duckdb
 import numpy as np
+import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -43,7 +44,7 @@ def both_segments(first, second):
     return pytest.approx({first: difference(IS_FIRST), second: difference(~IS_FIRST)})
 
 
-@pytest.fixture(params=["Arrow", "Polars", "lazy Polars", "DuckDB", "folder"])
+@pytest.fixture(params=["Arrow", "pandas on Arrow", "Polars", "lazy Polars", "DuckDB", "folder"])
 def source(request, tmp_path):
     def put(table):
         if request.param == "folder":
@@ -56,6 +57,8 @@ def source(request, tmp_path):
             return db.from_arrow(table)
         if request.param == "Arrow":
             return table
+        if request.param == "pandas on Arrow":
+            return table.to_pandas(types_mapper=pd.ArrowDtype)
         frame = pl.from_arrow(table)
         return frame if request.param == "Polars" else frame.lazy()
 
@@ -151,3 +154,21 @@ def test_repeated_headers_are_skipped(lazy):
     assert result["rows"] == [{"outcome": "y", "read": 202, "used": 200, "left_out": {"header": 2}}]
     with pytest.raises(pt.PartreatError, match="holds 'y'"):
         analysed(lazy(pa.table({"arm": [*arms, "arm", "0"], "y": [*values, "y", "y"]})))
+
+
+# R's saveRDS(ascii = TRUE) of arm, y and the dates s, of which the first four are infinite.
+WITH_INFINITE_DATES = """
+    A 2 262658 131840 787 3 14 8 0 0 1 1 0 0 1 1 14 8 1 2 4 6 11 12 15 19 782 8 Inf Inf Inf Inf
+    0 0 0 0 1026 1 262153 5 class 16 1 262153 4 Date 254 1026 1 262153 5 names 16 3 262153 3 arm
+    262153 1 y 262153 1 s 1026 511 16 1 262153 10 data.frame 1026 1 262153 9 row.names 13 2 NA
+    -8 254
+"""
+
+
+def test_an_infinite_date_of_r_is_a_stratum(tmp_path):
+    (path := tmp_path / "a.rds").write_bytes(
+        b"\n".join(WITH_INFINITE_DATES.encode().split()) + b"\n"
+    )
+    [row] = analysed(path, strata="s").effects.itertuples()
+    # The four cells' variances are 0.5, 2, 0.5 and 8.
+    assert (row.tau, row.se**2) == pytest.approx((4.5, 11 / 2 / 4))

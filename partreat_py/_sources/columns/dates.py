@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -24,25 +25,21 @@ def in_calendar(moments: np.ndarray[Any, Any]) -> bool:
     return not ((moments < first) | (moments >= end)).any()
 
 
-def listed_moments(name: str, moments: pd.DatetimeIndex) -> list[Any]:
-    """Return dates or moments as cells, unless one has no day that a label could name."""
-    has_days = in_calendar(moments.to_numpy(f"datetime64[{moments.unit}]"))
-    if has_days and moments.tz is not None:
-        has_days = _have_local_days(moments)
-    if not has_days:
-        raise PartreatError(
-            f"Column {name!r} holds a date that is infinite, or outside the years 1 to 9999. "
-            "Replace it, or convert the column to text."
-        )
-    return list(moments)
+def listed_cells(name: str, cells: pd.Index[Any]) -> list[Any]:
+    """Return distinct cells as Python's values, unless one is a date that no label could name."""
+    with suppress(OverflowError, ValueError, NotImplementedError):
+        if not isinstance(cells, pd.DatetimeIndex) or _have_days(cells):
+            return list(cells)
+    raise PartreatError(
+        f"Column {name!r} holds a date that is infinite, or outside the years 1 to 9999. "
+        "Replace it, or convert the column to text."
+    )
 
 
-def _have_local_days(moments: pd.DatetimeIndex) -> bool:
-    """Tell whether the moments stay within the calendar in their own time zone."""
-    try:
-        return in_calendar(moments.tz_localize(None).to_numpy())
-    except (OverflowError, ValueError, NotImplementedError):
-        return False
+def _have_days(moments: pd.DatetimeIndex) -> bool:
+    """Tell whether moments lie within the calendar, both in UTC and in their own time zone."""
+    in_utc = moments.to_numpy(f"datetime64[{moments.unit}]")
+    return in_calendar(in_utc) and in_calendar(moments.tz_localize(None).to_numpy())
 
 
 def time_of_day(seconds: float) -> str:

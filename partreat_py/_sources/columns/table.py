@@ -14,7 +14,7 @@ from partreat_py._base.arrays import blocks
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import R_INTEGER_NA
 from partreat_py._base.types import Indices, Mask
-from partreat_py._sources.columns.dates import listed_moments
+from partreat_py._sources.columns.dates import listed_cells
 from partreat_py._sources.request import Request
 
 
@@ -54,9 +54,7 @@ class Column:
             raise PartreatError(
                 f"Column {self.name!r} holds lists or records. Give each row one value."
             ) from None
-        if isinstance(cells, pd.DatetimeIndex):
-            return np.asarray(codes, np.intp), listed_moments(self.name, cells)
-        return np.asarray(codes, np.intp), list(cells)
+        return np.asarray(codes, np.intp), listed_cells(self.name, cells)
 
     def where(self, keep: Mask) -> Column:
         """Keep some rows. A column that was only glanced at is shorter than the table."""

@@ -15,7 +15,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
 from partreat_py._sources.columns.cells import missing_codes, numbers_of
-from partreat_py._sources.columns.dates import MICROSECONDS, microseconds_of, time_of_day
+from partreat_py._sources.columns.dates import time_of_day
 from partreat_py._sources.columns.frames import from_series
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines import queries
@@ -28,6 +28,7 @@ from partreat_py._sources.engines.dialects import (
 )
 from partreat_py._sources.engines.glance import glance_at
 from partreat_py._sources.engines.queries import Query, chosen, flag
+from partreat_py._sources.engines.times import as_cells, in_microseconds, nameable
 from partreat_py._sources.glance import Glance, glanced_rows
 from partreat_py._sources.request import Request
 
@@ -142,7 +143,7 @@ class EngineFrame:
         self, name: str, matching: str | Set[str] | None = None, most: int | None = None
     ) -> Distinct:
         cell = nw.col("cell")
-        query = self.query.select(cell=self._nameable(name))
+        query = self.query.select(cell=nameable(self.cells(name), self.schema[self.plain[name]]))
         if matching is not None and self.is_text(name):
             query = query.filter(
                 cell.str.contains(matching)
@@ -155,29 +156,11 @@ class EngineFrame:
         query = query.group_by("cell", "absent").agg(n=nw.len())
         counted = queries.fetch(query if most is None else query.head(most))
         counts = np.asarray(counted["n"].to_numpy(), np.float64)
-        cells, absent = self._listed(name, counted["cell"]), counted["absent"].to_list()
+        cells = as_cells(name, counted["cell"], self.zones.get(name), name in self.times_of_day)
+        absent = counted["absent"].to_list()
         kept = [k for k, own in enumerate(cells) if not (absent[k] or is_missing(own))]
         missing = int(counts.sum() - counts[kept].sum())
         return Distinct([cells[k] for k in kept], counts[kept], missing)
-
-    def _nameable(self, name: str) -> nw.Expr:
-        """Return cells that a value of Python can equal, so moments without their nanoseconds."""
-        cells, stored = self.cells(name), self.schema[self.plain[name]]
-        if isinstance(stored, nw.Datetime) and stored.time_unit == "ns":
-            return cells.cast(nw.Datetime("us", stored.time_zone))
-        return cells
-
-    def _listed(self, name: str, cells: nw.Series[Any]) -> list[Any]:
-        """Return fetched cells so that they get the labels that they have in memory."""
-        if name in self.times_of_day:
-            return [None if is_missing(own) else time_of_day(own) for own in cells.to_list()]
-        if self.kind(name) is not Kind.DATE:
-            return cells.to_list()
-        # This refuses the dates that Python cannot hold.
-        places, moments = from_series(name, cells, self.zones.get(name)).distinct
-        if name not in self.zones:
-            return cells.to_list()
-        return [None if k < 0 else moments[k].to_pydatetime() for k in places]
 
     def with_codes(
         self, column: str, name: str, codes: Sequence[tuple[Any, int]], others: int | None = None
@@ -185,10 +168,10 @@ class EngineFrame:
         if len(codes) > _MOST_LISTED and self.is_text(name):
             frame, coded = self._looked_up(column, name, codes), nw.col(column)
         else:
-            key, cells_of = self._nameable(name), dict[int, list[Any]]()
+            key = nameable(self.cells(name), self.schema[self.plain[name]])
             if name in self.times_of_day:
-                key = (key * MICROSECONDS + 0.5).floor()
-                codes = [(float(microseconds_of(cell)), code) for cell, code in codes]
+                key, codes = in_microseconds(key, codes)
+            cells_of: dict[int, list[Any]] = {}
             for cell, code in codes:
                 cells_of.setdefault(code, []).append(cell)
             choices = [(cells, nw.lit(code)) for code, cells in cells_of.items()]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
-from typing import IO, Any
+from contextlib import suppress
+from typing import IO, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -77,7 +78,7 @@ class _File:
         if "difftime" in classes:
             return stored(name, series * _SECONDS[self.get(item, "units")[0]], unit="seconds")
         if {"Date", "POSIXct"} & set(classes):
-            return stored(name, pd.to_datetime(series, unit="D" if "Date" in classes else "s"))
+            return stored(name, _moments(series, "D" if "Date" in classes else "s"))
         # The attributes of haven's labelled vectors.
         series = series.mask(series.isin(self.get(item, "na_values")))
         if declared := self.get(item, "na_range"):
@@ -85,3 +86,11 @@ class _File:
         labelled = dict(_pairs(item.attributes)).get("labels")
         words = [] if labelled is None else self.get(labelled, "names")
         return stored(name, series, labels=dict(zip(self.get(item, "labels"), words, strict=False)))
+
+
+def _moments(since_1970: pd.Series[float], unit: Literal["D", "s"]) -> Any:
+    """Convert R's days or seconds. An infinite one, as min() of none gives, becomes a far one."""
+    with suppress(OverflowError, ValueError):
+        return pd.to_datetime(since_1970, unit=unit)
+    microseconds = since_1970.to_numpy(float) * (86_400e6 if unit == "D" else 1e6)
+    return microseconds.clip(-(2.0**62), 2.0**62).astype("datetime64[us]")
