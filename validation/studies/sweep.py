@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,7 @@ _WELL_FILLED, _POWER_LOST, _FALSE_WARNINGS = 50, 0.03, 0.01
 _SETTINGS, _DRAWS, _COSTLY_DRAWS, _CHEAP_ROWS, _SECOND_STAGE = 320, 500, 200, 10_000, 5
 # The warnings that name a cause of misses.
 _CAUSES = "few_events", "few_clusters", "small_sample", "outlier"
+_WARNINGS = {"severe warnings": "warns", "those other than of an outlier": "warns_beyond_outliers"}
 _TAIL = make_recipe(method="tail")
 
 
@@ -45,6 +46,7 @@ class Verdict(NamedTuple):
     rejects: bool
     rejects_unguarded: bool
     warns: bool
+    warns_beyond_outliers: bool
 
 
 def _answer(trial: Trial, rows: int) -> tuple[Estimate, Effect]:
@@ -72,6 +74,8 @@ def _verdict(setting: Setting, trial: Trial, look: int) -> Verdict:
     low, high = (-np.inf, np.inf) if lift is None else interval_of(lift, rule)
     severe = [note.code for note in estimate.diagnostics if note.severe]
     is_silent = not any(code in _CAUSES for code in severe)
+    # Few clusters are a fact of the design, so that warning is never false.
+    warnings = set(severe) - {"few_clusters"} if look == setting.looks else set()
     return Verdict(
         misses,
         misses and is_silent,
@@ -80,8 +84,8 @@ def _verdict(setting: Setting, trial: Trial, look: int) -> Verdict:
         high < setting.lift and is_silent,
         pvalue_of(estimate, rule) < 0.05,
         pvalue_of(unguarded, rule) < 0.05,
-        # Few clusters are a fact of the design, so that warning is never false.
-        look == setting.looks and any(code != "few_clusters" for code in severe),
+        bool(warnings),
+        bool(warnings - {"outlier"}),
     )
 
 
@@ -126,8 +130,12 @@ class Tally:
     def is_near_a_limit(self) -> bool:
         """Tell whether a figure is within its Monte Carlo error of its limit, or beyond."""
         figures = [(figure(self), limit) for figure, limit in _LIMITS.values()]
-        if self.setting.lift and self.setting.fewest_events >= _WELL_FILLED:
-            figures.append((self.power_lost(), _POWER_LOST))
+        if self.setting.fewest_events >= _WELL_FILLED:
+            if self.setting.lift:
+                figures.append((self.power_lost(), _POWER_LOST))
+            # With few draws, even no warning at all is within an error of this limit.
+            if self.hits("warns").any():
+                figures.append((self.share("warns"), _FALSE_WARNINGS))
         return any(figure.value + figure.error > limit for figure, limit in figures)
 
 
@@ -180,6 +188,20 @@ def _worst(tallies: list[Tally], caption: str, key: Callable[[Tally], Figure], c
     return table
 
 
+def _power_lost(tallies: list[Tally], run: Run) -> Table:
+    """Draw the settings that lose most power again without an effect, to see what it was worth."""
+    header = ["setting", "power", "unguarded", "false alarms", "unguarded"]
+    table = Table("The most power lost in well-filled arms.", header)
+    rng = np.random.default_rng(1)
+    for tally in sorted(tallies, key=lambda tally: -tally.power_lost().value)[:8]:
+        setting = replace(tally.setting, lift=0.0)
+        null = Tally.of(setting, len(tally.verdicts), rng, run.workers)
+        tests = "rejects", "rejects_unguarded"
+        shares = [own.share(test) for own in (tally, null) for test in tests]
+        table.rows.append([str(tally.setting), *shares])
+    return table
+
+
 def sweep(run: Run) -> Iterator[Table]:
     """Count the misses of the default answer and of its lift, and what guarding them costs."""
     first, last = _tallies(run)
@@ -201,8 +223,9 @@ def sweep(run: Run) -> Iterator[Table]:
     # A quick run has too few draws to tell a point of power, or a warning in a hundred.
     if run.full:
         rows.append(_target_row("power lost", [t.power_lost() for t in lifted], _POWER_LOST))
-        warnings = [tally.share("warns") for tally in filled]
-        rows.append(_target_row("severe warnings", warnings, _FALSE_WARNINGS))
+        for name, field in _WARNINGS.items():
+            warnings = [tally.share(field) for tally in filled]
+            rows.append(_target_row(name, warnings, _FALSE_WARNINGS))
     yield Table(
         f"Setting by setting; {redrawn} of them came near a limit and were drawn afresh.",
         ["", "limit", "average", "worst", "settings beyond the limit"],
@@ -211,4 +234,4 @@ def sweep(run: Run) -> Iterator[Table]:
     yield _worst(last, "The most silent misses.", lambda tally: tally.share("misses_silently"), 5)
     yield _worst(last, "The most silent misses on one side of the lift.", Tally.lift_side, 5)
     yield _worst(last, "The most misses of all.", lambda tally: tally.share("misses"), 3)
-    yield _worst(lifted, "The most power lost in well-filled arms.", Tally.power_lost, 5)
+    yield _power_lost(lifted, run)
