@@ -7,13 +7,20 @@ other. Otherwise the harm grows with the skewness of the estimate.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
+from scipy.special import stdtrit
 
 from partreat_py._base.types import Floats
 
 # At a skewness g, one end of Welch's 95% interval misses about 2.5% + 8.5% g of the time. So the
 # cells' own variances serve up to the first of these, and are fully guarded from the second.
 SLIGHT_SKEW, _PLAIN_SKEW = 0.1, 0.3
+# A ratio makes amounts up to three times as lopsided as the same lift in their number would.
+SKEW_OF_A_RATIO = 2
+# The variance of so few units says next to nothing.
+_TOO_FEW_UNITS = 3
 
 
 def lopsidedness(shares: Floats, units: Floats) -> float:
@@ -57,6 +64,33 @@ def thinness(skewness: float, lopsided: float) -> float:
     return min(max((of_estimate - SLIGHT_SKEW) / (_PLAIN_SKEW - SLIGHT_SKEW), 0.0), 1.0)
 
 
-def guarded_variance(own: float, pooled: float, thin: float) -> float:
-    """Return ``own + thin max(pooled - own, 0)``."""
-    return own + thin * max(pooled - own, 0.0)
+def added_variance(own: float, pooled: float, thin: float, hidden: float = 1.0) -> float:
+    """Return ``thin max(sqrt(own pooled) - own, h (pooled - own), 0)``.
+
+    A cell that lacks its large amounts still shows their scale, so half the way to the pooled
+    variance, in logs, is enough. The `hidden` share h, which a cell may not show at all, is pooled
+    in full.
+    """
+    if own >= pooled:
+        return 0.0
+    halfway = math.sqrt(max(own, 0.0)) * math.sqrt(max(pooled, 0.0))
+    return thin * max(halfway - own, hidden * (pooled - own))
+
+
+def hidden_share(event_share: float, lopsided: float) -> float:
+    """Return the larger of the events' share of the variance and ``3 lopsided^2``, at most 1.
+
+    A cell without events shows nothing of their variance, and a few units may lie close together
+    by chance. One small cell of n units has a squared lopsidedness of 1 / n.
+    """
+    return min(max(event_share, _TOO_FEW_UNITS * lopsided * lopsided), 1.0)
+
+
+def relief_from_few_df(df: float, pooled_df: float) -> float:
+    """Return ``(t(pooled_df) / t(df))^2`` for Student's 97.5% quantile t, and at most 1.
+
+    The test allows for the few degrees of freedom of a small arm. The pooled variance has more.
+    """
+    if pooled_df <= df:
+        return 1.0
+    return float(stdtrit(pooled_df, 0.975) / stdtrit(df, 0.975)) ** 2

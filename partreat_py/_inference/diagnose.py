@@ -7,6 +7,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
+from partreat_py._design.thin import lopsidedness
 from partreat_py._inference.dependence import model_dependence
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
@@ -95,11 +96,12 @@ def _is_lopsided(*arms: Sample) -> bool:
     """Tell whether a difference in means is visibly skewed, judging by the larger arm."""
     small, large = sorted(arms, key=lambda arm: arm.n)
     deviations = large.values - large.mean
-    if not (reach := abs(deviations).max()):
+    reach = abs(deviations).max()
+    if not reach:
         return False
     second, third = (large.average((deviations / reach) ** k) for k in (2, 3))
-    sizes = (small.n**-2 - large.n**-2) / (1 / small.n + 1 / large.n) ** 1.5
-    return bool(abs(third) * sizes > _SKEWED * second**1.5)
+    lopsided = lopsidedness(np.ones(1), np.array([[small.n, large.n]], np.float64))
+    return bool(abs(third) * lopsided > _SKEWED * second**1.5)
 
 
 def disagreement(

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from partreat_py._design.thin import (
-    guarded_variance,
+    SKEW_OF_A_RATIO,
+    added_variance,
     lopsidedness_at_effect,
     lopsidedness_at_lift,
     thinness,
@@ -49,32 +50,32 @@ class OwnNoise:
         return self.variance - 2 * lift * self.covariance + lift * lift * self.control_variance
 
 
-# Takes an arm's mean and the pooled one; gives the arm's variance per unit over the pooled one.
+# Takes a mean, and one at which the variance is known; gives the factor from that variance to its.
 Growth = Callable[[float, float], float]
 
 
-def no_growth(mean: float, pooled: float) -> float:
+def no_growth(mean: float, known: float) -> float:
     """Return 1: the mean of an outcome of both signs says nothing of its variance."""
     return 1.0
 
 
-def growth_of_rate(mean: float, pooled: float) -> float:
-    """Return ``p (1 - p)`` over its pooled value."""
-    if not 0 < pooled < 1:
+def growth_of_rate(mean: float, known: float) -> float:
+    """Return ``p (1 - p)`` over its known value."""
+    if not 0 < known < 1:
         return 1.0
-    return max(mean * (1 - mean), 0.0) / (pooled * (1 - pooled))
+    return max(mean * (1 - mean), 0.0) / (known * (1 - known))
 
 
-def growth_of_amounts(mean: float, pooled: float) -> float:
-    """Return ``min(max(r, 1)^2, 2 r)`` for a mean of r times the pooled one.
+def growth_of_amounts(mean: float, known: float) -> float:
+    """Return ``min(1, 2 r)`` for a mean of r times the known one, or ``min(r^2, 4 r)`` if r > 1.
 
-    Within a factor of two this is the larger of what a shift and a ratio would give. Beyond that,
-    the change is taken to be in the share of zeros, which moves the variance in proportion.
+    Near 1 this is the larger of what a shift and a ratio would give. Far from it, the change is
+    taken to be in the share of zeros, which moves the variance in proportion.
     """
-    if not pooled > 0:
+    if not known > 0:
         return 1.0
-    ratio = max(mean / pooled, 0.0)
-    return min(max(ratio * ratio, 1.0), 2 * ratio)
+    ratio = max(mean / known, 0.0)
+    return min(1.0, 2 * ratio) if ratio <= 1 else min(ratio * ratio, 4 * ratio)
 
 
 @dataclass(frozen=True)
@@ -82,12 +83,15 @@ class ThinNoise:
     """The cells' own noise, raised toward what the pooled variance gives at each true value.
 
     `control` and `treated` are the arms' parts of the variance of tau, and `control_variance` is
-    that of c, all from the pooled variance. `means` are c and ``c + tau``. For an outcome of
-    events, the `skewness` of the `units` tells how much thinner a large effect makes the cells.
+    that of c, all from the pooled variance. `own_treated_share` is the treated arm's share of the
+    cells' own variance. `means` are c and ``c + tau``. If no outcome is negative, the `skewness`
+    of the `units` tells how much thinner a large effect makes the cells.
     """
 
     own: OwnNoise
+    own_treated_share: float
     thinness: float
+    hidden_share: float
     control: float
     treated: float
     control_variance: float
@@ -107,30 +111,56 @@ class ThinNoise:
 
     def of_effect(self, effect: float) -> float:
         """Put the arms at ``m - a d`` and d above that, which keeps the pooled mean m."""
-        level = self._pooled_mean
+        own, level = self.own.variance, self._pooled_mean
         control_mean = max(level - self._treated_weight * effect, 0.0, -effect)
         pooled = self.control * self.growth(control_mean, level)
         pooled += self.treated * self.growth(control_mean + effect, level)
         lopsided = lopsidedness_at_effect(effect / level, self.units) if level > 0 else 0.0
-        return self._guarded(self.own.variance, pooled, lopsided)
+        for_cells = added_variance(own, pooled, self.thinness, self.hidden_share)
+        for_events = self._added_for_size(own, pooled, lopsided)
+        for_amounts = self._added_for_size(own, self._grown(effect), SKEW_OF_A_RATIO * lopsided)
+        return own + max(for_cells, for_events, for_amounts)
 
     def of_lift(self, lift: float) -> float:
         """Put the arms at ``m / (1 + a L)`` and 1 + L times that."""
-        level = self._pooled_mean
+        own, level = self.own.of_lift(lift), self._pooled_mean
         control_mean = level / (1 + self._treated_weight * max(lift, -1.0))
         # This is (1 + L)^2 var c, in which only tau's part is adjusted for covariates.
         from_control = self.control * (1 + 2 * lift) + self.control_variance * lift * lift
         pooled = from_control * self.growth(control_mean, level)
         pooled += self.treated * self.growth(control_mean * (1 + lift), level)
-        lopsided = lopsidedness_at_lift(lift, self.units)
-        return self._guarded(self.own.of_lift(lift), pooled, lopsided)
+        for_cells = added_variance(own, pooled, self.thinness, self.hidden_share)
+        for_size = self._added_for_size(own, pooled, lopsidedness_at_lift(lift, self.units))
+        if not self._may_be_overstated(lift):
+            for_size *= self.thinness
+        return own + max(for_cells, for_size)
 
-    def _guarded(self, own: float, pooled: float, lopsided: float) -> float:
-        """Guard by how thin the cells are, or by how `lopsided` the true value makes them."""
-        thin = self.thinness
-        if self.skewness is not None:
-            thin = max(thin, thinness(self.skewness, lopsided))
-        return guarded_variance(own, pooled, thin)
+    def _may_be_overstated(self, lift: float) -> bool:
+        """Tell whether the estimate lies further from zero than this lift, on the same side.
+
+        Of equal arms, the lower one skews ``tau - L c``. It shows too little variance only when it
+        is too low, and so overstates the lift.
+        """
+        control, treated = self.means
+        return lift * (treated - (1 + lift) * control) > 0
+
+    def _grown(self, effect: float) -> float:
+        """Return the cells' own variance, with each arm's part grown to its mean at this effect.
+
+        Each arm makes up the gap to the estimate by its share of that variance. After a large
+        ratio one arm has nearly all of it, and pooling would halve what that arm shows.
+        """
+        (control, treated), share = self.means, self.own_treated_share
+        gap = effect - (treated - control)
+        growth = (1 - share) * self.growth(control - (1 - share) * gap, control)
+        growth += share * self.growth(treated + share * gap, treated)
+        return self.own.variance * growth
+
+    def _added_for_size(self, own: float, full: float, lopsided: float) -> float:
+        """Return what to add toward the `full` variance, as a large effect makes arms lopsided."""
+        if self.skewness is None:
+            return 0.0
+        return added_variance(own, full, thinness(self.skewness, lopsided))
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from partreat_py._inference.noise import (
     growth_of_rate,
     no_growth,
 )
-from partreat_py._inference.thin_cells import ThinCells, skewness_of_units
+from partreat_py._inference.thin_cells import ThinCells, pooled_for_the_test, skewness_of_units
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
 
@@ -38,11 +38,12 @@ def scored(
     if _is_plain_rate(experiment, fit, baseline):
         # A rate's variance follows from its mean, so its test is a normal one.
         noise, df = _rate_noise(experiment), math.inf
-        score = Score(effect.tau, noise.of_effect, df, least=-1.0, most=1.0)
-        effect = replace(effect, _score=score)
-    elif thin is not None or _counts_events(experiment, fit):
+    elif thin is not None or _varies_with_its_mean(experiment, fit):
         noise = _thin_noise(experiment, fit, baseline, own, thin)
-        effect = replace(effect, _score=Score(effect.tau, noise.of_effect, df))
+    if noise is not own:
+        # Two rates differ by at most one, though an adjusted estimate of that may not.
+        most = max(abs(effect.tau), 1.0) if experiment.is_rate else math.inf
+        effect = replace(effect, _score=Score(effect.tau, noise.of_effect, df, -most, most))
     # A part that is the whole effect, as the conversion of a rate is, gets the effect's test.
     parts = {
         name: effect if (part.tau, part.se) == (effect.tau, effect.se) else part
@@ -92,10 +93,9 @@ def _growth(experiment: Experiment, fit: Fit) -> Growth:
     return growth_of_rate if experiment.is_rate else growth_of_amounts
 
 
-def _counts_events(experiment: Experiment, fit: Fit) -> bool:
-    """Tell whether an arm is mostly zeros, so that a large effect can leave it with few events."""
-    is_sparse = min(experiment.control.median, experiment.treated.median) == 0
-    return is_sparse and _growth(experiment, fit) is not no_growth and 0 < fit.effect.se < math.inf
+def _varies_with_its_mean(experiment: Experiment, fit: Fit) -> bool:
+    """Tell whether a large effect changes an arm's variance, and so can make equal arms thin."""
+    return _growth(experiment, fit) is not no_growth and 0 < fit.effect.se < math.inf
 
 
 def _thin_noise(
@@ -109,17 +109,22 @@ def _thin_noise(
     else:
         control, treated = thin.arm_variances()
     # Covariates can only take from the control arm's part of tau, so c has at least that variance.
-    of_control_mean = max(float(outcome.alike().covariance[0, 0]), control)
-    mean = float(baseline.control_mean.tau)
+    of_control_mean = max(float(pooled_for_the_test(outcome).covariance[0, 0]), control)
+    mean, skewness = float(baseline.control_mean.tau), None
+    if _varies_with_its_mean(experiment, fit):
+        skewness = skewness_of_units(experiment, fit, outcome)
+    own_parts = outcome.block(0, 0)[0, 0], outcome.block(1, 1)[0, 0]
     return ThinNoise(
         own,
+        float(own_parts[1] / sum(own_parts)) if 0 < sum(own_parts) < math.inf else 0.5,
         0.0 if thin is None else thin.thinness,
+        1.0 if thin is None else thin.hidden_share,
         control,
         treated,
         of_control_mean,
         (mean, mean + fit.effect.tau),
         _growth(experiment, fit),
-        skewness_of_units(experiment, fit, outcome) if _counts_events(experiment, fit) else None,
+        skewness,
         outcome.units,
     )
 

@@ -8,9 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from partreat_py._base.effect import Effect
-from partreat_py._base.types import Floats
+from partreat_py._base.types import Floats, Mask
 from partreat_py._design.moments import Moments
-from partreat_py._design.thin import SLIGHT_SKEW, guarded_variance, thinness
+from partreat_py._design.thin import (
+    SLIGHT_SKEW,
+    added_variance,
+    hidden_share,
+    relief_from_few_df,
+    thinness,
+)
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
 
@@ -21,9 +27,13 @@ _MOST_SKEWNESS = 10.0
 
 @dataclass(frozen=True, eq=False)
 class ThinCells:
-    """A fit's `thinness`, and the moments of its influence values under the pooled variance."""
+    """A fit's `thinness`, and the moments of its influence values under the pooled variance.
+
+    `hidden_share` is the share of the variance that a thin cell may not show at all.
+    """
 
     thinness: float
+    hidden_share: float
     pooled: Moments
 
     @classmethod
@@ -41,8 +51,11 @@ class ThinCells:
         if thin == 0:
             return None
         moments = fit.moments or experiment.moments(fit.influence)
-        pooled = moments.alike()
-        return cls(thin, pooled) if 0 < pooled.spread[0, 0] < np.inf else None
+        pooled = pooled_for_the_test(moments)
+        if not 0 < pooled.spread[0, 0] < np.inf:
+            return None
+        event_share = 0.0 if fit.averaged is None else _event_share(experiment, fit.averaged)
+        return cls(thin, hidden_share(event_share, outcome.lopsidedness), pooled)
 
     def arm_variances(self) -> tuple[float, float]:
         """Split the pooled variance of tau between the control and the treated arm."""
@@ -55,9 +68,11 @@ class ThinCells:
         count = 1 + len(fit.theta)
         own = np.array([fit.effect.se**2, *np.diag(fit.covariance)])
         pooled = np.diag(self.pooled.spread)[:count]
+        # Of the two-part model's parameters one is a rate, and all rest on its events.
+        shares = [self.hidden_share] + [1.0 if fit.parts else self.hidden_share] * len(fit.theta)
         added = [
-            guarded_variance(variance, other, self.thinness) - variance
-            for variance, other in zip(own, pooled, strict=True)
+            added_variance(variance, other, self.thinness, share)
+            for variance, other, share in zip(own, pooled, shares, strict=True)
         ]
         parts = {
             name: _with_more_variance(part, fit.part_slopes[k] ** 2 * added[1 + k])
@@ -66,6 +81,14 @@ class ThinCells:
         effect = _with_more_variance(fit.effect, added[0])
         covariance = fit.covariance + np.diag(added[1:])
         return replace(fit, effect=effect, covariance=covariance, parts=parts)
+
+
+def pooled_for_the_test(moments: Moments) -> Moments:
+    """Return the moments under the pooled variance, less what a design's few df add to the test."""
+    pooled = moments.alike()
+    if pooled.df is None:
+        return pooled
+    return pooled.widened(relief_from_few_df(pooled.df, sum(pooled.units) - 2), pooled.df)
 
 
 def _with_more_variance(effect: Effect, added: float) -> Effect:
@@ -94,9 +117,28 @@ def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) ->
     scaled, counts = deviations / largest, np.concatenate([arm.counts for arm in arms])
     squares = scaled * scaled
     second, third = (np.average(power, weights=counts) for power in (squares, squares * scaled))
-    usual = max(arms, key=lambda arm: arm.n).median
-    others = np.average(np.concatenate([arm.values != usual for arm in arms]), weights=counts)
+    others = np.average(_is_event(experiment), weights=counts)
     return float(min(abs(third) / second**1.5, _MOST_SKEWNESS / others**0.5))
+
+
+def _is_event(experiment: Experiment) -> Mask:
+    """Tell for the control values, then the treated ones, whether each is not the usual one."""
+    arms = experiment.control, experiment.treated
+    usual = max(arms, key=lambda arm: arm.n).median
+    return np.concatenate([arm.values != usual for arm in arms])
+
+
+def _event_share(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
+    """Return the squared correlation of a function of the outcome with its being an event.
+
+    This is 1 for a rate, ``1 / (1 + cv^2)`` for rare amounts, and 0 if no value is usual.
+    """
+    arms = experiment.control, experiment.treated
+    values = np.concatenate([function(arm.values) for arm in arms])
+    counts = np.concatenate([arm.counts for arm in arms])
+    covariance = np.cov(values, _is_event(experiment), aweights=counts, bias=True)
+    scale = covariance[0, 0] * covariance[1, 1]
+    return float(covariance[0, 1] ** 2 / scale) if 0 < scale < np.inf else 0.0
 
 
 def _share_left_in_clusters(experiment: Experiment, outcome: Moments) -> float:

@@ -70,7 +70,7 @@ def test_a_rates_interval_is_near_statsmodels(counts):
 
 
 def test_the_lift_of_the_mean_has_fiellers_closed_form(rng):
-    arms = rng.lognormal(size=(2, 60)) * [[1], [1.4]]
+    arms = rng.gamma(4, size=(2, 60)) * [[1], [1.4]]
     result = pt.estimate(*arms, method="mean")
     (c, t), (vc, vt) = arms.mean(axis=1), arms.var(axis=1, ddof=1) / 60
     q = stats.t.ppf(0.975, result.df)

@@ -23,14 +23,17 @@ def buyers(rng, count, size):
 
 
 @pytest.mark.parametrize("options", [{"method": "tail"}, {"method": "mean"}, {"model": "two_part"}])
-def test_an_arm_without_buyers_takes_students_pooled_error(rng, options):
+def test_an_arm_without_buyers_takes_the_pooled_variance_of_buying(rng, options):
     control, treated = buyers(rng, 48, 9500), np.zeros(500)
     result = pt.estimate(control, treated, **options)
-    assert result.tau / result.se == pytest.approx(stats.ttest_ind(treated, control).statistic)
+    y = np.append(control, treated)
+    own, pooled = stats.sem(control) ** 2, (result.tau / stats.ttest_ind(treated, control)[0]) ** 2
+    of_buying = stats.pearsonr(y, y > 0).statistic ** 2
+    assert result.se**2 == pytest.approx(own + of_buying * (pooled - own), rel=1e-3)
     low, high = result.confidence_interval()
     assert low < result.tau < 0 < high
     assert result.lift.confidence_interval().low == -1
-    assert result.lift.se == pytest.approx(result.se / control.mean(), rel=0.03)
+    assert result.lift.se == pytest.approx(np.sqrt(result.se**2 - own) / control.mean(), rel=0.03)
     assert severe_codes(result) == ["few_events"]
     welch = stats.ttest_ind(treated, control, equal_var=False)
     assert result.difference_in_means.pvalue == pytest.approx(welch.pvalue)
@@ -69,12 +72,12 @@ def test_a_thin_stratum_takes_the_variance_pooled_within_strata(rng):
         control, others = by_arm(y[own], treated[own])
         difference = others.mean() - control.mean()
         variance += (share * difference / stats.ttest_ind(others, control).statistic) ** 2
-    assert result.se == pytest.approx(np.sqrt(variance))
+    assert result.se == pytest.approx(np.sqrt(variance), rel=1e-5)
     assert result.difference_in_means.se < 0.2 * result.se
 
 
-@pytest.mark.parametrize("sizes", [(30, 30), (3000, 3000), (200_000, 12_000)])
-def test_equal_or_well_filled_arms_keep_welchs_interval(rng, sizes):
+@pytest.mark.parametrize("sizes", [(3000, 3000), (200_000, 12_000)])
+def test_well_filled_arms_keep_welchs_interval(rng, sizes):
     control, treated = (rng.lognormal(0, 2, n) for n in sizes)
     wanted = stats.ttest_ind(treated, control, equal_var=False).confidence_interval()
     result = pt.estimate(control, treated, method="mean")
@@ -132,12 +135,12 @@ def test_a_ramp_without_an_effect_is_seldom_rejected(rng, treated_by_day, buying
 
 
 def test_covariates_leave_the_noise_of_a_thin_control_mean_in_the_lift(rng):
-    x = np.linspace(-0.1, 0.1, 9), stats.zscore(rng.normal(size=2000))
+    x = np.linspace(-0.1, 0.1, 2), stats.zscore(rng.normal(size=2000))
     control, treated = (base + own for base, own in zip((10, 20), x, strict=True))
     treated += 0.01 * rng.normal(size=2000)
     treated[0], x[1][0] = -1, -21
     result = pt.estimate(control, treated, method="mean", covariates=x)
     # The effect is all but known, so the lift's ends are those of 10 over the control mean.
-    margin = stats.norm.ppf(0.975) * treated.std() / 3
+    margin = stats.norm.ppf(0.975) * treated.std() / np.sqrt(2)
     wanted = 10 / (10 + margin), 10 / (10 - margin)
     assert result.lift.confidence_interval() == pytest.approx(wanted, abs=0.001)

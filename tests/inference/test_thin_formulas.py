@@ -10,7 +10,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 
 
 def of_amounts(mean, pooled):
-    return min(max(mean / pooled, 1) ** 2, 2 * mean / pooled)
+    r = mean / pooled
+    return min(r * r, 4 * r) if r > 1 else min(1, 2 * r)
 
 
 def of_a_rate(mean, pooled):
@@ -27,33 +28,63 @@ def skewness(arms):
     return min(abs(stats.skew(deviations)), 10 / np.sqrt(not_zero))
 
 
+def hidden_share(arms, n):
+    y = np.concatenate(arms)
+    is_event = y != np.median(max(arms, key=len))
+    of_events = 0 if is_event.all() else stats.pearsonr(y, is_event).statistic ** 2
+    return min(max(of_events, 3 * lopsidedness(n) ** 2), 1)
+
+
+def lopsidedness(n):
+    return abs(1 / n[0] ** 2 - 1 / n[1] ** 2) / (1 / n).sum() ** 1.5
+
+
+def rising(skew, lopsided):
+    return np.interp(max(skew, 1) * lopsided, [0.1, 0.3], [0, 1])
+
+
 def thinness(skew, n):
-    g = max(skew, 1) * abs(1 / n[0] ** 2 - 1 / n[1] ** 2) / (1 / n).sum() ** 1.5
-    return np.interp(g, [0.1, 0.3], [0, 1])
+    return rising(skew, lopsidedness(n))
 
 
-def assert_follows_the_formulas(result, arms, skew, factor):
+def for_cells(own, pooled, thin, hidden):
+    return thin * max(np.sqrt(own * pooled) - own, hidden * (pooled - own), 0)
+
+
+def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
     """Check an estimate whose randomized units have the values in `arms`; return its thinness."""
     n, means = np.array([arm.size for arm in arms]), np.array([arm.mean() for arm in arms])
-    own = np.array([arm.var(ddof=1) for arm in arms])
-    pooled, level = (n - 1) @ own / (n.sum() - 2), n @ means / n.sum()
-    thin, treated = thinness(skew, n), n[1] / n.sum()
+    own = np.array([arm.var(ddof=1) for arm in arms]) / n
+    pooled, level = (n - 1) @ (n * own) / (n.sum() - 2) / n, n @ means / n.sum()
+    thin, treated, hidden = thinness(skew, n), n[1] / n.sum(), hidden_share(arms, n)
+    if clustered:
+        pooled *= (stats.t.ppf(0.975, n.sum() - 2) / stats.t.ppf(0.975, result.df)) ** 2
+    # Only outcomes that are never negative are guarded against the size of the effect.
+    by_size, units = factor is not of_both_signs, stats.hmean(n)
 
-    def error(control_mean, treated_mean, ratio=1):
-        """Return that of the treated mean less `ratio` times the control one."""
+    def added(control_mean, treated_mean, weight, ratio=1):
+        """Return what is added to the variance of the treated mean less `ratio` control means."""
         factors = np.array([factor(control_mean, level), factor(treated_mean, level)])
-        weights = np.array([ratio**2, 1]) / n
-        return np.sqrt(weights @ own + thin * max(weights @ (pooled * factors - own), 0))
+        v, p = [ratio**2, 1] @ own, [ratio**2, 1] @ (pooled * factors)
+        return max(for_cells(v, p, thin, hidden), by_size * weight * (p - v))
 
-    assert result.se == pytest.approx(error(level, level))
+    assert result.se**2 == pytest.approx(own.sum() + added(level, level, 0))
     quantiles = stats.t.ppf([0.975, 0.025], result.df)
     for d, q in zip(result.confidence_interval(), quantiles, strict=True):
-        control_mean = level - treated * d
-        assert (result.tau - d) / error(control_mean, control_mean + d) == pytest.approx(q)
+        control_mean = max(level - treated * d, 0, -d)
+        lopsided = abs(d / level) / np.sqrt(8 * units)
+        moved = means + (d - result.tau) * own / own.sum() * [-1, 1]
+        grown = own @ [factor(*pair) for pair in zip(moved, means, strict=True)]
+        for_amounts = by_size * rising(skew, 2 * lopsided) * (grown - own.sum())
+        for_events = added(control_mean, control_mean + d, rising(skew, lopsided))
+        variance = own.sum() + max(for_events, for_amounts)
+        assert (result.tau - d) / np.sqrt(variance) == pytest.approx(q)
     for lift, q in zip(result.lift.confidence_interval(), quantiles, strict=True):
         control_mean, ratio = level / (1 + treated * lift), 1 + lift
-        se = error(control_mean, ratio * control_mean, ratio)
-        assert (means[1] - ratio * means[0]) / se == pytest.approx(q)
+        weight = rising(skew, abs(lift) / np.sqrt(2 * units * ratio))
+        weight *= 1 if 0 < lift / result.lift.tau < 1 else thin
+        variance = [ratio**2, 1] @ own + added(control_mean, ratio * control_mean, weight, ratio)
+        assert (means[1] - ratio * means[0]) / np.sqrt(variance) == pytest.approx(q)
     return thin
 
 
@@ -64,6 +95,24 @@ def test_amounts(rng, size, ratio, small_is_treated):
     arms = (large, small) if small_is_treated else (small, large)
     result = pt.estimate(*arms, method="mean")
     assert assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) > 0
+
+
+@pytest.mark.parametrize("ratio", [0.2, 3])
+def test_a_large_ratio_in_equal_arms(rng, ratio):
+    arms = rng.lognormal(size=40), ratio * rng.lognormal(size=40)
+    result = pt.estimate(*arms, method="mean")
+    assert assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) == 0
+    welch = stats.ttest_ind(*arms[::-1], equal_var=False)
+    assert result.pvalue == pytest.approx(welch.pvalue)
+    assert np.ptp(result.confidence_interval()) > 1.05 * np.ptp(welch.confidence_interval())
+
+
+@pytest.mark.parametrize("size", [2, 4, 9])
+def test_a_few_units_close_together(rng, size):
+    arms = rng.normal(9, 3, 500), rng.normal(9, 0.01, size)
+    arms[0][0] = -1
+    result = pt.estimate(*arms, method="mean")
+    assert assert_follows_the_formulas(result, arms, skewness(arms), of_both_signs) == 1
 
 
 def test_one_huge_amount_does_not_make_an_arm_thin(rng):
@@ -84,7 +133,9 @@ def test_both_signs(rng):
 def test_a_rate_under_a_design(rng, rate):
     arms = [(rng.random(n) < rate) * 1.0 for n in (2000, 60)]
     result = pt.estimate(*arms, method="mean", clusters=(np.arange(2000), 2000 + np.arange(60)))
-    assert 0 < assert_follows_the_formulas(result, arms, skewness(arms), of_a_rate) < 1
+    assert (
+        0 < assert_follows_the_formulas(result, arms, skewness(arms), of_a_rate, clustered=True) < 1
+    )
 
 
 def test_clusters_are_less_skewed_than_their_rows(rng):
@@ -95,7 +146,7 @@ def test_clusters_are_less_skewed_than_their_rows(rng):
     of_cluster = np.average([arm.var(ddof=1) for arm in arms], weights=[399, 29])
     of_row = np.average([arm.var(ddof=1) for arm in rows], weights=[400, 30])
     skew = skewness(rows) * np.sqrt(of_cluster / of_row)
-    assert 0 < assert_follows_the_formulas(result, arms, skew, of_amounts) < 1
+    assert 0 < assert_follows_the_formulas(result, arms, skew, of_amounts, clustered=True) < 1
 
 
 def test_strata_that_explain_the_outcome_leave_its_skewness_alone(rng):
@@ -107,4 +158,4 @@ def test_strata_that_explain_the_outcome_leave_its_skewness_alone(rng):
     variances = np.array([[arm[k::2].var(ddof=1) for arm in arms] for k in (0, 1)]).mean(axis=0)
     own, pooled = variances @ [1 / 1000, 1 / 100], variances @ [499, 49] / 548 * 0.011
     thin = thinness(skewness(arms), np.array([1000, 100]))
-    assert result.se**2 == pytest.approx(own + thin * (pooled - own))
+    assert result.se**2 == pytest.approx(own + for_cells(own, pooled, thin, 0))
