@@ -11,7 +11,7 @@ import numpy as np
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.thin import lopsidedness
+from partreat_py._design.thin import cost_of_uneven_strata, lopsidedness
 from partreat_py._samples.sample import Sample
 
 # The rows that some outcomes come from; None for the values of a sample.
@@ -31,7 +31,8 @@ class Moments:
     None for independent rows, which take Welch's.
 
     `alike_covariance` is what `covariance` would be if both arms of each stratum had their pooled
-    variance per unit. `lopsidedness` is zero for arms of one size; `thin.py` defines it.
+    variance per unit. `lopsidedness` is zero for arms of one size, and `cost_of_strata` one if all
+    strata treat the same share; `thin.py` defines both.
     """
 
     means: Floats
@@ -41,6 +42,7 @@ class Moments:
     df: float | None
     alike_covariance: Floats
     lopsidedness: float
+    cost_of_strata: float = 1.0
 
     @classmethod
     def independent(cls, means: Floats, squares: Floats, sizes: tuple[int, int]) -> Moments:
@@ -210,7 +212,8 @@ class Cells:
         # Pooling cells of one size leaves the variance of their difference as it is.
         alike = self._alike_covariance() if lopsided > 0 else covariance
         sizes, units = _totals(self.sizes), _totals(self.clusters)
-        return Moments(self.arm_means, covariance, sizes, units, df, alike, lopsided)
+        cost = cost_of_uneven_strata(self.shares, self.clusters) if lopsided > 0 else 1.0
+        return Moments(self.arm_means, covariance, sizes, units, df, alike, lopsided, cost)
 
     def _alike_covariance(self) -> Floats:
         """Return ``sum w^2 P / G`` for each arm, over its cells of G clusters.

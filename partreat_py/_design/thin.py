@@ -35,6 +35,16 @@ def lopsidedness(shares: Floats, units: Floats) -> float:
     return float(third / second**1.5)
 
 
+def cost_of_uneven_strata(shares: Floats, units: Floats) -> float:
+    """Return the root of ``sum w^2 (1/n0 + 1/n1)`` over its value if all strata treated one share.
+
+    This is the factor by which uneven shares lengthen the interval, if all units vary alike.
+    """
+    even = np.outer(units.sum(axis=1), units.sum(axis=0) / units.sum())
+    as_they_are, if_even = (shares**2 @ (1 / counts).sum(axis=1) for counts in (units, even))
+    return float(np.sqrt(as_they_are / if_even))
+
+
 def lopsidedness_at_effect(share: float, units: tuple[int, int]) -> float:
     """Return ``|s| / sqrt(8 n)``, for an effect that is the share s of the pooled mean.
 

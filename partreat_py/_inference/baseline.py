@@ -24,6 +24,8 @@ from partreat_py._models.tail import fit_tail
 
 # Under the first number of clusters in an arm the interval is rough, under the second doubtful.
 _FEW_CLUSTERS, _VERY_FEW_CLUSTERS = 20, 10
+# Strata that lengthen the interval by this factor waste half of the units.
+_COSTLY_STRATA = 2**0.5
 # Every fit takes a generator, but the tail's draws nothing.
 _UNUSED_RNG = np.random.default_rng(0)
 
@@ -64,7 +66,8 @@ class Baseline:
         settings, units = Settings(TAIL_METHOD), experiment.units
         _, measured = experiment.measured(settings.tail_share)
         control_mean, difference = _textbook_means(experiment, measured)
-        notes, clusters = list(imbalances(measured)), None
+        notes = [*imbalances(measured), *_uneven_strata(measured.moments.cost_of_strata)]
+        clusters = None
         if units is not None and units.is_clustered:
             clusters = measured.moments.units
             notes += _few_clusters(clusters, difference.df)
@@ -106,6 +109,16 @@ def _textbook_means(experiment: Experiment, measured: Measured) -> tuple[Effect,
     control, plain = experiment.control, mean_shift(experiment.control, experiment.treated)
     mean = Effect(control.mean, math.sqrt(control.variance / control.n))
     return mean, Effect(plain.tau, plain.se, df=plain.df)
+
+
+def _uneven_strata(cost: float) -> Iterator[Diagnostic]:
+    if cost > _COSTLY_STRATA:
+        yield Diagnostic(
+            "uneven_strata",
+            "Some strata have a very small arm, as at the start of a ramp-up. They count by their "
+            f"full size, which makes the interval about {cost:.1f} times as long as if all strata "
+            "had the same split. For a sharper answer on the others, leave those strata out.",
+        )
 
 
 def _few_clusters(clusters: tuple[int, int], df: float) -> Iterator[Diagnostic]:

@@ -76,6 +76,16 @@ def test_a_thin_stratum_takes_the_variance_pooled_within_strata(rng):
     assert result.difference_in_means.se < 0.2 * result.se
 
 
+@pytest.mark.parametrize(("first_day", "wanted"), [(10, "2.6"), (100, None), (500, None)])
+def test_a_note_says_what_a_thin_day_costs(rng, first_day, wanted):
+    treated = np.concatenate([np.arange(1000) < count for count in (first_day, 500, 500, 500)])
+    days, noise = by_arm(np.arange(4000) // 1000, treated), rng.normal(size=4000)
+    result = pt.estimate(*by_arm(noise, treated), method="mean", strata=days)
+    notes = [note.message for note in result.diagnostics if note.code == "uneven_strata"]
+    # The root of (1/10 + 1/990 + 6/500) / 16 over 1/1510 + 1/2490 is 2.6.
+    assert [f"about {wanted} times" in note for note in notes] == ([True] if wanted else [])
+
+
 @pytest.mark.parametrize("sizes", [(3000, 3000), (200_000, 12_000)])
 def test_well_filled_arms_keep_welchs_interval(rng, sizes):
     control, treated = (rng.lognormal(0, 2, n) for n in sizes)
