@@ -135,8 +135,7 @@ def _require_same_totals(first: pd.DataFrame, last: pd.DataFrame, grids: dict[in
 
 def _with_level(rows: Query, column: str, value: nw.Expr, plus: float = 0.0) -> Query:
     """Add the signed log of a value's size, in steps; its whole part is a bucket."""
-    # A distance in small units may overflow. An infinite value is left so, since clipping is slow.
-    size = (value.abs() + plus).clip(None, sys.float_info.max) if plus else value.abs()
+    size = (value.abs() + plus if plus else value.abs()).clip(None, sys.float_info.max)
     rows = in_logs(rows.with_columns(**{column: nw.when(value != 0).then(size)}), [column])
     level = (nw.col(column) * (1 / _STEP) + _LEVELS).fill_null(0)
     return rows.with_columns(**{column: nw.when(value < 0).then(0 - level).otherwise(level)})
@@ -152,12 +151,12 @@ def _placed(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> Query
         values["steepness"] = [1 / grid.scale if grid.scale else 0.0 for grid in grids.values()]
     rows = stacked(query, [jobs[k] for k in grids], (), values).with_columns(job=nw.col("place"))
     rows = _with_level(rows, "position", y)
-    bucket = position.floor()
+    bucket = position.floor().cast(nw.Int64)
     if not is_centred:
         return rows.with_columns(bucket=bucket, deviation=y)
     deviation = y - nw.col("centre")
     rows = _with_level(rows, "distance", deviation * nw.col("steepness"), plus=1.0)
-    rows = rows.with_columns(bucket=bucket + distance.floor() * (4.0 * _LEVELS))
+    rows = rows.with_columns(bucket=bucket + distance.floor().cast(nw.Int64) * (4 * _LEVELS))
     finest = nw.when(nw.col("steepness") > 0).then(distance).otherwise(position)
     return rows.with_columns(position=finest, deviation=deviation)
 
@@ -187,7 +186,7 @@ def _open(
     rows = _placed(query, jobs, {k: grids[k] for k in dict.fromkeys(job.tolist())})
     # One key, since a join on three leads some engines to compare every pair of rows.
     rows = rows.with_columns(
-        wanted=(nw.col("bucket").cast(nw.Int64) * len(jobs) + nw.col("job")) * 2 + nw.col("z")
+        wanted=(nw.col("bucket") * len(jobs) + nw.col("job")) * 2 + nw.col("z")
     )
     wanted = {"wanted": ((bucket * len(jobs) + job) * 2 + z).tolist()}
     values = closed(joined(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
