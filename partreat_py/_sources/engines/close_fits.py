@@ -19,8 +19,9 @@ from partreat_py._design.moments import Cells
 from partreat_py._sources.engines.dialects import closed, joined
 from partreat_py._sources.engines.queries import Query
 
-# A sum of a billion rows is good to about 1e-12, so a residual of this share keeps four digits.
-_LEAST_RESIDUAL = 1e-7
+# A sum of a billion rows is good to about 1e-11, so a residual of this share keeps two digits.
+# A larger share would cost a scan for any far outlier, which the tail's own terms predict.
+_LEAST_RESIDUAL = 1e-9
 
 
 class CloseFit(NamedTuple):
