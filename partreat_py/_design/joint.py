@@ -13,11 +13,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.moments import Moments
 
 # The indicators of each covariate add up to one, so the equations are singular without a ridge.
 _RIDGE, _TOLERANCE = 1e-11, 1e-11
+# Rounding can keep a solution from that tolerance, and this one still leaves no visible error.
+_NEAR_ENOUGH = 1e-6
 
 
 def joint_effects(crossed: Any, sums: Floats) -> Floats:
@@ -27,7 +30,17 @@ def joint_effects(crossed: Any, sums: Floats) -> Floats:
 
     sizes = crossed.diagonal().clip(1)
     equations, scaling = crossed + sparse.diags(_RIDGE * sizes), sparse.diags(1 / sizes)
-    return np.column_stack([cg(equations, own, rtol=_TOLERANCE, M=scaling)[0] for own in sums.T])
+    effects = []
+    for own in sums.T:
+        solution, unconverged = cg(equations, own, rtol=_TOLERANCE, M=scaling)
+        residual = np.linalg.norm(equations @ solution - own)
+        if unconverged and residual > _NEAR_ENOUGH * np.linalg.norm(own):
+            raise PartreatError(
+                "The covariates with many categories overlap too much to be fitted together. "
+                "Leave one of them out."
+            )
+        effects.append(solution)
+    return np.column_stack(effects)
 
 
 class Indicators:

@@ -99,7 +99,7 @@ def _term_values(terms: Sequence[Term], columns: Columns) -> Floats:
 def _arm_products(rows: Rows, arm: slice, own: Sequence[Term], offered: list[Term]) -> Products:
     """Add up the metric's terms and the covariates' in one arm of independent rows."""
     terms, columns = [*own, *offered], _columns(rows, rows.outcome[arm], arm)
-    if rows.is_ratio or not offered or any(term.of(np.zeros(1)) for term in own):
+    if rows.is_ratio or not offered or not all(term.vanishes_at_zero for term in own):
         return _term_products(terms, columns)
     # A zero adds nothing to the metric's terms, and all metrics share the covariates' sums.
     step, inputs = ("products", arm.start), (rows.n_control, rows.covariates)
@@ -109,12 +109,13 @@ def _arm_products(rows: Rows, arm: slice, own: Sequence[Term], offered: list[Ter
 
 
 def _term_products(terms: Sequence[Term], columns: Columns) -> Products:
-    """Add up terms, those of a tail only in the rows beyond a cut. A lower tail's is negative."""
+    """Add up terms, those of a tail only in the rows beyond a cut."""
     linear = [term for term in terms if not term.beyond]
     everywhere = _products_in(blocks(0, columns[OUTCOME].size), linear, columns)
     in_a_tail = np.zeros(columns[OUTCOME].size, np.bool_)
-    for name, cut in {(term.column, term.cut) for term in terms if term.beyond}:
-        in_a_tail |= columns[name] > cut if cut > 0 else columns[name] < cut
+    one_per_cut = {(term.column, term.cut): term for term in terms if term.beyond}
+    for term in one_per_cut.values():
+        in_a_tail |= term.is_beyond(columns[term.column])
     is_tail = np.array([term.beyond for term in terms])
     return _with_sparse_terms(everywhere, terms, is_tail, in_a_tail, columns)
 
@@ -122,7 +123,7 @@ def _term_products(terms: Sequence[Term], columns: Columns) -> Products:
 def _with_sparse_terms(
     others: Products, terms: Sequence[Term], is_sparse: Mask, where: Mask, columns: Columns
 ) -> Products:
-    """Extend the products of some terms by those of the rest, which are zero except `where` said.
+    """Extend the products of some terms by those of the rest, which are zero outside `where`.
 
     Such a term T has the sum of products ``sum T (F - mean F)`` with any F, over these rows alone.
     """

@@ -174,7 +174,8 @@ class Rows:
         """Return the control and the treated sample of the outcome, less a value per row."""
 
         def sample(arm: slice) -> Sample:
-            values = self.outcome[arm] - (0.0 if less is None else less[arm])
+            # A copy, as it is sorted in place.
+            values = self.outcome[arm].copy() if less is None else self.outcome[arm] - less[arm]
             if self.weights is None:
                 values.sort()
             else:

@@ -33,6 +33,15 @@ class Term(NamedTuple):
         """The a and b of ``(x - a) b``, which the term holds from below, or takes the log of."""
         return (0.0, 1 / self.cut) if self.in_logs else (self.cut, 1 / self.scale)
 
+    @property
+    def vanishes_at_zero(self) -> bool:
+        """Whether the rows in which the column is zero add nothing to the term's sums."""
+        return not self.of(np.zeros(1))[0]
+
+    def is_beyond(self, x: Any) -> Any:
+        """Tell which values lie further from zero than the cut, where a tail's term is not zero."""
+        return x > self.cut if self.cut > 0 else x < self.cut
+
     def of(self, x: Any) -> Any:
         """Apply the term to an array."""
         start, slope = self.line

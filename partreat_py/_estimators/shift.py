@@ -97,6 +97,7 @@ class Shift:
         factor = self.se / (se_from_influence(control, own[0], treated, own[1]) or np.inf)
 
         def scaled(z: int, y: Floats) -> Floats:
+            # Callers mostly ask for the fitted values again, and comparing them would cost as much.
             is_fitted = y is (control, treated)[z].values
             return factor * ((own[z] if is_fitted else self.influence(z, y)) - centres[z])
 

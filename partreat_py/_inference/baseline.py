@@ -81,19 +81,21 @@ class Baseline:
 
         # Only an in-sample effect's error needs the parameters, and only a model has a rival.
         count = 1 if fit.gradient is None else 1 + len(fit.theta)
-        rivals = [self.tail] if fit.comparisons else []
+        has_rival = bool(fit.comparisons)
 
         def features(z: int, y: Floats, at: At) -> Floats:
-            of_rivals = (rival.influence(z, y, at)[0] for rival in rivals)
-            return np.array([*fit.influence(z, y, at)[:count], *of_rivals, y])
+            values = [*fit.influence(z, y, at)[:count], y]
+            if has_rival:
+                values.append(self.tail.influence(z, y, at)[0])
+            return np.array(values)
 
         moments = experiment.moments(features)
-        own, tail, outcome = 0, -2, -1
+        own, outcome, tail = 0, count, count + 1
         se, reported = fit.effect.se, fit.tau_variance(moments.spread)
         if 0 < reported < np.inf:
             se *= math.sqrt(moments.spread[own, own] / reported)
         correlation = moments.control_correlation(np.eye(moments.difference.size)[own], outcome)
-        if not rivals:
+        if not has_rival:
             return Relation(se, correlation, None)
         with_tail = moments.spread[[own, tail]][:, [own, tail]]
         from_tail = _errors_apart(Effect(fit.effect.tau, se), self.tail, with_tail)
@@ -115,9 +117,9 @@ def _uneven_strata(cost: float) -> Iterator[Diagnostic]:
     if cost > _COSTLY_STRATA:
         yield Diagnostic(
             "uneven_strata",
-            "Some strata have a very small arm, as at the start of a ramp-up. They count by their "
-            f"full size, which makes the interval about {cost:.1f} times as long as if all strata "
-            "had the same split. For a sharper answer on the others, leave those strata out.",
+            "Some strata are split very unevenly, as at the start of a ramp-up. They count by "
+            f"their full size, which makes the interval about {cost:.1f} times as long as if all "
+            "had the same split. For a sharper answer on the other strata, keep only their rows.",
         )
 
 

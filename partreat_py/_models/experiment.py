@@ -69,11 +69,11 @@ class Experiment:
 
     @property
     def control(self) -> Sample:
-        return self._control or self._samples_of_rows[0]
+        return self._samples_of_rows[0] if self._control is None else self._control
 
     @property
     def treated(self) -> Sample:
-        return self._treated or self._samples_of_rows[1]
+        return self._samples_of_rows[1] if self._treated is None else self._treated
 
     @cached_property
     def _samples_of_rows(self) -> tuple[Sample, Sample]:
@@ -144,13 +144,13 @@ class Experiment:
         return self.tails[tail_share], measured
 
     def _measure(self, terms: list[Term]) -> Measured:
-        # Each estimate's correlation with the tail's asks for the terms of the same values again.
-        memo = Memo()
-
-        def features(z: int, y: Floats, at: At) -> Floats:
-            return memo.get(z, (y,), lambda: np.array([term.of(y) for term in terms]))
-
         if self.units is None:
+            # Each estimate's correlation with the tail's asks for the same values' terms again.
+            memo = Memo()
+
+            def features(z: int, y: Floats, at: At) -> Floats:
+                return memo.get(z, (y,), lambda: np.array([term.of(y) for term in terms]))
+
             measured = Measured(self.moments(features), len(terms), features=features)
         else:
             measured = self.units.measure(terms)

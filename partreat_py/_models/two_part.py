@@ -94,11 +94,12 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
     unseen = jacobian**2 @ np.concatenate((np.zeros(shares.size), *(p.unseen for p in amounts)))
     # Tau is then the difference in means, whose thin cells are guarded as a whole.
     unseen[0] = 0.0
-    for k, (sign, part) in enumerate(zip(signs, amounts, strict=True)):
+    for sign, part, (_, p1) in zip(signs, amounts, shares, strict=True):
         if not all(_share(arm, sign) for arm in arms):
             # The part is p1 m0 (ratio - 1), and even an empty arm's next unit may have an amount.
-            slope = max(shares[k, 1], 1 / arms[1].n) * part.means[0]
-            unseen[2 + 2 * k + len(theta)] = slope * slope * part.unseen[2]
+            slope = max(p1, 1 / arms[1].n) * part.means[0]
+            name = "amount" if sign > 0 else "negative_amount"
+            unseen[1 + len(theta) + list(parts).index(name)] = slope * slope * part.unseen[2]
     ratios = {sign: part.ratio for sign, part in zip(signs, amounts, strict=True)}
     unknown = Effect(np.nan, np.nan)
     return Fit(

@@ -78,7 +78,7 @@ class _File:
         if "difftime" in classes:
             return stored(name, series * _SECONDS[self.get(item, "units")[0]], unit="seconds")
         if {"Date", "POSIXct"} & set(classes):
-            return stored(name, _moments(series, "D" if "Date" in classes else "s"))
+            return stored(name, _dates(series, "D" if "Date" in classes else "s"))
         # The attributes of haven's labelled vectors.
         series = series.mask(series.isin(self.get(item, "na_values")))
         if declared := self.get(item, "na_range"):
@@ -88,7 +88,7 @@ class _File:
         return stored(name, series, labels=dict(zip(self.get(item, "labels"), words, strict=False)))
 
 
-def _moments(since_1970: pd.Series[float], unit: Literal["D", "s"]) -> Any:
+def _dates(since_1970: pd.Series[float], unit: Literal["D", "s"]) -> Any:
     """Convert R's days or seconds. An infinite one, as min() of none gives, becomes a far one."""
     with suppress(OverflowError, ValueError):
         return pd.to_datetime(since_1970, unit=unit)
