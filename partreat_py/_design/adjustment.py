@@ -82,7 +82,7 @@ def adjusted(
         kept = shrinkage(signal, len(uncorrelated))
     slopes_df = min(kept * len(uncorrelated), df / 2)
     design_df = None if moments.df is None else max(df - slopes_df, 1.0)
-    widened = moments.widened(absorbing_cost * _cost_of_slopes(df, slopes_df), design_df)
+    widened = moments.scaled(absorbing_cost * _cost_of_slopes(df, slopes_df), design_df)
     return outcome - kept * slopes @ uncorrelated, widened
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.thin import cost_of_uneven_strata, lopsidedness
+from partreat_py._design.thin import cost_of_uneven_strata, lopsidedness, lopsidedness_of_arms
 from partreat_py._samples.sample import Sample
 
 # The rows that some outcomes come from; None for the values of a sample.
@@ -50,7 +50,7 @@ class Moments:
         parts = [own / (n * max(n - 1, 1)) for own, n in zip(squares, sizes, strict=True)]
         per_unit = (squares[0] + squares[1]) / max(sum(sizes) - 2, 1)
         alike = _side_by_side(per_unit / sizes[0], per_unit / sizes[1])
-        lopsided = lopsidedness(np.ones(1), np.array([sizes], np.float64))
+        lopsided = lopsidedness_of_arms(sizes)
         return cls(means, _side_by_side(*parts), sizes, sizes, None, alike, lopsided)
 
     @classmethod
@@ -117,7 +117,7 @@ class Moments:
             alike_covariance=both @ self.alike_covariance @ both.T,
         )
 
-    def widened(self, factor: float, df: float | None) -> Moments:
+    def scaled(self, factor: float, df: float | None) -> Moments:
         """Multiply the covariance by a factor, and set the degrees of freedom that remain."""
         return replace(
             self,
@@ -130,10 +130,10 @@ class Moments:
         """Return the moments that hold if both arms vary alike, as they do under no effect."""
         return replace(self, covariance=self.alike_covariance)
 
-    def pooled(self, factor: float = 1.0) -> Moments:
+    def steadied(self, factor: float = 1.0) -> Moments:
         """Move a smaller arm's covariance per unit toward `factor` times the other's.
 
-        The move is ``1 - n_small / n_large`` of the way. Only independent rows can be pooled.
+        The move is ``1 - n_small / n_large`` of the way. Only independent rows can be steadied.
         """
         small = int(self.sizes[1] < self.sizes[0])
         ratio = self.sizes[small] / self.sizes[1 - small]

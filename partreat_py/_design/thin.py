@@ -17,8 +17,11 @@ from partreat_py._base.types import Floats
 # At a skewness g, one end of Welch's 95% interval misses about 2.5% + 8.5% g of the time. So the
 # cells' own variances serve up to the first of these, and are fully guarded from the second.
 SLIGHT_SKEW, _PLAIN_SKEW = 0.1, 0.3
-# A ratio makes amounts up to three times as lopsided as the same lift in their number would.
-SKEW_OF_A_RATIO = 2
+# A lift in the amounts makes arms three times as lopsided as a lift in their number, and a shift
+# not at all. Real effects lie between, and twice is enough to cover the first.
+SKEW_OF_SCALED_AMOUNTS = 2
+# At half of the way, one end missed over 5% of the time with some 30 skewed amounts in an arm.
+_PART_WAY = 0.6
 # The variance of so few units says next to nothing.
 _TOO_FEW_UNITS = 3
 
@@ -33,6 +36,11 @@ def lopsidedness(shares: Floats, units: Floats) -> float:
     third = (shares**3 * np.abs(control**2 - treated**2)).sum()
     second = (shares**2 * (control + treated)).sum()
     return float(third / second**1.5)
+
+
+def lopsidedness_of_arms(sizes: tuple[int, int]) -> float:
+    """Return the same for two arms without strata."""
+    return lopsidedness(np.ones(1), np.array([sizes], np.float64))
 
 
 def cost_of_uneven_strata(shares: Floats, units: Floats) -> float:
@@ -75,16 +83,15 @@ def thinness(skewness: float, lopsided: float) -> float:
 
 
 def added_variance(own: float, pooled: float, thin: float, hidden: float = 1.0) -> float:
-    """Return ``thin max(sqrt(own pooled) - own, h (pooled - own), 0)``.
+    """Return ``thin max(own^0.4 pooled^0.6 - own, h (pooled - own), 0)``.
 
-    A cell that lacks its large amounts still shows their scale, so half the way to the pooled
-    variance, in logs, is enough. The `hidden` share h, which a cell may not show at all, is pooled
-    in full.
+    A cell that lacks its large amounts still shows their scale, so part of the way to the pooled
+    variance is enough. The `hidden` share h, which a cell may not show at all, is pooled in full.
     """
     if own >= pooled:
         return 0.0
-    halfway = math.sqrt(max(own, 0.0)) * math.sqrt(max(pooled, 0.0))
-    return thin * max(halfway - own, hidden * (pooled - own))
+    part_way = math.pow(max(own, 0.0), 1 - _PART_WAY) * math.pow(max(pooled, 0.0), _PART_WAY)
+    return thin * max(part_way - own, hidden * (pooled - own))
 
 
 def hidden_share(event_share: float, lopsided: float) -> float:
@@ -100,6 +107,7 @@ def relief_from_few_df(df: float, pooled_df: float) -> float:
     """Return ``(t(pooled_df) / t(df))^2`` for Student's 97.5% quantile t, and at most 1.
 
     The test allows for the few degrees of freedom of a small arm. The pooled variance has more.
+    At levels below 95% this takes a little too much from it.
     """
     if pooled_df <= df:
         return 1.0

@@ -207,4 +207,4 @@ def _steadied(moments: Moments, full: Floats, tails: Sequence[Tail], is_adjusted
     reach = math.exp(_POOLING_REACH * noise)
     ratio = float(full @ own @ full / spread)
     factor = ratio if is_adjusted else min(max(ratio, 1.0), ratio * reach)
-    return moments.pooled(factor) if factor * other[0, 0] > own[0, 0] else moments
+    return moments.steadied(factor) if factor * other[0, 0] > own[0, 0] else moments

@@ -117,8 +117,8 @@ def _least_chi_square(effects: Sequence[Effect], widenings: Sequence[float]) -> 
     """
 
     def chi_square(value: float) -> float:
-        scores = [_normal_score(effect, value) for effect in effects]
-        return float(np.square(np.multiply(scores, widenings)).sum())
+        pairs = zip(effects, widenings, strict=True)
+        return sum(_normal_score(effect, widening, value) ** 2 for effect, widening in pairs)
 
     # A segment with a control mean near zero can make a second dip, so start from a grid.
     estimates = np.array([effect.tau for effect in effects])
@@ -133,9 +133,9 @@ def _least_chi_square(effects: Sequence[Effect], widenings: Sequence[float]) -> 
     return min(float(refined.fun), values[best])
 
 
-def _normal_score(effect: Effect, value: float) -> float:
+def _normal_score(effect: Effect, widening: float, value: float) -> float:
     """Return how far an estimate lies from a value, moved from Student's t to the normal."""
-    error = error_at(effect, value)
+    error = error_at(effect, value) / widening
     t = abs(effect.tau - value) / error if error > 0 else 1e8 * (effect.tau != value)
     if effect.df == math.inf:
         return t

@@ -7,7 +7,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
-from partreat_py._design.thin import lopsidedness
+from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._inference.dependence import model_dependence
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
@@ -100,7 +100,7 @@ def _is_lopsided(*arms: Sample) -> bool:
     if not reach:
         return False
     second, third = (large.average((deviations / reach) ** k) for k in (2, 3))
-    lopsided = lopsidedness(np.ones(1), np.array([[small.n, large.n]], np.float64))
+    lopsided = lopsidedness_of_arms((small.n, large.n))
     return bool(abs(third) * lopsided > _SKEWED * second**1.5)
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from partreat_py._design.thin import (
-    SKEW_OF_A_RATIO,
+    SKEW_OF_SCALED_AMOUNTS,
     added_variance,
     lopsidedness_at_effect,
     lopsidedness_at_lift,
@@ -78,62 +78,85 @@ def growth_of_amounts(mean: float, known: float) -> float:
     return min(1.0, 2 * ratio) if ratio <= 1 else min(ratio * ratio, 4 * ratio)
 
 
-@dataclass(frozen=True)
-class ThinNoise:
-    """The cells' own noise, raised toward what the pooled variance gives at each true value.
+@dataclass(frozen=True, kw_only=True)
+class PooledNoise:
+    """The noise P that the pooled variance gives, if it grows with each arm's mean.
 
-    `control` and `treated` are the arms' parts of the variance of tau, and `control_variance` is
-    that of c, all from the pooled variance. `own_treated_share` is the treated arm's share of the
-    cells' own variance. `means` are c and ``c + tau``. If no outcome is negative, the `skewness`
-    of the `units` tells how much thinner a large effect makes the cells.
+    `from_control` and `from_treated` are the arms' parts of the variance of tau under no effect,
+    and `control_variance` is that of c. `means` are c and ``c + tau``.
     """
 
-    own: OwnNoise
-    own_treated_share: float
-    thinness: float
-    hidden_share: float
-    control: float
-    treated: float
+    from_control: float
+    from_treated: float
     control_variance: float
     means: tuple[float, float]
     growth: Growth
-    skewness: float | None
-    units: tuple[int, int]
 
     @property
     def _treated_weight(self) -> float:
         """The treated arm's weight a in the pooled mean: the more precise arm counts for more."""
-        return self.control / (self.control + self.treated)
+        return self.from_control / (self.from_control + self.from_treated)
 
     @property
-    def _pooled_mean(self) -> float:
+    def level(self) -> float:
+        """The pooled mean m."""
         return self.means[0] + self._treated_weight * (self.means[1] - self.means[0])
 
     def of_effect(self, effect: float) -> float:
-        """Put the arms at ``m - a d`` and d above that, which keeps the pooled mean m."""
-        own, level = self.own.variance, self._pooled_mean
-        control_mean = max(level - self._treated_weight * effect, 0.0, -effect)
-        pooled = self.control * self.growth(control_mean, level)
-        pooled += self.treated * self.growth(control_mean + effect, level)
-        lopsided = lopsidedness_at_effect(effect / level, self.units) if level > 0 else 0.0
-        for_cells = added_variance(own, pooled, self.thinness, self.hidden_share)
-        for_events = self._added_for_size(own, pooled, lopsided)
-        for_amounts = self._added_for_size(own, self._grown(effect), SKEW_OF_A_RATIO * lopsided)
-        return own + max(for_cells, for_events, for_amounts)
+        """Put the arms at ``m - a d`` and d above that, which keeps m."""
+        control_mean = max(self.level - self._treated_weight * effect, 0.0, -effect)
+        from_control = self.from_control * self.growth(control_mean, self.level)
+        return from_control + self.from_treated * self.growth(control_mean + effect, self.level)
 
     def of_lift(self, lift: float) -> float:
         """Put the arms at ``m / (1 + a L)`` and 1 + L times that."""
-        own, level = self.own.of_lift(lift), self._pooled_mean
-        control_mean = level / (1 + self._treated_weight * max(lift, -1.0))
+        control_mean = self.level / (1 + self._treated_weight * max(lift, -1.0))
         # This is (1 + L)^2 var c, in which only tau's part is adjusted for covariates.
-        from_control = self.control * (1 + 2 * lift) + self.control_variance * lift * lift
-        pooled = from_control * self.growth(control_mean, level)
-        pooled += self.treated * self.growth(control_mean * (1 + lift), level)
-        for_cells = added_variance(own, pooled, self.thinness, self.hidden_share)
-        for_size = self._added_for_size(own, pooled, lopsidedness_at_lift(lift, self.units))
+        from_control = self.from_control * (1 + 2 * lift) + self.control_variance * lift * lift
+        from_control *= self.growth(control_mean, self.level)
+        return from_control + self.from_treated * self.growth(control_mean * (1 + lift), self.level)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuardedNoise:
+    """The cells' own noise, raised where they are thin or where a large effect would make them so.
+
+    A large effect thins the cells of the `units` by their `skewness`, which is None if the variance
+    does not follow the mean. `treated_share` is that arm's share of the outcome's own variance.
+    """
+
+    own: OwnNoise
+    pooled: PooledNoise
+    thinness: float
+    hidden_share: float
+    skewness: float | None
+    units: tuple[int, int]
+    treated_share: float
+
+    def of_effect(self, effect: float) -> float:
+        own, pooled, level = self.own.variance, self.pooled.of_effect(effect), self.pooled.level
+        lopsided = lopsidedness_at_effect(effect / level, self.units) if level > 0 else 0.0
+        thin_by_events = self._thinness_at(lopsided)
+        thin_by_amounts = self._thinness_at(SKEW_OF_SCALED_AMOUNTS * lopsided)
+        return own + max(
+            added_variance(own, pooled, self.thinness, self.hidden_share),
+            added_variance(own, pooled, thin_by_events),
+            added_variance(own, self._own_grown_to(effect), thin_by_amounts),
+        )
+
+    def of_lift(self, lift: float) -> float:
+        own, pooled = self.own.of_lift(lift), self.pooled.of_lift(lift)
+        thin_by_lift = self._thinness_at(lopsidedness_at_lift(lift, self.units))
         if not self._may_be_overstated(lift):
-            for_size *= self.thinness
-        return own + max(for_cells, for_size)
+            thin_by_lift *= self.thinness
+        return own + max(
+            added_variance(own, pooled, self.thinness, self.hidden_share),
+            added_variance(own, pooled, thin_by_lift),
+        )
+
+    def _thinness_at(self, lopsided: float) -> float:
+        """Return the thinness of arms that a true value makes so lopsided."""
+        return 0.0 if self.skewness is None else thinness(self.skewness, lopsided)
 
     def _may_be_overstated(self, lift: float) -> bool:
         """Tell whether the estimate lies further from zero than this lift, on the same side.
@@ -141,26 +164,20 @@ class ThinNoise:
         Of equal arms, the lower one skews ``tau - L c``. It shows too little variance only when it
         is too low, and so overstates the lift.
         """
-        control, treated = self.means
-        return lift * (treated - (1 + lift) * control) > 0
+        control_mean, treated_mean = self.pooled.means
+        return lift * (treated_mean - (1 + lift) * control_mean) > 0
 
-    def _grown(self, effect: float) -> float:
+    def _own_grown_to(self, effect: float) -> float:
         """Return the cells' own variance, with each arm's part grown to its mean at this effect.
 
         Each arm makes up the gap to the estimate by its share of that variance. After a large
         ratio one arm has nearly all of it, and pooling would halve what that arm shows.
         """
-        (control, treated), share = self.means, self.own_treated_share
-        gap = effect - (treated - control)
-        growth = (1 - share) * self.growth(control - (1 - share) * gap, control)
-        growth += share * self.growth(treated + share * gap, treated)
-        return self.own.variance * growth
-
-    def _added_for_size(self, own: float, full: float, lopsided: float) -> float:
-        """Return what to add toward the `full` variance, as a large effect makes arms lopsided."""
-        if self.skewness is None:
-            return 0.0
-        return added_variance(own, full, thinness(self.skewness, lopsided))
+        (control_mean, treated_mean), share = self.pooled.means, self.treated_share
+        gap = effect - (treated_mean - control_mean)
+        of_control = self.pooled.growth(control_mean - (1 - share) * gap, control_mean)
+        of_treated = self.pooled.growth(treated_mean + share * gap, treated_mean)
+        return self.own.variance * ((1 - share) * of_control + share * of_treated)
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,15 @@ from dataclasses import dataclass, replace
 from partreat_py._base.effect import Effect
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.score import Score
+from partreat_py._design.moments import Moments
 from partreat_py._inference.baseline import Baseline, Relation
 from partreat_py._inference.noise import (
     Growth,
+    GuardedNoise,
     Noise,
     OwnNoise,
+    PooledNoise,
     RateNoise,
-    ThinNoise,
     growth_of_amounts,
     growth_of_rate,
     no_growth,
@@ -39,7 +41,7 @@ def scored(
         # A rate's variance follows from its mean, so its test is a normal one.
         noise, df = _rate_noise(experiment), math.inf
     elif thin is not None or _varies_with_its_mean(experiment, fit):
-        noise = _thin_noise(experiment, fit, baseline, own, thin)
+        noise = _guarded_noise(experiment, fit, baseline, own, thin)
     if noise is not own:
         # Two rates differ by at most one, though an adjusted estimate of that may not.
         most = max(abs(effect.tau), 1.0) if experiment.is_rate else math.inf
@@ -98,35 +100,52 @@ def _varies_with_its_mean(experiment: Experiment, fit: Fit) -> bool:
     return _growth(experiment, fit) is not no_growth and 0 < fit.effect.se < math.inf
 
 
-def _thin_noise(
+def _guarded_noise(
     experiment: Experiment, fit: Fit, baseline: Baseline, own: OwnNoise, thin: ThinCells | None
-) -> ThinNoise:
-    outcome = baseline.measured.moments
+) -> GuardedNoise:
+    outcome, mean = baseline.measured.moments, float(baseline.control_mean.tau)
+    alike = pooled_for_the_test(outcome)
     if thin is None:
-        # In well-filled cells the pooled variance is the own one, split by the arms' sizes.
-        n0, n1 = outcome.units
-        control, treated = own.variance * n1 / (n0 + n1), own.variance * n0 / (n0 + n1)
+        from_control, from_treated = _pooled_parts(own.variance, outcome, alike)
     else:
-        control, treated = thin.arm_variances()
-    # Covariates can only take from the control arm's part of tau, so c has at least that variance.
-    of_control_mean = max(float(pooled_for_the_test(outcome).covariance[0, 0]), control)
-    mean, skewness = float(baseline.control_mean.tau), None
-    if _varies_with_its_mean(experiment, fit):
-        skewness = skewness_of_units(experiment, fit, outcome)
-    own_parts = outcome.block(0, 0)[0, 0], outcome.block(1, 1)[0, 0]
-    return ThinNoise(
-        own,
-        float(own_parts[1] / sum(own_parts)) if 0 < sum(own_parts) < math.inf else 0.5,
-        0.0 if thin is None else thin.thinness,
-        1.0 if thin is None else thin.hidden_share,
-        control,
-        treated,
-        of_control_mean,
-        (mean, mean + fit.effect.tau),
-        _growth(experiment, fit),
-        skewness,
-        outcome.units,
+        from_control, from_treated = thin.arm_variances()
+    pooled = PooledNoise(
+        from_control=from_control,
+        from_treated=from_treated,
+        # Covariates can only take from the control arm's part of tau, so c has at least that.
+        control_variance=max(float(alike.covariance[0, 0]), from_control),
+        means=(mean, mean + fit.effect.tau),
+        growth=_growth(experiment, fit),
     )
+    skewness = None
+    if _varies_with_its_mean(experiment, fit):
+        skewness = skewness_of_units(experiment, fit, outcome) if thin is None else thin.skewness
+    return GuardedNoise(
+        own=own,
+        pooled=pooled,
+        thinness=0.0 if thin is None else thin.thinness,
+        hidden_share=0.0 if thin is None else thin.hidden_share,
+        skewness=skewness,
+        units=outcome.units,
+        treated_share=_treated_share_of_variance(outcome),
+    )
+
+
+def _pooled_parts(variance: float, outcome: Moments, alike: Moments) -> tuple[float, float]:
+    """Return each arm's part of the pooled variance of tau, without another pass over the rows.
+
+    Pooling is taken to change the `variance` of tau as it changes that of the plain difference.
+    """
+    if 0 < alike.spread[0, 0] < math.inf and outcome.spread[0, 0] > 0:
+        variance *= float(alike.spread[0, 0] / outcome.spread[0, 0])
+    n0, n1 = outcome.units
+    return variance * n1 / (n0 + n1), variance * n0 / (n0 + n1)
+
+
+def _treated_share_of_variance(outcome: Moments) -> float:
+    """Return ``v1 / (v0 + v1)`` for the variances of the arms' plain means."""
+    control, treated = (float(outcome.block(z, z)[0, 0]) for z in (0, 1))
+    return treated / (control + treated) if 0 < control + treated < math.inf else 0.5
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from partreat_py._base.effect import Effect
-from partreat_py._base.types import Floats, Mask
+from partreat_py._base.types import Floats
 from partreat_py._design.moments import Moments
 from partreat_py._design.thin import (
     SLIGHT_SKEW,
@@ -29,11 +29,13 @@ _MOST_SKEWNESS = 10.0
 class ThinCells:
     """A fit's `thinness`, and the moments of its influence values under the pooled variance.
 
-    `hidden_share` is the share of the variance that a thin cell may not show at all.
+    `hidden_share` is the share of the variance that a thin cell may not show at all, and
+    `skewness` that of the units.
     """
 
     thinness: float
     hidden_share: float
+    skewness: float
     pooled: Moments
 
     @classmethod
@@ -47,7 +49,8 @@ class ThinCells:
         # No sample of n values has a skewness beyond the root of n.
         if outcome.lopsidedness * sum(outcome.sizes) ** 0.5 <= SLIGHT_SKEW:
             return None
-        thin = thinness(skewness_of_units(experiment, fit, outcome), outcome.lopsidedness)
+        skewness = skewness_of_units(experiment, fit, outcome)
+        thin = thinness(skewness, outcome.lopsidedness)
         if thin == 0:
             return None
         moments = fit.moments or experiment.moments(fit.influence)
@@ -55,7 +58,7 @@ class ThinCells:
         if not 0 < pooled.spread[0, 0] < np.inf:
             return None
         event_share = 0.0 if fit.averaged is None else _event_share(experiment, fit.averaged)
-        return cls(thin, hidden_share(event_share, outcome.lopsidedness), pooled)
+        return cls(thin, hidden_share(event_share, outcome.lopsidedness), skewness, pooled)
 
     def arm_variances(self) -> tuple[float, float]:
         """Split the pooled variance of tau between the control and the treated arm."""
@@ -68,7 +71,7 @@ class ThinCells:
         count = 1 + len(fit.theta)
         own = np.array([fit.effect.se**2, *np.diag(fit.covariance)])
         pooled = np.diag(self.pooled.spread)[:count]
-        # Of the two-part model's parameters one is a rate, and all rest on its events.
+        # Only the two-part model has parts. Its parameters all rest on the number of events.
         shares = [self.hidden_share] + [1.0 if fit.parts else self.hidden_share] * len(fit.theta)
         added = [
             added_variance(variance, other, self.thinness, share)
@@ -88,7 +91,7 @@ def pooled_for_the_test(moments: Moments) -> Moments:
     pooled = moments.alike()
     if pooled.df is None:
         return pooled
-    return pooled.widened(relief_from_few_df(pooled.df, sum(pooled.units) - 2), pooled.df)
+    return pooled.scaled(relief_from_few_df(pooled.df, sum(pooled.units) - 2), pooled.df)
 
 
 def _with_more_variance(effect: Effect, added: float) -> Effect:
@@ -117,26 +120,26 @@ def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) ->
     scaled, counts = deviations / largest, np.concatenate([arm.counts for arm in arms])
     squares = scaled * scaled
     second, third = (np.average(power, weights=counts) for power in (squares, squares * scaled))
-    others = np.average(_is_event(experiment), weights=counts)
-    return float(min(abs(third) / second**1.5, _MOST_SKEWNESS / others**0.5))
-
-
-def _is_event(experiment: Experiment) -> Mask:
-    """Tell for the control values, then the treated ones, whether each is not the usual one."""
-    arms = experiment.control, experiment.treated
     usual = max(arms, key=lambda arm: arm.n).median
-    return np.concatenate([arm.values != usual for arm in arms])
+    others = np.average(np.concatenate([arm.values != usual for arm in arms]), weights=counts)
+    return float(min(abs(third) / second**1.5, _MOST_SKEWNESS / others**0.5))
 
 
 def _event_share(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
     """Return the squared correlation of a function of the outcome with its being an event.
 
-    This is 1 for a rate, ``1 / (1 + cv^2)`` for rare amounts, and 0 if no value is usual.
+    An event is any outcome but the larger arm's commonest. The share is 1 for a rate,
+    ``1 / (1 + cv^2)`` for rare amounts, and 0 if no outcome is repeated.
     """
     arms = experiment.control, experiment.treated
-    values = np.concatenate([function(arm.values) for arm in arms])
+    larger = max(arms, key=lambda arm: arm.n)
+    commonest = larger.tie_counts.argmax()
+    if larger.tie_counts[commonest] < 2:
+        return 0.0
+    values = np.concatenate([arm.values for arm in arms])
     counts = np.concatenate([arm.counts for arm in arms])
-    covariance = np.cov(values, _is_event(experiment), aweights=counts, bias=True)
+    is_event = values != larger.values[commonest]
+    covariance = np.cov(function(values), is_event, aweights=counts, bias=True)
     scale = covariance[0, 0] * covariance[1, 1]
     return float(covariance[0, 1] ** 2 / scale) if 0 < scale < np.inf else 0.0
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._design.thin import lopsidedness
+from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.outlook import DesignOutlook, IndependentOutlook, Outlook, is_possible
@@ -41,7 +41,7 @@ def is_doubtful(outlook: Outlook, n: int) -> bool:
         if population.rows.is_clustered and population.has_small_strata:
             return True
     sizes, skewness = sizes_of(n, outlook.ratio), max(abs(outlook.skewness), 1.0)
-    of_estimate = skewness * lopsidedness(np.ones(1), np.array([sizes], np.float64))
+    of_estimate = skewness * lopsidedness_of_arms(sizes)
     return min(sizes) < _ENOUGH_PER_SKEW * skewness**2 or of_estimate > _SLIGHT_SKEW
 
 

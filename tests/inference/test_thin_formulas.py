@@ -30,8 +30,8 @@ def skewness(arms):
 
 def hidden_share(arms, n):
     y = np.concatenate(arms)
-    is_event = y != np.median(max(arms, key=len))
-    of_events = 0 if is_event.all() else stats.pearsonr(y, is_event).statistic ** 2
+    usual, count = stats.mode(max(arms, key=len))
+    of_events = stats.pearsonr(y, y != usual).statistic ** 2 if count > 1 else 0
     return min(max(of_events, 3 * lopsidedness(n) ** 2), 1)
 
 
@@ -48,7 +48,7 @@ def thinness(skew, n):
 
 
 def for_cells(own, pooled, thin, hidden):
-    return thin * max(np.sqrt(own * pooled) - own, hidden * (pooled - own), 0)
+    return thin * max(own**0.4 * pooled**0.6 - own, hidden * (pooled - own), 0)
 
 
 def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
@@ -113,6 +113,22 @@ def test_a_few_units_close_together(rng, size):
     arms[0][0] = -1
     result = pt.estimate(*arms, method="mean")
     assert assert_follows_the_formulas(result, arms, skewness(arms), of_both_signs) == 1
+
+
+@pytest.mark.parametrize("buyers", [990, 1010])
+def test_zeros_are_no_events_even_if_most_units_buy(rng, buyers):
+    amounts = rng.gamma(9, size=2012)
+    arms = amounts[:2000] * (np.arange(2000) < buyers), amounts[2000:] * (np.arange(12) < 4)
+    result = pt.estimate(*arms, method="mean")
+    assert assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) > 0.9
+
+
+@pytest.mark.parametrize("size", [100, 250])
+def test_one_pooled_variance_serves_whether_or_not_the_cells_are_thin(rng, size):
+    arms = rng.lognormal(size=300), 4 * rng.lognormal(size=size)
+    result = pt.estimate(*arms, method="mean")
+    thin = assert_follows_the_formulas(result, arms, skewness(arms), of_amounts)
+    assert (thin > 0) == (size == 100)
 
 
 def test_one_huge_amount_does_not_make_an_arm_thin(rng):
