@@ -48,7 +48,9 @@ def close_fit(cells: Cells) -> CloseFit | None:
     scales[scales == 0] = 1.0
     correlations = spread[1:, 1:] / np.outer(scales, scales)
     slopes = np.linalg.pinv(correlations, 1e-10, hermitian=True) @ (spread[1:, 0] / scales) / scales
-    residual = spread[0, 0] - slopes @ spread[1:, 0]
+    # In this form, an error in the slopes counts only by its square.
+    weights = np.append(1.0, -slopes)
+    residual = weights @ spread @ weights
     # The squares that were added up include those of the arms' means.
     added = spread[0, 0] + (cells.arm_means[:, 0] ** 2 / cells.clusters.sum(axis=0)).sum()
     if residual >= _LEAST_RESIDUAL * added:
