@@ -118,7 +118,7 @@ def test_a_few_units_close_together(rng, size):
 @pytest.mark.parametrize("buyers", [990, 1010])
 def test_zeros_are_no_events_even_if_most_units_buy(rng, buyers):
     amounts = rng.gamma(9, size=2012)
-    arms = amounts[:2000] * (np.arange(2000) < buyers), amounts[2000:] * (np.arange(12) < 4)
+    arms = amounts[:2000] * (np.arange(2000) < buyers), amounts[2000:] * (np.arange(12) < 9)
     result = pt.estimate(*arms, method="mean")
     assert assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) > 0.9
 
