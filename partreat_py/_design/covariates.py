@@ -34,7 +34,10 @@ class Numbers(NamedTuple):
 
 
 class Categories(NamedTuple):
-    """A covariate of categories, with the rows of each code; and a test that only many need."""
+    """A covariate of categories, with the rows of each code.
+
+    `varies_within_strata` can take a pass over the rows, and is asked only if there are many codes.
+    """
 
     name: str
     column: str

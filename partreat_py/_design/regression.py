@@ -10,7 +10,7 @@ import numpy as np
 from partreat_py._base.arrays import columns_at, products_of_rows
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.adjustment import LEAST_UNEXPLAINED, require_room, revealing_error
-from partreat_py._design.covariates import MOST_INDICATORS
+from partreat_py._design.covariates import has_many
 from partreat_py._design.joint import Indicators
 from partreat_py._design.moments import At
 from partreat_py._design.row_sums import category_effects
@@ -29,7 +29,7 @@ def regressors(rows: Rows) -> tuple[list[Floats], list[Indices]]:
     for covariate in rows.covariates:
         levels = covariate.levels
         is_small = levels <= _MOST_LEVELS and levels * rows.outcome.size <= _MOST_ENTRIES
-        if levels <= MOST_INDICATORS or is_small:
+        if not has_many(levels) or is_small:
             columns += covariate.indicators()
         else:
             absorbed.append(np.asarray(covariate.values, np.intp))

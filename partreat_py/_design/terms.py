@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -29,9 +29,14 @@ class Term(NamedTuple):
     level: int | None = None
 
     @property
-    def line(self) -> tuple[float, float]:
-        """The a and b of ``(x - a) b``, which the term holds from below, or takes the log of."""
-        return (0.0, 1 / self.cut) if self.in_logs else (self.cut, 1 / self.scale)
+    def start(self) -> float:
+        """The a of the line ``(x - a) b``, which the term holds from below, or takes the log of."""
+        return 0.0 if self.in_logs else self.cut
+
+    @property
+    def slope(self) -> float:
+        """The b of that line."""
+        return 1 / (self.cut if self.in_logs else self.scale)
 
     @property
     def vanishes_at_zero(self) -> bool:
@@ -43,11 +48,10 @@ class Term(NamedTuple):
         return x > self.cut if self.cut > 0 else x < self.cut
 
     def of(self, x: Any) -> Any:
-        """Apply the term to an array."""
-        start, slope = self.line
+        """Apply the term to an array. `engines/features.py` writes the same as a query."""
         if self.in_logs:
-            return np.log((x * slope).clip(1.0, None))
-        linear = (x - start) * slope
+            return np.log((x * self.slope).clip(1.0, None))
+        linear = (x - self.start) * self.slope
         return linear.clip(0.0, None) if self.beyond else linear
 
 
@@ -59,8 +63,8 @@ class Measured:
     of all these terms follow, and last those of the arm. The categories use up `absorbed_df`
     degrees of freedom. `features` gives the terms of rows in memory, without the category means.
     Each arm's denominator, if any, is at least as sure as a count of `denominator_events`.
-    Covariates are absorbed one after the other. An engine, which has no rows for least squares,
-    adds the same with them fitted `jointly`.
+    Covariates are absorbed one after the other. An engine has no rows for least squares, so
+    `jointly` gives the same with them fitted together, or None if their cross tables are too large.
     """
 
     moments: Moments
@@ -71,7 +75,7 @@ class Measured:
     features: Features | None = None
     centre: float = 0.0
     denominator_events: float = np.inf
-    jointly: Measured | None = None
+    jointly: Callable[[], Measured | None] | None = None
 
 
 class Units(Protocol):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
 from partreat_py._design.adjustment import adjusted
@@ -16,6 +17,13 @@ from partreat_py._estimators.shift import Settings
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit, single_effect
 from partreat_py._models.shift import adjusted_shift
+
+_NOT_JOINTLY = Diagnostic(
+    "many_categories",
+    "The covariates have too many combinations of categories to fetch, so they are adjusted for "
+    "one after the other. The estimate is valid, but not quite that of least squares. For that, "
+    "analyse fewer outcomes at a time, or merge categories.",
+)
 
 
 def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generator) -> Fit:
@@ -29,10 +37,14 @@ def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generat
         fit = single_effect(Effect(shift.tau, shift.se, df=shift.df), influence)
         return replace(fit, averaged=np.asarray)
     _, measured = experiment.measured(settings.tail_share)
-    measured = measured.jointly or measured
+    notes: tuple[Diagnostic, ...] = ()
+    if measured.jointly is not None:
+        jointly = measured.jointly()
+        measured, notes = (measured, (_NOT_JOINTLY,)) if jointly is None else (jointly, ())
     plain = np.eye(measured.outcome_terms)[0]
     terms, moments = adjusted(measured, plain, as_least_squares=not experiment.has_design)
-    return linear_fit(measured, moments, terms[0], moments.effect(terms[0]))
+    fit = linear_fit(measured, moments, terms[0], moments.effect(terms[0]))
+    return replace(fit, diagnostics=notes)
 
 
 def linear_fit(measured: Measured, moments: Moments, weights: Floats, effect: Effect) -> Fit:

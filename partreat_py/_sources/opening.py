@@ -78,17 +78,17 @@ def _in_memory(table: Table, request: Request) -> Opened:
 
 
 def _without_headers(frame: EngineFrame) -> tuple[EngineFrame, int]:
-    """Skip and count the rows that repeat the header, as `header_rows` does in memory."""
-    request, marked = frame.request, frame.assign(header=frame.constant(1))
+    """Skip and count the rows whose arm and outcomes all repeat their columns' names."""
+    request, marked = frame.request, frame.assign(is_header=frame.constant(1))
     if not request.outcome_columns or not all(map(frame.is_text, request.outcome_columns)):
         return frame, 0
     # The arm has few cells, and mostly settles it.
     for name in (*([] if request.arm is None else [request.arm]), *request.outcome_columns):
-        cells = marked.filter(marked["header"] == 1).distinct(name).cells
+        cells = marked.filter(marked["is_header"] == 1).distinct(name).cells
         headings = list(itertools.compress(cells, are_headings(cells, name)))
         if not headings:
             return frame, 0
-        marked = marked.with_codes("heading", name, [(cell, 1) for cell in headings])
-        marked = marked.assign(header=marked["header"] * marked.filled("heading", 0))
-    count = marked.aggregate([], n=("sum", "header")).fetch("n")["n"].iloc[0]
-    return marked.filter(marked["header"] == 0), int(count)
+        marked = marked.with_codes("repeats_name", name, [(cell, 1) for cell in headings])
+        marked = marked.assign(is_header=marked["is_header"] * marked.filled("repeats_name", 0))
+    count = marked.aggregate([], n=("sum", "is_header")).fetch("n")["n"].iloc[0]
+    return marked.filter(marked["is_header"] == 0), int(count)

@@ -66,8 +66,26 @@ def test_cross_tables_too_large_to_fetch_leave_the_mean_that_tail_would_give(
     table = table.set_column(1, "y", pa.array(table["y"].to_numpy().clip(0, 16) // 4))
     monkeypatch.setattr(queries, "MOST_ROWS", 200)
     options = {"outcome": "y", "arm": "arm", "covariates": ["shop", "brand"]}
-    mean = pt.analyze(lazy(table), methods="mean", **options).effects["tau"][0]
-    assert mean == pytest.approx(pt.analyze(table, **options).effects["tau"][0])
+    [mean] = pt.analyze(lazy(table), methods="mean", **options).to_dict()["results"]
+    assert mean["tau"] == pytest.approx(pt.analyze(table, **options).effects["tau"][0])
+    assert "many_categories" in [note["code"] for note in mean["diagnostics"]]
+
+
+def test_only_the_mean_scans_for_cross_tables(lazy, rng, fetched):
+    table, scans = categories(rng, "independent"), {}
+    table = lazy(table.set_column(1, "y", pa.array(rng.lognormal(size=len(table)))))
+    for method in ("tail", "mean"):
+        fetched.clear()
+        pt.analyze(table, outcome="y", arm="arm", covariates=["shop", "brand"], methods=method)
+        scans[method] = len(fetched)
+    assert scans["mean"] == scans["tail"] + 1
+
+
+def test_a_joint_fit_that_does_not_converge_is_refused(lazy, rng, monkeypatch):
+    monkeypatch.setattr("scipy.sparse.linalg.cg", lambda equations, sums, **_: (0 * sums, 1))
+    table = lazy(categories(rng, "related"))
+    with pytest.raises(pt.PartreatError, match="overlap too much"):
+        pt.analyze(table, outcome="y", arm="arm", covariates=["shop", "brand"], methods="mean")
 
 
 def test_memory_fits_related_covariates_of_very_many_categories_jointly(rng):

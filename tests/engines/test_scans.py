@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import partreat_py as pt
+from partreat_py._sources.engines import buckets, sums
 
 pytestmark = [
     pytest.mark.every_source,
@@ -140,6 +141,26 @@ def test_a_source_that_changes_between_scans_is_refused(columns, options):
     rows = db.sql(f"SELECT {columns}, range // 2 % 5 s FROM range(4000)")
     with pytest.raises(pt.PartreatError, match="changed between scans"):
         numbers(rows, **options)
+
+
+def test_a_source_that_changes_before_its_cross_tables_is_refused(monkeypatch):
+    db, scan = duckdb.connect(), sums.cross_tables_of
+    columns = "range % 2 arm, sqrt(range) y, 'a' || range % 7 shop, 'b' || range % 11 brand"
+    db.execute(f"CREATE TABLE t AS SELECT {columns} FROM range(4000)")
+
+    def after_a_change(*arguments):
+        db.execute("UPDATE t SET y = y + 1 WHERE y = 3")
+        return scan(*arguments)
+
+    monkeypatch.setattr(sums, "cross_tables_of", after_a_change)
+    with pytest.raises(pt.PartreatError, match="changed between scans"):
+        numbers(db.table("t"), covariates=["shop", "brand"], methods="mean")
+
+
+def test_a_rate_is_counted_and_not_bucketed(monkeypatch):
+    monkeypatch.delattr(buckets, "_scan")
+    rows = duckdb.sql("SELECT range % 2 arm, (range % 8 = 1)::int y FROM range(4000)")
+    assert numbers(rows)[0, 0] == pytest.approx(0.25)
 
 
 def test_an_engines_error_is_ours_with_its_cause():

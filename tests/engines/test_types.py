@@ -82,7 +82,7 @@ def test_a_date_beyond_the_calendar_is_an_id_but_no_label(source, far, kind):
         with pytest.raises(pt.PartreatError, match="'s' holds a date that is infinite"):
             analysed(data, **role)
     for role in ("outcome", "covariates"):
-        with pytest.raises(pt.PartreatError, match="'s'"):
+        with pytest.raises(pt.PartreatError, match=r"'s'.*(date|number)"):
             analysed(data, **{role: "s"})
 
 
@@ -111,6 +111,13 @@ def test_times_of_day_are_labelled_as_times(source):
     assert segments(data) == both_segments("00:30:00", "01:30:00.100001")
     assert segments(data, count="n") == both_segments("00:30:00", "01:30:00.100001")
     kept = analysed(data, where={"s": datetime.time(0, 30)}).effects
+    assert kept["tau"][0] == pytest.approx(difference(IS_FIRST))
+
+
+def test_a_times_nanoseconds_are_cut_off_in_every_source(source):
+    data = source(table_with(1_800_000_020_500, 3_600_000_000_700, pa.time64("ns")))
+    assert segments(data) == both_segments("00:30:00.000020", "01:00:00")
+    kept = analysed(data, where={"s": datetime.time(0, 30, 0, 20)}).effects
     assert kept["tau"][0] == pytest.approx(difference(IS_FIRST))
 
 

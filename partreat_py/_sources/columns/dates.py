@@ -13,6 +13,8 @@ from partreat_py._base.errors import PartreatError
 # How many ticks of each unit make a second.
 TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 MICROSECONDS = 1_000_000
+# Half a nanosecond, in microseconds. It makes up for rounding when nanoseconds are cut off.
+HALF_A_TICK = 0.0005
 _CALENDAR = np.array(["0001-01-01", "10000-01-01"], "datetime64[D]")
 
 
@@ -20,6 +22,7 @@ def in_calendar(moments: np.ndarray[Any, Any]) -> bool:
     """Tell whether all of NumPy's dates or moments lie in the years 1 to 9999, or are missing."""
     unit, _ = np.datetime_data(moments.dtype)
     if unit == "ns":
+        # Nanoseconds reach only from 1678 to 2262, so the calendar's ends would overflow.
         return True
     first, end = _CALENDAR.astype(moments.dtype)
     return not ((moments < first) | (moments >= end)).any()
@@ -44,7 +47,7 @@ def _have_days(moments: pd.DatetimeIndex) -> bool:
 
 def time_of_day(seconds: float) -> str:
     """Write the seconds since midnight as Python writes a time."""
-    whole, fraction = divmod(round(seconds * MICROSECONDS), MICROSECONDS)
+    whole, fraction = divmod(int(seconds * MICROSECONDS + HALF_A_TICK), MICROSECONDS)
     text = f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
     return f"{text}.{fraction:06}" if fraction else text
 

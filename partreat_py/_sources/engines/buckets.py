@@ -18,22 +18,18 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, rows_per_bin
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.counts import small_counts
+from partreat_py._sources.engines.crowding import crowded, cutting, to_open, with_runs
 from partreat_py._sources.engines.dialects import closed, in_logs, joined
 from partreat_py._sources.engines.queries import Query, require_unchanged
 from partreat_py._sources.engines.stack import Job, lenders, stacked
 
 # The relative width of a bucket, and a number of steps that makes every level positive.
 _STEP, _LEVELS = 0.004, 2**18
-# A bucket is crowded if it holds this share of its arm's values of one sign.
-_CROWDED = 0.002
-# It is crowded too if it holds over a few values, and this share of those between it and an end.
-_FEW, _NEAR_END = 8, 0.25
-# An opened bucket is cut in this many parts, and keeps apart each value with that share of it.
-_PARTS, _COMMON = 16, 0.02
+# An opened bucket is cut in this many parts.
+_PARTS = 16
 # This share of the data in crowded buckets calls for a finer grid.
 _MANY = 0.02
 _ARM = ["job", "z"]
@@ -61,11 +57,11 @@ class _Grid(NamedTuple):
 # Infinite values are counted here, and refused by name later.
 @np.errstate(over="ignore", invalid="ignore")
 def bucketed(
-    query: Query, jobs: Sequence[Job], *, refine: bool = True, whole: Set[str] = frozenset()
+    query: Query, jobs: Sequence[Job], *, refine: bool = True, integers: Set[str] = frozenset()
 ) -> list[list[Bucketed]]:
-    """Return the arms of each job. Without `refine` or columns of `whole` numbers, scan once."""
+    """Return the arms of each job. Without `refine` or columns of `integers`, scan once."""
     grids = dict.fromkeys(range(len(jobs)), _Grid())
-    first = _first_scan(query, jobs, whole)
+    first = _first_scan(query, jobs, integers)
     is_infinite = np.isinf(first["least"]) | np.isinf(first["most"])
     missing = (first["rows"] - first["count"]).groupby([first["job"], first["z"]]).sum()
     infinite = first[is_infinite].groupby(_ARM)["count"].sum()
@@ -80,9 +76,9 @@ def bucketed(
     return [[arm(k, z) for z in range(len(job.arms))] for k, job in enumerate(jobs)]
 
 
-def _first_scan(query: Query, jobs: Sequence[Job], whole: Set[str]) -> pd.DataFrame:
+def _first_scan(query: Query, jobs: Sequence[Job], integers: Set[str]) -> pd.DataFrame:
     """Bucket by log size. A job's zeros are what its other buckets leave of its lender's rows."""
-    countable = [k for k, job in enumerate(jobs) if job.column in whole]
+    countable = [k for k, job in enumerate(jobs) if job.column in integers]
     lender_of = lenders([job.rows for job in jobs], preferred=countable)
     asked = [job._replace(skips_zeros=k in lender_of) for k, job in enumerate(jobs)]
     counted = small_counts(query, {k: asked[k] for k in countable})
@@ -107,7 +103,7 @@ def _refined(
     amounts = first[first["least"] != 0].groupby("job")["count"].sum()
     finer = {
         int(k): _centred_on(own)  # type: ignore[arg-type]
-        for k, own in _crowded(first).groupby("job")
+        for k, own in crowded(first).groupby("job")
         if own["count"].sum() > _MANY * amounts[k]
     }
     grids, buckets = dict.fromkeys(range(len(jobs)), _Grid()) | finer, first
@@ -115,10 +111,10 @@ def _refined(
         again = _scan(query, jobs, finer)
         untouched = first[~first["job"].isin(list(finer))]
         buckets = pd.concat([untouched, again[again["count"] > 0]], ignore_index=True)
-    crowded = _to_open(buckets)
-    if len(crowded):
-        opened = _open(query, jobs, grids, crowded)
-        buckets = pd.concat([buckets.drop(crowded.index), opened], ignore_index=True)
+    chosen = to_open(buckets)
+    if len(chosen):
+        opened = _open(query, jobs, grids, chosen)
+        buckets = pd.concat([buckets.drop(chosen.index), opened], ignore_index=True)
     if buckets is not first:
         _require_same_totals(first, buckets, grids)
     return buckets, grids
@@ -176,13 +172,13 @@ def _scan(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> pd.Data
 
 
 def _open(
-    query: Query, jobs: Sequence[Job], grids: dict[int, _Grid], crowded: pd.DataFrame
+    query: Query, jobs: Sequence[Job], grids: dict[int, _Grid], chosen: pd.DataFrame
 ) -> pd.DataFrame:
-    """Count each value of the crowded buckets, then merge the rare ones again.
+    """Count each value of the chosen buckets, then merge the rare ones again.
 
     Values merge if they lie in one part of their bucket, and their ranks in one run.
     """
-    job, z, bucket = (crowded[key].to_numpy(np.int64) for key in (*_ARM, "bucket"))
+    job, z, bucket = (chosen[key].to_numpy(np.int64) for key in (*_ARM, "bucket"))
     rows = _placed(query, jobs, {k: grids[k] for k in dict.fromkeys(job.tolist())})
     # One key, since a join on three leads some engines to compare every pair of rows.
     rows = rows.with_columns(
@@ -192,9 +188,9 @@ def _open(
     values = closed(joined(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
     counted = values.agg(nw.col("position", "deviation").min(), n=nw.len())
     n, deviation = nw.col("n"), nw.col("deviation")
-    counted = _with_runs(joined(counted, wanted | _cutting(crowded), "wanted"))
+    counted = with_runs(joined(counted, wanted | cutting(chosen), "wanted"))
     # Iterations start from the median, and where the density jumps they remember their start.
-    is_median = (nw.col("rank") - nw.col("side") * 0.5).abs() <= n
+    is_median = (nw.col("rank") - nw.col("group_rows") * 0.5).abs() <= n
     counted = counted.with_columns(
         common=nw.when((n >= nw.col("least_common")) | is_median).then(nw.col("y")),
         part=(nw.col("position") * _PARTS).floor(),
@@ -204,69 +200,9 @@ def _open(
     return _summed(counted, ["wanted", "part", "run", "common"], count=n.sum())
 
 
-def _cutting(crowded: pd.DataFrame) -> dict[str, list[float]]:
-    """Return for each bucket what `_with_runs` needs, and the count at which a value is common."""
-    size = crowded["size"]
-    longest = rows_per_bin(size.to_numpy())
-    least_common = np.minimum(_COMMON * crowded["count"], longest / 2)
-    return {
-        "below": crowded["below"].tolist(),
-        "side": size.tolist(),
-        "longest": longest.tolist(),
-        "least_common": np.where(size <= LARGEST_UNCOMPRESSED, 1.0, least_common).tolist(),
-    }
-
-
-def _with_runs(values: Query) -> Query:
-    """Add the `run` of each value's rank r among n: ``r / longest + log(r / (n + 1 - r)) / g``.
-
-    So no run is longer than a bin in memory, nor than the share g of the ranks beyond it.
-    """
-    rank = nw.col("rank")
-    values = values.with_columns(rank=nw.col("n").cum_sum().over("wanted", order_by="y"))
-    values = closed(values).with_columns(rank=rank.cast(nw.Float64) + nw.col("below"))
-    # Clipped, since a source that changes may have more rows by now.
-    values = values.with_columns(odds=rank / (nw.col("side") + 1 - rank).clip(1.0, None))
-    run = rank / nw.col("longest") + nw.col("odds") * (1 / TAIL_GROWTH)
-    return in_logs(values, ["odds"]).with_columns(run=run.floor())
-
-
-def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
-    """Place the buckets of unequal values in their group, an arm's values of one sign.
-
-    Each gets the group's `size`, its rows `below` the bucket, and those `beyond` it to an end.
-    """
-    buckets = buckets.sort_values("least")
-    count = buckets["count"]
-    groups = count.groupby([buckets["job"], buckets["z"], np.sign(buckets["least"])])
-    size, below = groups.transform("sum"), groups.cumsum() - count
-    buckets = buckets.assign(size=size, below=below, beyond=np.minimum(below, size - below - count))
-    return buckets[buckets["most"] > buckets["least"]]
-
-
-def _crowded(buckets: pd.DataFrame) -> pd.DataFrame:
-    """Return the buckets that are too full, or belong to a small group."""
-    ranked = _ranked(buckets)
-    return ranked[_is_fuller(ranked, _FEW, _NEAR_END)]
-
-
-def _is_fuller(ranked: pd.DataFrame, few: int, near_end: float) -> pd.Series[bool]:
-    size = ranked["size"]
-    room = np.minimum(_CROWDED * size, np.maximum(few, near_end * ranked["beyond"]))
-    return (ranked["count"] > room) | (size <= LARGEST_UNCOMPRESSED)
-
-
-def _to_open(buckets: pd.DataFrame) -> pd.DataFrame:
-    """Choose the crowded buckets. In their jobs, the same scan refines the ends and the median."""
-    ranked = _ranked(buckets)
-    ranked = ranked[ranked["job"].isin(_crowded(buckets)["job"])]
-    has_median = ranked["beyond"] + ranked["count"] >= ranked["size"] / 2
-    return ranked[_is_fuller(ranked, 1, TAIL_GROWTH) | has_median]
-
-
-def _centred_on(crowded: pd.DataFrame) -> _Grid:
+def _centred_on(buckets: pd.DataFrame) -> _Grid:
     """Centre on the crowded buckets, with a scale well below their spread."""
-    sample = _as_sample(crowded, 0.0)
+    sample = _as_sample(buckets, 0.0)
     middle = sample.values[sample.ranks.searchsorted(sample.n / 2)]
     # Outliers stretch a bucket, so its width says little about the spread inside it.
     is_one_bucket = sample.counts.max() > 0.2 * sample.n

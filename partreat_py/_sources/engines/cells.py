@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence, Set
+from typing import NamedTuple
 
 import narwhals as nw
 import numpy as np
@@ -23,56 +24,69 @@ from partreat_py._sources.engines.stack import lenders
 _ROWS, _LEVERAGES = "n", ("h_squared", "b", "b_squared")
 
 
-def cells_of(query: Query, roles: Roles, orders: Sequence[Order], whole: Set[str]) -> list[Cells]:
+class _Scanned(NamedTuple):
+    """An order's sums, a row per cell, and the columns of its features."""
+
+    sums: pd.DataFrame
+    names: list[str]
+
+
+def cells_of(
+    query: Query, roles: Roles, orders: Sequence[Order], integers: Set[str]
+) -> list[Cells]:
     """Return the cells of each order."""
-    cells = _first_cells(query, roles, orders, whole)
+    cells = _first_cells(query, roles, orders, integers)
     fits = {k: fit for k, fit in enumerate(map(close_fit, cells)) if fit is not None}
     if fits:
-        sums, columns = _scan(query, roles, [orders[k] for k in fits], list(fits.values()))
-        queries.require_unchanged([len(own) >= 2 for own in sums])
-        for k, own, names in zip(fits, sums, columns, strict=True):
-            cells[k] = fits[k].restored(_as_cells(own, names, roles))
+        again = _scan(query, roles, [orders[k] for k in fits], list(fits.values()))
+        for k, (sums, names) in zip(fits, again, strict=True):
+            cells[k] = fits[k].restored(_as_cells(sums, names, roles))
     return cells
 
 
 def _scan(
     query: Query, roles: Roles, orders: Sequence[Order], fits: Sequence[CloseFit] = ()
-) -> tuple[list[pd.DataFrame], list[list[str]]]:
-    """Fetch each order's sums, with residuals for outcomes if given fits; and its columns."""
+) -> list[_Scanned]:
+    """Fetch each order's sums, with residuals for outcomes if given fits."""
     rows, columns = with_features(query, orders, (*roles.cluster, *roles.strata))
     if fits:
         rows = with_residuals(rows, columns, fits)
     sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*columns))), roles)
     if len(orders) == 1:
-        return [sums], columns
-    return [sums[sums["job"] == k] for k in range(len(orders))], columns
+        return [_Scanned(sums, columns[0])]
+    return [_Scanned(sums[sums["job"] == k], names) for k, names in enumerate(columns)]
 
 
 def _first_cells(
-    query: Query, roles: Roles, orders: Sequence[Order], whole: Set[str]
+    query: Query, roles: Roles, orders: Sequence[Order], integers: Set[str]
 ) -> list[Cells]:
     """Add up the features as they are.
 
     A scan adds up as many products in every row as its widest order has. So rates and counts,
-    which are `whole` numbers without a tail and make most of the rows, get a scan of their own.
+    which are `integers` without a tail and make most of the rows, get a scan of their own. One of
+    these narrow orders lends its zeros, since visiting every row costs it least.
     """
     narrow, lender_of = [], {}
     if not (roles.cluster or roles.strata):
-        narrow = [k for k, o in enumerate(orders) if o.job.column in whole and len(o.terms) == 1]
+        narrow = [k for k, o in enumerate(orders) if o.job.column in integers and len(o.terms) == 1]
         lender_of = lenders([_all_but_the_outcome(order) for order in orders], preferred=narrow)
+    wide = [k for k in range(len(orders)) if k not in narrow]
     asked = [
         order._replace(job=order.job._replace(skips_zeros=k in lender_of))
         for k, order in enumerate(orders)
     ]
-    sums_of, columns = dict[int, pd.DataFrame](), dict[int, list[str]]()
-    for places in filter(None, (narrow, [k for k in range(len(orders)) if k not in narrow])):
-        sums, names = _scan(query, roles, [asked[k] for k in places])
-        sums_of |= zip(places, sums, strict=True)
-        columns |= zip(places, names, strict=True)
-    for k, lender in lender_of.items():
-        sums_of[k] = _with_zeros(sums_of[k], sums_of[lender], orders[k], columns[k])
-    queries.require_unchanged([len(own) >= 2 for own in sums_of.values()])
-    return [_as_cells(sums_of[k], columns[k], roles) for k in range(len(orders))]
+    scanned: dict[int, _Scanned] = {}
+    for places in (narrow, wide):
+        if places:
+            own = _scan(query, roles, [asked[k] for k in places])
+            scanned.update(zip(places, own, strict=True))
+    cells = []
+    for k, order in enumerate(orders):
+        sums, names = scanned[k]
+        if k in lender_of:
+            sums = _with_zeros(sums, scanned[lender_of[k]].sums, order, names)
+        cells.append(_as_cells(sums, names, roles))
+    return cells
 
 
 def _all_but_the_outcome(order: Order) -> object:
@@ -91,19 +105,19 @@ def _with_zeros(
     There the metric's terms are constants. The covariates' sums are those over all rows, which
     another order has, less those over the rows that were not skipped.
     """
-    whole = lent.set_index("z").sort_index()
-    own = own.set_index("z").reindex(whole.index, fill_value=0.0)
+    every_row = lent.set_index("z").sort_index()
+    own = own.set_index("z").reindex(every_row.index, fill_value=0.0)
     at_zero = {
         name: term.of(np.zeros(1))[0] for name, term in zip(names, order.terms, strict=False)
     }
-    skipped = whole - own
+    skipped = every_row - own
     zeros = skipped["clusters"]
     sums = {name: at_zero[name] * zeros if name in at_zero else skipped[name] for name in names}
     for first, second in itertools.combinations_with_replacement(names, 2):
         name = _product(first, second)
         sums[name] = at_zero[first] * sums[second] if first in at_zero else skipped[name]
     complete = {name: own[name] + added for name, added in sums.items()}
-    return pd.DataFrame(complete).assign(clusters=whole["clusters"], group=0).reset_index()
+    return pd.DataFrame(complete).assign(clusters=every_row["clusters"], group=0).reset_index()
 
 
 def _product(first: str, second: str) -> str:
@@ -147,6 +161,7 @@ def _with_leverages(clusters: Query, cell: list[str]) -> Query:
 
 def _as_cells(sums: pd.DataFrame, names: list[str], roles: Roles) -> Cells:
     """Centre the fetched sums. A stratum that a left-out outlier robs of an arm goes too."""
+    queries.require_unchanged(len(sums) >= 2)
     strata = sums["group"].to_numpy(np.intp)
     order = np.lexsort((sums["z"], strata))
     order = order[np.bincount(strata)[strata[order]] == 2]
@@ -172,9 +187,9 @@ def _as_cells(sums: pd.DataFrame, names: list[str], roles: Roles) -> Cells:
             covariances[:, i, j] = covariances[:, j, i] = (factors * squares(i, j)).sum(axis=0)
         return covariances
 
-    whole_means, leverages = means, None
+    uncentred, leverages = means, None
     if roles.strata:
-        whole_means = means + np.stack([by_cell(f"{name}_centre") for name in names], axis=-1)
+        uncentred = means + np.stack([by_cell(f"{name}_centre") for name in names], axis=-1)
     if roles.cluster:
         leverages = np.array([by_cell(name).sum(axis=0) for name in _LEVERAGES])
-    return Cells(sizes, by_cell("clusters"), whole_means, within, leverages)
+    return Cells(sizes, by_cell("clusters"), uncentred, within, leverages)

@@ -22,6 +22,8 @@ from partreat_py._sources.engines.queries import Query
 # A sum of a billion rows is good to about 1e-11, so a residual of this share keeps two digits.
 # A larger share would cost a scan for any far outlier, which the tail's own terms predict.
 _LEAST_RESIDUAL = 1e-9
+# A direction of the features with less of their variance is only that rounding.
+_COLLINEAR = 1e-10
 
 
 class CloseFit(NamedTuple):
@@ -47,7 +49,8 @@ def close_fit(cells: Cells) -> CloseFit | None:
     scales = np.sqrt(np.abs(np.diag(spread)[1:]))
     scales[scales == 0] = 1.0
     correlations = spread[1:, 1:] / np.outer(scales, scales)
-    slopes = np.linalg.pinv(correlations, 1e-10, hermitian=True) @ (spread[1:, 0] / scales) / scales
+    inverse = np.linalg.pinv(correlations, _COLLINEAR, hermitian=True)
+    slopes = inverse @ (spread[1:, 0] / scales) / scales
     # In this form, an error in the slopes counts only by its square.
     weights = np.append(1.0, -slopes)
     residual = weights @ spread @ weights

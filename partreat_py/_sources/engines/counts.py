@@ -11,7 +11,7 @@ from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.queries import Query
 from partreat_py._sources.engines.stack import Job, stacked
 
-# Below this size, each whole number would have a bucket to itself.
+# Buckets are 0.4% wide, so below 250 each whole number would have one to itself.
 _LARGE = 240.0
 
 

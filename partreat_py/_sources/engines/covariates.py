@@ -68,12 +68,13 @@ class CovariateSummaries:
             if is_category:
                 summaries.append(self._as_categories(name, job))
                 continue
-            whole = self._numbers[job._replace(strata=())]
-            if job.segment is not None and all(arm.missing == arm.rows for arm in whole):
+            in_all_strata = self._numbers[job._replace(strata=())]
+            if job.segment is not None and all(arm.missing == arm.rows for arm in in_all_strata):
                 continue  # A segment such as new users has no past, and goes unadjusted.
-            if any(arm.missing or arm.infinite for arm in whole):
-                size, infinite = sum(a.rows for a in whole), sum(a.infinite for a in whole)
-                fillers[column] = gap_filler(name, _samples(whole), size, infinite)
+            if any(arm.missing or arm.infinite for arm in in_all_strata):
+                size = sum(arm.rows for arm in in_all_strata)
+                infinite = sum(arm.infinite for arm in in_all_strata)
+                fillers[column] = gap_filler(name, _samples(in_all_strata), size, infinite)
                 summaries += self._with_gaps_filled(name, job, fillers[column])
             else:
                 summaries.append(_as_numbers(name, column, _samples(self._numbers[job])))
@@ -86,6 +87,7 @@ class CovariateSummaries:
         arms = self._numbers[job]
         rows, gaps = sum(arm.rows for arm in arms), sum(arm.missing for arm in arms)
         filled = [Sample(np.array([filler]), np.array([float(gaps)]))] if gaps else []
+        # Only the gaps get an indicator: the first code has none, so any lower one will do.
         codes = Sample(np.array([MISSING - 1.0, MISSING]), np.array([rows - gaps, gaps], float))
         numbers = _as_numbers(name, job.column, _samples(arms) + filled)
         return numbers, Categories(name, job.column, codes)

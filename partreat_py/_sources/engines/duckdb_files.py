@@ -8,7 +8,7 @@ import tempfile
 import weakref
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
@@ -56,12 +56,19 @@ def _close(connection: Any, folder: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
+class _ArrowTypes(NamedTuple):
+    """The columns of categories, and each column's time zone."""
+
+    categorical: frozenset[str]
+    zones: dict[str, str]
+
+
 def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
     """Open the files; return also what their reader has seen of them."""
     duckdb = require("duckdb", "duckdb", "Reading a folder, a glob or a very large file")
     root, files = files_of(path)
     partitions = [partitions_of(root, file) for file in files]
-    database, seen, known = _Database(duckdb), Table({}), dict[str, Any]()
+    database, seen, known = _Database(duckdb), Table({}), _ArrowTypes(frozenset(), {})
     db = database.connection
     with reading(path):
         reader = reader_of(Source.of(files[0], request.table))
@@ -76,13 +83,14 @@ def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
             )
         frame = EngineFrame.of(relation, request, {name: k for k, name in enumerate(units)})
     units = {name: unit or frame.time_unit(name) for name, unit in units.items()}
-    return replace(frame, time_units=units, holder=database, **known), seen
+    frame = replace(frame, categorical=known.categorical, zones=known.zones)
+    return replace(frame, time_units=units, holder=database), seen
 
 
 def _parquet(
     db: Any, files: list[Path], partitions: list[dict[str, str | None]], request: Request
-) -> tuple[Any, dict[str, str | None], dict[str, Any]]:
-    """Return the needed columns as c0, c1 and so on, each name's unit, and more fields of a frame.
+) -> tuple[Any, dict[str, str | None], _ArrowTypes]:
+    """Return the needed columns as c0, c1 and so on, each name's unit, and their types in Arrow.
 
     Parquet knows no durations, categories or time zones, so these come from Arrow's schema.
     """
@@ -117,7 +125,7 @@ def _parquet(
     if any("\1" in cell for cell in cells):
         db.register("files", arrow.table(of_file | {"\2": list(map(str, files))}))
         relation = relation.join(db.table("files"), '"\1" = "\2"')
-    known = {"categorical": frozenset(categorical), "zones": zones}
+    known = _ArrowTypes(frozenset(categorical), zones)
     return relation.project(", ".join(cells)), units, known
 
 

@@ -85,7 +85,7 @@ def with_features(
 def with_terms(
     query: Query, orders: Sequence[Order], ids: Sequence[str]
 ) -> tuple[Query, list[list[str]]]:
-    """Do the same without the effects of absorbed covariates."""
+    """Stack the orders' rows with their ids and terms; return also each order's columns."""
     of_metric = itertools.zip_longest(*(order.terms for order in orders))
     of_covariates = itertools.zip_longest(*([t for _, t in o.adjustment.terms] for o in orders))
     terms = {f"f{k}": own for k, own in enumerate(of_metric)}
@@ -115,10 +115,10 @@ def _needed(orders: Sequence[Order], ids: Sequence[str]) -> list[str]:
 def _formulas(
     terms: Sequence[Term | None], orders: Sequence[Order], values: _Values
 ) -> list[_Formula]:
-    """Write the terms of one column, a term or None for each order, as an expression per form."""
-    cut = values.of([None if term is None else term.line[0] for term in terms])
+    """Write `Term.of` for one column, with a term or None per order, as an expression per form."""
+    start = values.of([None if term is None else term.start for term in terms])
     # Where a job has no term, a slope of zero spares the engine a log.
-    slope = values.of([0.0 if term is None else term.line[1] for term in terms])
+    slope = values.of([0.0 if term is None else term.slope for term in terms])
     level = values.of([None if term is None else term.level for term in terms])
     pairs = list(zip(terms, orders, strict=True))
     fillers = [None if t is None else o.adjustment.fillers.get(t.column) for t, o in pairs]
@@ -137,7 +137,7 @@ def _formulas(
             x = flag(x.is_null() if form.marks_gaps else x == level).cast(nw.Float64)
         elif any(fillers[k] is not None for k in jobs):
             x = x.fill_null(filler)
-        line = (x - cut) * slope
+        line = (x - start) * slope
         if form.beyond and not form.in_logs:
             # This is max(line, 0), and far quicker than an engine's own, which minds nulls.
             line = (line + line.abs()) * 0.5
@@ -164,9 +164,9 @@ def _evaluated(rows: Query, columns: dict[str, list[_Formula]]) -> Query:
     return rows.with_columns(**{name: sum(own[1:], own[0]) for name, own in parts.items()})
 
 
-def _by_job(formulas: list[_Formula], in_column: int) -> Any:
-    """Choose among some of a column's formulas, with 0 for the jobs of its others."""
-    if in_column == 1:
+def _by_job(formulas: list[_Formula], count: int) -> Any:
+    """Choose among some of a column's `count` formulas, with 0 for the jobs of its others."""
+    if count == 1:
         return formulas[0].value
     return chosen(nw.col("job"), [(own.jobs, own.value) for own in formulas], 0.0)
 

@@ -42,8 +42,8 @@ class EngineFrame:
 
     `plain` gives what each of the source's columns is called in the query. `holder` keeps a
     connection and its files alive. The `times_of_day` are seconds in the query, and `zones` has the
-    time zones that files have and their engine has not. The working columns in `whole` are stored
-    as whole numbers, which only tells how best to scan them.
+    time zones that files have and their engine has not. The working columns in `integers` are
+    stored as whole numbers, which only tells how best to scan them.
     """
 
     query: Query
@@ -55,7 +55,7 @@ class EngineFrame:
     holder: object = None
     times_of_day: frozenset[str] = frozenset()
     zones: Mapping[str, str] = field(default_factory=dict)
-    whole: frozenset[str] = frozenset()
+    integers: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, data: Any, request: Request, places: dict[str, int] | None = None) -> EngineFrame:
@@ -151,8 +151,8 @@ class EngineFrame:
                 else cell.is_in(sorted(matching))
             )
         # On their way from some engines, whole numbers beside a null become floats.
-        is_whole = self.schema[self.plain[name]].is_integer()
-        query = query.select(cell.fill_null(0) if is_whole else cell, absent=flag(cell.is_null()))
+        is_integer = self.schema[self.plain[name]].is_integer()
+        query = query.select(cell.fill_null(0) if is_integer else cell, absent=flag(cell.is_null()))
         query = query.group_by("cell", "absent").agg(n=nw.len())
         counted = queries.fetch(query if most is None else query.head(most))
         counts = np.asarray(counted["n"].to_numpy(), np.float64)
@@ -199,8 +199,8 @@ class EngineFrame:
         numbers = self._comparable(name).cast(nw.Float64)
         if codes := missing_codes(self.request):
             numbers = nw.when(~numbers.is_in(codes)).then(numbers)
-        is_whole = stored.is_integer() or stored == nw.Boolean
-        frame = replace(self, whole=self.whole | {column}) if is_whole else self
+        is_countable = stored.is_integer() or stored == nw.Boolean
+        frame = replace(self, integers=self.integers | {column}) if is_countable else self
         return frame.assign(**{column: numbers})
 
     def _with_parsed(self, column: str, name: str, spare: nw.Expr | None) -> EngineFrame:
@@ -280,7 +280,7 @@ class EngineFrame:
             return replace(self, query=self.query.select(**reduced))
         # Each scan repeats this grouping, so whole numbers no longer repay one of their own.
         grouped = closed(self.query.group_by(list(keys)).agg(**reduced))
-        return replace(self, query=grouped, whole=frozenset())
+        return replace(self, query=grouped, integers=frozenset())
 
     def window(self, keys: Sequence[str], **columns: Reduction) -> EngineFrame:
         return self.assign(

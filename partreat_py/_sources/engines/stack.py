@@ -108,8 +108,8 @@ def _in_layers(query: Query, layers: list[_Layer], keep: list[str]) -> Query:
     layer = nw.col("layer")
     copies = joined(query, {"layer": range(len(layers))}).with_columns(y=_at(layer, ys))
     if any(own.skips_zeros for own in layers):
-        is_whole = among(layer, [k for k, own in enumerate(layers) if not own.skips_zeros])
-        copies = copies.filter((nw.col("y").fill_null(1) != 0) | is_whole)
+        keeps_zeros = among(layer, [k for k, own in enumerate(layers) if not own.skips_zeros])
+        copies = copies.filter((nw.col("y").fill_null(1) != 0) | keeps_zeros)
     key = keys[0][1] if len(keys) == 1 else chosen(layer, keys, None)
     return copies.select(*keep, "y", key=(layer * _CODES**2 + key).cast(nw.Int64))
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import narwhals as nw
 import numpy as np
@@ -73,20 +74,24 @@ class EngineUnits:
         return Order(self.rows, denominator, terms, self.adjustment, self.outlier)
 
     def measure(self, terms: Sequence[Term]) -> Measured:
-        adjustment, (cells, tables) = self.adjustment, self.sums.fetched(self, terms)
         measured = Measured(
-            cells.moments(),
+            self.sums.cells(self, terms).moments(),
             len(terms),
-            tuple(adjustment.terms),
-            tuple(name for name, _ in adjustment.absorbed),
-            adjustment.absorbed_df,
+            tuple(self.adjustment.terms),
+            tuple(name for name, _ in self.adjustment.absorbed),
+            self.adjustment.absorbed_df,
         )
-        if tables is None:
+        if not self.wants_joint_fit:
             return measured
-        plain = np.eye(len(terms) + len(adjustment.terms), measured.moments.means.shape[1])
+        return replace(measured, jointly=partial(self._jointly, terms, measured))
+
+    def _jointly(self, terms: Sequence[Term], measured: Measured) -> Measured | None:
+        tables = self.sums.cross_tables(self, terms)
+        if tables is None:
+            return None
+        plain = np.eye(len(terms) + len(self.adjustment.terms), measured.moments.means.shape[1])
         moments = tables.with_effects(measured.moments.mapped(plain))
-        jointly = replace(measured, moments=moments, absorbed_df=tables.degrees())
-        return replace(measured, jointly=jointly)
+        return replace(measured, moments=moments, absorbed_df=tables.degrees())
 
 
 # What tells one request for sums from another: the units, their outlier, and the terms.
@@ -106,12 +111,14 @@ class EngineSums:
     _rest: dict[Selection, list[Bucketed]] = field(default_factory=dict)
     _covariates: CovariateSummaries | None = None
     _cells: dict[_Key, Cells] = field(default_factory=dict)
+    # Orders wait here until a mean asks for their cross tables.
+    _joint_orders: dict[_Key, Order] = field(default_factory=dict)
     _cross_tables: dict[_Key, CrossTables] = field(default_factory=dict)
 
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         jobs = [Job(s.metric.column, s.arms, s.segment) for s in selections]
         with engine_errors():
-            summaries = bucketed(self.frame.query, jobs, whole=self.frame.whole)
+            summaries = bucketed(self.frame.query, jobs, integers=self.frame.integers)
         fetched = {s: arm for s, [arm] in zip(selections, summaries, strict=True)}
         for metric in dict.fromkeys(selection.metric for selection in selections):
             own = [arm for s, arm in fetched.items() if s.metric == metric and s.segment is None]
@@ -167,31 +174,33 @@ class EngineSums:
         orders = {key: units.order(key[2]) for key, units in asked.items()}
         with engine_errors():
             fetched = cells_of(
-                self.frame.query, self.roles, list(orders.values()), self.frame.whole
+                self.frame.query, self.roles, list(orders.values()), self.frame.integers
             )
         for (key, units), cells in zip(asked.items(), fetched, strict=True):
             if units.outlier is None:
                 _require_same_rows(units, orders[key].terms, cells)
             self._cells[key] = cells
-        if joint := {key: orders[key] for key, units in asked.items() if units.wants_joint_fit}:
-            self._fetch_cross_tables(joint)
+            if units.wants_joint_fit:
+                self._joint_orders[key] = orders[key]
 
-    def _fetch_cross_tables(self, orders: dict[_Key, Order]) -> None:
-        """Leave tables that are too large to fetch; the mean then absorbs as `tail` does."""
-        with engine_errors(), suppress(LargeSummaryError):
-            fetched = cross_tables_of(self.frame.query, list(orders.values()))
-            for key, tables in zip(orders, fetched, strict=True):
-                _require_same_sums(self._cells[key], tables)
-                self._cross_tables[key] = tables
-
-    def fetched(
-        self, units: EngineUnits, terms: Sequence[Term]
-    ) -> tuple[Cells, CrossTables | None]:
+    def cells(self, units: EngineUnits, terms: Sequence[Term]) -> Cells:
         """Return what `fetch_cells` has fetched, or else scan for it."""
         key = units.selection, units.outlier, tuple(terms)
         if key not in self._cells:
             self.fetch_cells([(units, terms)])
-        return self._cells[key], self._cross_tables.get(key)
+        return self._cells[key]
+
+    def cross_tables(self, units: EngineUnits, terms: Sequence[Term]) -> CrossTables | None:
+        """Return None if they are too large. The first mean to ask scans for those of all."""
+        key = units.selection, units.outlier, tuple(terms)
+        if key in self._joint_orders:
+            orders, self._joint_orders = self._joint_orders, {}
+            with engine_errors(), suppress(LargeSummaryError):
+                fetched = cross_tables_of(self.frame.query, list(orders.values()))
+                for own, tables in zip(orders, fetched, strict=True):
+                    _require_same_sums(self._cells[own], tables)
+                    self._cross_tables[own] = tables
+        return self._cross_tables.get(key)
 
     def _rows_of(self, selection: Selection) -> Job:
         """Describe a pair's rows as simply as possible, so that metrics can share a summary."""
@@ -236,4 +245,5 @@ def _require_same_sums(cells: Cells, tables: CrossTables) -> None:
         require_unchanged(counts.diagonal()[first].sum() == size)
         gap = abs(outcomes.sum() - size * cells.means[0, z, 0])
         spread = np.sqrt(cells.within(np.ones((1, 2)))[z, 0, 0]) * size
+        # Two scans add in different orders, so their sums agree only up to rounding.
         require_unchanged(not gap > 1e-8 * (np.abs(outcomes).sum() + spread))

@@ -8,7 +8,12 @@ from typing import Any
 import narwhals as nw
 
 from partreat_py._base.inputs import is_missing
-from partreat_py._sources.columns.dates import MICROSECONDS, microseconds_of, time_of_day
+from partreat_py._sources.columns.dates import (
+    HALF_A_TICK,
+    MICROSECONDS,
+    microseconds_of,
+    time_of_day,
+)
 from partreat_py._sources.columns.frames import from_series
 
 
@@ -25,7 +30,7 @@ def as_cells(name: str, fetched: nw.Series[Any], zone: str | None, is_time: bool
         return [None if is_missing(own) else time_of_day(own) for own in fetched.to_list()]
     if fetched.dtype not in (nw.Date, nw.Datetime):
         return fetched.to_list()
-    # This refuses the dates that Python cannot hold.
+    # Even without a zone, this is needed to refuse the dates that Python cannot hold.
     places, moments = from_series(name, fetched, zone).distinct
     if zone is None:
         return fetched.to_list()
@@ -36,5 +41,5 @@ def in_microseconds(
     seconds: nw.Expr, codes: Sequence[tuple[str, int]]
 ) -> tuple[nw.Expr, list[tuple[float, int]]]:
     """Write a column of times, and the times that have codes, as numbers that compare exactly."""
-    rounded = (seconds * MICROSECONDS + 0.5).floor()
-    return rounded, [(float(microseconds_of(time)), code) for time, code in codes]
+    microseconds = (seconds * MICROSECONDS + HALF_A_TICK).floor()
+    return microseconds, [(float(microseconds_of(time)), code) for time, code in codes]

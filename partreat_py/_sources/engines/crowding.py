@@ -1,0 +1,85 @@
+"""Decide which of an engine's buckets are too full, and how to cut them by rank.
+
+A group is an arm's values of one sign. Ranks count within it.
+"""
+
+from __future__ import annotations
+
+import narwhals as nw
+import numpy as np
+import pandas as pd
+
+from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, rows_per_bin
+from partreat_py._sources.engines.dialects import closed, in_logs
+from partreat_py._sources.engines.queries import Query
+
+# A bucket is crowded if it holds this share of its group.
+_CROWDED = 0.002
+# It is crowded too if it holds over a few values, and this share of those between it and an end.
+_FEW, _NEAR_END = 8, 0.25
+# A value with this share of its bucket is kept apart.
+_COMMON = 0.02
+
+
+def crowded(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Return the buckets that are too full, or belong to a small group."""
+    ranked = _ranked(buckets)
+    return ranked[_is_too_full(ranked, few=_FEW, near_end=_NEAR_END)]
+
+
+def to_open(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Choose the crowded buckets. In their jobs, the same scan refines the ends and the median."""
+    ranked = _ranked(buckets)
+    ranked = ranked[ranked["job"].isin(crowded(buckets)["job"])]
+    is_coarser_than_memory = _is_too_full(ranked, few=1, near_end=TAIL_GROWTH)
+    has_median = ranked["beyond"] + ranked["count"] >= ranked["group_rows"] / 2
+    return ranked[is_coarser_than_memory | has_median]
+
+
+def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Place the buckets of unequal values in their groups.
+
+    Each gets its `group_rows`, those `below` the bucket, and those `beyond` it to the nearer end.
+    """
+    buckets = buckets.sort_values("least")
+    count = buckets["count"]
+    groups = count.groupby([buckets["job"], buckets["z"], np.sign(buckets["least"])])
+    group_rows, below = groups.transform("sum"), groups.cumsum() - count
+    beyond = np.minimum(below, group_rows - below - count)
+    buckets = buckets.assign(group_rows=group_rows, below=below, beyond=beyond)
+    return buckets[buckets["most"] > buckets["least"]]
+
+
+def _is_too_full(ranked: pd.DataFrame, *, few: int, near_end: float) -> pd.Series[bool]:
+    """Allow a bucket a `few` values, or the share `near_end` of those beyond it, up to a limit."""
+    group_rows = ranked["group_rows"]
+    room = np.minimum(_CROWDED * group_rows, np.maximum(few, near_end * ranked["beyond"]))
+    return (ranked["count"] > room) | (group_rows <= LARGEST_UNCOMPRESSED)
+
+
+def cutting(ranked: pd.DataFrame) -> dict[str, list[float]]:
+    """Return for each bucket what `with_runs` needs, and the count at which a value is common."""
+    group_rows = ranked["group_rows"]
+    longest = rows_per_bin(group_rows.to_numpy())
+    least_common = np.minimum(_COMMON * ranked["count"], longest / 2)
+    return {
+        "below": ranked["below"].tolist(),
+        "group_rows": group_rows.tolist(),
+        "longest": longest.tolist(),
+        "least_common": np.where(group_rows <= LARGEST_UNCOMPRESSED, 1.0, least_common).tolist(),
+    }
+
+
+def with_runs(values: Query) -> Query:
+    """Add the `run` of each value's rank r among N: ``r / longest + log(r / (N + 1 - r)) / g``.
+
+    So no run is longer than a bin in memory, nor than the share g of the ranks beyond it.
+    """
+    rank = nw.col("rank")
+    values = values.with_columns(rank=nw.col("n").cum_sum().over("wanted", order_by="y"))
+    values = closed(values).with_columns(rank=rank.cast(nw.Float64) + nw.col("below"))
+    # Clipped, since a source that changes may have more rows by now.
+    odds = rank / (nw.col("group_rows") + 1 - rank).clip(1.0, None)
+    values = in_logs(values.with_columns(log_odds=odds), ["log_odds"])
+    run = rank / nw.col("longest") + nw.col("log_odds") * (1 / TAIL_GROWTH)
+    return values.with_columns(run=run.floor())
