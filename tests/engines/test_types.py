@@ -121,6 +121,22 @@ def test_a_times_nanoseconds_are_cut_off_in_every_source(source):
     assert kept["tau"][0] == pytest.approx(difference(IS_FIRST))
 
 
+def test_zoned_nanoseconds_fall_in_their_segments(source):
+    data = source(table_with(86_400 * 10**9 + 123_456_789, 123_456_789, pa.timestamp("ns", "UTC")))
+    wanted = sorted([difference(IS_FIRST), difference(~IS_FIRST)])
+    assert sorted(segments(data).values()) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("last_arm", ["0", "Total", None])
+def test_rows_alone_are_an_outcome(source, rng, last_arm):
+    user = rng.integers(100, size=400)
+    data = pa.table({"arm": [*map(str, user % 2), last_arm], "user": [*user.tolist(), None]})
+    options = {"outcome": "rows", "arm": "arm", "control": "0", "unit": "user", "methods": "mean"}
+    rows = pd.Series(user).value_counts()
+    wanted = rows[rows.index % 2 == 1].mean() - rows[rows.index % 2 == 0].mean()
+    assert pt.analyze(source(data), **options).effects["tau"][0] == pytest.approx(wanted)
+
+
 def test_the_end_of_the_day():
     table = table_with(86_400 * 10**6, 0, pa.time64("us"))
     for data in (table, duckdb.from_arrow(table)):

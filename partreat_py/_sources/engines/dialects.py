@@ -97,6 +97,9 @@ def _from_duckdb(relation: Any, places: Sequence[int]) -> tuple[Any, InSeconds]:
             in_seconds[k] = "duration" if kind == "INTERVAL" else "time"
         elif kind in ("UUID", '"NULL"'):
             cell = f"{cell}::VARCHAR"
+        elif kind == "TIMESTAMPTZ_NS":
+            # Narwhals does not know this type, so no label would match its cells.
+            cell = f"{cell}::TIMESTAMPTZ"
         cells.append(f"{cell} c{k}")
     return relation.project(", ".join(cells)), in_seconds
 

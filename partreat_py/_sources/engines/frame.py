@@ -269,7 +269,7 @@ class EngineFrame:
         return nw.lit(value).cast(nw.Int32)
 
     def assign(self, **columns: nw.Expr) -> EngineFrame:
-        return replace(self, query=self.query.with_columns(**columns))
+        return replace(self, query=self.query.with_columns(**columns)) if columns else self
 
     def filter(self, condition: nw.Expr) -> EngineFrame:
         return replace(self, query=closed(self.query.filter(condition)))

@@ -41,6 +41,8 @@ _TABLE = -1
 
 def leave_out_totals(sieve: Sieve, arms: ArmCodes, numbers: Mapping[str, str]) -> None:
     """Leave out totals and footers. `numbers` has the user's name of each working column."""
+    if not numbers:
+        return  # Where rows are only counted, no sum can show that one is a total.
     glances, before = glance_for_marks(sieve), sieve.size
     _leave_out_levels(sieve, common_marks(sieve.frame, glances), arms, list(numbers))
     glances = glances if sieve.size == before else glance_for_marks(sieve)
