@@ -62,11 +62,12 @@ def lopsidedness_at_effect(share: float, units: tuple[int, int]) -> float:
     return float(abs(share) / np.sqrt(8 * _harmonic_mean(units)))
 
 
-def lopsidedness_at_lift(lift: float, units: tuple[int, int]) -> float:
-    """Return ``|L| / sqrt(2 n (1 + L))``: the same for ``tau - L c`` at the lift L."""
-    if lift <= -1:
+def lopsidedness_at_means(means: tuple[float, float], units: tuple[int, int]) -> float:
+    """Return ``|L| / sqrt(2 n (1 + L))``: the same for ``tau - L c``, at means of the lift L."""
+    control, treated = means
+    if min(means) <= 0:
         return np.inf
-    return float(abs(lift) / np.sqrt(2 * _harmonic_mean(units) * (1 + lift)))
+    return abs(treated - control) / math.sqrt(2 * _harmonic_mean(units) * control * treated)
 
 
 def _harmonic_mean(units: tuple[int, int]) -> float:

@@ -14,7 +14,7 @@ from partreat_py._fitting.recipe import Recipe, make_recipe
 from partreat_py._fitting.result import Estimate
 from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.bootstrap import bootstrapped
-from partreat_py._inference.diagnose import diagnose, disagreement
+from partreat_py._inference.diagnose import at_rounding, diagnose, disagreement
 from partreat_py._inference.model_test import model_fit_pvalue
 from partreat_py._inference.outlier import dominant_value
 from partreat_py._inference.scores import scored
@@ -94,6 +94,7 @@ def package(
     _require_meaning(effect, method, is_ratio=experiment.is_ratio)
     model_pvalue = model_fit_pvalue(fit.comparisons, experiment.rows)
     notes = [*diagnose(experiment, fit, model, model_pvalue), *baseline.diagnostics]
+    notes += at_rounding(experiment, effect, baseline)
     if fit.comparisons:
         for note in disagreement(fit, model, baseline.difference, relation.from_tail):
             if _adds_to(notes, note):

@@ -8,7 +8,9 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._design.thin import lopsidedness_of_arms
+from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.dependence import model_dependence
+from partreat_py._inference.outlier import dominant_value
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.point_mass import largest_point_mass
@@ -29,6 +31,8 @@ _HEAVY_TIES = 0.01
 _SKEWED = 0.4
 # Values this far below the usual amounts are rounding residue, if none lies between.
 _RESIDUE, _LEAST_AMOUNT = 1e-11, 1e-7
+# An adjusted variance is a difference of sums. At this share of the plain error it has four digits.
+_LEAST_LEFT = 1e-6
 
 
 def diagnose(
@@ -82,12 +86,10 @@ def diagnose(
 def _events_due(*arms: Sample) -> float:
     """Return how many outcomes the smaller arm expects other than the one that most have.
 
-    That is a zero or, for a rate near 100%, a one. Without such a value there is no limit.
+    That is mostly a zero, but may be the top of a rating. Without such a value there is no limit.
     """
     total, smaller = sum(arm.n for arm in arms), min(arm.n for arm in arms)
     usual = max(arms, key=lambda arm: arm.n).median
-    if usual not in (0, 1):
-        return math.inf
     others = 1 - sum(arm.counts[arm.values == usual].sum() for arm in arms) / total
     return float(others * smaller) if others < _RARE else math.inf
 
@@ -122,6 +124,22 @@ def disagreement(
         f"effect, rely on the {rival}.",
         severe=bool(apart > _FAR_APART and plain.df > _FEW),
     )
+
+
+def at_rounding(experiment: Experiment, effect: Effect, baseline: Baseline) -> Iterator[Diagnostic]:
+    """Catch covariates that leave so little of the outcome that its sums lose their digits."""
+    is_adjusted = bool(baseline.measured.covariates or baseline.measured.absorbed)
+    if not (is_adjusted and effect.se < _LEAST_LEFT * baseline.difference.se):
+        return
+    # A huge value shrinks the error of a robust method as much, and has its own note.
+    if dominant_value(experiment.control, experiment.treated) is None:
+        yield Diagnostic(
+            "rounding",
+            "The covariates predict the outcome to within a millionth of its spread, so rounding "
+            "may spoil the error. Check that none of them is a copy of the outcome, and if none "
+            "is, analyse the outcome less that prediction.",
+            severe=True,
+        )
 
 
 def _concentration(arms: list[Sample], model: EffectModel, fit: Fit) -> Iterator[Diagnostic]:

@@ -8,7 +8,6 @@ have one p-value.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,12 +15,15 @@ from partreat_py._design.thin import (
     SKEW_OF_SCALED_AMOUNTS,
     added_variance,
     lopsidedness_at_effect,
-    lopsidedness_at_lift,
+    lopsidedness_at_means,
     thinness,
 )
+from partreat_py._inference.growth import Growth
 
 # Enough to find a rate of one in a billion to nine digits.
 _BISECTIONS = 60
+# If the treated arm shows no variance, a lift of -100% would put the control mean at infinity.
+_ALL_BUT_ZERO = 1e-12
 
 
 class Noise(Protocol):
@@ -50,34 +52,6 @@ class OwnNoise:
         return self.variance - 2 * lift * self.covariance + lift * lift * self.control_variance
 
 
-# Takes a mean, and one at which the variance is known; gives the factor from that variance to its.
-Growth = Callable[[float, float], float]
-
-
-def no_growth(mean: float, known: float) -> float:
-    """Return 1: the mean of an outcome of both signs says nothing of its variance."""
-    return 1.0
-
-
-def growth_of_rate(mean: float, known: float) -> float:
-    """Return ``p (1 - p)`` over its known value."""
-    if not 0 < known < 1:
-        return 1.0
-    return max(mean * (1 - mean), 0.0) / (known * (1 - known))
-
-
-def growth_of_amounts(mean: float, known: float) -> float:
-    """Return ``min(1, 2 r)`` for a mean of r times the known one, or ``min(r^2, 4 r)`` if r > 1.
-
-    Near 1 this is the larger of what a shift and a ratio would give. Far from it, the change is
-    taken to be in the share of zeros, which moves the variance in proportion.
-    """
-    if not known > 0:
-        return 1.0
-    ratio = max(mean / known, 0.0)
-    return min(1.0, 2 * ratio) if ratio <= 1 else min(ratio * ratio, 4 * ratio)
-
-
 @dataclass(frozen=True, kw_only=True)
 class PooledNoise:
     """The noise P that the pooled variance gives, if it grows with each arm's mean.
@@ -103,26 +77,32 @@ class PooledNoise:
         return self.means[0] + self._treated_weight * (self.means[1] - self.means[0])
 
     def of_effect(self, effect: float) -> float:
-        """Put the arms at ``m - a d`` and d above that, which keeps m."""
-        control_mean = max(self.level - self._treated_weight * effect, 0.0, -effect)
-        from_control = self.from_control * self.growth(control_mean, self.level)
-        return from_control + self.from_treated * self.growth(control_mean + effect, self.level)
+        """Put the arms at ``m - a d`` and d above that, but neither beyond the origin."""
+        share = self.growth.share(effect, self.level)
+        control = max(1 - self._treated_weight * share, 0.0, -share)
+        from_control = self.from_control * self.growth.factor(control, self.level)
+        return from_control + self.from_treated * self.growth.factor(control + share, self.level)
+
+    def ratios_at(self, lift: float) -> tuple[float, float]:
+        """Put the arms at ``m / (1 + a L)`` and 1 + L times that; return each as a ratio to m."""
+        control = self.level / max(1 + self._treated_weight * max(lift, -1.0), _ALL_BUT_ZERO)
+        changes = control - self.level, control * (1 + lift) - self.level
+        of_control, of_treated = (self.growth.share(change, self.level) for change in changes)
+        return 1 + of_control, 1 + of_treated
 
     def of_lift(self, lift: float) -> float:
-        """Put the arms at ``m / (1 + a L)`` and 1 + L times that."""
-        control_mean = self.level / (1 + self._treated_weight * max(lift, -1.0))
+        control, treated = (self.growth.factor(own, self.level) for own in self.ratios_at(lift))
         # This is (1 + L)^2 var c, in which only tau's part is adjusted for covariates.
         from_control = self.from_control * (1 + 2 * lift) + self.control_variance * lift * lift
-        from_control *= self.growth(control_mean, self.level)
-        return from_control + self.from_treated * self.growth(control_mean * (1 + lift), self.level)
+        return from_control * control + self.from_treated * treated
 
 
 @dataclass(frozen=True, kw_only=True)
 class GuardedNoise:
     """The cells' own noise, raised where they are thin or where a large effect would make them so.
 
-    A large effect thins the cells of the `units` by their `skewness`, which is None if the variance
-    does not follow the mean. `treated_share` is that arm's share of the outcome's own variance.
+    A large effect thins the cells of the `units` by their `skewness`, which is None if that cannot
+    happen. `treated_share` is that arm's share of the outcome's own variance.
     """
 
     own: OwnNoise
@@ -135,7 +115,7 @@ class GuardedNoise:
 
     def of_effect(self, effect: float) -> float:
         own, pooled, level = self.own.variance, self.pooled.of_effect(effect), self.pooled.level
-        lopsided = lopsidedness_at_effect(effect / level, self.units) if level > 0 else 0.0
+        lopsided = lopsidedness_at_effect(self.pooled.growth.share(effect, level), self.units)
         thin_by_events = self._thinness_at(lopsided)
         thin_by_amounts = self._thinness_at(SKEW_OF_SCALED_AMOUNTS * lopsided)
         return own + max(
@@ -146,7 +126,8 @@ class GuardedNoise:
 
     def of_lift(self, lift: float) -> float:
         own, pooled = self.own.of_lift(lift), self.pooled.of_lift(lift)
-        thin_by_lift = self._thinness_at(lopsidedness_at_lift(lift, self.units))
+        lopsided = lopsidedness_at_means(self.pooled.ratios_at(lift), self.units)
+        thin_by_lift = self._thinness_at(lopsided)
         if not self._may_be_overstated(lift):
             thin_by_lift *= self.thinness
         return own + max(
@@ -175,8 +156,8 @@ class GuardedNoise:
         """
         (control_mean, treated_mean), share = self.pooled.means, self.treated_share
         gap = effect - (treated_mean - control_mean)
-        of_control = self.pooled.growth(control_mean - (1 - share) * gap, control_mean)
-        of_treated = self.pooled.growth(treated_mean + share * gap, treated_mean)
+        of_control = self.pooled.growth.by(-(1 - share) * gap, control_mean)
+        of_treated = self.pooled.growth.by(share * gap, treated_mean)
         return self.own.variance * ((1 - share) * of_control + share * of_treated)
 
 

@@ -10,16 +10,13 @@ from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.score import Score
 from partreat_py._design.moments import Moments
 from partreat_py._inference.baseline import Baseline, Relation
+from partreat_py._inference.growth import Growth
 from partreat_py._inference.noise import (
-    Growth,
     GuardedNoise,
     Noise,
     OwnNoise,
     PooledNoise,
     RateNoise,
-    growth_of_amounts,
-    growth_of_rate,
-    no_growth,
 )
 from partreat_py._inference.thin_cells import ThinCells, pooled_for_the_test, skewness_of_units
 from partreat_py._models.experiment import Experiment
@@ -40,7 +37,7 @@ def scored(
     if _is_plain_rate(experiment, fit, baseline):
         # A rate's variance follows from its mean, so its test is a normal one.
         noise, df = _rate_noise(experiment), math.inf
-    elif thin is not None or _varies_with_its_mean(experiment, fit):
+    elif thin is not None or _may_thin_the_arms(fit):
         noise = _guarded_noise(experiment, fit, baseline, own, thin)
     if noise is not own:
         # Two rates differ by at most one, though an adjusted estimate of that may not.
@@ -89,15 +86,9 @@ def _rate_noise(experiment: Experiment) -> RateNoise:
     return RateNoise((events[0], events[1]), (control.n, treated.n))
 
 
-def _growth(experiment: Experiment, fit: Fit) -> Growth:
-    if fit.averaged is None or not _is_never_negative(experiment):
-        return no_growth
-    return growth_of_rate if experiment.is_rate else growth_of_amounts
-
-
-def _varies_with_its_mean(experiment: Experiment, fit: Fit) -> bool:
-    """Tell whether a large effect changes an arm's variance, and so can make equal arms thin."""
-    return _growth(experiment, fit) is not no_growth and 0 < fit.effect.se < math.inf
+def _may_thin_the_arms(fit: Fit) -> bool:
+    """Tell whether the fit compares means, so that a large effect can make even equal arms thin."""
+    return fit.averaged is not None and 0 < fit.effect.se < math.inf
 
 
 def _guarded_noise(
@@ -115,10 +106,10 @@ def _guarded_noise(
         # Covariates can only take from the control arm's part of tau, so c has at least that.
         control_variance=max(float(alike.covariance[0, 0]), from_control),
         means=(mean, mean + fit.effect.tau),
-        growth=_growth(experiment, fit),
+        growth=Growth.of(experiment, fit),
     )
     skewness = None
-    if _varies_with_its_mean(experiment, fit):
+    if _may_thin_the_arms(fit):
         skewness = skewness_of_units(experiment, fit, outcome) if thin is None else thin.skewness
     return GuardedNoise(
         own=own,

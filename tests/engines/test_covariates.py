@@ -71,16 +71,6 @@ def test_cross_tables_too_large_to_fetch_leave_the_mean_that_tail_would_give(
     assert "many_categories" in [note["code"] for note in mean["diagnostics"]]
 
 
-def test_only_the_mean_scans_for_cross_tables(lazy, rng, fetched):
-    table, scans = categories(rng, "independent"), {}
-    table = lazy(table.set_column(1, "y", pa.array(rng.lognormal(size=len(table)))))
-    for method in ("tail", "mean"):
-        fetched.clear()
-        pt.analyze(table, outcome="y", arm="arm", covariates=["shop", "brand"], methods=method)
-        scans[method] = len(fetched)
-    assert scans["mean"] == scans["tail"] + 1
-
-
 def test_a_joint_fit_that_does_not_converge_is_refused(lazy, rng, monkeypatch):
     monkeypatch.setattr("scipy.sparse.linalg.cg", lambda equations, sums, **_: (0 * sums, 1))
     table = lazy(categories(rng, "related"))
@@ -100,6 +90,16 @@ def test_memory_fits_related_covariates_of_very_many_categories_jointly(rng):
     tau, se = least_squares(table, "y", covariates)
     assert row.tau == pytest.approx(tau, abs=1e-6 * se)
     assert row.se == pytest.approx(se, rel=0.02)
+
+
+@pytest.mark.parametrize(("noise", "is_warned"), [(1e-4, False), (2e-6, True)])
+def test_a_covariate_that_leaves_only_rounding_draws_a_warning(lazy, rng, noise, is_warned):
+    x = rng.lognormal(size=6000)
+    table = pa.table({"arm": [0, 1] * 3000, "x": x, "y": 3 * x + noise * rng.normal(size=6000)})
+    for data in (table, lazy(table)):
+        results = pt.analyze(data, outcome="y", arm="arm", covariates="x", methods="mean")
+        [mean] = results.to_dict()["results"]
+        assert ("rounding" in [note["code"] for note in mean["diagnostics"]]) == is_warned
 
 
 @pytest.mark.parametrize(

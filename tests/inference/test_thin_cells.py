@@ -122,10 +122,10 @@ def test_a_small_arm_without_a_rare_category_is_in_balance(rng):
 
 
 @pytest.mark.parametrize(("events", "warned"), [(99, True), (101, False)])
-@pytest.mark.parametrize("event", [0, 1])
-def test_few_events_are_those_due_in_the_smaller_arm(events, warned, event):
-    control = np.where(np.arange(9500) < events, event, 1 - event)
-    result = pt.estimate(control, np.full(500, 1 - event), method="tail")
+@pytest.mark.parametrize(("event", "usual"), [(1, 0), (0, 1), (1, 5)])
+def test_few_events_are_those_due_in_the_smaller_arm(events, warned, event, usual):
+    control = np.where(np.arange(9500) < events, event, usual)
+    result = pt.estimate(control, np.full(500, usual), method="tail")
     assert ("few_events" in severe_codes(result)) == warned
 
 
@@ -146,11 +146,10 @@ def test_a_ramp_without_an_effect_is_seldom_rejected(rng, treated_by_day, buying
 
 def test_covariates_leave_the_noise_of_a_thin_control_mean_in_the_lift(rng):
     x = np.linspace(-0.1, 0.1, 2), stats.zscore(rng.normal(size=2000))
-    control, treated = (base + own for base, own in zip((10, 20), x, strict=True))
+    control, treated = (base + own for base, own in zip((10, 15), x, strict=True))
     treated += 0.01 * rng.normal(size=2000)
-    treated[0], x[1][0] = -1, -21
     result = pt.estimate(control, treated, method="mean", covariates=x)
-    # The effect is all but known, so the lift's ends are those of 10 over the control mean.
+    # The effect is all but known, so the lift's ends are those of 5 over the control mean.
     margin = stats.norm.ppf(0.975) * treated.std() / np.sqrt(2)
-    wanted = 10 / (10 + margin), 10 / (10 - margin)
+    wanted = 5 / (10 + margin), 5 / (10 - margin)
     assert result.lift.confidence_interval() == pytest.approx(wanted, abs=0.001)

@@ -18,10 +18,6 @@ def of_a_rate(mean, pooled):
     return mean * (1 - mean) / (pooled * (1 - pooled))
 
 
-def of_both_signs(mean, pooled):
-    return 1
-
-
 def skewness(arms):
     deviations = np.concatenate([arm - arm.mean() for arm in arms])
     not_zero = np.mean(np.concatenate(arms) != 0)
@@ -59,14 +55,13 @@ def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
     thin, treated, hidden = thinness(skew, n), n[1] / n.sum(), hidden_share(arms, n)
     if clustered:
         pooled *= (stats.t.ppf(0.975, n.sum() - 2) / stats.t.ppf(0.975, result.df)) ** 2
-    # Only outcomes that are never negative are guarded against the size of the effect.
-    by_size, units = factor is not of_both_signs, stats.hmean(n)
+    units = stats.hmean(n)
 
     def added(control_mean, treated_mean, weight, ratio=1):
         """Return what is added to the variance of the treated mean less `ratio` control means."""
         factors = np.array([factor(control_mean, level), factor(treated_mean, level)])
         v, p = [ratio**2, 1] @ own, [ratio**2, 1] @ (pooled * factors)
-        return max(for_cells(v, p, thin, hidden), by_size * weight * (p - v))
+        return max(for_cells(v, p, thin, hidden), weight * (p - v))
 
     assert result.se**2 == pytest.approx(own.sum() + added(level, level, 0))
     quantiles = stats.t.ppf([0.975, 0.025], result.df)
@@ -75,7 +70,7 @@ def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
         lopsided = abs(d / level) / np.sqrt(8 * units)
         moved = means + (d - result.tau) * own / own.sum() * [-1, 1]
         grown = own @ [factor(*pair) for pair in zip(moved, means, strict=True)]
-        for_amounts = by_size * rising(skew, 2 * lopsided) * (grown - own.sum())
+        for_amounts = rising(skew, 2 * lopsided) * (grown - own.sum())
         for_events = added(control_mean, control_mean + d, rising(skew, lopsided))
         variance = own.sum() + max(for_events, for_amounts)
         assert (result.tau - d) / np.sqrt(variance) == pytest.approx(q)
@@ -112,7 +107,7 @@ def test_a_few_units_close_together(rng, size):
     arms = rng.normal(9, 3, 500), rng.normal(9, 0.01, size)
     arms[0][0] = -1
     result = pt.estimate(*arms, method="mean")
-    assert assert_follows_the_formulas(result, arms, skewness(arms), of_both_signs) == 1
+    assert assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) == 1
 
 
 @pytest.mark.parametrize("buyers", [990, 1010])
@@ -138,11 +133,43 @@ def test_one_huge_amount_does_not_make_an_arm_thin(rng):
     assert 0 < assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) < 1
 
 
-def test_both_signs(rng):
+def test_a_mean_far_from_zero_with_both_signs(rng):
     arms = rng.normal(9, 3, 500), rng.normal(9, 1, 20)
     arms[0][0] = -1
     result = pt.estimate(*arms, method="mean")
-    assert 0 < assert_follows_the_formulas(result, arms, skewness(arms), of_both_signs) < 1
+    assert 0 < assert_follows_the_formulas(result, arms, skewness(arms), of_amounts) < 1
+
+
+@pytest.mark.parametrize("method", ["tail", "mean"])
+def test_a_refund_a_sign_or_an_origin_does_not_change_the_interval(rng, method):
+    control, treated = (rng.lognormal(size=n) * (np.arange(n) % 20 == 0) for n in (5000, 300))
+    wanted = np.array(pt.estimate(control, 2 * treated, method=method).confidence_interval())
+    with_refund = pt.estimate(np.append(control, -0.01), 2 * treated, method=method)
+    assert with_refund.confidence_interval() == pytest.approx(wanted, abs=1e-3)
+    origin = 5 if method == "mean" else 0
+    mirrored = pt.estimate(origin - control, origin - 2 * treated, method=method)
+    assert mirrored.confidence_interval() == pytest.approx(-wanted[::-1])
+
+
+def test_a_centred_outcome_has_a_symmetric_interval(rng):
+    arms = stats.zscore(rng.normal(size=500)), rng.normal(0, 0.5, 10)
+    result = pt.estimate(*arms, method="mean")
+    assert result.se > result.difference_in_means.se
+    wanted = stats.t.interval(0.95, result.df, result.tau, result.se)
+    assert result.confidence_interval() == pytest.approx(wanted)
+
+
+def test_modelled_amounts_that_all_but_vanish_keep_an_interval_on_their_scale(rng):
+    control, treated = rng.lognormal(size=100), 0.01 * rng.lognormal(size=2000)
+    result = pt.estimate(control, treated, model="two_part")
+    assert np.ptp(result.confidence_interval()) < 10 * stats.sem(control)
+
+
+@pytest.mark.parametrize("method", ["tail", "mean"])
+def test_small_strata_with_a_treated_arm_of_zeros(method):
+    result = pt.estimate([0, 41.7, 0], [0, 0], method=method, strata=([0, 1, 0], [0, 1]))
+    assert result.tau == pytest.approx(-41.7 * 2 / 5)
+    assert result.pvalue > 0.3
 
 
 @pytest.mark.parametrize("rate", [0.15, 0.85])
