@@ -18,6 +18,8 @@ TAIL_GROWTH = 0.018
 _VALUE_STEP = 0.025
 _ENOUGH_TO_RESAMPLE = 400
 _CHUNK = 1 << 16
+# A gap is wide at this share of the central 90%. Beside it, so many equal values are a point mass.
+WIDE_GAP, _TIED = 0.05, 20
 
 
 def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
@@ -32,9 +34,10 @@ def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
     cuts = [0, n]
     if by_sign:
         cuts[1:1] = int(ordered.searchsorted(0)), int(ordered.searchsorted(0, "right"))
-    stretches = [(start, ordered[start:end]) for start, end in itertools.pairwise(cuts)]
-    inner = [start + _edges(part, by_sign) for start, part in stretches if part.size]
-    edges = distinct(np.concatenate((cuts, *inner)))
+    edges = _edges_between(ordered, cuts, by_sign)
+    gaps = _wide_gaps(ordered, edges)
+    if gaps:
+        edges = _edges_between(ordered, sorted({*cuts, *gaps}), by_sign)
     counts = (edges[1:] - edges[:-1]).astype(np.float64)
     least, most = ordered[edges[:-1]], ordered[edges[1:] - 1]
     means = (np.add.reduceat(ordered, edges[:-1]) / counts).clip(least, most)
@@ -47,6 +50,29 @@ def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
 def rows_per_bin(n: Any) -> Any:
     """Return the most observations that a bin holds, of n in all."""
     return n / (_BINS_PER_FOURTH_ROOT * n**0.25)
+
+
+def _edges_between(ordered: Floats, cuts: list[int], in_logs: bool) -> Indices:
+    """Bin each stretch between two cuts by itself."""
+    stretches = [(start, ordered[start:end]) for start, end in itertools.pairwise(cuts)]
+    inner = [start + _edges(part, in_logs) for start, part in stretches if part.size]
+    return distinct(np.concatenate((cuts, *inner)))
+
+
+def _wide_gaps(ordered: Floats, edges: Indices) -> list[int]:
+    """Return the edges at which the central 90% of the values fall apart into clumps.
+
+    Each clump has tails of its own there, which need fine bins. A point mass has none.
+    """
+    first, last = ordered.size // 20, ordered.size - 1 - ordered.size // 20
+    central = edges[(edges > first) & (edges <= last)]
+    widths = ordered[central] - ordered[central - 1]
+    wide = central[widths > WIDE_GAP * (ordered[last] - ordered[first])]
+    return [
+        int(at)
+        for at in wide
+        if ordered[at - _TIED] < ordered[at - 1] and ordered[at] < ordered[at + _TIED - 1]
+    ]
 
 
 def _edges(ordered: Floats, in_logs: bool) -> Indices:

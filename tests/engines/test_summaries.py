@@ -117,6 +117,18 @@ def test_narrow_clumps_far_apart(lazy, rng):
     assert_same(lazy, pa.table({"arm": arm, "y": y}), methods=["waq", "trimmed"], model="additive")
 
 
+@pytest.mark.parametrize("distance", [30, 1000])
+def test_clumps_across_a_wide_gap_are_binned_apart(lazy, rng, distance):
+    y = rng.normal(size=2 * N) + distance * (rng.random(2 * N) < 0.5)
+    table = pa.table({"arm": np.arange(2 * N) % 2, "y": y})
+    options = {"outcome": "y", "arm": "arm", "methods": METHODS[:3], "model": "additive"}
+    exact = pt.analyze(table, exact=True, **options).to_pandas()
+    for data in (table, lazy(table)):
+        binned = pt.analyze(data, **options).to_pandas()
+        assert (abs(binned["tau"] - exact["tau"]) < 0.02 * exact["se"]).all()
+        assert binned["se"].to_numpy() == pytest.approx(exact["se"].to_numpy(), rel=0.005)
+
+
 def test_a_few_thousand_rows_leave_the_engine(lazy, rng, fetched):
     table = pd.DataFrame({"arm": np.arange(10**6) % 2, "y": rng.lognormal(size=10**6)})
     pt.analyze(lazy(pa.table(table)), outcome="y", arm="arm")

@@ -1,6 +1,6 @@
 """Decide which of an engine's buckets are too full, and how to cut them by rank.
 
-A group is an arm's values of one sign. Ranks count within it.
+A group is an arm's values of one sign, between any wide gaps. Ranks count within it.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, rows_per_bin
+from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, WIDE_GAP, rows_per_bin
 from partreat_py._sources.engines.dialects import closed, in_logs
 from partreat_py._sources.engines.queries import Query
 
@@ -43,11 +43,25 @@ def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
     """
     buckets = buckets.sort_values("least")
     count = buckets["count"]
-    groups = count.groupby([buckets["job"], buckets["z"], np.sign(buckets["least"])])
+    sign = np.sign(buckets["least"])
+    groups = count.groupby([buckets["job"], buckets["z"], sign, _clumps(buckets)])
     group_rows, below = groups.transform("sum"), groups.cumsum() - count
     beyond = np.minimum(below, group_rows - below - count)
     buckets = buckets.assign(group_rows=group_rows, below=below, beyond=beyond)
     return buckets[buckets["most"] > buckets["least"]]
+
+
+def _clumps(buckets: pd.DataFrame) -> pd.Series[int]:
+    """Number each arm's sorted buckets by the wide gaps below them, as `compress` finds these."""
+    arm = [buckets["job"], buckets["z"]]
+    counts = buckets["count"].groupby(arm)
+    rows, through = counts.transform("sum"), counts.cumsum()
+    below = through - buckets["count"]
+    is_central = (through > 0.05 * rows) & (below < 0.95 * rows)
+    least, most = (buckets[end].where(is_central).groupby(arm) for end in ("least", "most"))
+    gap = buckets["least"].where(is_central) - most.shift()
+    is_wide = gap > WIDE_GAP * (most.transform("max") - least.transform("min"))
+    return is_wide.astype(int).groupby(arm).cumsum()
 
 
 def _is_too_full(ranked: pd.DataFrame, *, few: int, near_end: float) -> pd.Series[bool]:
