@@ -48,7 +48,7 @@ _CLAIMS = (
     (
         "Guarding thin cells costs at most 0.03 of power, even in the worst setting",
         "sweep",
-        "power.*: worst",
+        "power lost.*: worst",
         "sweep",
     ),
     ("`tail` covers 93.5% on a ratio of two sums", "ratios", "all.*", "sweep"),
