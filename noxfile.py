@@ -71,8 +71,8 @@ def lowest(session: nox.Session) -> None:
 
 
 def run_engine_tests(session: nox.Session, engine: str, **env: str) -> None:
-    """Run the engine tests on one engine. They choose the sample of cases that it gets."""
-    which = ["tests/engines", f"--engine={engine}"]
+    """Run a sample of the engine tests on one engine."""
+    which = ["tests/engines", f"--engine={engine}", "-m", "sampled"]
     session.run("pytest", "-q", *which, *session.posargs, env=ENV | env)
 
 

@@ -55,7 +55,8 @@ class Indicators:
         """Return the least-squares fit of a value per row."""
         mean = values.mean()
         sums = [np.bincount(codes, values - mean) for codes in self.categories]
-        effects = joint_effects(self.crossed, np.concatenate(sums)[:, None])[:, 0]
+        column = np.asarray(np.concatenate(sums), np.float64)[:, None]
+        effects = joint_effects(self.crossed, column)[:, 0]
         by_covariate = np.split(effects, np.cumsum([own.size for own in sums[:-1]]))
         parts = (own[codes] for own, codes in zip(by_covariate, self.categories, strict=True))
         return np.asarray(sum(parts, mean), np.float64)

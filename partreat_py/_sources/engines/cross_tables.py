@@ -53,9 +53,9 @@ def _as_tables(cells: pd.DataFrame, covariates: int, names: list[str]) -> CrossT
     for z in (0, 1):
         in_arm = (cells["z"] == z).to_numpy()
         own, both = cells[["n", *names]].to_numpy()[in_arm], numbers[in_arm]
-        totals = np.column_stack([np.bincount(both.ravel(), x.repeat(2), size) for x in own.T])
+        columns = [np.bincount(both.ravel(), x.repeat(2), size) for x in own.T]
         # A category's rows come once with each other covariate.
-        totals /= covariates - 1
+        totals = np.asarray(np.column_stack(columns), np.float64) / (covariates - 1)
         crossed = sparse.csr_matrix((own[:, 0], (both[:, 0], both[:, 1])), (size, size))
         counts.append(crossed + crossed.T + sparse.diags(totals[:, 0]))
         sums.append(totals[:, 1:])
