@@ -46,6 +46,8 @@ def both_segments(first, second):
 
 @pytest.fixture(params=["Arrow", "pandas on Arrow", "Polars", "lazy Polars", "DuckDB", "folder"])
 def source(request, tmp_path):
+    connections = []
+
     def put(table):
         if request.param == "folder":
             pq.write_table(table, tmp_path / "part.parquet")
@@ -53,6 +55,8 @@ def source(request, tmp_path):
         if request.param == "DuckDB":
             # Its columns have no zone, and show in that of the session.
             db = duckdb.connect()
+            # An older DuckDB closes a connection that only its relations refer to.
+            connections.append(db)
             db.execute(f"SET TimeZone = '{NEW_YORK}'")
             return db.from_arrow(table)
         if request.param == "Arrow":

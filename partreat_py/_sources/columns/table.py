@@ -43,6 +43,9 @@ class Column:
         kind = self.values.dtype
         if isinstance(kind, pd.CategoricalDtype):
             return _in_use(self.values.cat.codes.to_numpy(), self.values.cat.categories)
+        if str(kind) == "null[pyarrow]":
+            # An older pandas would list the null as a cell.
+            return np.full(len(self.values), -1, np.intp), []
         if isinstance(kind, np.dtype) and kind.kind == "i" and len(self.values):
             # Small whole numbers are their own codes, which is quicker than hashing them.
             codes = self.values.to_numpy(np.intp)

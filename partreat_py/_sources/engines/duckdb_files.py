@@ -117,6 +117,9 @@ def _parquet(
         elif arrow.types.is_duration(kind) and name in request.columns:
             of_file[own] = [_ticks(read_schema(file), header[k], file) for file in files]
             cell, units[name] = f'{cell} / "{own}"', "seconds"
+        elif arrow.types.is_time(kind) and "ZONE" in str(relation.types[k]):
+            # An older DuckDB gives Arrow's plain times a zone.
+            cell = f"{cell}::TIME"
         elif arrow.types.is_dictionary(kind):
             categorical.add(name)
         elif arrow.types.is_timestamp(kind) and kind.tz:
