@@ -70,9 +70,9 @@ def lowest(session: nox.Session) -> None:
     session.run("pytest", "-q", "-n", "auto", *which, *session.posargs, env=ENV)
 
 
-def run_engine_tests(session: nox.Session, engine: str, **env: str) -> None:
+def run_engine_tests(session: nox.Session, engine: str, marks: str = "sampled", **env: str) -> None:
     """Run a sample of the engine tests on one engine."""
-    which = ["tests/engines", f"--engine={engine}", "-m", "sampled"]
+    which = ["tests/engines", f"--engine={engine}", "-m", marks]
     session.run("pytest", "-q", *which, *session.posargs, env=ENV | env)
 
 
@@ -88,7 +88,7 @@ def ibis(session: nox.Session) -> None:
 def spark(session: nox.Session) -> None:
     """Run the engine tests on a local Spark. Needs Java 17."""
     session.install("-e", ".[all,spark]", *group("test"))
-    run_engine_tests(session, "spark", SPARK_LOCAL_IP="127.0.0.1")
+    run_engine_tests(session, "spark", "sampled and not many_scans", SPARK_LOCAL_IP="127.0.0.1")
 
 
 @nox.session

@@ -48,6 +48,7 @@ def least_squares(table, outcome, covariates):
 @pytest.mark.parametrize(
     "relation", ["independent", pytest.param("related", marks=pytest.mark.sampled), "nested"]
 )
+@pytest.mark.many_scans
 def test_several_covariates_of_many_categories_are_fitted_jointly(lazy, rng, relation):
     table = categories(rng, relation)
     covariates = {"y": ["shop", "x", "brand", "few", "day"], "twice": ["brand", "shop"]}
@@ -105,6 +106,7 @@ def test_a_covariate_that_leaves_only_rounding_draws_a_warning(lazy, rng, noise,
 @pytest.mark.parametrize(
     "design", [{}, pytest.param({"cluster": "home"}, marks=pytest.mark.sampled), {"strata": "day"}]
 )
+@pytest.mark.many_scans
 def test_a_near_perfect_covariate_loses_no_digits(lazy, rng, design):
     k = np.arange(40_000)
     x, noise = 1e6 * rng.lognormal(size=k.size), rng.normal(size=k.size)

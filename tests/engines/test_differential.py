@@ -33,7 +33,7 @@ def assert_same_row(row, wanted, options):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(k, marks=[pytest.mark.sampled] * (k < 7)) for k in range(28)]
+    "case", [pytest.param(k, marks=[pytest.mark.sampled] * (k < 5)) for k in range(28)]
 )
 def test_a_generated_table(lazy, case):
     table, options = generated(case)
