@@ -24,6 +24,7 @@ SKEW_OF_SCALED_AMOUNTS = 2
 _PART_WAY = 0.6
 # The variance of so few units says next to nothing.
 _TOO_FEW_UNITS = 3
+_FEW_EVENTS, _MANY_EVENTS = 100, 200
 
 
 def lopsidedness(shares: Floats, units: Floats) -> float:
@@ -81,6 +82,14 @@ def thinness(skewness: float, lopsided: float) -> float:
     """
     of_estimate = max(abs(skewness), 1.0) * lopsided
     return min(max((of_estimate - SLIGHT_SKEW) / (_PLAIN_SKEW - SLIGHT_SKEW), 0.0), 1.0)
+
+
+def scarcity(events: float) -> float:
+    """Return 1 up to 100 events in an arm, falling to 0 at 200.
+
+    With more, a small estimate rules out any effect that would skew it.
+    """
+    return min(max((_MANY_EVENTS - events) / (_MANY_EVENTS - _FEW_EVENTS), 0.0), 1.0)
 
 
 def added_variance(own: float, pooled: float, thin: float, hidden: float = 1.0) -> float:

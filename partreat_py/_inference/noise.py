@@ -103,6 +103,7 @@ class GuardedNoise:
 
     A large effect thins the cells of the `units` by their `skewness`, which is None if that cannot
     happen. `treated_share` is that arm's share of the outcome's own variance.
+    Without a `scarcity` of events, the effect's interval is guarded only for a large estimate.
     """
 
     own: OwnNoise
@@ -112,12 +113,13 @@ class GuardedNoise:
     skewness: float | None
     units: tuple[int, int]
     treated_share: float
+    scarcity: float
 
     def of_effect(self, effect: float) -> float:
-        own, pooled, level = self.own.variance, self.pooled.of_effect(effect), self.pooled.level
-        lopsided = lopsidedness_at_effect(self.pooled.growth.share(effect, level), self.units)
-        thin_by_events = self._thinness_at(lopsided)
-        thin_by_amounts = self._thinness_at(SKEW_OF_SCALED_AMOUNTS * lopsided)
+        own, pooled = self.own.variance, self.pooled.of_effect(effect)
+        lopsided, weight = self._lopsidedness(effect), self._need_at_the_ends()
+        thin_by_events = weight * self._thinness_at(lopsided)
+        thin_by_amounts = weight * self._thinness_at(SKEW_OF_SCALED_AMOUNTS * lopsided)
         return own + max(
             added_variance(own, pooled, self.thinness, self.hidden_share),
             added_variance(own, pooled, thin_by_events),
@@ -134,6 +136,16 @@ class GuardedNoise:
             added_variance(own, pooled, self.thinness, self.hidden_share),
             added_variance(own, pooled, thin_by_lift),
         )
+
+    def _lopsidedness(self, effect: float) -> float:
+        share = self.pooled.growth.share(effect, self.pooled.level)
+        return lopsidedness_at_effect(share, self.units)
+
+    def _need_at_the_ends(self) -> float:
+        """Return up to 1 if events are scarce, or if the estimate itself makes the arms thin."""
+        control_mean, treated_mean = self.pooled.means
+        lopsided = SKEW_OF_SCALED_AMOUNTS * self._lopsidedness(treated_mean - control_mean)
+        return max(self.scarcity, self._thinness_at(lopsided))
 
     def _thinness_at(self, lopsided: float) -> float:
         """Return the thinness of arms that a true value makes so lopsided."""

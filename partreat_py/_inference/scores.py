@@ -9,6 +9,7 @@ from partreat_py._base.effect import Effect
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.score import Score
 from partreat_py._design.moments import Moments
+from partreat_py._design.thin import scarcity
 from partreat_py._inference.baseline import Baseline, Relation
 from partreat_py._inference.growth import Growth
 from partreat_py._inference.noise import (
@@ -119,7 +120,14 @@ def _guarded_noise(
         skewness=skewness,
         units=outcome.units,
         treated_share=_treated_share_of_variance(outcome),
+        scarcity=scarcity(min(*outcome.units, _fewest_events(experiment, pooled.growth.origin))),
     )
+
+
+def _fewest_events(experiment: Experiment, origin: float) -> float:
+    """Count the outcomes other than the origin, in the arm that has fewer."""
+    arms = experiment.control, experiment.treated
+    return min(float(arm.counts[arm.values != origin].sum()) for arm in arms)
 
 
 def _pooled_parts(variance: float, outcome: Moments, alike: Moments) -> tuple[float, float]:

@@ -94,6 +94,13 @@ def test_well_filled_arms_keep_welchs_interval(rng, sizes):
     assert result.confidence_interval() == pytest.approx(wanted, rel=1e-6)
 
 
+def test_some_hundreds_of_amounts_without_an_effect_keep_welchs_interval(rng):
+    control, treated = rng.lognormal(size=(2, 200))
+    wanted = stats.ttest_ind(treated, control, equal_var=False).confidence_interval()
+    result = pt.estimate(control, treated, method="mean")
+    assert result.confidence_interval() == pytest.approx(wanted, rel=1e-6)
+
+
 def test_one_stratum_of_single_rows_has_the_moments_of_independent_rows(rng):
     arms = [rng.lognormal(size=(3, n)) for n in (50, 7)]
     means, sizes = np.array([arm.mean(axis=1) for arm in arms]), np.array([[50.0, 7.0]])

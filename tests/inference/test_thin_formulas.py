@@ -56,6 +56,8 @@ def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
     if clustered:
         pooled *= (stats.t.ppf(0.975, n.sum() - 2) / stats.t.ppf(0.975, result.df)) ** 2
     units = stats.hmean(n)
+    scarce = np.interp(min(map(np.count_nonzero, arms)), [100, 200], [1, 0])
+    scarce = max(scarce, rising(skew, 2 * abs(result.tau / level) / np.sqrt(8 * units)))
 
     def added(control_mean, treated_mean, weight, ratio=1):
         """Return what is added to the variance of the treated mean less `ratio` control means."""
@@ -70,8 +72,8 @@ def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
         lopsided = abs(d / level) / np.sqrt(8 * units)
         moved = means + (d - result.tau) * own / own.sum() * [-1, 1]
         grown = own @ [factor(*pair) for pair in zip(moved, means, strict=True)]
-        for_amounts = rising(skew, 2 * lopsided) * (grown - own.sum())
-        for_events = added(control_mean, control_mean + d, rising(skew, lopsided))
+        for_amounts = scarce * rising(skew, 2 * lopsided) * (grown - own.sum())
+        for_events = added(control_mean, control_mean + d, scarce * rising(skew, lopsided))
         variance = own.sum() + max(for_events, for_amounts)
         assert (result.tau - d) / np.sqrt(variance) == pytest.approx(q)
     for lift, q in zip(result.lift.confidence_interval(), quantiles, strict=True):
@@ -124,6 +126,14 @@ def test_one_pooled_variance_serves_whether_or_not_the_cells_are_thin(rng, size)
     result = pt.estimate(*arms, method="mean")
     thin = assert_follows_the_formulas(result, arms, skewness(arms), of_amounts)
     assert (thin > 0) == (size == 100)
+
+
+def test_a_very_large_ratio_is_guarded_in_arms_of_some_hundreds(rng):
+    arms = rng.lognormal(0, 1.5, 250), 5 * rng.lognormal(0, 1.5, 250)
+    result = pt.estimate(*arms, method="mean")
+    assert_follows_the_formulas(result, arms, skewness(arms), of_amounts)
+    welch = stats.ttest_ind(*arms[::-1], equal_var=False)
+    assert result.confidence_interval().high > welch.confidence_interval().high + 0.1 * result.se
 
 
 def test_one_huge_amount_does_not_make_an_arm_thin(rng):
