@@ -13,7 +13,7 @@ from partreat_py._inference.dependence import model_dependence
 from partreat_py._inference.outlier import dominant_value
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
-from partreat_py._samples.point_mass import largest_point_mass
+from partreat_py._samples.point_mass import largest_point_mass, usual_value
 from partreat_py._samples.sample import Sample
 from partreat_py._samples.steps import moves_in_steps
 
@@ -89,7 +89,7 @@ def _events_due(*arms: Sample) -> float:
     That is mostly a zero, but may be the top of a rating. Without such a value there is no limit.
     """
     total, smaller = sum(arm.n for arm in arms), min(arm.n for arm in arms)
-    usual = max(arms, key=lambda arm: arm.n).median
+    usual = usual_value(*arms)
     others = 1 - sum(arm.counts[arm.values == usual].sum() for arm in arms) / total
     return float(others * smaller) if others < _RARE else math.inf
 

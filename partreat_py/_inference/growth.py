@@ -9,6 +9,7 @@ import numpy as np
 
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
+from partreat_py._samples.point_mass import usual_value
 from partreat_py._samples.sample import Sample
 
 
@@ -69,7 +70,7 @@ class Growth:
 
 def _value_of_most(*arms: Sample) -> float:
     """Return the value that most outcomes have, such as the top of a rating, or else zero."""
-    usual = max(arms, key=lambda arm: arm.n).median
+    usual = usual_value(*arms)
     count = sum(arm.tie_counts[arm.values == usual].sum() for arm in arms)
     return usual if count > sum(arm.n for arm in arms) / 2 else 0.0
 

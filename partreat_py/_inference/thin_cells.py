@@ -19,6 +19,7 @@ from partreat_py._design.thin import (
 )
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
+from partreat_py._samples.point_mass import usual_value
 
 # A greater skewness of amounts rests on one or two of them, and no longer tells how thin a cell is.
 # So 10,000 amounts in the smaller arm are always enough.
@@ -120,7 +121,7 @@ def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) ->
     scaled, counts = deviations / largest, np.concatenate([arm.counts for arm in arms])
     squares = scaled * scaled
     second, third = (np.average(power, weights=counts) for power in (squares, squares * scaled))
-    usual = max(arms, key=lambda arm: arm.n).median
+    usual = usual_value(*arms)
     others = np.average(np.concatenate([arm.values != usual for arm in arms]), weights=counts)
     return float(min(abs(third) / second**1.5, _MOST_SKEWNESS / others**0.5))
 
