@@ -71,7 +71,7 @@ def climb(
     rungs, failures = {}, {}
     for method, recipe in recipes.items():
         try:
-            rungs[method] = Rung(*run(experiment, recipe, baseline))
+            rungs[method] = Rung.of(*run(experiment, recipe, baseline))
         except PartreatError as error:
             failures[method] = str(error)
     return rungs, failures

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.threads import each
 from partreat_py._design.terms import Term, Units
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.outlier import dominant_value
@@ -16,32 +16,47 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.dataset import Dataset
 from partreat_py._sources.engines.queries import ChangedSourceError
+from partreat_py._sources.engines.sums import EngineSums
+
+# Gives a pair of arms as an experiment, or the reason why it makes none.
+Experiments = Callable[[Selection], Experiment | PartreatError]
 
 
-def experiments_of(
-    dataset: Dataset, selections: Sequence[Selection]
+def experiments_of(dataset: Dataset, selections: Sequence[Selection]) -> Experiments:
+    """Prepare the experiments of these selections.
+
+    An engine is asked for the sums of all at once. In memory each is made when it is wanted, since
+    it holds a copy of its rows.
+    """
+    if isinstance(dataset.sums, EngineSums):
+        return _fetched(dataset, dataset.sums, selections).__getitem__
+    return partial(_experiment, dataset)
+
+
+def _fetched(
+    dataset: Dataset, sums: EngineSums, selections: Sequence[Selection]
 ) -> dict[Selection, Experiment | PartreatError]:
-    """Return each pair of arms as an experiment, or the reason why it makes none."""
-    experiments: dict[Selection, Experiment | PartreatError] = {}
-    for selection in selections:
-        if any(dataset.arms[arm].outcomes is None for arm in selection.each_arm()):
-            experiments[selection] = PartreatError("It has no values. Check the export.")
-    filled = [selection for selection in selections if selection not in experiments]
-    dataset.sums.fetch_designs(filled)
-
-    def attempt(selection: Selection) -> Experiment | PartreatError:
-        try:
-            return Experiment.of(*dataset.sums.pair(selection))
-        except ChangedSourceError:
-            raise
-        except PartreatError as error:
-            return error
-
-    experiments |= zip(filled, each(attempt, filled, dataset.rows_in_memory, "arms"), strict=True)
+    sums.fetch_designs([own for own in selections if _has_values(dataset, own)])
+    experiments = {selection: _experiment(dataset, selection) for selection in selections}
     made = [own for own in experiments.values() if isinstance(own, Experiment)]
     with np.errstate(over="ignore", invalid="ignore"):
-        dataset.sums.fetch_cells(_terms_to_measure(made))
+        sums.fetch_cells(_terms_to_measure(made))
     return experiments
+
+
+def _has_values(dataset: Dataset, selection: Selection) -> bool:
+    return all(dataset.arms[arm].outcomes is not None for arm in selection.each_arm())
+
+
+def _experiment(dataset: Dataset, selection: Selection) -> Experiment | PartreatError:
+    if not _has_values(dataset, selection):
+        return PartreatError("It has no values. Check the export.")
+    try:
+        return Experiment.of(*dataset.sums.pair(selection))
+    except ChangedSourceError:
+        raise
+    except PartreatError as error:
+        return error
 
 
 def _terms_to_measure(experiments: Iterable[Experiment]) -> Iterator[tuple[Units, list[Term]]]:

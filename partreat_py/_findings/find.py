@@ -14,8 +14,8 @@ from partreat_py._findings.balance import rows_per_cluster, segment_shares
 from partreat_py._findings.compare import climb, failure_notes, left_to_memory, recipes_for
 from partreat_py._findings.corrections import corrected_breakdowns, corrected_contrasts
 from partreat_py._findings.data_checks import data_notes, outcome_notes, sample_ratio
-from partreat_py._findings.experiments import experiments_of
-from partreat_py._findings.findings import Breakdown, Contrast, Findings
+from partreat_py._findings.experiments import Experiments, experiments_of
+from partreat_py._findings.findings import Breakdown, Contrast, Findings, Outline
 from partreat_py._findings.ladder import Ladder
 from partreat_py._findings.segments import break_down, large_segments
 from partreat_py._fitting.recipe import Recipe
@@ -23,7 +23,6 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Metric, Selection
 from partreat_py._sources.dataset import Dataset, Segments
 
-Experiments = Mapping[Selection, Experiment | PartreatError]
 Recipes = Mapping[Metric, Mapping[str, Recipe]]
 
 
@@ -81,24 +80,26 @@ def _contrasts(
     ladder: Ladder,
 ) -> tuple[dict[Selection, Contrast], list[tuple[str, Diagnostic]]]:
     """Return the contrasts that have any estimate, and by outcome why a method has none."""
-    climbed = each(
-        lambda selection: climb(experiments[selection], recipes[selection.metric]),
-        selections,
-        dataset.rows_in_memory,
-        "estimates",
-    )
-    contrasts, notes = {}, []
-    for selection, (rungs, failures) in zip(selections, climbed, strict=True):
-        outcome, experiment = selection.metric.name, experiments[selection]
+
+    def one(selection: Selection) -> tuple[Contrast | None, list[Diagnostic]]:
+        outcome, experiment = selection.metric.name, experiments(selection)
         control, treated = (dataset.labels[arm] for arm in selection.arms)
-        notes += [(outcome, n) for n in failure_notes(failures, ladder.listed, outcome, treated)]
-        if rungs and isinstance(experiment, Experiment):
-            listed = tuple(method for method in ladder.listed if method in rungs)
-            answer = next(iter(rungs.values()))
-            contrasts[selection] = Contrast(
-                outcome, control, treated, experiment, rungs, listed, answer
-            )
-    return contrasts, notes
+        rungs, failures = climb(experiment, recipes[selection.metric])
+        notes = failure_notes(failures, ladder.listed, outcome, treated)
+        if not rungs:
+            return None, notes
+        assert isinstance(experiment, Experiment)
+        listed = tuple(method for method in ladder.listed if method in rungs)
+        outline, answer = Outline.of(experiment), next(iter(rungs.values()))
+        return Contrast(outcome, control, treated, outline, rungs, listed, answer), notes
+
+    climbed = each(one, selections, dataset.rows_in_memory, "estimates")
+    contrasts, failures = {}, []
+    for selection, (contrast, notes) in zip(selections, climbed, strict=True):
+        failures += [(selection.metric.name, note) for note in notes]
+        if contrast is not None:
+            contrasts[selection] = contrast
+    return contrasts, failures
 
 
 def _breakdowns(

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.types import Floats
+from partreat_py._design.rows import Rows
+from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
+from partreat_py._estimators.tail import Tail
 from partreat_py._fitting.result import Estimate
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
@@ -17,12 +22,49 @@ from partreat_py._sources.request import Request
 
 @dataclass(frozen=True, eq=False)
 class Rung:
-    """One method's estimate. `adjusted` is its p-value, once corrected for the other contrasts."""
+    """One method's estimate, and what a report tells of its fit. The fit itself holds every row.
+
+    `compared` is the control sample on the scale on which a model compared the arms, if one did.
+    `Fit` describes `quantile_map` and `averaged`. `adjusted` is the p-value, once corrected for
+    the other contrasts.
+    """
 
     estimate: Estimate
-    fit: Fit
     model: EffectModel
+    compared: Sample | None
+    quantile_map: Callable[[Floats, Floats], Floats] | None
+    averaged: Callable[[Floats], Floats] | None
+    met_ties: bool
     adjusted: float = math.nan
+
+    @classmethod
+    def of(cls, estimate: Estimate, fit: Fit, model: EffectModel) -> Rung:
+        compared = fit.comparisons[0].control if fit.comparisons else None
+        met_ties = any(note.code == "ties" for note in fit.diagnostics)
+        return cls(estimate, model, compared, fit.quantile_map, fit.averaged, met_ties)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What a report tells of an experiment. Only a design needs its `rows`, for the quantiles."""
+
+    samples: tuple[Sample, Sample]
+    tails: list[Tail]
+    is_rate: bool
+    is_ratio: bool
+    has_design: bool
+    rows: Rows | None
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> Outline:
+        return cls(
+            (experiment.control, experiment.treated),
+            experiment.tails[DEFAULT_TAIL_SHARE],
+            experiment.is_rate,
+            experiment.is_ratio,
+            experiment.has_design,
+            experiment.rows if experiment.has_design else None,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +77,7 @@ class Contrast:
     outcome: str
     control: str
     treated: str
-    experiment: Experiment
+    outline: Outline
     rungs: dict[str, Rung]
     listed: tuple[str, ...]
     answer: Rung
@@ -46,7 +88,7 @@ class Contrast:
 
     @property
     def samples(self) -> tuple[Sample, Sample]:
-        return self.experiment.control, self.experiment.treated
+        return self.outline.samples
 
     def diagnostics(self) -> list[Diagnostic]:
         """Return the findings of all methods, each once, the severe ones first."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -14,6 +14,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._findings.compare import climb
+from partreat_py._findings.experiments import Experiments
 from partreat_py._findings.findings import Breakdown, Contrast, Rung
 from partreat_py._fitting.recipe import Recipe
 from partreat_py._fitting.result import Estimate, lift_of
@@ -54,7 +55,7 @@ def break_down(
     overall: Selection,
     contrast: Contrast,
     segments: Segments,
-    experiments: Mapping[Selection, Experiment | PartreatError],
+    experiments: Experiments,
     recipe: Recipe,
     rule: IntervalRule,
 ) -> Breakdown:
@@ -64,13 +65,14 @@ def break_down(
     for selection, (n_control, n_treated) in _sizes(dataset, overall, segments).items():
         assert selection.segment is not None
         label = segments.labels[selection.segment[1]]
-        if selection not in experiments:
+        if min(n_control, n_treated) < FEWEST_IN_AN_ARM:
             unestimated[label] = _only(n_control, n_treated)
             continue
-        own, failures = climb(experiments[selection], {label: recipe})
+        experiment = experiments(selection)
+        own, failures = climb(experiment, {label: recipe})
         if failures:
             unestimated[label] = f"has no estimate ({failures[label].partition('. ')[0]})"
-        elif why := _too_little(experiments[selection], own[label].estimate):
+        elif why := _too_little(experiment, own[label].estimate):
             unestimated[label] = why
         else:
             rungs |= own

@@ -107,7 +107,7 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
         dict.fromkeys(theta, np.nan),
         covariance,
         influence,
-        lambda y, u: _implied_quantiles(experiment, ratios, u),
+        lambda y, u: _implied_quantiles(*arms, ratios, u),
         tuple(part.comparison for part in amounts if part.comparison),
         parts=dict.fromkeys(parts, unknown),
         uses_model=any(part.comparison for part in amounts),
@@ -251,12 +251,14 @@ def _unseen_variances(control: Sample, treated: Sample) -> tuple[float, float, f
     return before, after, (after + ratio * ratio * before) / control.mean / control.mean
 
 
-def _implied_quantiles(experiment: Experiment, ratios: dict[int, float], u: Floats) -> Floats:
+def _implied_quantiles(
+    control: Sample, treated: Sample, ratios: dict[int, float], u: Floats
+) -> Floats:
     """Scale the control arm's amounts, and give them the treated arm's shares."""
     implied = np.zeros_like(u)
     for sign, ratio in ratios.items():
-        share = _share(experiment.treated, sign)
-        amounts = experiment.control.where(sign * experiment.control.values > 0)
+        share = _share(treated, sign)
+        amounts = control.where(sign * control.values > 0)
         inside = (1 - u if sign > 0 else u) < share
         if amounts.n and share:
             start = 1 - share if sign > 0 else 0.0

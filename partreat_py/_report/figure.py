@@ -19,7 +19,7 @@ def draw(figure: Figure, findings: Findings) -> Figure:
     """Fill a figure with a block of panels per contrast, then a forest plot per breakdown."""
     contrasts = findings.contrasts
     drawable = [own for own in findings.breakdowns if forests.segment_rows(own, findings)]
-    heights = [_PANEL_HEIGHT * (1 if own.experiment.is_ratio else 2) for own in contrasts]
+    heights = [_PANEL_HEIGHT * (1 if own.outline.is_ratio else 2) for own in contrasts]
     heights += [_FOREST_MARGIN + _ROW_HEIGHT * len(own.segments) for own in drawable]
     figure.set_size_inches(_WIDTH, sum(heights))
     figure.set_layout_engine("constrained")

@@ -115,7 +115,7 @@ def _contrast(
     # The control mean and the effect say all there is of an outcome with two values.
     if pictures is not None and max(arm.values.size for arm in contrast.samples) > 2:
         shown += _distribution_pictures(contrast, findings, pictures)
-        if len(findings.contrasts) <= _MOST_WITH_WEIGHTS and not contrast.experiment.is_ratio:
+        if len(findings.contrasts) <= _MOST_WITH_WEIGHTS and not contrast.outline.is_ratio:
             keys = ("treated", "the paper's estimate"), ("control", "the mean")
             title = "Weight on each quantile's effect"
             more += figure_html(pictures.weights(contrast), title, *keys)

@@ -89,25 +89,25 @@ def _levels(contrast: Contrast) -> Floats:
 
 
 def _modelled(contrast: Contrast) -> Rung | None:
-    return next((rung for rung in contrast.rungs.values() if rung.fit.comparisons), None)
+    return next((rung for rung in contrast.rungs.values() if rung.compared is not None), None)
 
 
 def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
     """Plot the effect at each quantile, and what the paper's model makes of it."""
     u = _levels(contrast)
-    curve = effect_curve(*contrast.samples, u, rule.level, rows=contrast.experiment.rows)
+    curve = effect_curve(*contrast.samples, u, rule.level, rows=contrast.outline.rows)
     axes.plot(u, curve.effect, color=BLUE, label="observed", gid="treated")
     seen = [curve.effect, np.zeros(1)]
     # The band is for one look, and needs the rows of a design.
-    if rule.progress is None and (contrast.experiment.rows or not contrast.experiment.has_design):
+    if rule.progress is None and (contrast.outline.rows or not contrast.outline.has_design):
         band = f"{100 * rule.level:g}% band, all quantiles at once"
         axes.fill_between(
             u, curve.low, curve.high, color=BLUE, alpha=0.18, lw=0, label=band, gid="band"
         )
         # Its far ends would flatten the rest.
         seen.append(np.array([np.quantile(curve.low, 0.1), np.quantile(curve.high, 0.9)]))
-    if (rung := _modelled(contrast)) and rung.fit.quantile_map:
-        seen.append(rung.fit.quantile_map(curve.control, u) - curve.control)
+    if (rung := _modelled(contrast)) and rung.quantile_map:
+        seen.append(rung.quantile_map(curve.control, u) - curve.control)
         axes.plot(
             u,
             seen[-1],
@@ -138,11 +138,12 @@ def weights(axes: Axes, contrast: Contrast) -> bool:
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(u, np.ones_like(u), color=GREY, label="mean")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    if (rung := _modelled(contrast)) is None:
+    rung = _modelled(contrast)
+    if rung is None or rung.compared is None:
         return False
     axes.set(xlabel=f"quantile{rung.model.scale}")
     try:
-        efficient = quantile_weights(rung.fit.comparisons[0].control, u)
+        efficient = quantile_weights(rung.compared, u)
     except PartreatError:
         return False
     axes.plot(u, efficient, color=BLUE, label="efficient")

@@ -28,13 +28,13 @@ def why_the_mean(rung: Rung, contrast: Contrast, findings: Findings) -> str:
         return _why_no_tail(contrast, "values" if numerator is None else f"values of {numerator}")
     if rung.model is MEANS:
         return "the outcome moves in steps or piles up on a few values"
-    if any(note.code == "ties" for note in rung.fit.diagnostics):
+    if rung.met_ties:
         return "many of the amounts other than zero are one and the same"
     return "an arm has too few amounts other than zero"
 
 
 def _why_no_tail(contrast: Contrast, values: str) -> str:
-    tails = contrast.experiment.tails.get(DEFAULT_TAIL_SHARE)
+    tails = contrast.outline.tails
     if tails and all(tail.heaviness < 1 for tail in tails):
         return f"the largest {values} lie close together (a light tail)"
     if tails:
@@ -89,15 +89,15 @@ def _drivers(tail: Rung, contrast: Contrast, departure: float) -> list[_Driver]:
     The tail estimate averages ``g(y)`` in place of y, so a value in the treated arm pulls it by
     ``(g(y) - y) / n``, and one in the control arm by the opposite.
     """
-    assert tail.fit.averaged is not None
+    assert tail.averaged is not None
     # A ratio's numerator is divided by the mean of its denominator.
     per_unit = 1.0
-    if contrast.experiment.is_ratio and contrast.samples[0].mean:
+    if contrast.outline.is_ratio and contrast.samples[0].mean:
         per_unit = abs(tail.estimate.control_mean / contrast.samples[0].mean)
     candidates = []
     arms = zip((-1, 1), contrast.samples, (contrast.control, contrast.treated), strict=True)
     for sign, sample, label in arms:
-        changes = tail.fit.averaged(sample.values) - sample.values
+        changes = tail.averaged(sample.values) - sample.values
         pulls = sign * np.sign(departure) * per_unit * changes / sample.n
         is_tempered = changes * sample.values < 0
         # A bin of several values is no single unit's.

@@ -18,7 +18,7 @@ class Scale:
 
     @classmethod
     def of(cls, contrast: Contrast) -> Scale:
-        return cls(contrast.experiment.is_rate)
+        return cls(contrast.outline.is_rate)
 
     def bare(self, value: float, se: float) -> str:
         """Write a value without its unit; a rate's goes to the second digit of its error only."""

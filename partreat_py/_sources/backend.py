@@ -6,7 +6,7 @@ summaries, and hand back a mapping or a condition.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any, Literal, NamedTuple, Protocol, Self
@@ -15,7 +15,7 @@ import pandas as pd
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.types import Floats
-from partreat_py._design.terms import Term, Units
+from partreat_py._design.terms import Units
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._sources.glance import Glance
 
@@ -193,11 +193,7 @@ class Pair(NamedTuple):
 
 
 class Sums(Protocol):
-    """What a frame's units add up to. Each request is for all metrics, arms and segments.
-
-    The methods are called in the order in which they stand here. An engine scans its rows in
-    those that fetch, and keeps the results for `pair` and `Units.measure`; memory needs neither.
-    """
+    """What a frame's units add up to. `arms` comes first, for all metrics, arms and segments."""
 
     @property
     def has_rows(self) -> bool:
@@ -206,11 +202,5 @@ class Sums(Protocol):
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         """Take the samples of single arms."""
 
-    def fetch_designs(self, selections: Sequence[Selection]) -> None:
-        """Fetch the strata and covariates of pairs of arms that are not empty."""
-
     def pair(self, selection: Selection) -> Pair:
         """Join two arms with their units."""
-
-    def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
-        """Fetch the cells of the terms that estimates will ask for."""

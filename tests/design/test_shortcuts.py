@@ -1,5 +1,7 @@
 """The short cuts for many rows and many zeros, each against the long way."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,3 +91,15 @@ def test_a_thread_keeps_the_callers_handling_of_overflow(monkeypatch):
 def test_the_median_is_numpys(rng, size):
     values = rng.normal(size=size).round(2)
     assert median(values) == np.median(values)
+
+
+def test_an_analysis_keeps_no_copy_of_its_rows(rng):
+    data = users(rng, 400_000)
+    options = {"outcome": ["spend", "net", "bought"], "arm": "arm", "covariates": "before"}
+    pt.analyze(data[:9000], **options)
+    tracemalloc.start()
+    analysis = pt.analyze(data, by="day", **options)
+    held = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert len(analysis.segments) == 21
+    assert held < data["spend"].to_numpy().nbytes

@@ -100,7 +100,10 @@ _Key = tuple[Selection, float | None, tuple[Term, ...]]
 
 @dataclass(eq=False)
 class EngineSums:
-    """`backend.Sums` describes each public method. What a request fetches is kept for its use."""
+    """The `backend.Sums` of an engine, which scans for all selections at once.
+
+    `fetch_designs` comes before any `pair`, and `fetch_cells` before their units are measured.
+    """
 
     frame: EngineFrame
     roles: Roles
@@ -130,6 +133,7 @@ class EngineSums:
         }
 
     def fetch_designs(self, selections: Sequence[Selection]) -> None:
+        """Fetch the strata and covariates of pairs of arms that are not empty."""
         with engine_errors():
             if self.roles.strata and selections:
                 self._find_lone_strata(selections)
@@ -162,6 +166,7 @@ class EngineSums:
         return Pair(Summary(control), Summary(treated), units, tuple(notes))
 
     def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
+        """Fetch the cells of the terms that estimates will ask for."""
         asked = {
             (units.selection, units.outlier, tuple(terms)): units
             for units, terms in wanted

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +14,6 @@ from partreat_py._base.threads import each
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.checks import checked_rows, in_whole_strata
 from partreat_py._design.rows import Covariate, Rows
-from partreat_py._design.terms import Term, Units
 from partreat_py._samples.outcomes import Outcomes, Summary, outcomes_of
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, CovariateColumn, Pair, Roles, Selection
@@ -44,12 +43,6 @@ class MemorySums:
         arms = each(self._arm, selections, self.frame.size, "samples")
         self._arms |= zip(selections, arms, strict=True)
         return self._arms
-
-    def fetch_designs(self, selections: Sequence[Selection]) -> None:
-        return
-
-    def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
-        return
 
     def pair(self, selection: Selection) -> Pair:
         control, treated = self._outcomes(selection)
