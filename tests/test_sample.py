@@ -35,6 +35,16 @@ def test_the_gaps_around_runs_are_differences_of_order_statistics(rng, size, dig
     assert sample.gaps_around(first, last) == pytest.approx(above - below, rel=1e-8, abs=1e-12)
 
 
+@pytest.mark.parametrize("by_sign", [False, True])
+@pytest.mark.parametrize(("low", "high"), [(0, 0), (0, np.inf), (-np.inf, 0), (-1, 2)])
+def test_bins_between_runs_of_ties_keep_the_mean_and_the_variance(rng, low, high, by_sign):
+    values = np.sort(rng.normal(size=30_000).clip(low, high))
+    sample = compress(values, by_sign=by_sign)
+    assert (sample.mean, sample.variance) == pytest.approx(
+        (values.mean(), values.var(ddof=1)), 1e-12
+    )
+
+
 def test_the_ties_around_a_place_are_those_that_a_search_finds(rng):
     ordered = np.sort(rng.normal(size=300).round(2))
     starts, ends = _ties_around(ordered, np.arange(ordered.size))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from partreat_py._base.types import Floats, Indices
 
 # Rows at a time: few enough to stay in the cache, enough to hide NumPy's overhead.
-_BLOCK = 1 << 15
+_BLOCK = 1 << 16
 
 
 def blocks(start: int, stop: int) -> Iterator[slice]:

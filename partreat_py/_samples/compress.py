@@ -40,10 +40,17 @@ def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
         edges = _edges_between(ordered, sorted({*cuts, *gaps}), by_sign)
     counts = (edges[1:] - edges[:-1]).astype(np.float64)
     least, most = ordered[edges[:-1]], ordered[edges[1:] - 1]
-    means = (np.add.reduceat(ordered, edges[:-1]) / counts).clip(least, most)
-    centre = ordered[n // 2]
-    with np.errstate(over="ignore", invalid="ignore"):
-        lost = _squares(ordered, centre) - (counts * (means - centre) ** 2).sum()
+    means, lost = least.copy(), 0.0
+    # A run of ties is its own mean, so the zeros of sparse amounts, and all counts, need no pass.
+    mixed = np.flatnonzero(least < most)
+    if mixed.size:
+        bins = slice(mixed[0], mixed[-1] + 1)
+        starts = edges[bins]
+        values, centre = ordered[starts[0] : edges[bins.stop]], ordered[n // 2]
+        sums = np.add.reduceat(values, starts - starts[0])
+        means[bins] = (sums / counts[bins]).clip(least[bins], most[bins])
+        with np.errstate(over="ignore", invalid="ignore"):
+            lost = _squares(values, centre) - (counts[bins] * (means[bins] - centre) ** 2).sum()
     return Sample(means, counts, most - least, max(0.0, float(lost)))
 
 

@@ -16,6 +16,11 @@ from partreat_py._samples.outcomes import outcomes_of
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 
 
+@pytest.fixture(autouse=True)
+def short_blocks(monkeypatch):
+    monkeypatch.setattr("partreat_py._base.arrays._BLOCK", 1 << 14)
+
+
 def users(rng, n):
     home, before = rng.integers(n // 4, size=n), rng.lognormal(size=n)
     amounts = before * rng.lognormal(size=(3, n)) * (rng.random((3, n)) < 0.2)
