@@ -16,7 +16,7 @@ from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.bootstrap import bootstrapped
 from partreat_py._inference.diagnose import at_rounding, diagnose, disagreement
 from partreat_py._inference.model_test import model_fit_pvalue
-from partreat_py._inference.outlier import dominant_value
+from partreat_py._inference.outlier import dominant_value, is_alarming
 from partreat_py._inference.scores import scored
 from partreat_py._models.choice import choose_model
 from partreat_py._models.experiment import Experiment
@@ -165,7 +165,8 @@ def _outlier(given: Experiment, recipe: Recipe, model: EffectModel) -> Iterator[
         "outlier",
         f"One value, {value:,.10g}, makes up {share:.0%} of the {('control', 'treated')[z]} arm's "
         f"total. Without it {without}. Check that it is real.",
-        severe=share > 0.5 and recipe.settings.method.own_model is not None,
+        severe=recipe.settings.method.own_model is not None
+        and is_alarming(given.control, given.treated, value, share),
     )
 
 

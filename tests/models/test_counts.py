@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 from statsmodels.stats.proportion import power_proportions_2indep
 
 import partreat_py as pt
@@ -99,6 +100,17 @@ def test_an_outlier_is_named_with_the_answer_without_it(rng):
     ) as caught:
         pt.estimate(control, np.append(treated, 1.1e12), method="tail")
     assert f"is {pt.estimate(control, treated, method='tail').tau:.4f} " in str(caught[0].message)
+
+
+@pytest.mark.parametrize(("largest", "is_severe"), [(200, False), (20_000, True), (-20_000, True)])
+@pytest.mark.parametrize("in_both_arms", [False, True])
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_half_of_a_total_is_alarming_only_if_out_of_line(largest, is_severe, in_both_arms):
+    amounts = np.exp(1.5 * stats.norm.ppf(np.arange(0.5, 55) / 55))
+    assert abs(largest) > amounts.sum()
+    control = np.append(amounts, largest if in_both_arms else 1)
+    result = pt.estimate(control, np.append(1.1 * amounts, largest), method="tail")
+    assert [note.severe for note in result.diagnostics if note.code == "outlier"] == [is_severe]
 
 
 def test_the_residue_of_a_subtraction_is_no_amount(rng):
