@@ -7,28 +7,24 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
-from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.dependence import model_dependence
 from partreat_py._inference.outlier import dominant_value
+from partreat_py._inference.small_samples import too_little_data
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
-from partreat_py._samples.point_mass import largest_point_mass, usual_value
+from partreat_py._samples.point_mass import largest_point_mass
 from partreat_py._samples.sample import Sample
 from partreat_py._samples.steps import moves_in_steps
 
 # Each pair is the level of a note and of a warning. Stricter ones would miss more wrong numbers,
 # and looser ones would be ignored.
-_FEW, _VERY_FEW = 100, 20
 _REJECT, _REJECT_FIRMLY = 0.05, 1e-4
 _APART, _FAR_APART = 2.0, 3.5
-# With fewer events due in an arm, even the score interval of a rate can miss 8% of the time. They
-# are events if under this share of the outcomes.
-_FEW_EVENTS, _RARE = 5, 0.25
+# With fewer degrees of freedom, the mean's own error is too rough to judge a model by.
+_MANY_DF = 100
 # Ties are heavy when two observations are equal with this chance.
 _HEAVY_TIES = 0.01
-# The skewness of a difference at which a 95% interval loses about a point of coverage.
-_SKEWED = 0.4
 # Values this far below the usual amounts are rounding residue, if none lies between.
 _RESIDUE, _LEAST_AMOUNT = 1e-11, 1e-7
 # An adjusted variance is a difference of sums. At this share of the plain error it has four digits.
@@ -40,38 +36,13 @@ def diagnose(
 ) -> Iterator[Diagnostic]:
     """Yield the findings about a fit and the outcomes it rests on."""
     yield from fit.diagnostics
-    compared = [arm for pair in fit.comparisons for arm in (pair.control, pair.treated)]
     arms = [experiment.control, experiment.treated]
-    if compared:
+    if fit.comparisons:
         notes = list(_concentration(arms, model, fit))
         yield from notes
         if not any(note.severe for note in (*notes, *fit.diagnostics)):
             yield from model_dependence(experiment, fit, model)
-    fewest = min(arm.n for arm in (*arms, *compared))
-    events = _events_due(*arms)
-    if events < _FEW_EVENTS:
-        yield Diagnostic(
-            "few_events",
-            f"Most outcomes are the same, and only {events:.2g} others are due in the smaller arm "
-            f"if there is no effect. Below {_FEW_EVENTS}, one or two events decide the answer. "
-            "Collect more, or confirm the p-value with randomization_test().",
-            severe=True,
-        )
-    if fewest < _FEW:
-        what = "observations" if fewest == min(arm.n for arm in arms) else "amounts of one sign"
-        yield Diagnostic(
-            "small_sample",
-            f"An arm has only {fewest} {what}; below {_FEW} the interval is only roughly right. "
-            "Collect more, or confirm the p-value with randomization_test().",
-            severe=fewest < _VERY_FEW and not model.is_linear,
-        )
-    elif not model.assumption and _is_lopsided(*arms):
-        yield Diagnostic(
-            "small_sample",
-            "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
-            "is wide and only roughly right. Collect more, or confirm the p-value "
-            "with randomization_test().",
-        )
+    yield from too_little_data(experiment, fit, model)
     if fit_pvalue is not None and fit_pvalue < _REJECT:
         other = model.alternatives[bool(min(arm.values[0] for arm in arms) <= 0)]
         yield Diagnostic(
@@ -83,35 +54,12 @@ def diagnose(
         )
 
 
-def _events_due(*arms: Sample) -> float:
-    """Return how many outcomes the smaller arm expects other than the one that most have.
-
-    That is mostly a zero, but may be the top of a rating. Without such a value there is no limit.
-    """
-    total, smaller = sum(arm.n for arm in arms), min(arm.n for arm in arms)
-    usual = usual_value(*arms)
-    others = 1 - sum(arm.counts[arm.values == usual].sum() for arm in arms) / total
-    return float(others * smaller) if others < _RARE else math.inf
-
-
-def _is_lopsided(*arms: Sample) -> bool:
-    """Tell whether a difference in means is visibly skewed, judging by the larger arm."""
-    small, large = sorted(arms, key=lambda arm: arm.n)
-    deviations = large.values - large.mean
-    reach = abs(deviations).max()
-    if not reach:
-        return False
-    second, third = (large.average((deviations / reach) ** k) for k in (2, 3))
-    lopsided = lopsidedness_of_arms((small.n, large.n))
-    return bool(abs(third) * lopsided > _SKEWED * second**1.5)
-
-
 def disagreement(
     fit: Fit, model: EffectModel, plain: Effect, from_tail: float | None
 ) -> Iterator[Diagnostic]:
     """Catch an effect on the large outcomes, at which the test of the model does not look."""
     from_means = abs(plain.tau - fit.effect.tau) / math.hypot(plain.se, fit.effect.se)
-    if from_means > _FAR_APART and plain.df > _FEW:
+    if from_means > _FAR_APART and plain.df > _MANY_DF:
         rival, apart = "difference in means", from_means
     elif from_tail is not None and from_tail > _APART:
         rival, apart = "tail estimate", from_tail
@@ -122,7 +70,7 @@ def disagreement(
         f"The {model.name} model's estimate lies {apart:.1f} standard errors from the {rival}, so "
         "the treatment seems to act on large outcomes otherwise than on the rest. For the average "
         f"effect, rely on the {rival}.",
-        severe=bool(apart > _FAR_APART and plain.df > _FEW),
+        severe=bool(apart > _FAR_APART and plain.df > _MANY_DF),
     )
 
 

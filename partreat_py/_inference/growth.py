@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,8 +10,11 @@ import numpy as np
 
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
-from partreat_py._samples.point_mass import usual_value
+from partreat_py._samples.log_sizes import LogSizes, shown_variation
 from partreat_py._samples.sample import Sample
+
+# Amounts need not be lognormal: two far-apart prices have widely spread logs, and no tail at all.
+_MOST_SHORTFALL = 3.0
 
 
 def _of_rate(ratio: float, known: float) -> float:
@@ -39,12 +43,14 @@ class Growth:
     """Means count from an `origin`, and a change in one counts by the `weight`.
 
     `factor` takes a mean's ratio to a known one, and that known mean. It gives the ratio of the
-    variances. At a weight of zero, the mean says nothing of the variance.
+    variances. At a weight of zero, the mean says nothing of the variance. An arm whose mean
+    is truly larger than it shows may lack its large amounts, so it also makes up its shortfall.
     """
 
     factor: Callable[[float, float], float] = _of_amounts
     origin: float = 0.0
     weight: float = 0.0
+    shortfalls: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
     def of(cls, experiment: Experiment, fit: Fit) -> Growth:
@@ -53,26 +59,24 @@ class Growth:
         if experiment.is_rate:
             return cls(_of_rate, weight=1.0)
         arms = experiment.control, experiment.treated
-        # A ratio's means are not on the scale of its numerator's values.
-        origin = 0.0 if experiment.is_ratio else _value_of_most(*arms)
-        factor = _of_modelled_amounts if fit.comparisons else _of_amounts
-        return cls(factor, origin, min(_one_sidedness(arm, origin) for arm in arms))
+        # Means count from the value that most outcomes have, such as the top of a rating. But
+        # those of a ratio are not on the scale of its numerator's values.
+        events = experiment.events
+        origin = events.usual if events.are_exceptions and not experiment.is_ratio else 0.0
+        weight = min(_one_sidedness(arm, origin) for arm in arms)
+        if fit.comparisons:
+            return cls(_of_modelled_amounts, origin, weight)
+        return cls(_of_amounts, origin, weight, _shortfalls(*arms))
 
     def share(self, change: float, known: float) -> float:
         """Return a change in a known mean as a share of it."""
         distance = known - self.origin
         return self.weight * change / distance if distance else 0.0
 
-    def by(self, change: float, known: float) -> float:
-        """Return the factor on the variance if a known mean changes so."""
-        return self.factor(1 + self.share(change, known), known)
-
-
-def _value_of_most(*arms: Sample) -> float:
-    """Return the value that most outcomes have, such as the top of a rating, or else zero."""
-    usual = usual_value(*arms)
-    count = sum(arm.tie_counts[arm.values == usual].sum() for arm in arms)
-    return usual if count > sum(arm.n for arm in arms) / 2 else 0.0
+    def of_arm(self, z: int, change: float, known: float) -> float:
+        """Return the factor on the own variance of arm z, if its known mean changes so."""
+        factor = self.factor(1 + self.share(change, known), known)
+        return factor * self.shortfalls[z] if factor > 1 else factor
 
 
 def _one_sidedness(arm: Sample, origin: float) -> float:
@@ -82,3 +86,23 @@ def _one_sidedness(arm: Sample, origin: float) -> float:
     """
     gross = arm.average(np.abs(arm.values - origin))
     return min(2 * abs(arm.mean - origin) / gross, 1.0) ** 2 if 0 < gross < np.inf else 1.0
+
+
+def _shortfalls(control: Sample, treated: Sample) -> tuple[float, float]:
+    """Return how many times each arm's variance is below what the logs of all amounts imply.
+
+    An arm that lacks its large amounts has a low variance even for its low mean. Its logs hardly
+    feel the lack, and those of the other arm not at all.
+    """
+    logs = LogSizes.of(control), LogSizes.of(treated)
+    if min(own.count for own in logs) < 2:
+        return 1.0, 1.0
+    spread = math.sqrt(
+        np.average([own.spread**2 for own in logs], weights=[own.count for own in logs])
+    )
+
+    def shortfall(arm: Sample, amounts: int) -> float:
+        due = shown_variation(spread, amounts) * arm.mean * arm.mean
+        return min(due / arm.variance, _MOST_SHORTFALL) if due > arm.variance > 0 else 1.0
+
+    return shortfall(control, logs[0].count), shortfall(treated, logs[1].count)

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 from partreat_py._design.thin import (
@@ -117,7 +118,7 @@ class GuardedNoise:
 
     def of_effect(self, effect: float) -> float:
         own, pooled = self.own.variance, self.pooled.of_effect(effect)
-        lopsided, weight = self._lopsidedness(effect), self._need_at_the_ends()
+        lopsided, weight = self._lopsidedness(effect), self._need_at_the_ends
         thin_by_events = weight * self._thinness_at(lopsided)
         thin_by_amounts = weight * self._thinness_at(SKEW_OF_SCALED_AMOUNTS * lopsided)
         return own + max(
@@ -141,6 +142,7 @@ class GuardedNoise:
         share = self.pooled.growth.share(effect, self.pooled.level)
         return lopsidedness_at_effect(share, self.units)
 
+    @cached_property
     def _need_at_the_ends(self) -> float:
         """Return up to 1 if events are scarce, or if the estimate itself makes the arms thin."""
         control_mean, treated_mean = self.pooled.means
@@ -168,8 +170,8 @@ class GuardedNoise:
         """
         (control_mean, treated_mean), share = self.pooled.means, self.treated_share
         gap = effect - (treated_mean - control_mean)
-        of_control = self.pooled.growth.by(-(1 - share) * gap, control_mean)
-        of_treated = self.pooled.growth.by(share * gap, treated_mean)
+        of_control = self.pooled.growth.of_arm(0, -(1 - share) * gap, control_mean)
+        of_treated = self.pooled.growth.of_arm(1, share * gap, treated_mean)
         return self.own.variance * ((1 - share) * of_control + share * of_treated)
 
 

@@ -19,7 +19,6 @@ from partreat_py._design.thin import (
 )
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
-from partreat_py._samples.point_mass import usual_value
 
 # A greater skewness of amounts rests on one or two of them, and no longer tells how thin a cell is.
 # So 10,000 amounts in the smaller arm are always enough.
@@ -110,7 +109,7 @@ def skewness_of_units(experiment: Experiment, fit: Fit, outcome: Moments) -> flo
 def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
     """Return ``|m3| / m2^1.5`` of a function of the outcome, with the moments taken within arms.
 
-    If the share p of the outcomes differs from the usual one, it is at most ``10 / sqrt(p)``.
+    It is at most 10, or if events are exceptions of the share p, ``10 / sqrt(p)``.
     """
     arms = experiment.control, experiment.treated
     values = [function(arm.values) for arm in arms]
@@ -121,25 +120,22 @@ def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) ->
     scaled, counts = deviations / largest, np.concatenate([arm.counts for arm in arms])
     squares = scaled * scaled
     second, third = (np.average(power, weights=counts) for power in (squares, squares * scaled))
-    usual = usual_value(*arms)
-    others = np.average(np.concatenate([arm.values != usual for arm in arms]), weights=counts)
-    return float(min(abs(third) / second**1.5, _MOST_SKEWNESS / others**0.5))
+    events = experiment.events
+    most = _MOST_SKEWNESS / events.share**0.5 if events.are_exceptions else _MOST_SKEWNESS
+    return float(min(abs(third) / second**1.5, most))
 
 
 def _event_share(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
     """Return the squared correlation of a function of the outcome with its being an event.
 
-    An event is any outcome but the larger arm's commonest. The share is 1 for a rate,
-    ``1 / (1 + cv^2)`` for rare amounts, and 0 if no outcome is repeated.
+    It is 1 for a rate, ``1 / (1 + cv^2)`` for rare amounts, and 0 if no outcome is repeated.
     """
     arms = experiment.control, experiment.treated
-    larger = max(arms, key=lambda arm: arm.n)
-    commonest = larger.tie_counts.argmax()
-    if larger.tie_counts[commonest] < 2:
+    if experiment.events.share == 1:
         return 0.0
     values = np.concatenate([arm.values for arm in arms])
     counts = np.concatenate([arm.counts for arm in arms])
-    is_event = values != larger.values[commonest]
+    is_event = values != experiment.events.usual
     covariance = np.cov(function(values), is_event, aweights=counts, bias=True)
     scale = covariance[0, 0] * covariance[1, 1]
     return float(covariance[0, 1] ** 2 / scale) if 0 < scale < np.inf else 0.0

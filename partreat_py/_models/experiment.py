@@ -17,6 +17,7 @@ from partreat_py._design.ratio import as_ratio
 from partreat_py._design.rows import Rows
 from partreat_py._design.terms import DENOMINATOR, Measured, Term, Units
 from partreat_py._estimators.tail import Tail, find_tails, outcome_terms
+from partreat_py._samples.events import Events
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._samples.resample import resampled
 from partreat_py._samples.sample import Sample
@@ -112,6 +113,10 @@ class Experiment:
         if self.is_ratio or any(arm.values.size > 2 for arm in arms):
             return False
         return all(value in (0, 1) for arm in arms for value in arm.values)
+
+    @cached_property
+    def events(self) -> Events:
+        return Events.of(self.control, self.treated)
 
     def resampled(self, share: float, rng: np.random.Generator) -> Experiment:
         """Draw `share` of each arm's size from it, with replacement, as independent units."""

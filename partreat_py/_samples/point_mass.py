@@ -43,8 +43,3 @@ def largest_point_mass(*samples: Sample) -> PointMass | None:
         if is_point_mass(sample, at := int(sample.tie_counts.argmax()))
     ]
     return max(found, key=lambda mass: mass.share, default=None)
-
-
-def usual_value(*arms: Sample) -> float:
-    """Return the larger arm's median, which is the value that most outcomes have if any is."""
-    return max(arms, key=lambda arm: arm.n).median

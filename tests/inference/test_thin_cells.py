@@ -151,6 +151,14 @@ def test_a_ramp_without_an_effect_is_seldom_rejected(rng, treated_by_day, buying
     assert np.mean(rejected) < 0.08
 
 
+def test_a_fourfold_effect_on_two_dozen_very_skewed_amounts_is_seldom_missed(rng):
+    misses = []
+    for control, treated in rng.lognormal(-(1.7**2) / 2, 1.7, (1000, 2, 24)):
+        low, high = pt.estimate(control, 4 * treated, method="mean").confidence_interval()
+        misses.append(not low <= 3 <= high)
+    assert np.mean(misses) < 0.08
+
+
 def test_covariates_leave_the_noise_of_a_thin_control_mean_in_the_lift(rng):
     x = np.linspace(-0.1, 0.1, 2), stats.zscore(rng.normal(size=2000))
     control, treated = (base + own for base, own in zip((10, 15), x, strict=True))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import partreat_py as pt
 
@@ -43,6 +43,20 @@ def thinness(skew, n):
     return rising(skew, lopsidedness(n))
 
 
+def shortfalls(arms):
+    """Integrate a lognormal up to the cut, where the package has a closed form."""
+    logs = [np.log(np.abs(arm[arm != 0])) for arm in arms]
+    above = np.concatenate([np.maximum(own - np.median(own), 0) for own in logs])
+    spread, factors = np.sqrt(2 * np.mean(above**2)), []
+    for arm, own in zip(arms, logs, strict=True):
+        z = np.linspace(-9, stats.norm.isf(0.1 / own.size), 100_001)
+        weights = stats.norm.pdf(z)
+        first, second = (integrate.trapezoid(np.exp(k * spread * z) * weights) for k in (1, 2))
+        due = (second * integrate.trapezoid(weights) / first**2 - 1) * arm.mean() ** 2
+        factors.append(np.clip(due / arm.var(ddof=1), 1, 3) if arm.var() else 1)
+    return np.array(factors)
+
+
 def for_cells(own, pooled, thin, hidden):
     return thin * max(own**0.4 * pooled**0.6 - own, hidden * (pooled - own), 0)
 
@@ -71,7 +85,8 @@ def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
         control_mean = max(level - treated * d, 0, -d)
         lopsided = abs(d / level) / np.sqrt(8 * units)
         moved = means + (d - result.tau) * own / own.sum() * [-1, 1]
-        grown = own @ [factor(*pair) for pair in zip(moved, means, strict=True)]
+        factors = np.array([factor(*pair) for pair in zip(moved, means, strict=True)])
+        grown = own @ np.where(factors > 1, factors * shortfalls(arms), factors)
         for_amounts = scarce * rising(skew, 2 * lopsided) * (grown - own.sum())
         for_events = added(control_mean, control_mean + d, scarce * rising(skew, lopsided))
         variance = own.sum() + max(for_events, for_amounts)

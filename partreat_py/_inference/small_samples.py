@@ -1,0 +1,61 @@
+"""Say when an arm holds too little for its interval to be trusted."""
+
+from collections.abc import Iterator
+
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._design.thin import lopsidedness_of_arms
+from partreat_py._models.experiment import Experiment
+from partreat_py._models.fit import EffectModel, Fit
+from partreat_py._samples.sample import Sample
+
+# The sizes of an arm that draw a note and a warning.
+_FEW, _VERY_FEW = 100, 20
+# With fewer events due in an arm, even the score interval of a rate can miss 8% of the time. They
+# are rare if under this share of the outcomes.
+_FEW_EVENTS, _RARE = 5, 0.25
+# The skewness of a difference at which a 95% interval loses about a point of coverage.
+_SKEWED = 0.4
+
+_REMEDY = "Collect more, or confirm the p-value with randomization_test()."
+
+
+def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Iterator[Diagnostic]:
+    """Yield the findings on the number of events, of observations and of amounts."""
+    arms = experiment.control, experiment.treated
+    smaller, events = min(arm.n for arm in arms), experiment.events
+    if events.share < _RARE and events.share * smaller < _FEW_EVENTS:
+        yield Diagnostic(
+            "few_events",
+            f"Most outcomes are the same, and only {events.share * smaller:.2g} others are due in "
+            f"the smaller arm if there is no effect. Below {_FEW_EVENTS}, one or two events decide "
+            f"the answer. {_REMEDY}",
+            severe=True,
+        )
+    compared = [arm.n for pair in fit.comparisons for arm in (pair.control, pair.treated)]
+    fewest = min([smaller, *compared])
+    if fewest < _FEW:
+        what = "observations" if fewest == smaller else "amounts of one sign"
+        yield Diagnostic(
+            "small_sample",
+            f"An arm has only {fewest} {what}; below {_FEW} the interval is only roughly right. "
+            f"{_REMEDY}",
+            severe=fewest < _VERY_FEW and not model.is_linear,
+        )
+    elif not model.assumption and _is_lopsided(*arms):
+        yield Diagnostic(
+            "small_sample",
+            "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
+            f"is wide and only roughly right. {_REMEDY}",
+        )
+
+
+def _is_lopsided(*arms: Sample) -> bool:
+    """Tell whether a difference in means is visibly skewed, judging by the larger arm."""
+    small, large = sorted(arms, key=lambda arm: arm.n)
+    deviations = large.values - large.mean
+    reach = abs(deviations).max()
+    if not reach:
+        return False
+    second, third = (large.average((deviations / reach) ** k) for k in (2, 3))
+    lopsided = lopsidedness_of_arms((small.n, large.n))
+    return bool(abs(third) * lopsided > _SKEWED * second**1.5)
