@@ -11,7 +11,7 @@ import numpy as np
 from partreat_py import PartreatError
 from partreat_py._base.effect import Effect, interval_of, pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.types import Mask
+from partreat_py._base.types import Floats, Mask
 from partreat_py._fitting import pipeline
 from partreat_py._fitting.recipe import make_recipe
 from partreat_py._fitting.result import Estimate, lift_of
@@ -29,13 +29,23 @@ _SETTINGS, _DRAWS, _COSTLY_DRAWS, _CHEAP_ROWS, _SECOND_STAGE = 320, 500, 200, 10
 _CAUSES = "few_events", "few_clusters", "small_sample", "outlier"
 _WARNINGS = {"severe warnings": "warns", "those other than of an outlier": "warns_beyond_outliers"}
 _TAIL = make_recipe(method="tail")
+# Few random settings are both so small and so skewed.
+_TINY = Setting("dense", 1, 1.5, 48, 0.5, "plain", 1, "", "two-sided", 1, "ratio", 3.0)
+_HARD = (
+    _TINY,
+    replace(_TINY, rows=400),
+    replace(_TINY, design="pairs", covariate="an amount"),
+    replace(_TINY, design="pairs", covariate="an amount", rows=112),
+    replace(_TINY, kind="sparse", frequency=0.1, rows=480),
+    replace(_TINY, alternative="greater", lift=-0.75),
+)
 
 
 class Verdict(NamedTuple):
     """What happened at one look, or at any of an experiment's looks.
 
     A silent miss has no severe warning of its cause. `rejects_unguarded` is the test from the
-    cells' own variances.
+    cells' own variances, and its evidence for a gain or a loss is one minus its p-value.
     """
 
     misses: bool
@@ -47,6 +57,8 @@ class Verdict(NamedTuple):
     rejects_unguarded: bool
     warns: bool
     warns_beyond_outliers: bool
+    evidence_of_gain: float
+    evidence_of_loss: float
 
 
 def _answer(trial: Trial, rows: int) -> tuple[Estimate, Effect]:
@@ -76,6 +88,7 @@ def _verdict(setting: Setting, trial: Trial, look: int) -> Verdict:
     is_silent = not any(code in _CAUSES for code in severe)
     # Few clusters are a fact of the design, so that warning is never false.
     warnings = set(severe) - {"few_clusters"} if look == setting.looks else set()
+    unguarded_pvalue = pvalue_of(unguarded, rule)
     return Verdict(
         misses,
         misses and is_silent,
@@ -83,9 +96,11 @@ def _verdict(setting: Setting, trial: Trial, look: int) -> Verdict:
         low > setting.lift and is_silent,
         high < setting.lift and is_silent,
         pvalue_of(estimate, rule) < 0.05,
-        pvalue_of(unguarded, rule) < 0.05,
+        unguarded_pvalue < 0.05,
         bool(warnings),
         bool(warnings - {"outlier"}),
+        1 - unguarded_pvalue if unguarded.tau > 0 else 0.0,
+        1 - unguarded_pvalue if unguarded.tau < 0 else 0.0,
     )
 
 
@@ -94,7 +109,7 @@ class Tally:
     """A setting's verdicts, a row for each draw that had an answer."""
 
     setting: Setting
-    verdicts: Mask
+    verdicts: Floats
 
     @classmethod
     def of(cls, setting: Setting, draws: int, rng: np.random.Generator, workers: int) -> Tally:
@@ -105,15 +120,20 @@ class Tally:
                     looks.append(_verdict(setting, trial, look))
                 except PartreatError:
                     continue
-            return np.any(looks, axis=0) if looks else None
+            return np.max(looks, axis=0) if looks else None
 
         answered = [row for row in replicate(experiment, draws, rng, workers) if row is not None]
-        return cls(setting, np.array(answered, bool).reshape(-1, len(Verdict._fields)))
+        return cls(setting, np.array(answered, float).reshape(-1, len(Verdict._fields)))
 
     def hits(self, *fields: str) -> Mask:
         """Tell for each draw whether any of these fields is true."""
         columns = [Verdict._fields.index(field) for field in fields]
         return np.asarray(self.verdicts[:, columns].any(axis=1))
+
+    def evidence(self, lift: float) -> Floats:
+        """Return the unguarded test's evidence for an effect of this lift's sign."""
+        field = "evidence_of_gain" if lift > 0 else "evidence_of_loss"
+        return self.verdicts[:, Verdict._fields.index(field)]
 
     def share(self, *fields: str) -> Figure:
         return share_of(self.hits(*fields))
@@ -188,9 +208,16 @@ def _worst(tallies: list[Tally], caption: str, key: Callable[[Tally], Figure], c
     return table
 
 
+def _power_within_limits(lifted: Tally, null: Tally) -> Figure:
+    """Return the unguarded test's power, once it is strict enough to meet the limit on a side."""
+    lift, sides = lifted.setting.lift, 1 if lifted.setting.alternative == "two-sided" else 2
+    needed = np.quantile(null.evidence(lift), 1 - min(sides * _MOST_ON_A_SIDE, _MOST_MISSES))
+    return share_of(lifted.evidence(lift) > max(needed, 0.95))
+
+
 def _power_lost(tallies: list[Tally], run: Run) -> Table:
     """Draw the settings that lose most power again without an effect, to see what it was worth."""
-    header = ["setting", "power", "unguarded", "false alarms", "unguarded"]
+    header = ["setting", "power", "unguarded", "false alarms", "unguarded", "power within limits"]
     table = Table("The most power lost in well-filled arms.", header)
     rng = np.random.default_rng(1)
     for tally in sorted(tallies, key=lambda tally: -tally.power_lost().value)[:8]:
@@ -198,7 +225,7 @@ def _power_lost(tallies: list[Tally], run: Run) -> Table:
         null = Tally.of(setting, len(tally.verdicts), rng, run.workers)
         tests = "rejects", "rejects_unguarded"
         shares = [own.share(test) for own in (tally, null) for test in tests]
-        table.rows.append([str(tally.setting), *shares])
+        table.rows.append([str(tally.setting), *shares, _power_within_limits(tally, null)])
     return table
 
 
@@ -235,3 +262,8 @@ def sweep(run: Run) -> Iterator[Table]:
     yield _worst(last, "The most silent misses on one side of the lift.", Tally.lift_side, 5)
     yield _worst(last, "The most misses of all.", lambda tally: tally.share("misses"), 3)
     yield _power_lost(lifted, run)
+    rng = np.random.default_rng(2)
+    hard = [Tally.of(own, run.samples(2500, 10), rng, run.workers) for own in _HARD]
+    yield _worst(
+        hard, "Settings chosen to be hard.", lambda tally: tally.share("misses"), len(hard)
+    )
