@@ -24,7 +24,7 @@ SKEW_OF_SCALED_AMOUNTS = 2
 _PART_WAY = 0.6
 # The variance of so few units says next to nothing.
 _TOO_FEW_UNITS = 3
-_FEW_EVENTS, _MANY_EVENTS = 100, 200
+_SCARCE, _PLENTY = 100, 200
 
 
 def lopsidedness(shares: Floats, units: Floats) -> float:
@@ -89,7 +89,7 @@ def scarcity(events: float) -> float:
 
     With more, a small estimate rules out any effect that would skew it.
     """
-    return min(max((_MANY_EVENTS - events) / (_MANY_EVENTS - _FEW_EVENTS), 0.0), 1.0)
+    return min(max((_PLENTY - events) / (_PLENTY - _SCARCE), 0.0), 1.0)
 
 
 def added_variance(own: float, pooled: float, thin: float, hidden: float = 1.0) -> float:
@@ -104,13 +104,13 @@ def added_variance(own: float, pooled: float, thin: float, hidden: float = 1.0) 
     return thin * max(part_way - own, hidden * (pooled - own))
 
 
-def hidden_share(event_share: float, lopsided: float) -> float:
+def hidden_share(from_events: float, lopsided: float) -> float:
     """Return the larger of the events' share of the variance and ``3 lopsided^2``, at most 1.
 
     A cell without events shows nothing of their variance, and a few units may lie close together
     by chance. One small cell of n units has a squared lopsidedness of 1 / n.
     """
-    return min(max(event_share, _TOO_FEW_UNITS * lopsided * lopsided), 1.0)
+    return min(max(from_events, _TOO_FEW_UNITS * lopsided * lopsided), 1.0)
 
 
 def relief_from_few_df(df: float, pooled_df: float) -> float:

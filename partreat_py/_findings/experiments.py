@@ -67,6 +67,6 @@ def _terms_to_measure(experiments: Iterable[Experiment]) -> Iterator[tuple[Units
         yield experiment.units, experiment.terms(DEFAULT_TAIL_SHARE)
         if dominant := dominant_value(experiment.control, experiment.treated):
             with suppress(PartreatError):
-                rest = experiment.without(dominant[1])
+                rest = experiment.without(dominant.value)
                 assert rest.units is not None
                 yield rest.units, rest.terms(DEFAULT_TAIL_SHARE)

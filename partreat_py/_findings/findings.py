@@ -22,7 +22,7 @@ from partreat_py._sources.request import Request
 
 @dataclass(frozen=True, eq=False)
 class Rung:
-    """One method's estimate, and what a report tells of its fit. The fit itself holds every row.
+    """One method's estimate, with only what a report needs of its `Fit`, which holds every row.
 
     `compared` is the control sample on the scale on which a model compared the arms, if one did.
     `Fit` describes `quantile_map` and `averaged`. `adjusted` is the p-value, once corrected for

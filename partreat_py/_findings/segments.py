@@ -35,8 +35,12 @@ def large_segments(dataset: Dataset, overall: Sequence[Selection]) -> list[Selec
         for whole in overall
         for segments in dataset.segments
         for selection, sizes in _sizes(dataset, whole, segments).items()
-        if min(sizes) >= FEWEST_IN_AN_ARM
+        if _is_large(*sizes)
     ]
+
+
+def _is_large(n_control: int, n_treated: int) -> bool:
+    return min(n_control, n_treated) >= FEWEST_IN_AN_ARM
 
 
 def _sizes(dataset: Dataset, overall: Selection, segments: Segments) -> dict[Selection, list[int]]:
@@ -65,7 +69,7 @@ def break_down(
     for selection, (n_control, n_treated) in _sizes(dataset, overall, segments).items():
         assert selection.segment is not None
         label = segments.labels[selection.segment[1]]
-        if min(n_control, n_treated) < FEWEST_IN_AN_ARM:
+        if not _is_large(n_control, n_treated):
             unestimated[label] = _only(n_control, n_treated)
             continue
         experiment = experiments(selection)
@@ -92,7 +96,7 @@ def _only(n_control: int, n_treated: int) -> str:
 def _too_little(experiment: Experiment | PartreatError, estimate: Estimate) -> str | None:
     """Say why a segment with enough rows is too small all the same."""
     assert isinstance(experiment, Experiment)
-    if min(estimate.n_control, estimate.n_treated) < FEWEST_IN_AN_ARM:
+    if not _is_large(estimate.n_control, estimate.n_treated):
         return f"{_only(estimate.n_control, estimate.n_treated)} in strata with both arms"
     events = experiment.measured(DEFAULT_TAIL_SHARE)[1].denominator_events
     if events < _FEWEST_EVENTS:

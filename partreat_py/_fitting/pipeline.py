@@ -152,21 +152,20 @@ def _outlier(given: Experiment, recipe: Recipe, model: EffectModel) -> Iterator[
     dominant = dominant_value(given.control, given.treated)
     if dominant is None:
         return
-    z, value, share = dominant
     # A shift estimated from the bulk does not feel it, but the means shown beside it do.
     is_felt = model.is_linear or model.in_logs or model.is_general
     recipe = replace(recipe, model=model) if is_felt else make_recipe(method="mean")
     what = "estimate" if is_felt and model.assumption else "difference in means"
-    effect, without = _effect_without(given, value, recipe), "there is no estimate"
+    effect, without = _effect_without(given, dominant.value, recipe), "there is no estimate"
     if effect is not None:
         tau, se = number(effect.tau, effect.se), number(effect.se, effect.se)
         without = f"the {what} is {tau} (se {se})"
+    whose = f"the {('control', 'treated')[dominant.arm]} arm's"
+    is_tail = recipe.settings.method.own_model is not None
     yield Diagnostic(
         "outlier",
-        f"One value, {value:,.10g}, makes up {share:.0%} of the {('control', 'treated')[z]} arm's "
-        f"total. Without it {without}. Check that it is real.",
-        severe=recipe.settings.method.own_model is not None
-        and is_alarming(given.control, given.treated, value, share),
+        f"{dominant.in_words(whose)}. Without it {without}. Check that it is real.",
+        severe=is_tail and is_alarming(dominant, given.control, given.treated),
     )
 
 

@@ -13,7 +13,7 @@ from partreat_py._models.fit import Fit
 from partreat_py._samples.log_sizes import LogSizes, shown_variation
 from partreat_py._samples.sample import Sample
 
-# Amounts need not be lognormal: two far-apart prices have widely spread logs, and no tail at all.
+# Amounts need not be lognormal, and widely spread logs may come with a short tail.
 _MOST_SHORTFALL = 3.0
 
 
@@ -43,8 +43,8 @@ class Growth:
     """Means count from an `origin`, and a change in one counts by the `weight`.
 
     `factor` takes a mean's ratio to a known one, and that known mean. It gives the ratio of the
-    variances. At a weight of zero, the mean says nothing of the variance. An arm whose mean
-    is truly larger than it shows may lack its large amounts, so it also makes up its shortfall.
+    variances. At a weight of zero, the mean says nothing of the variance. `shortfalls` say how many
+    times too low each arm's own variance may be, if its true mean is larger than it shows.
     """
 
     factor: Callable[[float, float], float] = _of_amounts
@@ -66,16 +66,19 @@ class Growth:
         weight = min(_one_sidedness(arm, origin) for arm in arms)
         if fit.comparisons:
             return cls(_of_modelled_amounts, origin, weight)
-        return cls(_of_amounts, origin, weight, _shortfalls(*arms))
+        return cls(
+            _of_amounts, origin, weight, _shortfalls(*(arm.shifted(-origin) for arm in arms))
+        )
 
-    def share(self, change: float, known: float) -> float:
+    def relative_change(self, change: float, known: float) -> float:
         """Return a change in a known mean as a share of it."""
         distance = known - self.origin
         return self.weight * change / distance if distance else 0.0
 
-    def of_arm(self, z: int, change: float, known: float) -> float:
+    def factor_of_arm(self, z: int, change: float, known: float) -> float:
         """Return the factor on the own variance of arm z, if its known mean changes so."""
-        factor = self.factor(1 + self.share(change, known), known)
+        factor = self.factor(1 + self.relative_change(change, known), known)
+        # The jump lies at the estimate, far from an interval's ends.
         return factor * self.shortfalls[z] if factor > 1 else factor
 
 
@@ -102,7 +105,8 @@ def _shortfalls(control: Sample, treated: Sample) -> tuple[float, float]:
     )
 
     def shortfall(arm: Sample, amounts: int) -> float:
-        due = shown_variation(spread, amounts) * arm.mean * arm.mean
+        with_zeros = (1 + shown_variation(spread, amounts)) * arm.n / amounts - 1
+        due = with_zeros * arm.mean * arm.mean
         return min(due / arm.variance, _MOST_SHORTFALL) if due > arm.variance > 0 else 1.0
 
     return shortfall(control, logs[0].count), shortfall(treated, logs[1].count)

@@ -79,7 +79,7 @@ class PooledNoise:
 
     def of_effect(self, effect: float) -> float:
         """Put the arms at ``m - a d`` and d above that, but neither beyond the origin."""
-        share = self.growth.share(effect, self.level)
+        share = self.growth.relative_change(effect, self.level)
         control = max(1 - self._treated_weight * share, 0.0, -share)
         from_control = self.from_control * self.growth.factor(control, self.level)
         return from_control + self.from_treated * self.growth.factor(control + share, self.level)
@@ -88,7 +88,9 @@ class PooledNoise:
         """Put the arms at ``m / (1 + a L)`` and 1 + L times that; return each as a ratio to m."""
         control = self.level / max(1 + self._treated_weight * max(lift, -1.0), _ALL_BUT_ZERO)
         changes = control - self.level, control * (1 + lift) - self.level
-        of_control, of_treated = (self.growth.share(change, self.level) for change in changes)
+        of_control, of_treated = (
+            self.growth.relative_change(change, self.level) for change in changes
+        )
         return 1 + of_control, 1 + of_treated
 
     def of_lift(self, lift: float) -> float:
@@ -139,7 +141,7 @@ class GuardedNoise:
         )
 
     def _lopsidedness(self, effect: float) -> float:
-        share = self.pooled.growth.share(effect, self.pooled.level)
+        share = self.pooled.growth.relative_change(effect, self.pooled.level)
         return lopsidedness_at_effect(share, self.units)
 
     @cached_property
@@ -168,11 +170,11 @@ class GuardedNoise:
         Each arm makes up the gap to the estimate by its share of that variance. After a large
         ratio one arm has nearly all of it, and pooling would halve what that arm shows.
         """
-        (control_mean, treated_mean), share = self.pooled.means, self.treated_share
-        gap = effect - (treated_mean - control_mean)
-        of_control = self.pooled.growth.of_arm(0, -(1 - share) * gap, control_mean)
-        of_treated = self.pooled.growth.of_arm(1, share * gap, treated_mean)
-        return self.own.variance * ((1 - share) * of_control + share * of_treated)
+        (control_mean, treated_mean), growth = self.pooled.means, self.pooled.growth
+        gap, control_share = effect - (treated_mean - control_mean), 1 - self.treated_share
+        of_control = growth.factor_of_arm(0, -control_share * gap, control_mean)
+        of_treated = growth.factor_of_arm(1, self.treated_share * gap, treated_mean)
+        return self.own.variance * (control_share * of_control + self.treated_share * of_treated)
 
 
 @dataclass(frozen=True)

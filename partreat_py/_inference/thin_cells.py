@@ -21,7 +21,7 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
 
 # A greater skewness of amounts rests on one or two of them, and no longer tells how thin a cell is.
-# So 10,000 amounts in the smaller arm are always enough.
+# So 10,000 events in the smaller arm are always enough.
 _MOST_SKEWNESS = 10.0
 
 
@@ -57,8 +57,10 @@ class ThinCells:
         pooled = pooled_for_the_test(moments)
         if not 0 < pooled.spread[0, 0] < np.inf:
             return None
-        event_share = 0.0 if fit.averaged is None else _event_share(experiment, fit.averaged)
-        return cls(thin, hidden_share(event_share, outcome.lopsidedness), skewness, pooled)
+        from_events = (
+            0.0 if fit.averaged is None else _variance_from_events(experiment, fit.averaged)
+        )
+        return cls(thin, hidden_share(from_events, outcome.lopsidedness), skewness, pooled)
 
     def arm_variances(self) -> tuple[float, float]:
         """Split the pooled variance of tau between the control and the treated arm."""
@@ -109,23 +111,24 @@ def skewness_of_units(experiment: Experiment, fit: Fit, outcome: Moments) -> flo
 def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
     """Return ``|m3| / m2^1.5`` of a function of the outcome, with the moments taken within arms.
 
-    It is at most 10, or if events are exceptions of the share p, ``10 / sqrt(p)``.
+    It is at most 10, or ``10 / sqrt(p)`` if events are a share p below a half.
     """
     arms = experiment.control, experiment.treated
     values = [function(arm.values) for arm in arms]
     deviations = np.concatenate([v - arm.average(v) for v, arm in zip(values, arms, strict=True)])
     largest = np.abs(deviations).max()
-    if not 0 < largest < np.inf:
+    events = experiment.events
+    # Without events, as in a ratio's constant numerator, the deviations are mere rounding.
+    if not (events.share and 0 < largest < np.inf):
         return 0.0
     scaled, counts = deviations / largest, np.concatenate([arm.counts for arm in arms])
     squares = scaled * scaled
     second, third = (np.average(power, weights=counts) for power in (squares, squares * scaled))
-    events = experiment.events
     most = _MOST_SKEWNESS / events.share**0.5 if events.are_exceptions else _MOST_SKEWNESS
     return float(min(abs(third) / second**1.5, most))
 
 
-def _event_share(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
+def _variance_from_events(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
     """Return the squared correlation of a function of the outcome with its being an event.
 
     It is 1 for a rate, ``1 / (1 + cv^2)`` for rare amounts, and 0 if no outcome is repeated.

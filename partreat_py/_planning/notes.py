@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from partreat_py._base.diagnostic import Diagnostic
-from partreat_py._inference.outlier import dominant_value
+from partreat_py._inference.outlier import DECISIVE, dominant_value
 from partreat_py._planning.population import Population
+from partreat_py._samples.events import Events
 from partreat_py._samples.sample import Sample
 
-_FEW_EVENTS = 30
+_ENOUGH_EVENTS = 30
 # A mean within this many standard errors of zero may as well be zero.
 _NEAR_ZERO = 3.0
 
@@ -18,19 +19,20 @@ def past_notes(sample: Sample, population: Population | None) -> Iterator[Diagno
     """Say if the past data's mean and variance rest on one value, few events or few units."""
     dominant = dominant_value(sample, sample)
     if dominant is not None:
-        _, value, share = dominant
+        what = dominant.in_words("the past data's")
         yield Diagnostic(
             "outlier",
-            f"One value, {value:,.10g}, makes up {share:.0%} of the past data's total, so their "
-            "mean and variance rest on it, and these figures too. Check that it is real.",
-            severe=share > 0.5,
+            f"{what}, so their mean and variance rest on it, and these figures too. Check that it "
+            "is real.",
+            severe=dominant.share > DECISIVE,
         )
-    events = sample.n - int(sample.tie_counts.max())
-    if events < min(_FEW_EVENTS, sample.n / 2):
+    events = Events.of(sample, sample)
+    count = int(events.counts[0])
+    if events.are_exceptions and count < _ENOUGH_EVENTS:
         yield Diagnostic(
             "small_sample",
-            f"Only {events} of the past outcomes differ from the usual one, so their variance, and "
-            f"the size needed, may well be off by {max(events, 1) ** -0.5:.0%} or more. Pass more "
+            f"Only {count} of the past outcomes differ from the usual one, so their variance, and "
+            f"the size needed, may well be off by {max(count, 1) ** -0.5:.0%} or more. Pass more "
             "past data.",
         )
     if population is not None:

@@ -138,9 +138,9 @@ def weights(axes: Axes, contrast: Contrast) -> bool:
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(u, np.ones_like(u), color=GREY, label="mean")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    rung = _modelled(contrast)
-    if rung is None or rung.compared is None:
+    if (rung := _modelled(contrast)) is None:
         return False
+    assert rung.compared is not None
     axes.set(xlabel=f"quantile{rung.model.scale}")
     try:
         efficient = quantile_weights(rung.compared, u)

@@ -38,19 +38,24 @@ def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
     gaps = _wide_gaps(ordered, edges)
     if gaps:
         edges = _edges_between(ordered, sorted({*cuts, *gaps}), by_sign)
+    return _binned(ordered, edges)
+
+
+def _binned(ordered: Floats, edges: Indices) -> Sample:
+    """Return the bins' means, counts and widths, and the sum of squares that they lose."""
     counts = (edges[1:] - edges[:-1]).astype(np.float64)
     least, most = ordered[edges[:-1]], ordered[edges[1:] - 1]
-    means, lost = least.copy(), 0.0
     # A run of ties is its own mean, so the zeros of sparse amounts, and all counts, need no pass.
     mixed = np.flatnonzero(least < most)
-    if mixed.size:
-        bins = slice(mixed[0], mixed[-1] + 1)
-        starts = edges[bins]
-        values, centre = ordered[starts[0] : edges[bins.stop]], ordered[n // 2]
-        sums = np.add.reduceat(values, starts - starts[0])
-        means[bins] = (sums / counts[bins]).clip(least[bins], most[bins])
-        with np.errstate(over="ignore", invalid="ignore"):
-            lost = _squares(values, centre) - (counts[bins] * (means[bins] - centre) ** 2).sum()
+    if not mixed.size:
+        return Sample(least, counts, most - least)
+    bins = slice(mixed[0], mixed[-1] + 1)
+    starts, means = edges[bins], least.copy()
+    values, centre = ordered[starts[0] : edges[bins.stop]], ordered[ordered.size // 2]
+    sums = np.add.reduceat(values, starts - starts[0])
+    means[bins] = (sums / counts[bins]).clip(least[bins], most[bins])
+    with np.errstate(over="ignore", invalid="ignore"):
+        lost = _squares(values, centre) - (counts[bins] * (means[bins] - centre) ** 2).sum()
     return Sample(means, counts, most - least, max(0.0, float(lost)))
 
 

@@ -12,8 +12,8 @@ from partreat_py._samples.sample import Sample
 class Events:
     """An event is any outcome but the `usual` one, which is the larger arm's commonest.
 
-    That is mostly a zero, but may be the top of a rating. It is NaN if no outcome is repeated.
-    `counts` has each arm's events, and `share` is theirs of all outcomes.
+    That is mostly a zero, but may be the top of a rating. If no outcome is repeated it is NaN,
+    and all are events. `counts` has each arm's events, and `share` is theirs of all outcomes.
     """
 
     usual: float
@@ -25,8 +25,8 @@ class Events:
         larger = max(control, treated, key=lambda arm: arm.n)
         at = larger.tie_counts.argmax()
         usual = float(larger.values[at]) if larger.tie_counts[at] > 1 else math.nan
-        before, after = (float(arm.counts[arm.values != usual].sum()) for arm in (control, treated))
-        return cls(usual, (before, after), (before + after) / (control.n + treated.n))
+        counts = [float(arm.counts[arm.values != usual].sum()) for arm in (control, treated)]
+        return cls(usual, (counts[0], counts[1]), sum(counts) / (control.n + treated.n))
 
     @property
     def are_exceptions(self) -> bool:

@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 
 @pytest.fixture(autouse=True)
 def short_blocks(monkeypatch):
+    """Make these tables span several blocks."""
     monkeypatch.setattr("partreat_py._base.arrays._BLOCK", 1 << 14)
 
 

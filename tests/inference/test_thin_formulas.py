@@ -43,16 +43,23 @@ def thinness(skew, n):
     return rising(skew, lopsidedness(n))
 
 
+def spread_above(logs, level):
+    z = stats.norm.ppf(level)
+    of_normal = integrate.quad(lambda x: (x - z) ** 2 * stats.norm.pdf(x), z, 9)[0]
+    return np.sqrt(np.mean(np.maximum(logs - np.quantile(logs, level), 0) ** 2) / of_normal)
+
+
 def shortfalls(arms):
     """Integrate a lognormal up to the cut, where the package has a closed form."""
     logs = [np.log(np.abs(arm[arm != 0])) for arm in arms]
-    above = np.concatenate([np.maximum(own - np.median(own), 0) for own in logs])
-    spread, factors = np.sqrt(2 * np.mean(above**2)), []
+    spreads = [min(spread_above(own, 0.5), 1.4 * spread_above(own, 0.75)) for own in logs]
+    spread, factors = np.average(np.square(spreads), weights=list(map(len, logs))) ** 0.5, []
     for arm, own in zip(arms, logs, strict=True):
         z = np.linspace(-9, stats.norm.isf(0.1 / own.size), 100_001)
         weights = stats.norm.pdf(z)
         first, second = (integrate.trapezoid(np.exp(k * spread * z) * weights) for k in (1, 2))
-        due = (second * integrate.trapezoid(weights) / first**2 - 1) * arm.mean() ** 2
+        mean_square = second * integrate.trapezoid(weights) / first**2 / np.mean(arm != 0)
+        due = (mean_square - 1) * arm.mean() ** 2
         factors.append(np.clip(due / arm.var(ddof=1), 1, 3) if arm.var() else 1)
     return np.array(factors)
 
@@ -174,6 +181,26 @@ def test_a_refund_a_sign_or_an_origin_does_not_change_the_interval(rng, method):
     origin = 5 if method == "mean" else 0
     mirrored = pt.estimate(origin - control, origin - 2 * treated, method=method)
     assert mirrored.confidence_interval() == pytest.approx(-wanted[::-1])
+
+
+@pytest.mark.parametrize("origin", [1, 100])
+def test_the_shortfall_of_a_few_amounts_counts_from_the_origin(rng, origin):
+    for amounts in rng.lognormal(0, 1.5, (10, 2, 24)):
+        arms = np.hstack((amounts * [[1], [4]], np.zeros((2, 30))))
+        plain, moved = (pt.estimate(*(arms + shift), method="mean") for shift in (0, origin))
+        assert moved.confidence_interval() == pytest.approx(plain.confidence_interval())
+
+
+@pytest.mark.parametrize("rows", range(80, 90))
+def test_a_constant_numerator_has_no_skewness(rng, rows):
+    data = {"arm": np.arange(rows) % 2, "fee": np.full(rows, 0.1), "days": rng.lognormal(size=rows)}
+    [effect] = pt.analyze(data, outcome="fee/days", arm="arm").effects["tau"]
+    assert effect == pytest.approx(0.1 / data["days"][1::2].mean() - 0.1 / data["days"][::2].mean())
+
+
+def test_two_prices_are_no_tail():
+    control, treated = np.repeat([0.99, 9.99], [120, 80]), np.repeat([0.99, 9.99], [8, 4])
+    assert pt.estimate(control, treated, method="mean").confidence_interval().high < 12
 
 
 def test_a_centred_outcome_has_a_symmetric_interval(rng):

@@ -113,6 +113,27 @@ def test_half_of_a_total_is_alarming_only_if_out_of_line(largest, is_severe, in_
     assert [note.severe for note in result.diagnostics if note.code == "outlier"] == [is_severe]
 
 
+@pytest.mark.parametrize("copies", [1, 2, 8])
+@pytest.mark.parametrize("prices", [(0.99, 0.99, 0.99, 49.99, 99.99), (1e-13,) * 8 + (20.0, 90.0)])
+def test_a_code_among_prices_is_named_with_all_its_copies(prices, copies):
+    control = np.resize(prices, 400)
+    treated = np.append(control, [999_999] * copies)
+    share = 999_999 * copies / treated.sum()
+    repeated = f" occurs {copies} times and" if copies > 1 else ""
+    with pytest.warns(
+        pt.PartreatWarning, match=f"999,999,{repeated} makes up {share:.0%} of the t"
+    ):
+        pt.estimate(control, treated, method="tail")
+
+
+def test_a_code_among_a_few_buyers_is_named_and_a_top_price_is_not(rng):
+    control, treated = np.hstack((rng.lognormal(3, 1, (2, 25)), np.zeros((2, 975))))
+    with pytest.warns(pt.PartreatWarning, match="999,999, makes up 100%"):
+        pt.estimate(control, np.append(treated, 999_999), method="tail")
+    prices = np.repeat([0.99, 99.99], [980, 20])
+    assert not pt.estimate(prices, prices, method="tail").diagnostics
+
+
 def test_the_residue_of_a_subtraction_is_no_amount(rng):
     a, b = rng.lognormal(3, 1, (2, 2, 3000))
     arms = np.where(rng.random((2, 3000)) < 0.5, a + b - a - b, a)

@@ -30,7 +30,20 @@ _CAUSES = "few_events", "few_clusters", "small_sample", "outlier"
 _WARNINGS = {"severe warnings": "warns", "those other than of an outlier": "warns_beyond_outliers"}
 _TAIL = make_recipe(method="tail")
 # Few random settings are both so small and so skewed.
-_TINY = Setting("dense", 1, 1.5, 48, 0.5, "plain", 1, "", "two-sided", 1, "ratio", 3.0)
+_TINY = Setting(
+    kind="dense",
+    frequency=1,
+    sigma=1.5,
+    rows=48,
+    treated=0.5,
+    design="plain",
+    cluster_size=1,
+    covariate="",
+    alternative="two-sided",
+    looks=1,
+    by="ratio",
+    lift=3.0,
+)
 _HARD = (
     _TINY,
     replace(_TINY, rows=400),
@@ -210,8 +223,8 @@ def _worst(tallies: list[Tally], caption: str, key: Callable[[Tally], Figure], c
 
 def _power_within_limits(lifted: Tally, null: Tally) -> Figure:
     """Return the unguarded test's power, once it is strict enough to meet the limit on a side."""
-    lift, sides = lifted.setting.lift, 1 if lifted.setting.alternative == "two-sided" else 2
-    needed = np.quantile(null.evidence(lift), 1 - min(sides * _MOST_ON_A_SIDE, _MOST_MISSES))
+    lift, is_bound = lifted.setting.lift, lifted.setting.alternative != "two-sided"
+    needed = np.quantile(null.evidence(lift), 1 - (_MOST_MISSES if is_bound else _MOST_ON_A_SIDE))
     return share_of(lifted.evidence(lift) > max(needed, 0.95))
 
 
