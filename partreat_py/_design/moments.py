@@ -209,8 +209,9 @@ class Cells:
         covariance = self._within_strata(has_spread) + self._between_strata(~has_spread)
         df = self._bell_mccaffrey_df() if has_spread.size == 1 else self._strata_df(has_spread)
         lopsided = lopsidedness(self.shares, self.clusters)
-        # Pooling cells of one size leaves the variance of their difference as it is.
-        alike = self._alike_covariance() if lopsided > 0 else covariance
+        # Pooling cells of one size leaves the variance of their difference as it is, so a design
+        # can skip it. Independent rows have no df, and are pooled as `Moments.independent` does.
+        alike = self._alike_covariance() if lopsided > 0 or df is None else covariance
         sizes, units = _totals(self.sizes), _totals(self.clusters)
         cost = cost_of_uneven_strata(self.shares, self.clusters) if lopsided > 0 else 1.0
         return Moments(self.arm_means, covariance, sizes, units, df, alike, lopsided, cost)

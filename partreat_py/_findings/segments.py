@@ -18,14 +18,13 @@ from partreat_py._findings.experiments import Experiments
 from partreat_py._findings.findings import Breakdown, Contrast, Rung
 from partreat_py._fitting.recipe import Recipe
 from partreat_py._fitting.result import Estimate, lift_of
+from partreat_py._inference.small_samples import FEWEST_IN_A_DENOMINATOR
 from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.dataset import Dataset, Segments
 
 # With fewer values than this in an arm, a segment's interval cannot be trusted.
 FEWEST_IN_AN_ARM = 30
-# The same for a ratio, which rests on the units that have a denominator.
-_FEWEST_EVENTS = 20
 
 
 def large_segments(dataset: Dataset, overall: Sequence[Selection]) -> list[Selection]:
@@ -99,7 +98,7 @@ def _too_little(experiment: Experiment | PartreatError, estimate: Estimate) -> s
     if not _is_large(estimate.n_control, estimate.n_treated):
         return f"{_only(estimate.n_control, estimate.n_treated)} in strata with both arms"
     events = experiment.measured(DEFAULT_TAIL_SHARE)[1].denominator_events
-    if events < _FEWEST_EVENTS:
+    if events < FEWEST_IN_A_DENOMINATOR:
         return f"has an arm whose denominator is worth only {events:.0f} events"
     return None
 

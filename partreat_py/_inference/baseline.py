@@ -18,6 +18,7 @@ from partreat_py._design.terms import Measured
 from partreat_py._estimators.classical import mean_shift
 from partreat_py._estimators.shift import Settings
 from partreat_py._estimators.tail import TAIL as TAIL_METHOD
+from partreat_py._inference.small_samples import uncertain_denominator
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
 from partreat_py._models.tail import fit_tail
@@ -67,6 +68,7 @@ class Baseline:
         _, measured = experiment.measured(settings.tail_share)
         control_mean, difference = _textbook_means(experiment, measured)
         notes = [*imbalances(measured), *_uneven_strata(measured.moments.cost_of_strata)]
+        notes += uncertain_denominator(measured)
         clusters = None
         if units is not None and units.is_clustered:
             clusters = measured.moments.units

@@ -66,7 +66,9 @@ def _own_noise(effect: Effect, control_mean: Effect, relation: Relation) -> OwnN
     if effect.tau and control_mean.tau:
         left_out = relation.se * relation.se - effect.se * effect.se
         covariance -= left_out / (2 * effect.tau / control_mean.tau)
-    return OwnNoise(effect.se * effect.se, control_mean.se * control_mean.se, covariance)
+    return OwnNoise(
+        effect.se * effect.se, float(control_mean.se * control_mean.se), float(covariance)
+    )
 
 
 def _is_never_negative(experiment: Experiment) -> bool:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.text import counted
+from partreat_py._design.terms import Measured
 from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
@@ -13,6 +15,8 @@ _FEW, _VERY_FEW = 100, 20
 # With fewer events due in an arm, even the score interval of a rate can miss 8% of the time. They
 # are rare if under this share of the outcomes.
 _FEW_EVENTS, _RARE = 5, 0.25
+# A ratio rests on the units that have a denominator. With ten, it misses 9% of the time.
+FEWEST_IN_A_DENOMINATOR = 20
 # The skewness of a difference at which a 95% interval loses about a point of coverage.
 _SKEWED = 0.4
 
@@ -46,6 +50,19 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
             "small_sample",
             "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
             f"is wide and only roughly right. {_REMEDY}",
+        )
+
+
+def uncertain_denominator(measured: Measured) -> Iterator[Diagnostic]:
+    """Warn of a ratio whose denominator is known too roughly for the delta method."""
+    if measured.denominator_events < FEWEST_IN_A_DENOMINATOR:
+        worth = counted(int(measured.denominator_events + 0.5), "event")
+        yield Diagnostic(
+            "small_denominator",
+            f"An arm's denominator is known only as precisely as a count of {worth}. "
+            f"Below {FEWEST_IN_A_DENOMINATOR}, the ratio's interval may be far too short and its "
+            "p-value far too small. Collect more, or analyse numerator and denominator apart.",
+            severe=True,
         )
 
 

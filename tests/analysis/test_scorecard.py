@@ -191,6 +191,23 @@ def test_a_segment_without_a_lift_stays_in_the_test(rng):
     assert "The effects differ between the segments" in text
 
 
+@pytest.mark.parametrize(("orders", "is_warned"), [(1, True), (18, True), (21, False)])
+@pytest.mark.parametrize("numerator", ["revenue", "cost"])
+def test_a_ratio_over_few_orders_warns(rng, orders, is_warned, numerator):
+    bought = np.append(np.arange(2000) < orders, np.arange(2000) < 40) * 1.0
+    data = {"arm": np.repeat([0, 1], 2000), "orders": bought, "cost": rng.lognormal(size=4000)}
+    data["revenue"] = bought * data["cost"]
+    assert ("small_denominator" in codes(analysed(data, f"{numerator}/orders"))) == is_warned
+
+
+def test_an_engine_gives_a_ratio_of_equal_arms_the_interval_of_memory(rng):
+    orders = 1 + rng.poisson(2, 80)
+    revenue = orders * rng.lognormal(0, 1.5, 80) * np.repeat([1, 4], 40)
+    data = pd.DataFrame({"arm": np.repeat([0, 1], 40), "orders": orders, "revenue": revenue})
+    here, there = (analysed(own, "revenue/orders").effects for own in (data, duckdb.from_df(data)))
+    pd.testing.assert_frame_equal(here, there)
+
+
 def test_a_segment_with_few_orders_has_no_order_value(rng):
     segment, orders = rng.random(8000) < 0.05, rng.random(8000) < 0.03
     data = {"arm": np.arange(8000) % 2, "orders": orders, "y": orders * rng.lognormal(size=8000)}
