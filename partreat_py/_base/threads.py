@@ -1,12 +1,13 @@
-"""Do long work on every core, and show on a terminal how far it has come."""
+"""Do long work on every core."""
 
 import os
-import sys
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
+
+from partreat_py._base.progress import with_bar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -29,21 +30,13 @@ def each(
     threads = 1 if is_worker or rows < _ROWS_FOR_THREADS else os.cpu_count() or 1
     threads = min(threads, len(items), _MOST_THREADS)
     if threads < 2:
-        return _with_bar(map(task, items), len(items), label)
+        return with_bar(map(task, items), len(items), label)
     from concurrent.futures import ThreadPoolExecutor
 
     # A new thread would forget which of NumPy's warnings the caller has turned off.
     handling = np.geterr()
     pool = ThreadPoolExecutor(threads, _WORKER, lambda: np.seterr(**handling))
     try:
-        return _with_bar(pool.map(task, items), len(items), label)
+        return with_bar(pool.map(task, items), len(items), label)
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _with_bar(results: Iterable[Result], count: int, label: str) -> list[Result]:
-    if count < 2 or not (label and sys.stderr and sys.stderr.isatty()):
-        return list(results)
-    from tqdm import tqdm
-
-    return list(tqdm(results, label, count, leave=False, delay=0.5))

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.progress import with_clock
 from partreat_py._design.terms import Term, Units
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.outlier import dominant_value
@@ -29,7 +30,8 @@ def experiments_of(dataset: Dataset, selections: Sequence[Selection]) -> Experim
     it holds a copy of its rows.
     """
     if isinstance(dataset.sums, EngineSums):
-        return _fetched(dataset, dataset.sums, selections).__getitem__
+        with with_clock("adding up"):
+            return _fetched(dataset, dataset.sums, selections).__getitem__
     return partial(_experiment, dataset)
 
 

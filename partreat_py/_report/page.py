@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from partreat_py._base.display import for_notebook, tag
+from partreat_py._base.progress import with_clock
 from partreat_py._base.text import interval_heading
 from partreat_py._findings.findings import Breakdown, Contrast, Findings
 from partreat_py._fitting.result import lift_of
@@ -33,7 +34,7 @@ def report_page(findings: Findings) -> str:
     """Return a whole page that loads nothing from elsewhere."""
     from partreat_py._report.pictures import drawing
 
-    with drawing(findings) as pictures:
+    with with_clock("drawing"), drawing(findings) as pictures:
         body = _body(findings, pictures)
     outcomes = list(findings.ledgers)
     subject = joined(outcomes) if len(outcomes) <= _MOST_IN_TITLE else f"{len(outcomes)} outcomes"

@@ -40,7 +40,7 @@ class MemorySums:
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         for selection in selections:
             self._members_of(selection)
-        arms = each(self._arm, selections, self.frame.size, "samples")
+        arms = each(self._arm, selections, self.frame.size)
         self._arms |= zip(selections, arms, strict=True)
         return self._arms
 
