@@ -51,7 +51,10 @@ def overview(findings: Findings) -> list[str]:
         if not tested:
             sentences.append(f"Too few segments of {by!r} have an estimate to compare them.")
         elif not differing:
-            sentences.append(f"The segments of {by!r} show no clear difference in {comparisons}.")
+            which = " that have an estimate" if any(own.unestimated for own in tested) else ""
+            sentences.append(
+                f"The segments of {by!r}{which} show no clear difference in {comparisons}."
+            )
         else:
             where = named_contrasts(differing, findings)
             sentences.append(
@@ -71,6 +74,9 @@ def verdict(breakdown: Breakdown, findings: Findings) -> str:
     compared = "lifts" if breakdown.compares_lifts else "effects"
     if differs(breakdown, findings):
         return f"The {compared} differ between the segments ({test})."
+    if breakdown.unestimated:
+        subject = f"The {compared} of the segments that have an estimate"
+        return f"{subject} show no clear difference ({test})."
     return f"The segments' {compared} show no clear difference ({test}); go by the overall answer."
 
 

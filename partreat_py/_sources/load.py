@@ -18,6 +18,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.progress import with_clock
 from partreat_py._sources.backend import Arm, Metric, Roles, Selection, Sums
 from partreat_py._sources.dataset import Dataset, Segments
 from partreat_py._sources.engines.frame import EngineFrame
@@ -34,7 +35,7 @@ from partreat_py._sources.rules.frequencies import check_frequencies
 from partreat_py._sources.rules.ids import add_ids
 from partreat_py._sources.rules.metrics import add_metrics, add_numbers
 from partreat_py._sources.rules.sieve import Sieve
-from partreat_py._sources.rules.subsets import MISSING_SEGMENT, add_segments, mark_filtered
+from partreat_py._sources.rules.subsets import add_segments, mark_filtered
 from partreat_py._sources.rules.suspicions import signs_of_other_units
 from partreat_py._sources.rules.totals import leave_out_totals
 from partreat_py._sources.rules.units import (
@@ -47,7 +48,7 @@ from partreat_py._sources.rules.units import (
 
 def load(data: Any, request: Request, engine: str = "auto") -> Dataset:
     """Read a source, apply every rule for rows, and take the samples of its arms and segments."""
-    with engine_errors() if opens_in_engine(data, engine) else nullcontext():
+    with engine_errors() if opens_in_engine(data, engine) else nullcontext(), with_clock("reading"):
         return _load(opened(data, request, engine))
 
 
@@ -74,7 +75,7 @@ def _load(source: Opened) -> Dataset:
     add_ids(sieve, cluster | strata)
     described = [add_covariate(sieve, column, name) for column, name in covariates.items()]
     segments = [
-        Segments(name, column, (*add_segments(sieve, column, name), MISSING_SEGMENT))
+        Segments(name, column, tuple(add_segments(sieve, column, name)))
         for column, name in by.items()
     ]
     time_units = {name: sieve.frame.time_unit(name) for name in request.outcome_columns}

@@ -224,6 +224,34 @@ def test_a_segment_without_a_past_goes_unadjusted(users, source):
     assert segments.query("segment == 'app'")["tau"].tolist() == pytest.approx(alone["tau"], 0.02)
 
 
+@pytest.mark.parametrize("source", [pd.DataFrame, duckdb.from_df])
+def test_cells_that_say_missing_join_the_blank_ones(users, source):
+    spelt = users.assign(device=users["device"].replace("app", "(missing)"))
+    blank = users.assign(device=users["device"].where(users["device"] != "app"))
+    found, wanted = (analysed(source(data), by="device").segments for data in (spelt, blank))
+    pd.testing.assert_frame_equal(found, wanted)
+    kept = analysed(source(spelt), where={"device": "(missing)"}).effects
+    assert_same(kept, analysed(source(blank[blank["device"].isna()])).effects)
+
+
+@pytest.mark.parametrize(
+    ("options", "notes"),
+    [({"by": "device"}, 1), ({"where": {"device": "web"}}, 1), ({"where": {"device": "tv"}}, 0)],
+)
+def test_spellings_that_are_merged_are_named(users, options, notes):
+    analysis = analysed(users.replace("app", "WEB"), **options)
+    said = [note.message for note in analysis.diagnostics if note.code == "label_spellings"]
+    assert ["'WEB'" in message and "'web'" in message for message in said] == [True] * notes
+
+
+def test_no_advice_rests_on_a_test_that_leaves_a_segment_out(rng):
+    arm, device = np.arange(6000) % 2, np.repeat(["web", "app", "tv"], 2000)
+    bought = np.where(device == "tv", arm, np.arange(6000) % 10 < 2)
+    text = str(analysed({"arm": arm, "device": device, "bought": bought}, "bought", by="device"))
+    assert "that have an estimate show no clear" in " ".join(text.split())
+    assert "overall answer" not in " ".join(text.split())
+
+
 def test_ranges_are_listed_by_size(users):
     users["band"] = pd.cut(users["before"] * 10, [0, 5, 20, 1000])
     listed = analysed(users, by="band").segments["segment"][:3]

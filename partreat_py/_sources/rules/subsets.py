@@ -20,6 +20,7 @@ from partreat_py._sources.columns.labels import (
     label_of,
     no_match_error,
 )
+from partreat_py._sources.columns.names import listed
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.sieve import Sieve
 
@@ -40,6 +41,22 @@ def _labels(frame: Frame, name: str, distinct: Distinct, request: Request) -> li
     return arm_labels(labels, distinct.counts.tolist(), name, ())
 
 
+def _merged_spellings(name: str, cells: list[Any], labels: list[str]) -> Iterator[Diagnostic]:
+    """Name the cells that differ in their letters' case, and are taken for one label."""
+    spellings: dict[str, set[str]] = {}
+    for cell, label in zip(cells, labels, strict=True):
+        if label and label_key(cell) == label_key(label):
+            spellings.setdefault(label_key(label), set()).add(label_of(cell))
+    merged = [sorted(own) for own in spellings.values() if len(own) > 1]
+    if merged:
+        others = f", as are the spellings of {len(merged) - 1} more" if len(merged) > 1 else ""
+        yield Diagnostic(
+            "label_spellings",
+            f"In column {name!r}, {listed(min(merged))} are taken as one value{others}. If they "
+            "mean different things, rename one.",
+        )
+
+
 def mark_filtered(sieve: Sieve) -> None:
     """Add the working column "wanted": 1 for the rows that pass every filter, and else 0."""
     request = sieve.request
@@ -48,7 +65,7 @@ def mark_filtered(sieve: Sieve) -> None:
     wanted: Values = sieve.frame.constant(1)
     for k, (name, values) in enumerate(request.where.items()):
         column = f"where{k}"
-        codes = _matching_cells(sieve.frame, name, values, request)
+        codes = _matching_cells(sieve, name, values)
         frame = sieve.frame.with_codes(column, name, codes, others=_FAILS)
         is_decided = frame.is_in(column, [_FAILS, _PASSES])
         frame = frame.assign(**{column: frame.only_where(is_decided, frame[column])})
@@ -62,26 +79,28 @@ def mark_filtered(sieve: Sieve) -> None:
     sieve.frame = sieve.frame.assign(wanted=wanted)
 
 
-def _matching_cells(
-    frame: Frame, name: str, values: tuple[Any, ...], request: Request
-) -> list[tuple[Any, int]]:
+def _matching_cells(sieve: Sieve, name: str, values: tuple[Any, ...]) -> list[tuple[Any, int]]:
     """Return the cells that are among the values, and those that stand for a missing one."""
     if not values:
         raise PartreatError(f"The filter on {name!r} has no values. Name at least one.")
+    frame = sieve.frame
     distinct = frame.distinct(name)
-    labels = _labels(frame, name, distinct, request)
+    labels = _labels(frame, name, distinct, sieve.request)
     known = sorted(set(labels) - {""})
     aliases = {label_of(code): word for code, word in frame.value_labels(name).items()}
     keys = set()
     for value in values:
         text = label_of(date_text(value))
         if text in ("", MISSING_SEGMENT) and (distinct.missing or "" in labels):
+            keys.add(label_key(MISSING_SEGMENT))
             continue
         label = find_label(text, known) or find_label(aliases.get(text, ""), known)
         label = label or _equal_number(text, known) or _same_moment(value, distinct.cells, labels)
         if label is None:
             raise no_match_error(value, known, name)
         keys.add(label_key(label))
+    passing = [label if label_key(label) in keys else "" for label in labels]
+    sieve.notes += _merged_spellings(name, distinct.cells, passing)
     return [
         (cell, _PASSES if label else _BLANK)
         for cell, label in zip(distinct.cells, labels, strict=True)
@@ -141,7 +160,10 @@ def _split_units(frame: Frame, name: str, request: Request) -> Iterator[Diagnost
 
 
 def add_segments(sieve: Sieve, column: str, name: str) -> list[str]:
-    """Add a working column with the code of each row's segment; return the labels of the codes."""
+    """Add a working column with the code of each row's segment; return the labels of the codes.
+
+    The last is that of the missing segment. Blank cells are left without a code.
+    """
     frame, request = sieve.frame, sieve.request
     distinct = frame.distinct(name, most=_MOST_CELLS)
     cells, labels = distinct.cells, _labels(frame, name, distinct, request)
@@ -150,7 +172,9 @@ def add_segments(sieve: Sieve, column: str, name: str) -> list[str]:
             f"Column {name!r} has more than {MOST_SEGMENTS} different values, too many for "
             "segments. Group them into fewer first."
         )
-    order = sorted(in_order(labels), key=_lower_end)
+    sieve.notes += _merged_spellings(name, cells, labels)
+    # Cells that spell out the missing segment's label belong to it.
+    order = [*sorted(in_order(set(labels) - {MISSING_SEGMENT}), key=_lower_end), MISSING_SEGMENT]
     codes = [(cell, order.index(label)) for cell, label in zip(cells, labels, strict=True) if label]
     sieve.frame = frame.with_codes(column, name, codes)
     return order
