@@ -27,7 +27,8 @@ def data_notes(dataset: Dataset) -> Iterator[Diagnostic]:
     yield from dataset.notes
     yield from _uneven_filter(dataset)
     hint = encoding_hint(dataset.guessed_encoding)
-    if hint and not all(label.isascii() for label in dataset.labels.values()):
+    labels = [*dataset.labels.values(), *(label for by in dataset.segments for label in by.labels)]
+    if hint and not all(label.isascii() for label in labels):
         yield Diagnostic("encoding", hint.strip())
 
 

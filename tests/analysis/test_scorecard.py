@@ -252,6 +252,13 @@ def test_no_advice_rests_on_a_test_that_leaves_a_segment_out(rng):
     assert "overall answer" not in " ".join(text.split())
 
 
+def test_a_guessed_code_page_is_noted_if_a_segment_is_named_in_it(users, tmp_path):
+    users.replace("app", "Пула").to_csv(tmp_path / "a.csv", index=False, encoding="cp1251")
+    for by, is_noted in (((), False), ("device", True)):
+        notes = analysed(tmp_path / "a.csv", by=by).diagnostics
+        assert any(note.code == "encoding" for note in notes) == is_noted
+
+
 def test_ranges_are_listed_by_size(users):
     users["band"] = pd.cut(users["before"] * 10, [0, 5, 20, 1000])
     listed = analysed(users, by="band").segments["segment"][:3]
