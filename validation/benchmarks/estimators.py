@@ -24,6 +24,8 @@ from validation.benchmarks.measure import (
 from validation.runner import Run
 from validation.tables import Figure, Table
 
+# One call of R's takes seconds, in which the machine's speed drifts by a tenth or more.
+_ROUNDS = 7
 _TIME_IN_R = """
 a <- commandArgs(TRUE); f <- getExportedValue(a[3], a[1]); calls <- as.integer(a[2])
 v <- matrix(scan(file("stdin"), quiet = TRUE), ncol = 2)
@@ -53,10 +55,22 @@ def _sorts(arms: tuple[Floats, Floats]) -> object:
     return np.sort(arms[0]), np.sort(arms[1])
 
 
+def _median_round(function: str, n: int, ours: str, rounds: int) -> list[float] | None:
+    """Time R and then our call, several times over; return the round with the median ratio."""
+    setup = "import numpy, partreat_py as p\n"
+    setup += f"X, Y = numpy.random.default_rng({n}).standard_cauchy((2, {n}))"
+    pairs = []
+    for _ in range(rounds):
+        if (theirs := _seconds_in_r(function, n)) is None:
+            return None
+        pairs.append([theirs, fresh_seconds(setup, f"p.{ours}", 100)])
+    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
+
+
 def against_r(run: Run) -> Iterator[Table]:
     """Time both doors against R."""
     table = new_table(
-        "R's time over ours, on Cauchy data of n per arm; best of several runs in a new process."
+        "R's time over our best in a new process, on Cauchy data of n per arm; the median round."
     )
     least_speedups = {100: 1, 1000: 1, 10_000: 400} if run.full else {100: 1}
     calls = [
@@ -66,16 +80,19 @@ def against_r(run: Run) -> Iterator[Table]:
     for method, function in (("eif", "eif_additive"), ("waq", "waq")) * run.full:
         name = f"`estimate`, {method}, n = 10,000"
         calls.append((name, function, 10_000, f"estimate(X, Y, method={method!r})", 1000))
-    in_r = {key: _seconds_in_r(*key) for key in dict.fromkeys(call[1:3] for call in calls)}
+    in_r = {}
     for name, function, n, ours, least in calls:
-        if (theirs := in_r[function, n]) is None:
+        times = _median_round(function, n, ours, _ROUNDS if run.full else 1)
+        if times is None:
             table.rows.append([name, "R or parTreat is not installed", "", ""])
             continue
-        setup = "import numpy, partreat_py as p\n"
-        setup += f"X, Y = numpy.random.default_rng({n}).standard_cauchy((2, {n}))"
-        add_ratio(table, name, [theirs, fresh_seconds(setup, f"p.{ours}", 100)], least)
+        in_r[function, n] = times[0]
+        add_ratio(table, name, times, least)
     for function in ("eif_additive", "waq") * run.full:
-        theirs, wrapped = in_r[function, 10_000], _seconds_in_r(function, 10_000, "partreatpy", 20)
+        theirs, wrapped = (
+            in_r.get((function, 10_000)),
+            _seconds_in_r(function, 10_000, "partreatpy", 20),
+        )
         if theirs and wrapped:
             add_ratio(
                 table, f"`{function}` of partreatpy, from R, n = 10,000", [theirs, wrapped], 200
