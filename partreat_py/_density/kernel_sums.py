@@ -56,31 +56,41 @@ class PolynomialKernel:
             out *= origins
 
 
-class _Tracks:
+class Tracks:
     """Two interleaved rows of slots: one runs rightward over the points, one leftward.
 
     Each has a slot per point and a spare one between cells. Interleaving lets one complex
-    cumulative sum advance both at the cost of one.
+    cumulative sum advance both at the cost of one. The tracks serve any bandwidths that are at
+    least the `narrowest`. `sources` are sorted, and `points` are sorted and distinct.
     """
 
-    def __init__(self, points: Floats, anchors: Floats) -> None:
+    def __init__(self, points: Floats, sources: Floats, narrowest: Floats) -> None:
+        self.sources, self.unit = sources, float(narrowest.min())
+        self.anchors = anchors = _anchors(sources, narrowest)
         cells = np.arange(anchors.size + 1)
         bounds = np.concatenate(([0], points.searchsorted(anchors), [points.size]))
-        self.sizes = bounds[1:] - bounds[:-1]
+        sizes = bounds[1:] - bounds[:-1]
         self.size = 2 * (points.size + cells.size + 1)
         spares = bounds + np.arange(bounds.size)
         self.leftward_entries = self.leftward(spares[1:] - 1)
         # The spare slot that follows each stretch of a track, in the order of their labels.
         self.exits = np.concatenate((self.rightward(spares[1:]), self.leftward(spares[:-1])))
         self.labels = np.zeros(self.size, np.intp)
-        self.labels[2::2] = cells.repeat(self.sizes + 1)
+        self.labels[2::2] = cells.repeat(sizes + 1)
         self.labels[:1:-2] = self.labels[2::2] + cells.size
         # Point i of cell j has the position i + j + 1.
-        positions = np.arange(1, points.size + 1) + cells.repeat(self.sizes)
+        positions = np.arange(1, points.size + 1) + cells.repeat(sizes)
         self.point_slots = self.rightward(positions), self.leftward(positions)
         # What stands at each position: an anchor takes the spare one before its cell's points.
         self.landmarks = np.empty(points.size + anchors.size)
         self.landmarks[positions - 1], self.landmarks[spares[1:-1] - 1] = points, anchors
+        # Openings are expanded around the anchor that ends a cell, closings around its start.
+        padded, self.offsets = (
+            np.concatenate((anchors[:1], anchors, anchors[-1:])),
+            np.zeros(self.size),
+        )
+        for slots, origin in zip(self.point_slots, (padded[1:], padded[:-1]), strict=True):
+            self.offsets[slots] = (points - origin.repeat(sizes)) / self.unit
 
     def position_after(self, edges: Floats) -> Indices:
         """Return the first position beyond each edge."""
@@ -108,31 +118,26 @@ class _Tracks:
 
 
 def kernel_sums(
-    points: Floats, sources: Floats, weights: Floats, bandwidths: Floats, kernel: PolynomialKernel
+    tracks: Tracks, weights: Floats, bandwidths: Floats, kernel: PolynomialKernel
 ) -> Floats:
-    """Return the sum over sources of ``weight * K((point - source) / bandwidth)`` at each point.
-
-    `sources` are sorted, and `points` are sorted and distinct.
-    """
-    unit, terms = float(bandwidths.min()), kernel.terms
-    anchors = _anchors(sources, bandwidths)
-    tracks = _Tracks(points, anchors)
+    """Return the sum over sources of ``weight * K((point - source) / bandwidth)`` at each point."""
+    sources, anchors, unit, terms = tracks.sources, tracks.anchors, tracks.unit, kernel.terms
     width = max(tracks.size, 2 * min(sources.size, _BATCH))
     block = np.empty(max((terms + 3) * width, _LEAST_SCRATCH))
     scratch = block[: (terms + 3) * width].reshape(-1, width)
     increments = scratch[:terms, : tracks.size]
     increments[:] = 0.0
-    runs = []
+    whole = np.zeros((terms, anchors.size + 1))
     for start in range(0, sources.size, _BATCH):
         batch = slice(start, start + _BATCH)
         centres, reach = sources[batch], bandwidths[batch]
-        edges = _window_edges(centres, reach, unit)
+        edges = _window_edges(centres, reach)
         # A window that holds no point of an end cell lands on a spare slot.
         inside, after = tracks.position_after(edges.ravel()).reshape(2, -1)
         opens, closes = tracks.rightward(inside), tracks.leftward(after - 1)
         first, last = tracks.labels.take(opens), tracks.labels.take(tracks.rightward(after)) - 1
         slots = np.concatenate((opens, closes))
-        origins, squares, ends = (row[: slots.size].reshape(2, -1) for row in scratch[terms:])
+        origins, squares, ends = scratch[terms:, : slots.size].reshape(3, 2, -1)
         np.subtract(anchors.take(first), centres, out=origins[0])
         np.subtract(anchors.take(last), centres, out=origins[1])
         origins /= reach
@@ -146,21 +151,14 @@ def kernel_sums(
             factor *= rates
             np.add.at(row, slots, ends.ravel())
             np.add.reduceat(ends[0], starts, out=opening[power])
-        runs.append((opening, first[starts], last[starts]))
-    opening, first, last = (np.concatenate(part, axis=-1) for part in zip(*runs, strict=True))
-    increments[:, tracks.leftward_entries] += _whole_cells(opening, first, last, anchors, unit)
+        whole += _whole_cells(opening, first[starts], last[starts], anchors, unit)
+    increments[:, tracks.leftward_entries] += whole
 
-    # Openings are expanded around the anchor that ends a cell, closings around its start.
-    padded = np.concatenate((anchors[:1], anchors, anchors[-1:]))
-    offsets = scratch[terms, : tracks.size]
-    offsets[:] = 0.0
-    for slots, origin in zip(tracks.point_slots, (padded[1:], padded[:-1]), strict=True):
-        offsets[slots] = (points - origin.repeat(tracks.sizes)) / unit
     sums = increments[-1]
     tracks.accumulate(sums)
     for row in increments[-2::-1]:
         tracks.accumulate(row)
-        sums *= offsets
+        sums *= tracks.offsets
         sums += row
     return np.asarray(sums.take(tracks.point_slots[0]) + sums.take(tracks.point_slots[1]))
 
@@ -177,17 +175,15 @@ def _anchors(sources: Floats, bandwidths: Floats) -> Floats:
     return distinct(rounded[changes])
 
 
-def _window_edges(centres: Floats, reach: Floats, unit: float) -> Floats:
+def _window_edges(centres: Floats, reach: Floats) -> Floats:
     """Return edges such that a window holds what lies above the left one, up to the right one."""
-    left, right = edges = np.array((centres - reach, centres + reach))
+    edges = np.array((centres - reach, centres + reach))
     # Far from zero, rounding can move an edge by a visible part of the window.
-    low, high = centres.searchsorted((-1e3 * unit, 1e3 * unit))
-    for far in (slice(low), slice(high, None)):
-        if (centre := centres[far]).size:
-            np.nextafter(left[far], -np.inf, out=left[far], where=centre - left[far] < reach[far])
-            np.nextafter(
-                right[far], -np.inf, out=right[far], where=right[far] - centre > reach[far]
-            )
+    far = (np.abs(centres) > 1e3 * reach).nonzero()[0]
+    if far.size:
+        ends, centre = edges.take(far, axis=1), centres.take(far)
+        is_moved = np.array((centre - ends[0] < reach[far], ends[1] - centre > reach[far]))
+        edges[:, far] = np.where(is_moved, np.nextafter(ends, -np.inf), ends)
     return edges
 
 

@@ -50,9 +50,9 @@ class Term(NamedTuple):
     def of(self, x: Any) -> Any:
         """Apply the term to an array. `engines/features.py` writes the same as a query."""
         if self.in_logs:
-            return np.log((x * self.slope).clip(1.0, None))
+            return np.log(np.maximum(x * self.slope, 1.0))
         linear = (x - self.start) * self.slope
-        return linear.clip(0.0, None) if self.beyond else linear
+        return np.maximum(linear, 0.0) if self.beyond else linear
 
 
 @dataclass(frozen=True, eq=False)
