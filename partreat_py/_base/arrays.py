@@ -10,6 +10,8 @@ from partreat_py._base.types import Floats, Indices
 
 # Rows at a time: few enough to stay in the cache, enough to hide NumPy's overhead.
 _BLOCK = 1 << 16
+# A hash of fewer ids than this stays in the cache.
+_QUICK_TO_HASH = 20_000
 
 
 def blocks(start: int, stop: int) -> Iterator[slice]:
@@ -39,10 +41,25 @@ def renumbered(codes: Indices) -> Indices:
     """Number the codes that occur from zero, in order."""
     if codes.max(initial=0) > 4 * codes.size:
         return np.unique(codes, return_inverse=True)[1]
-    occurs = np.bincount(codes) > 0
+    occurs = np.zeros(codes.max(initial=-1) + 1, np.bool_)
+    occurs[codes] = True
     if occurs.all():
         return np.asarray(codes, np.intp)
     return np.asarray((np.cumsum(occurs) - 1)[codes], np.intp)
+
+
+def numbered_as_seen(ids: NDArray[np.signedinteger[Any]]) -> tuple[Indices, NDArray[Any]] | None:
+    """Do as `pandas.factorize`, by a table in place of a hash; None if that would not pay."""
+    if not (ids.size and ids.min() >= 0 and _QUICK_TO_HASH <= ids.max() < ids.size < 2**31):
+        return None
+    # Of several values for one place, NumPy assigns the last.
+    table = np.full(int(ids.max()) + 1, ids.size, np.int32)
+    table[ids[::-1]] = np.arange(ids.size - 1, -1, -1, dtype=np.int32)
+    is_first = np.zeros(ids.size + 1, np.bool_)
+    is_first[table] = True
+    seen = ids[is_first[:-1]]
+    table[seen] = np.arange(seen.size)
+    return table.take(ids).astype(np.intp), seen
 
 
 def category_means(values: Floats, codes: Indices) -> Floats:

@@ -85,10 +85,8 @@ class Tracks:
         self.landmarks = np.empty(points.size + anchors.size)
         self.landmarks[positions - 1], self.landmarks[spares[1:-1] - 1] = points, anchors
         # Openings are expanded around the anchor that ends a cell, closings around its start.
-        padded, self.offsets = (
-            np.concatenate((anchors[:1], anchors, anchors[-1:])),
-            np.zeros(self.size),
-        )
+        padded = np.concatenate((anchors[:1], anchors, anchors[-1:]))
+        self.offsets = np.zeros(self.size)
         for slots, origin in zip(self.point_slots, (padded[1:], padded[:-1]), strict=True):
             self.offsets[slots] = (points - origin.repeat(sizes)) / self.unit
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import partreat_py as pt
-from partreat_py._base.arrays import median
+from partreat_py._base.arrays import median, numbered_as_seen
 from partreat_py._base.threads import each
 from partreat_py._design.rows import Rows
 from partreat_py._fitting.unit_table import experiment_of
@@ -97,6 +97,15 @@ def test_a_thread_keeps_the_callers_handling_of_overflow(monkeypatch):
 def test_the_median_is_numpys(rng, size):
     values = rng.normal(size=size).round(2)
     assert median(values) == np.median(values)
+
+
+@pytest.mark.parametrize("kind", [np.int16, np.int32, np.int64])
+def test_ids_numbered_by_a_table_are_numbered_as_pandas_does(rng, kind):
+    ids = np.append(rng.integers(2**15, size=40_000), 2**15 - 1).astype(kind)
+    for found, wanted in zip(numbered_as_seen(ids), pd.factorize(ids), strict=True):
+        assert found.tolist() == wanted.tolist()
+    assert numbered_as_seen(np.append(ids, -1)) is None
+    assert numbered_as_seen(np.append(ids, 10**12)) is None
 
 
 def test_an_analysis_keeps_no_copy_of_its_rows(rng):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from partreat_py._base.arrays import blocks, renumbered
+from partreat_py._base.arrays import blocks, numbered_as_seen, renumbered
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.backend import Distinct, Kind, Reduction
@@ -223,7 +223,10 @@ def _id_codes(column: Column, respelled: dict[Any, Any]) -> Indices:
     if column.values.dtype.kind == "M":
         return pd.factorize(column.values)[0]
     if column.is_numeric:
-        codes, numbers = pd.factorize(column.values)
+        kind = column.values.dtype
+        is_whole = isinstance(kind, np.dtype) and kind.kind == "i"
+        by_table = numbered_as_seen(column.values.to_numpy()) if is_whole else None
+        codes, numbers = by_table or pd.factorize(column.values)
         is_absent = np.isin(np.asarray(numbers, np.float64), list(respelled))
         return np.where(np.append(is_absent, True)[codes], -1, codes) if is_absent.any() else codes
     codes, cells = column.distinct
