@@ -84,12 +84,12 @@ def thinness(skewness: float, lopsided: float) -> float:
     return min(max((of_estimate - SLIGHT_SKEW) / (_PLAIN_SKEW - SLIGHT_SKEW), 0.0), 1.0)
 
 
-def scarcity(events: float) -> float:
-    """Return 1 up to 100 events in an arm, falling to 0 at 200.
+def scarcity(amounts: float) -> float:
+    """Return 1 up to 100 amounts in an arm, falling to 0 at 200.
 
     With more, a small estimate rules out any effect that would skew it.
     """
-    return min(max((_PLENTY - events) / (_PLENTY - _SCARCE), 0.0), 1.0)
+    return min(max((_PLENTY - amounts) / (_PLENTY - _SCARCE), 0.0), 1.0)
 
 
 def added_variance(own: float, pooled: float, thin: float, hidden: float = 1.0) -> float:

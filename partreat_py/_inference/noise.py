@@ -106,7 +106,7 @@ class GuardedNoise:
 
     A large effect thins the cells of the `units` by their `skewness`, which is None if that cannot
     happen. `treated_share` is that arm's share of the outcome's own variance.
-    Without a `scarcity` of events, the effect's interval is guarded only for a large estimate.
+    Without a `scarcity` of amounts, the effect's interval is guarded only for a large estimate.
     """
 
     own: OwnNoise
@@ -146,7 +146,7 @@ class GuardedNoise:
 
     @cached_property
     def _need_at_the_ends(self) -> float:
-        """Return up to 1 if events are scarce, or if the estimate itself makes the arms thin."""
+        """Return up to 1 if amounts are scarce, or if the estimate itself makes the arms thin."""
         control_mean, treated_mean = self.pooled.means
         lopsided = SKEW_OF_SCALED_AMOUNTS * self._lopsidedness(treated_mean - control_mean)
         return max(self.scarcity, self._thinness_at(lopsided))

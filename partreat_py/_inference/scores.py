@@ -122,8 +122,14 @@ def _guarded_noise(
         skewness=skewness,
         units=outcome.units,
         treated_share=_treated_share_of_variance(outcome),
-        scarcity=scarcity(min(*outcome.units, *experiment.events.counts)),
+        scarcity=scarcity(min(*outcome.units, _fewest_amounts(experiment, pooled.growth.origin))),
     )
+
+
+def _fewest_amounts(experiment: Experiment, origin: float) -> float:
+    """Count the outcomes other than the origin, in the arm that has fewer."""
+    arms = experiment.control, experiment.treated
+    return min(float(arm.counts[arm.values != origin].sum()) for arm in arms)
 
 
 def _pooled_parts(variance: float, outcome: Moments, alike: Moments) -> tuple[float, float]:

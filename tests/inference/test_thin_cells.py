@@ -101,6 +101,13 @@ def test_some_hundreds_of_amounts_without_an_effect_keep_welchs_interval(rng):
     assert result.confidence_interval() == pytest.approx(wanted, rel=1e-6)
 
 
+def test_a_few_ties_do_not_make_amounts_scarce():
+    amounts = np.round(100 * np.exp(stats.norm.ppf(np.arange(0.5, 200) / 200)), -1)
+    result = pt.estimate(amounts, amounts + 20, method="mean")
+    welch = stats.ttest_ind(amounts + 20, amounts, equal_var=False).confidence_interval()
+    assert result.confidence_interval() == pytest.approx(welch)
+
+
 def test_one_stratum_of_single_rows_has_the_moments_of_independent_rows(rng):
     arms = [rng.lognormal(size=(3, n)) for n in (50, 7)]
     means, sizes = np.array([arm.mean(axis=1) for arm in arms]), np.array([[50.0, 7.0]])
