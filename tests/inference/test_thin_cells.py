@@ -102,9 +102,9 @@ def test_some_hundreds_of_amounts_without_an_effect_keep_welchs_interval(rng):
 
 
 def test_a_few_ties_do_not_make_amounts_scarce():
-    amounts = np.round(100 * np.exp(stats.norm.ppf(np.arange(0.5, 200) / 200)), -1)
-    result = pt.estimate(amounts, amounts + 20, method="mean")
-    welch = stats.ttest_ind(amounts + 20, amounts, equal_var=False).confidence_interval()
+    amounts = np.ceil(10 * np.exp(1.3 * stats.norm.ppf(np.arange(0.5, 200) / 200)))
+    result = pt.estimate(amounts, 1.3 * amounts, method="mean")
+    welch = stats.ttest_ind(1.3 * amounts, amounts, equal_var=False).confidence_interval()
     assert result.confidence_interval() == pytest.approx(welch)
 
 
