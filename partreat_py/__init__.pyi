@@ -1,21 +1,21 @@
-from ._analysis.analysis import Analysis
-from ._analysis.analyze import analyze
+from ._analyze.analysis import Analysis
+from ._analyze.analyze import analyze
 from ._base.diagnostic import Diagnostic
 from ._base.effect import Effect
 from ._base.errors import PartreatError, PartreatWarning
-from ._fitting.estimate import estimate
-from ._fitting.quantile_effects import (
+from ._estimate.estimate import estimate
+from ._estimate.quantile_effects import (
     QuantileEffects,
     quantile_effects,
     weighted_quantile_effect,
 )
-from ._fitting.randomization import RandomizationTest, randomization_test
-from ._fitting.result import Estimate
+from ._estimate.randomization import RandomizationTest, randomization_test
+from ._estimate.result import Estimate
 from ._models.model import Model
-from ._planning.power import power
-from ._planning.power_analysis import PowerAnalysis
-from ._planning.simulate import simulate
-from ._planning.simulation import Simulation
+from ._planning.power.power import power
+from ._planning.power.power_analysis import PowerAnalysis
+from ._planning.simulate.simulate import simulate
+from ._planning.simulate.simulation import Simulation
 from ._rcompat.atm import atm_diff
 from ._rcompat.density import estimate_density_d_logs, estimate_density_sorted
 from ._rcompat.eif import eif_additive, eif_additive_se

@@ -15,17 +15,17 @@ from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.extras import require
 from partreat_py._base.inputs import names_of
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._estimate.pipeline import run, warned
+from partreat_py._estimate.result import Estimate, lift_of
+from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
-from partreat_py._fitting.pipeline import run, warned
-from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.result import Estimate, lift_of
-from partreat_py._fitting.unit_table import experiment_of
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel
 from partreat_py._models.model import Model
 from partreat_py._planning.past import Past, read_past
-from partreat_py._planning.plans import method_for_a_ratio, plan_power
-from partreat_py._planning.question import Question, checked_sequential
+from partreat_py._planning.power.plans import method_for_a_ratio, plan_power
+from partreat_py._planning.power.sample_size import Question, checked_sequential
 
 _tea_tasting = require("tea_tasting", "tea", "This metric")
 

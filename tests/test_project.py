@@ -11,12 +11,13 @@ import pytest
 import partreat_py
 from partreat_py import theory
 from partreat_py._cli.main import main
-from partreat_py._sources.ledger import Reason
+from partreat_py._sources.exclusions import Reason
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 LAYERS = [
     "_base",
+    "_render",
     "_samples",
     "_density",
     "_design",
@@ -25,10 +26,8 @@ LAYERS = [
     "_models",
     "_inference",
     "_rcompat",
-    "_fitting",
-    "_findings",
-    "_report",
-    "_analysis",
+    "_estimate",
+    "_analyze",
     "_planning",
     "_cli",
     "theory tea crosscheck __init__ __main__",

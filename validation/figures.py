@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure as Picture
 from scipy import stats
 
-from partreat_py._report.plots import quantile_weights
+from partreat_py._analyze.report.plots import quantile_weights
 from partreat_py._samples.sample import Sample
 from partreat_py.theory import efficient_weights, extended_huber
 from validation.runner import Run

@@ -15,7 +15,7 @@ from partreat_py import Estimate, PartreatError, PartreatWarning, estimate
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.rows import Rows
-from partreat_py._fitting.recipe import make_recipe
+from partreat_py._estimate.spec import make_recipe
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning import scores
 from validation.tables import Figure

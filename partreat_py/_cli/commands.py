@@ -7,8 +7,8 @@ from argparse import Namespace
 from importlib.resources import as_file, files
 from pathlib import Path
 
-from partreat_py._analysis.analysis import Analysis, analysis_text
-from partreat_py._analysis.analyze import UNNAMED, analyze
+from partreat_py._analyze.analysis import Analysis, analysis_text
+from partreat_py._analyze.analyze import UNNAMED, analyze
 from partreat_py._base.errors import PartreatError
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import planned_split, table_options

@@ -11,14 +11,14 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import whole_number
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import table_options
-from partreat_py._fitting.recipe import make_recipe
+from partreat_py._estimate.spec import make_recipe
 from partreat_py._planning.past import read_past
-from partreat_py._planning.plans import plan_power
-from partreat_py._planning.power_analysis import power_display
-from partreat_py._planning.question import Question
-from partreat_py._planning.rehearsal import DEFAULT_METHODS
-from partreat_py._planning.simulate import simulate
-from partreat_py._planning.simulation import simulation_text
+from partreat_py._planning.power.plans import plan_power
+from partreat_py._planning.power.power_analysis import power_display
+from partreat_py._planning.power.sample_size import Question
+from partreat_py._planning.simulate.simulate import simulate
+from partreat_py._planning.simulate.simulation import simulation_text
+from partreat_py._planning.simulate.simulation_run import DEFAULT_METHODS
 
 _USUAL_POWER = 0.8
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from partreat_py._base.arrays import columns_at, products_of_rows
 from partreat_py._base.types import Floats, Indices
-from partreat_py._design.adjustment import LEAST_UNEXPLAINED, require_room, revealing_error
 from partreat_py._design.covariates import has_many
+from partreat_py._design.cuped import LEAST_UNEXPLAINED, require_room, revealing_error
 from partreat_py._design.joint import Indicators
 from partreat_py._design.moments import At
 from partreat_py._design.row_sums import category_effects

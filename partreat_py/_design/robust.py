@@ -11,7 +11,7 @@ from scipy.linalg import qr
 
 from partreat_py._base.arrays import median
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.adjustment import (
+from partreat_py._design.cuped import (
     LEAST_UNEXPLAINED,
     require_room,
     revealing_error,

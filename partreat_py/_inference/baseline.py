@@ -18,7 +18,7 @@ from partreat_py._design.terms import Measured
 from partreat_py._estimators.classical import mean_shift
 from partreat_py._estimators.shift import Settings
 from partreat_py._estimators.tail import TAIL as TAIL_METHOD
-from partreat_py._inference.small_samples import uncertain_denominator
+from partreat_py._inference.guard.small_samples import uncertain_denominator
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
 from partreat_py._models.tail import fit_tail

@@ -9,8 +9,8 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.dependence import model_dependence
+from partreat_py._inference.guard.small_samples import too_little_data
 from partreat_py._inference.outlier import dominant_value
-from partreat_py._inference.small_samples import too_little_data
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.point_mass import largest_point_mass

@@ -11,9 +11,9 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.memo import Memo
 from partreat_py._base.types import Floats
+from partreat_py._design.delta_method import as_ratio
 from partreat_py._design.moments import At, Features, Moments
 from partreat_py._design.predictions import Predictions
-from partreat_py._design.ratio import as_ratio
 from partreat_py._design.rows import Rows
 from partreat_py._design.terms import DENOMINATOR, Measured, Term, Units
 from partreat_py._estimators.tail import Tail, find_tails, outcome_terms

@@ -9,7 +9,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
-from partreat_py._design.adjustment import adjusted
+from partreat_py._design.cuped import adjusted
 from partreat_py._design.moments import At, Moments
 from partreat_py._design.terms import Measured
 from partreat_py._estimators.classical import MEAN

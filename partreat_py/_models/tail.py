@@ -7,7 +7,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
-from partreat_py._design.adjustment import adjusted
+from partreat_py._design.cuped import adjusted
 from partreat_py._estimators.shift import Settings
 from partreat_py._estimators.tail import full_weights, hedged, outcome_terms
 from partreat_py._models.experiment import Experiment

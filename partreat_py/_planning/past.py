@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from partreat_py._analyze.data_checks import data_notes, outcome_notes
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.rows import Rows
-from partreat_py._findings.data_checks import data_notes, outcome_notes
 from partreat_py._planning.population import Population
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._samples.sample import Sample

@@ -14,8 +14,8 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.rows import Rows
-from partreat_py._fitting.pipeline import run
-from partreat_py._fitting.recipe import Recipe, make_recipe
+from partreat_py._estimate.pipeline import run
+from partreat_py._estimate.spec import Recipe, make_recipe
 from partreat_py._inference.baseline import Baseline
 from partreat_py._models.experiment import Experiment
 from partreat_py._planning.population import as_experiment

@@ -17,7 +17,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.types import Floats
 from partreat_py._design.terms import Units
 from partreat_py._samples.outcomes import Outcomes
-from partreat_py._sources.glance import Glance
+from partreat_py._sources.column_profile import Glance
 
 # An array or an engine's expression: both take arithmetic, comparisons, & and |.
 Values = Any

@@ -13,8 +13,8 @@ from partreat_py._design.rows import Rows
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, Frame, Metric, Reduction, Roles, Selection, Sums
 from partreat_py._sources.columns.labels import control_label
+from partreat_py._sources.exclusions import Ledger, Reason
 from partreat_py._sources.files.text_layout import encoding_hint
-from partreat_py._sources.ledger import Ledger, Reason
 from partreat_py._sources.memory.sums import MemorySums
 from partreat_py._sources.request import Request
 

@@ -8,8 +8,13 @@ from typing import Any, TypeVar
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import names_of, one_of
+from partreat_py._sources.column_profile import (
+    MOST_OTHERS,
+    glanced_rows,
+    names_a_frequency,
+    names_a_unit,
+)
 from partreat_py._sources.columns.names import NoColumnError, folded, listed, locate
-from partreat_py._sources.glance import MOST_OTHERS, glanced_rows, names_a_frequency, names_a_unit
 
 Result = TypeVar("Result")
 

@@ -7,11 +7,11 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import partreat_py as pt
-from partreat_py._design.adjustment import shrinkage
 from partreat_py._design.balance import balance_pvalues
-from partreat_py._fitting.pipeline import run
-from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.unit_table import experiment_of
+from partreat_py._design.cuped import shrinkage
+from partreat_py._estimate.pipeline import run
+from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.unit_table import experiment_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 

@@ -10,7 +10,7 @@ import partreat_py as pt
 from partreat_py._base.arrays import median, numbered_as_seen
 from partreat_py._base.threads import each
 from partreat_py._design.rows import Rows
-from partreat_py._fitting.unit_table import experiment_of
+from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._samples.outcomes import outcomes_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import partreat_py as pt
-from partreat_py._fitting.pipeline import run
-from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.unit_table import experiment_of
+from partreat_py._estimate.pipeline import run
+from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._inference.baseline import Baseline
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")

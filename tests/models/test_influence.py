@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import partreat_py as pt
-from partreat_py._fitting.pipeline import run
-from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.unit_table import experiment_of
+from partreat_py._estimate.pipeline import run
+from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.unit_table import experiment_of
 
 pytestmark = [
     pytest.mark.simulation,

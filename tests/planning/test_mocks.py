@@ -7,7 +7,7 @@ from scipy import stats
 import partreat_py as pt
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._design.rows import Covariate, Rows
-from partreat_py._fitting.recipe import make_recipe
+from partreat_py._estimate.spec import make_recipe
 from partreat_py._planning.population import Population
 from partreat_py._planning.scores import Judge, MockScore, Tally
 from partreat_py._planning.shapes import MEANINGS, realistic, shapes_of, treatment_of

@@ -12,8 +12,8 @@ from scipy import stats
 
 import partreat_py as pt
 from partreat_py._cli.main import main
-from partreat_py._planning.advice import recommendation, recommended
 from partreat_py._planning.scores import MockScore, Tally
+from partreat_py._planning.simulate.recommendation import recommendation, recommended
 
 LEVELS = (np.arange(2000) + 0.5) / 2000
 QUICK = {"outcome": "y", "methods": "tail", "draws": 20, "rng": 0, "lift": 0.2}

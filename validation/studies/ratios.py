@@ -7,9 +7,9 @@ import numpy as np
 from partreat_py._base.effect import interval_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats
-from partreat_py._fitting import pipeline
-from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.unit_table import experiment_of
+from partreat_py._estimate import pipeline
+from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.unit_table import experiment_of
 from validation.runner import Arms, Draw, Estimator, Run, ratio_of, share_of
 from validation.tables import Figure, Table
 

@@ -12,10 +12,10 @@ from partreat_py import PartreatError
 from partreat_py._base.effect import Effect, interval_of, pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
-from partreat_py._fitting import pipeline
-from partreat_py._fitting.recipe import make_recipe
-from partreat_py._fitting.result import Estimate, lift_of
-from partreat_py._fitting.unit_table import experiment_of
+from partreat_py._estimate import pipeline
+from partreat_py._estimate.result import Estimate, lift_of
+from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._inference.replicates import replicate
 from validation.runner import Run, mean_of, share_of
 from validation.settings import Setting, Trial, draw_trial, random_setting

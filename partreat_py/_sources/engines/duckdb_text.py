@@ -16,6 +16,7 @@ import numpy as np
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
+from partreat_py._sources.column_profile import GLANCED_ROWS
 from partreat_py._sources.columns.cells import ParsedCells, numbers_of
 from partreat_py._sources.columns.headers import header_rows
 from partreat_py._sources.columns.names import NoColumnError, folded
@@ -31,7 +32,6 @@ from partreat_py._sources.files.text import (
     text_pieces,
 )
 from partreat_py._sources.files.text_layout import Layout
-from partreat_py._sources.glance import GLANCED_ROWS
 from partreat_py._sources.request import Request
 
 _MOST_SHAPES = 20_000

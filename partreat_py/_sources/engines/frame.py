@@ -14,6 +14,7 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
+from partreat_py._sources.column_profile import Glance, glanced_rows
 from partreat_py._sources.columns.cells import missing_codes, numbers_of
 from partreat_py._sources.columns.dates import time_of_day
 from partreat_py._sources.columns.frames import from_series
@@ -26,10 +27,9 @@ from partreat_py._sources.engines.dialects import (
     plain_columns,
     require_unrenamed,
 )
-from partreat_py._sources.engines.glance import glance_at
+from partreat_py._sources.engines.engine_profile import glance_at
 from partreat_py._sources.engines.queries import Query, chosen, flag
 from partreat_py._sources.engines.times import as_cells, in_microseconds, nameable
-from partreat_py._sources.glance import Glance, glanced_rows
 from partreat_py._sources.request import Request
 
 # More texts than this are mapped by a join, which is quicker than testing for each.

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._sources.column_profile import GLANCED_ROWS
 from partreat_py._sources.columns.table import Column, Table
 from partreat_py._sources.files.packing import Source, require_modest_growth
 from partreat_py._sources.files.text_layout import (
@@ -24,7 +25,6 @@ from partreat_py._sources.files.text_layout import (
     overlong_error,
     split_rows,
 )
-from partreat_py._sources.glance import GLANCED_ROWS
 from partreat_py._sources.request import Request
 
 Result = TypeVar("Result")

@@ -16,10 +16,10 @@ from partreat_py._base.arrays import blocks, numbered_as_seen, renumbered
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.backend import Distinct, Kind, Reduction
+from partreat_py._sources.column_profile import Glance, glanced_rows
 from partreat_py._sources.columns.cells import numbers_of
 from partreat_py._sources.columns.table import Column, Table
-from partreat_py._sources.glance import Glance, glanced_rows
-from partreat_py._sources.memory.glance import glance_at, matching_rows
+from partreat_py._sources.memory.memory_profile import glance_at, matching_rows
 from partreat_py._sources.request import Request
 
 Array = np.ndarray[Any, Any]

@@ -9,7 +9,7 @@ from partreat_py._sources.backend import CovariateColumn, Kind
 from partreat_py._sources.columns.cells import ParsedCells
 from partreat_py._sources.columns.labels import label_key
 from partreat_py._sources.columns.table import unnumbered
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 
 
 def add_covariate(sieve: Sieve, column: str, name: str) -> CovariateColumn:

@@ -11,7 +11,7 @@ import pandas as pd
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.names import folded
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 
 _AVERAGE_WORDS = "rate|avg|average|mean|per|ctr|cvr|arpu|aov|share"
 _NAMES_AN_AVERAGE = re.compile(f"(^|[^a-z])({_AVERAGE_WORDS})($|[^a-z])")

@@ -19,7 +19,7 @@ from partreat_py._sources.columns.cells import missing_codes
 from partreat_py._sources.columns.labels import date_text, label_of
 from partreat_py._sources.columns.names import tidy
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 
 _ABSENT = {"", "NULL", "null", "NaN", "nan", "NaT", "\\N", "#N/A", "N/A", "n/a", "<NA>", "."}
 # These are missing too, unless they stand among other names: a region, or a tier.

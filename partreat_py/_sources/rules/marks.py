@@ -12,7 +12,7 @@ from functools import reduce
 from operator import or_
 
 from partreat_py._sources.backend import Frame, Values
-from partreat_py._sources.glance import (
+from partreat_py._sources.column_profile import (
     BLANK,
     DIGITLESS,
     FRACTION,
@@ -24,7 +24,7 @@ from partreat_py._sources.glance import (
 )
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.arms import ArmCodes
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 
 UNMARKED, WEAK, STRONG = 0, 1, 2
 # What a larger share of the rows has, or more of them, marks nothing.

@@ -22,7 +22,7 @@ from partreat_py._sources.columns.labels import (
 )
 from partreat_py._sources.columns.names import listed
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 
 MOST_SEGMENTS, MISSING_SEGMENT = 50, "(missing)"
 _MOST_CELLS = 10_000

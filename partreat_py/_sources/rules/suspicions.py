@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.backend import Frame, Kind
-from partreat_py._sources.glance import (
+from partreat_py._sources.column_profile import (
     BLANK,
     FRACTION,
     GLANCED_ROWS,
@@ -16,7 +16,7 @@ from partreat_py._sources.glance import (
     names_a_unit,
 )
 from partreat_py._sources.rules.arms import with_arms
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 
 # Below the first share of repeats errors hardly change; at the second they may be several percent
 # too small.

@@ -20,7 +20,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.text import counted
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Frame, Reduction, Values
-from partreat_py._sources.ledger import Reason
+from partreat_py._sources.exclusions import Reason
 from partreat_py._sources.rules.arms import ArmCodes
 from partreat_py._sources.rules.marks import (
     STRONG,
@@ -32,7 +32,7 @@ from partreat_py._sources.rules.marks import (
     with_marks,
     word_arms,
 )
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 from partreat_py._sources.rules.tally import FEWEST_TERMS, RowTotals
 
 # In place of an arm's code: the whole table, which a row without a real arm may sum up.

@@ -13,9 +13,9 @@ from partreat_py._design.assignment import require_one_stratum_each
 from partreat_py._sources.backend import Frame, Reduction, Roles, Values
 from partreat_py._sources.columns.cells import require_finite_outcomes
 from partreat_py._sources.columns.names import folded, listed
-from partreat_py._sources.ledger import Reason
+from partreat_py._sources.exclusions import Reason
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules.sieve import Sieve
+from partreat_py._sources.rules.row_filter import Sieve
 
 # With fewer units that have several non-zero rows, chance may make each one's rows equal.
 _FEWEST_TO_COMPARE = 10

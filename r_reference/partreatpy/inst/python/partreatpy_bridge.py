@@ -63,7 +63,7 @@ def _value(name: str, given: dict[str, Any]) -> Any:
 
 def _texts(result: Any) -> dict[str, str]:
     """Return what `print` shows, and for an analysis also its long form."""
-    from partreat_py._report.terminal import Voice, as_text
+    from partreat_py._analyze.report.terminal import Voice, as_text
 
     if not isinstance(result, partreat_py.Analysis):
         return {"text": repr(result)}

@@ -1,1 +1,0 @@
-"""The call for a whole experiment, and its result."""

@@ -1,0 +1,184 @@
+"""The call for a whole experiment."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from partreat_py._analyze.analysis import Analysis
+from partreat_py._analyze.find import find
+from partreat_py._analyze.method_choice import Ladder
+from partreat_py._base.choices import CORRECTIONS
+from partreat_py._base.diagnostic import warn_of
+from partreat_py._base.inputs import names_of, one_of, whole_number
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._models import AUTO
+from partreat_py._models.model import Model
+from partreat_py._sources.load import load
+from partreat_py._sources.opening import opens_in_engine
+from partreat_py._sources.request import Request
+
+
+class _Unnamed(tuple[str, ...]):
+    """The default methods: equal to a user's ("eif",), but known not to have been asked for."""
+
+
+UNNAMED = _Unnamed(("eif",))
+
+
+def analyze(
+    data: Any,
+    *,
+    outcome: str | Sequence[str],
+    arm: str,
+    control: object = None,
+    methods: str | Sequence[str] = UNNAMED,
+    model: str | Model = "auto",
+    covariates: str | Sequence[str] | Mapping[str, str | Sequence[str]] = (),
+    planned_split: Mapping[Any, float] | str | None = None,
+    correction: str = "holm",
+    confidence_level: float = 0.95,
+    exact: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    table: str | None = None,
+    missing: str | Sequence[str] = (),
+    engine: str = "auto",
+    cluster: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    count: str | None = None,
+    alternative: str = "two-sided",
+    sequential: int | None = None,
+    aggregate: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    pool: Mapping[str, Sequence[Any]] | None = None,
+    by: str | Sequence[str] | None = None,
+) -> Analysis:
+    """Compare every arm of an experiment with its control arm.
+
+    The answer is the tail estimate, unless you name `methods` or a `model`: then the first method
+    gives it.
+
+    Parameters
+    ----------
+    data : path or table
+        A row per randomized unit, unless `cluster`, `unit` or `count` says otherwise. A file, a
+        folder or a glob; a pandas, Polars or Arrow table or a mapping of columns; or a DuckDB
+        relation, Spark DataFrame, Polars LazyFrame or Ibis table, which its engine summarises.
+    outcome : str or sequence of str
+        The outcome columns. Rows that lack an outcome or an arm are left out and counted.
+        "revenue/orders" is the ratio of two sums, unless a column has that very name; with `unit`,
+        "rows" is the number of a unit's rows.
+    arm : str
+        The column that says which arm each unit is in.
+    control : optional
+        The control arm's label; by default 0, false or "control".
+    methods : str or sequence of str
+        As in `estimate`. The difference in means, which assumes no model, is always added.
+    model : str or Model
+        As in `estimate`. "auto" judges each outcome from all its arms pooled.
+    covariates : str, sequence of str or mapping
+        Columns measured before treatment, to adjust for; a mapping lists them by outcome.
+    planned_split : mapping or "equal", optional
+        Each arm's planned share, to check the arms' sizes against.
+    correction : {"holm", "bonferroni", "sidak", "holm-sidak", "fdr_bh", "fdr_by", "none"}
+        How each method's p-values are adjusted for the number of arms and outcomes.
+    confidence_level : float
+        The level of each interval, which is not adjusted.
+    exact : bool
+        Never compress a large arm.
+    decimal : {".", ","}, optional
+        The decimal mark, if the data leave it open.
+    encoding : str, optional
+        The encoding of a text file that is not Unicode.
+    table : str, optional
+        The sheet, R data frame or file of a zip archive, if there are several.
+    missing : str or sequence of str
+        Further cells that mark a missing value, such as "-999".
+    engine : {"auto", "memory", "duckdb"}
+        What reads a path; "auto" takes DuckDB for a folder, a glob or a very large file.
+    cluster : str or sequence of str, optional
+        The column of what was randomized, if that has several rows; several columns make one id.
+        The effect is per row.
+    strata : str or sequence of str, optional
+        The columns of the blocks, sites, pairs or days within which the arms were assigned.
+    unit : str, optional
+        The column by which event rows are summed to one per unit.
+    count : str, optional
+        The column that says how many units have each row's values.
+    alternative : {"two-sided", "greater", "less"}
+        The effects to test for; one side gives a bound in place of an interval.
+    sequential : int, optional
+        The planned number of randomized units in all arms together. It makes every interval and
+        p-value valid however often you look. Keep it the same at each look.
+    aggregate : mapping of str to {"sum", "max", "mean"}, optional
+        How the rows of a `unit` combine, by column; by default they are summed.
+    where : mapping, optional
+        Keep only the rows in which each of these columns holds the value, or one of a list.
+    pool : mapping of str to sequence, optional
+        Each list of arms becomes one arm of that name, which may be the control.
+    by : str or sequence of str, optional
+        Columns measured before treatment, each of which splits the units into segments.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    PartreatError
+        If the input is bad, or none of `methods` has an answer for any arm and outcome.
+
+    Warns
+    -----
+    PartreatWarning
+        For each severe diagnostic.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> spend = rng.lognormal(3, 2, 40_000) * (rng.random(40_000) < 0.05)
+    >>> data = {"variant": ["control", "new"] * 20_000, "spend": spend}
+    >>> table = analyze(data, outcome="spend", arm="variant").to_pandas()
+    >>> table[["treated", "method", "model"]].to_numpy().tolist()
+    [['new', 'eif', 'two_part'], ['new', 'mean', 'additive']]
+    """
+    is_named = methods is not UNNAMED or model != AUTO
+    ladder = Ladder.of(names_of(methods, "methods"), model, exact, is_named)
+    one_of(correction, "correction", CORRECTIONS)
+    rule = IntervalRule.checked(confidence_level, alternative)
+    if sequential is not None:
+        sequential = whole_number(sequential, "sequential, the planned number of units,", least=2)
+    request = Request.checked(
+        outcome,
+        str(arm),
+        covariates=covariates,
+        decimal=decimal,
+        encoding=encoding,
+        table=table,
+        missing=missing,
+        cluster=cluster,
+        strata=strata,
+        unit=unit,
+        count=count,
+        aggregate=aggregate,
+        where=where,
+        pool=pool,
+        by=by,
+    )
+    if opens_in_engine(data, engine) and request.count is None:
+        ladder.require_sums_are_enough(any(map(request.needs_units, request.outcomes)))
+    dataset = load(data, request, engine)
+    findings = find(
+        dataset,
+        ladder,
+        control=dataset.control(control),
+        planned_split=planned_split,
+        correction=correction,
+        rule=rule,
+        sequential=sequential,
+    )
+    analysis = Analysis(findings)
+    warn_of(analysis.diagnostics)
+    return analysis

@@ -1,0 +1,90 @@
+"""Estimate the contrasts of one outcome."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from partreat_py._analyze.findings import Rung
+from partreat_py._analyze.method_choice import Ladder, runs_on_sums
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.errors import PartreatError
+from partreat_py._estimate.pipeline import run
+from partreat_py._estimate.spec import Recipe
+from partreat_py._inference.baseline import Baseline
+from partreat_py._models.choice import choose_model
+from partreat_py._models.experiment import Experiment
+from partreat_py._sources.backend import Metric
+from partreat_py._sources.dataset import Dataset
+
+
+def _needing_rows(metric: Metric, dataset: Dataset, ladder: Ladder) -> list[str]:
+    """List the default methods for which an engine's sums are not enough."""
+    if dataset.sums.has_rows or metric.denominator is not None:
+        return []
+    needs_units = dataset.roles.needs_units(metric)
+    methods = (recipe.settings.method for recipe in ladder.recipes.values())
+    return [method.name for method in methods if not runs_on_sums(method, needs_units)]
+
+
+def left_to_memory(dataset: Dataset, ladder: Ladder) -> Iterator[Diagnostic]:
+    """Say once which default methods an engine cannot run for some outcome."""
+    methods = (m for metric in dataset.metrics for m in _needing_rows(metric, dataset, ladder))
+    for method in dict.fromkeys(methods):
+        yield Diagnostic(
+            "no_estimate",
+            f"There is no {method} row: with covariates, clusters or strata it needs every row, "
+            "and an engine sends sums.",
+        )
+
+
+def recipes_for(
+    metric: Metric, dataset: Dataset, ladder: Ladder
+) -> tuple[dict[str, Recipe], list[Diagnostic]]:
+    """Keep the recipes that suit a metric, and settle their model from all its arms pooled."""
+    recipes, notes = dict(ladder.recipes), list[Diagnostic]()
+    if metric.denominator is not None:
+        # A method that the user named stays, so that it is refused by name.
+        is_kept = {m: r.settings.method.from_sums or m in ladder.named for m, r in recipes.items()}
+        return {method: recipe for method, recipe in recipes.items() if is_kept[method]}, notes
+    for method in _needing_rows(metric, dataset, ladder):
+        del recipes[method]
+    if any(recipe.model is None for recipe in recipes.values()):
+        model, why = choose_model(*dataset.samples_of(metric).values())
+        recipes = {method: recipe.with_model(model) for method, recipe in recipes.items()}
+        notes.append(why)
+    return recipes, notes
+
+
+def climb(
+    experiment: Experiment | PartreatError, recipes: Mapping[str, Recipe]
+) -> tuple[dict[str, Rung], dict[str, str]]:
+    """Return, by the recipes' keys, each estimate that exists and why each other does not."""
+    try:
+        if isinstance(experiment, PartreatError):
+            raise experiment
+        with np.errstate(over="ignore", invalid="ignore"):
+            baseline = Baseline.of(experiment)
+    except PartreatError as error:
+        return {}, dict.fromkeys(recipes, str(error))
+    rungs, failures = {}, {}
+    for method, recipe in recipes.items():
+        try:
+            rungs[method] = Rung.of(*run(experiment, recipe, baseline))
+        except PartreatError as error:
+            failures[method] = str(error)
+    return rungs, failures
+
+
+def failure_notes(
+    failures: Mapping[str, str], listed: Sequence[str], outcome: str, treated: str
+) -> list[Diagnostic]:
+    """Give each cause once, with the methods that it stopped."""
+    notes = []
+    for cause in dict.fromkeys(failures.values()):
+        stopped = [method for method, own in failures.items() if own == cause]
+        named = " or ".join([method for method in stopped if method in listed] or stopped)
+        message = f"No {named} estimate of {outcome!r} for arm {treated!r}: {cause}"
+        notes.append(Diagnostic("no_estimate", message, severe=True))
+    return notes

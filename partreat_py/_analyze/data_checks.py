@@ -1,0 +1,142 @@
+"""Checks of the data itself: rows left out, and arms of the wrong size."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from partreat_py._analyze.balance_checks import ALARM
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.inputs import finite_vector
+from partreat_py._base.text import counted
+from partreat_py._base.types import Floats
+from partreat_py._sources.backend import Metric
+from partreat_py._sources.columns.labels import find_label, label_key, label_of
+from partreat_py._sources.columns.names import listed
+from partreat_py._sources.dataset import Dataset
+from partreat_py._sources.exclusions import LARGE_SHARE
+from partreat_py._sources.files.text_layout import encoding_hint
+from partreat_py._sources.rules.totals import unmarked_totals
+
+
+def data_notes(dataset: Dataset) -> Iterator[Diagnostic]:
+    """Yield what concerns the rows of every outcome."""
+    yield from dataset.ledger.diagnostics()
+    yield from dataset.notes
+    yield from _uneven_filter(dataset)
+    hint = encoding_hint(dataset.guessed_encoding)
+    labels = [*dataset.labels.values(), *(label for by in dataset.segments for label in by.labels)]
+    if hint and not all(label.isascii() for label in labels):
+        yield Diagnostic("encoding", hint.strip())
+
+
+def outcome_notes(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
+    """Yield what concerns the values of one outcome."""
+    parts = dataset.request.parts(metric.name)
+    for name in parts:
+        if name in dataset.time_units:
+            unit = dataset.time_units[name]
+            yield Diagnostic("duration", f"{name!r} is a duration, given here in {unit}.")
+    yield from _missing_values(dataset, metric)
+    if dataset.request.count is None and all(n.code != "possible_total" for n in dataset.notes):
+        yield from unmarked_totals(parts[0], dataset.samples_of(metric))
+
+
+def _shares_differ(parts: Floats, wholes: Floats, independent: float) -> bool:
+    """Apply Pearson's test to the arms' shares, as if only so many rows were `independent`."""
+    share = parts.sum() / wholes.sum()
+    if not 0 < share < 1:
+        return False
+    spread = ((parts - share * wholes) ** 2 / wholes).sum() * independent / wholes.sum()
+    return bool(chdtrc(wholes.size - 1, spread / share / (1 - share)) < ALARM)
+
+
+def _uneven_filter(dataset: Dataset) -> Iterator[Diagnostic]:
+    """Warn if a filter keeps more of one arm, where each row was randomized like any other."""
+    request = dataset.request
+    if not request.where or request.unit or request.count or request.cluster or request.strata:
+        return
+    kept = np.array(list(dataset.randomized().values()), float)
+    rows = np.array([dataset.unfiltered[arm] for arm in dataset.labels], float)
+    if _shares_differ(kept, rows, rows.sum()):
+        shares = zip(dataset.labels.values(), kept / rows, strict=True)
+        yield Diagnostic(
+            "filtered_units",
+            f"The filter keeps {', '.join(f'{share:.1%} of {arm!r}' for arm, share in shares)}. "
+            "If the treatment can change who passes it, the arms that remain are no longer alike: "
+            "filter only on what was settled before.",
+            severe=True,
+        )
+
+
+def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
+    """Count the units that lack an outcome, and say if the arms differ in that."""
+    arms, request = dataset.arms_of(metric), dataset.request
+    missing = np.array([arm.missing for arm in arms.values()], float)
+    assigned = np.array([arm.assigned for arm in arms.values()], float)
+    if not missing.any():
+        return
+    share = missing.sum() / assigned.sum()
+    is_uneven = _shares_differ(missing, assigned, sum(dataset.randomized().values()))
+    by_arm = ", ".join(f"{arm.missing:,} in {label!r}" for label, arm in arms.items())
+    by_arm = "" if request.arm is None else f": {by_arm}"
+    advice = (
+        "If these were not measured, the effect is that among the others; if a blank means zero, "
+        "fill it in."
+    )
+    if is_uneven:
+        advice = f"The arms lose different shares, which can bias every estimate. {advice}"
+    what = counted(int(missing.sum()), "unit" if request.unit or request.count else "row")
+    message = f"Left out {what} without {metric.name!r}{by_arm}. {advice}"
+    yield Diagnostic("missing", message, severe=is_uneven or bool(share > LARGE_SHARE))
+
+
+def sample_ratio(dataset: Dataset, planned: Any) -> Iterator[Diagnostic]:
+    """Test the numbers randomized against the planned split; a split that fits draws no note."""
+    if planned is None:
+        return
+    sizes, shares = dataset.randomized(), _planned_shares(dataset, planned)
+    counts = np.array([sizes.get(label, 0) for label in shares], float)
+    expected = np.array(list(shares.values())) * counts.sum()
+    is_planned = expected > 0
+    statistic = ((counts - expected)[is_planned] ** 2 / expected[is_planned]).sum()
+    pvalue = chdtrc(max(is_planned.sum() - 1, 1), statistic) if not counts[~is_planned].any() else 0
+    if pvalue < ALARM or not counts[is_planned].all():
+        what = "units" if dataset.clusters is None else "clusters"
+        arms = "; ".join(
+            f"{label!r} has {count:,.0f} {what} for {due:,.0f} planned"
+            for label, count, due in zip(shares, counts, expected, strict=True)
+        )
+        yield Diagnostic(
+            "sample_ratio",
+            f"The arms do not match the planned split (p = {pvalue:.2g}): {arms}. Find the fault "
+            "in assignment or logging before trusting any estimate.",
+            severe=True,
+        )
+
+
+def _planned_shares(dataset: Dataset, planned: Any) -> dict[str, float]:
+    """Return the share of each arm in the data, then of each planned arm that is not."""
+    labels = list(dataset.labels.values())
+    if isinstance(planned, str) and planned == "equal":
+        planned = {label: dataset.pool_sizes.get(label, 1) for label in labels}
+    given = planned if isinstance(planned, Mapping) else {}
+    weights = finite_vector(list(given.values()), "planned_split") if given else np.zeros(0)
+    aliases = {label_key(alias): label for alias, label in dataset.aliases.items()}
+    shares: dict[str, float] = {}
+    for name, weight in zip(given, weights, strict=True):
+        name = aliases.get(label_key(name), name)
+        label = find_label(name, labels) or label_of(name)
+        shares[label] = shares.get(label, 0.0) + weight
+    is_distinct = len(shares) == len(given) or bool(dataset.pool_sizes)
+    if not (is_distinct and set(labels) <= set(shares) and weights.min() >= 0 and weights.any()):
+        raise PartreatError(
+            f"The planned split must be 'equal', or give one share to each of {listed(labels)}. "
+            "No share may be negative."
+        )
+    # An arm that the user has filtered out is not missing.
+    due = labels if dataset.request.arm in dataset.request.where else (*labels, *shares)
+    total = sum(shares[label] for label in set(due)) or 1.0
+    return {label: shares[label] / total for label in due}

@@ -1,0 +1,153 @@
+"""From a dataset to its findings: every contrast and segment, and the checks of the data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from partreat_py._analyze.balance_checks import rows_per_cluster, segment_shares
+from partreat_py._analyze.contrasts import climb, failure_notes, left_to_memory, recipes_for
+from partreat_py._analyze.data_checks import data_notes, outcome_notes, sample_ratio
+from partreat_py._analyze.experiments import Experiments, experiments_of
+from partreat_py._analyze.findings import Breakdown, Contrast, Findings, Outline
+from partreat_py._analyze.method_choice import Ladder
+from partreat_py._analyze.multiple_testing import corrected_breakdowns, corrected_contrasts
+from partreat_py._analyze.segments import break_down, large_segments
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.threads import each
+from partreat_py._estimate.spec import Recipe
+from partreat_py._models.experiment import Experiment
+from partreat_py._sources.backend import Metric, Selection
+from partreat_py._sources.dataset import Dataset, Segments
+
+Recipes = Mapping[Metric, Mapping[str, Recipe]]
+
+
+def find(
+    dataset: Dataset,
+    ladder: Ladder,
+    *,
+    control: int,
+    planned_split: Any,
+    correction: str,
+    rule: IntervalRule,
+    sequential: int | None,
+) -> Findings:
+    """Compare every arm with the control arm, overall and in each segment."""
+    if sequential is not None:
+        so_far = sum(dataset.randomized().values())
+        rule = replace(rule, progress=so_far / sequential, few=bool(dataset.request.ids))
+    general = [*_checks(dataset, planned_split), *left_to_memory(dataset, ladder)]
+    treated = [arm for arm in dataset.labels if arm != control]
+    overall = [Selection(metric, (control, arm)) for metric in dataset.metrics for arm in treated]
+    recipes, by_outcome = {}, {}
+    for metric in dataset.metrics:
+        _require_control_values(dataset, metric, control)
+        recipes[metric], why = recipes_for(metric, dataset, ladder)
+        by_outcome[metric.name] = [*outcome_notes(dataset, metric), *why]
+    experiments = experiments_of(dataset, overall + large_segments(dataset, overall))
+
+    contrasts, failures = _contrasts(dataset, overall, experiments, recipes, ladder)
+    if not any(method in own.rungs for own in contrasts.values() for method in ladder.needed):
+        raise PartreatError(failures[0][1].message)
+    for outcome, note in failures:
+        by_outcome[outcome].append(note)
+    corrected = corrected_contrasts(list(contrasts.values()), correction, rule)
+    contrasts = dict(zip(contrasts, corrected, strict=True))
+    breakdowns = _breakdowns(dataset, contrasts, experiments, recipes, rule)
+    placed: list[tuple[str | None, list[Diagnostic]]] = [(None, general), *by_outcome.items()]
+    return Findings(
+        corrected,
+        corrected_breakdowns(breakdowns, correction, rule),
+        tuple((outcome, note) for outcome, notes in placed for note in notes),
+        dataset.request,
+        dataset.accounts(control),
+        correction,
+        rule,
+        sequential,
+        tuple(_options_in_words(dataset, planned_split)),
+    )
+
+
+def _contrasts(
+    dataset: Dataset,
+    selections: list[Selection],
+    experiments: Experiments,
+    recipes: Recipes,
+    ladder: Ladder,
+) -> tuple[dict[Selection, Contrast], list[tuple[str, Diagnostic]]]:
+    """Return the contrasts that have any estimate, and by outcome why a method has none."""
+
+    def one(selection: Selection) -> tuple[Contrast | None, list[Diagnostic]]:
+        outcome, experiment = selection.metric.name, experiments(selection)
+        control, treated = (dataset.labels[arm] for arm in selection.arms)
+        rungs, failures = climb(experiment, recipes[selection.metric])
+        notes = failure_notes(failures, ladder.listed, outcome, treated)
+        if not rungs:
+            return None, notes
+        assert isinstance(experiment, Experiment)
+        listed = tuple(method for method in ladder.listed if method in rungs)
+        outline, answer = Outline.of(experiment), next(iter(rungs.values()))
+        return Contrast(outcome, control, treated, outline, rungs, listed, answer), notes
+
+    climbed = each(one, selections, dataset.rows_in_memory, "estimates")
+    contrasts, failures = {}, []
+    for selection, (contrast, notes) in zip(selections, climbed, strict=True):
+        failures += [(selection.metric.name, note) for note in notes]
+        if contrast is not None:
+            contrasts[selection] = contrast
+    return contrasts, failures
+
+
+def _breakdowns(
+    dataset: Dataset,
+    contrasts: Mapping[Selection, Contrast],
+    experiments: Experiments,
+    recipes: Recipes,
+    rule: IntervalRule,
+) -> list[Breakdown]:
+    def one(task: tuple[Selection, Segments]) -> Breakdown:
+        selection, segments = task
+        contrast = contrasts[selection]
+        recipe = recipes[selection.metric][contrast.answer.estimate.method]
+        return break_down(dataset, selection, contrast, segments, experiments, recipe, rule)
+
+    tasks = [(selection, segments) for selection in contrasts for segments in dataset.segments]
+    return each(one, tasks, dataset.rows_in_memory, "segments")
+
+
+def _checks(dataset: Dataset, planned_split: Any) -> list[Diagnostic]:
+    notes = [*sample_ratio(dataset, planned_split), *data_notes(dataset)]
+    notes += rows_per_cluster(dataset)
+    for segments in dataset.segments:
+        notes += segment_shares(dataset, segments)
+    return notes
+
+
+def _require_control_values(dataset: Dataset, metric: Metric, control: int) -> None:
+    if dataset.arms[Selection(metric, (control,))].outcomes is None:
+        raise PartreatError(
+            f"Column {metric.name!r} has no values in the control arm {dataset.labels[control]!r}. "
+            "Check that this is the right column."
+        )
+
+
+def _options_in_words(dataset: Dataset, planned_split: Any) -> list[str]:
+    request, said = dataset.request, []
+    for name, values in request.where.items():
+        said.append(f"Only rows whose {name} is {' or '.join(map(str, values))}.")
+    for name, members in request.pool.items():
+        said.append(f"Arm {name!r} pools {', '.join(map(str, members))}.")
+    for name, how in request.aggregate.items():
+        in_ratios = [ratio for ratio, parts in request.ratios.items() if name in parts]
+        also = f", also in {' and '.join(in_ratios)}" if in_ratios and how != "sum" else ""
+        said.append(f"Each unit's {name} is the {how} of its rows{also}.")
+    if planned_split is not None:
+        pools = ", with each pool as one arm" if request.pool else ""
+        said.append(f"Checked against the planned split ({planned_split}){pools}.")
+    if request.missing:
+        said.append(f"Taken as missing: {', '.join(request.missing)}.")
+    return said

@@ -1,0 +1,172 @@
+"""What an analysis found, before it is shown in any way."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.types import Floats
+from partreat_py._design.rows import Rows
+from partreat_py._estimate.result import Estimate
+from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
+from partreat_py._estimators.tail import Tail
+from partreat_py._models.experiment import Experiment
+from partreat_py._models.fit import EffectModel, Fit
+from partreat_py._samples.sample import Sample
+from partreat_py._sources.exclusions import Ledger
+from partreat_py._sources.request import Request
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """One method's estimate, with only what a report needs of its `Fit`, which holds every row.
+
+    `compared` is the control sample on the scale on which a model compared the arms, if one did.
+    `Fit` describes `quantile_map` and `averaged`. `adjusted` is the p-value, once corrected for
+    the other contrasts.
+    """
+
+    estimate: Estimate
+    model: EffectModel
+    compared: Sample | None
+    quantile_map: Callable[[Floats, Floats], Floats] | None
+    averaged: Callable[[Floats], Floats] | None
+    met_ties: bool
+    adjusted: float = math.nan
+
+    @classmethod
+    def of(cls, estimate: Estimate, fit: Fit, model: EffectModel) -> Rung:
+        compared = fit.comparisons[0].control if fit.comparisons else None
+        met_ties = any(note.code == "ties" for note in fit.diagnostics)
+        return cls(estimate, model, compared, fit.quantile_map, fit.averaged, met_ties)
+
+
+@dataclass(frozen=True, eq=False)
+class Outline:
+    """What a report tells of an experiment. Only a design needs its `rows`, for the quantiles."""
+
+    samples: tuple[Sample, Sample]
+    tails: list[Tail]
+    is_rate: bool
+    is_ratio: bool
+    has_design: bool
+    rows: Rows | None
+
+    @classmethod
+    def of(cls, experiment: Experiment) -> Outline:
+        return cls(
+            (experiment.control, experiment.treated),
+            experiment.tails[DEFAULT_TAIL_SHARE],
+            experiment.is_rate,
+            experiment.is_ratio,
+            experiment.has_design,
+            experiment.rows if experiment.has_design else None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """One outcome in one treated arm against the control arm.
+
+    `rungs` has the `answer` first, and `listed` names those that the results list.
+    """
+
+    outcome: str
+    control: str
+    treated: str
+    outline: Outline
+    rungs: dict[str, Rung]
+    listed: tuple[str, ...]
+    answer: Rung
+
+    @property
+    def title(self) -> str:
+        return f"{self.outcome}: {self.treated} against {self.control}"
+
+    @property
+    def samples(self) -> tuple[Sample, Sample]:
+        return self.outline.samples
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """Return the findings of all methods, each once, the severe ones first."""
+        notes: dict[tuple[str, str], Diagnostic] = {}
+        for note in (note for rung in self.rungs.values() for note in rung.estimate.diagnostics):
+            # Every method names the same outlier, and the answer's note comes first.
+            key = note.code, "" if note.code == "outlier" else note.message
+            first = notes.setdefault(key, note)
+            notes[key] = replace(first, severe=first.severe or note.severe)
+        return sorted(notes.values(), key=lambda note: not note.severe)
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """A contrast's answer in each segment of the column `by`, and a test that they differ.
+
+    Attributes
+    ----------
+    segments
+        The estimate of each segment. Its `adjusted` p-value allows for all segments' estimates.
+    unestimated
+        Why each other segment has none, as words that follow "it".
+    pvalue, adjusted
+        The test's p-value, and that corrected for the other breakdowns; None with one segment.
+    compares_lifts
+        Whether the test is of the lifts; it is of the effects if any estimate has no lift.
+    """
+
+    contrast: Contrast
+    by: str
+    segments: dict[str, Rung]
+    unestimated: dict[str, str]
+    pvalue: float | None
+    compares_lifts: bool
+    adjusted: float | None = None
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """Name the segments that have no estimate, and those whose estimate is in doubt."""
+        notes = [
+            Diagnostic("segments", f"Segment {label!r} of {self.by!r} {why}, so it is left out.")
+            for label, why in self.unestimated.items()
+        ]
+        told = {note.code for note in self.contrast.answer.estimate.diagnostics if note.severe}
+        # A segment's outlier may be another value than the whole arm's.
+        told.discard("outlier")
+        for label, rung in self.segments.items():
+            for note in rung.estimate.diagnostics:
+                if note.severe and note.code not in told:
+                    message = f"In segment {label!r} of {self.by!r}: {note.message}"
+                    notes.append(replace(note, message=message))
+        return notes
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """The contrasts, and the notes on an outcome or, without one, on the whole experiment.
+
+    `options` lists in words what else the user chose.
+    """
+
+    contrasts: tuple[Contrast, ...]
+    breakdowns: tuple[Breakdown, ...]
+    notes: tuple[tuple[str | None, Diagnostic], ...]
+    request: Request
+    ledgers: dict[str, Ledger]
+    correction: str
+    rule: IntervalRule
+    sequential: int | None = None
+    options: tuple[str, ...] = ()
+
+    @property
+    def is_adjusted(self) -> bool:
+        return len(self.contrasts) > 1 and self.correction != "none"
+
+    @property
+    def segment_estimates(self) -> int:
+        return sum(len(breakdown.segments) for breakdown in self.breakdowns)
+
+    @property
+    def are_segments_adjusted(self) -> bool:
+        return self.segment_estimates > 1 and self.correction != "none"

@@ -1,0 +1,147 @@
+"""Estimate a contrast's answer in each segment, and test whether the segments differ."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtrc, ndtri, stdtr
+
+from partreat_py._analyze.contrasts import climb
+from partreat_py._analyze.experiments import Experiments
+from partreat_py._analyze.findings import Breakdown, Contrast, Rung
+from partreat_py._base.effect import Effect, error_at
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._estimate.result import Estimate, lift_of
+from partreat_py._estimate.spec import Recipe
+from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
+from partreat_py._inference.guard.small_samples import FEWEST_IN_A_DENOMINATOR
+from partreat_py._models.experiment import Experiment
+from partreat_py._sources.backend import Selection
+from partreat_py._sources.dataset import Dataset, Segments
+
+# With fewer values than this in an arm, a segment's interval cannot be trusted.
+FEWEST_IN_AN_ARM = 30
+
+
+def large_segments(dataset: Dataset, overall: Sequence[Selection]) -> list[Selection]:
+    """Select from each contrast the segments that are large enough to estimate."""
+    return [
+        selection
+        for whole in overall
+        for segments in dataset.segments
+        for selection, sizes in _sizes(dataset, whole, segments).items()
+        if _is_large(*sizes)
+    ]
+
+
+def _is_large(n_control: int, n_treated: int) -> bool:
+    return min(n_control, n_treated) >= FEWEST_IN_AN_ARM
+
+
+def _sizes(dataset: Dataset, overall: Selection, segments: Segments) -> dict[Selection, list[int]]:
+    """Count the values that each arm of a contrast has in each segment that has any unit."""
+    sizes = {}
+    for code in range(len(segments.labels)):
+        selection = overall._replace(segment=(segments.column, code))
+        arms = [dataset.arms[arm] for arm in selection.each_arm()]
+        if any(arm.assigned for arm in arms):
+            sizes[selection] = [arm.assigned - arm.missing for arm in arms]
+    return sizes
+
+
+def break_down(
+    dataset: Dataset,
+    overall: Selection,
+    contrast: Contrast,
+    segments: Segments,
+    experiments: Experiments,
+    recipe: Recipe,
+    rule: IntervalRule,
+) -> Breakdown:
+    """Run the answer's recipe on each segment that is large enough."""
+    rungs: dict[str, Rung] = {}
+    unestimated = {}
+    for selection, (n_control, n_treated) in _sizes(dataset, overall, segments).items():
+        assert selection.segment is not None
+        label = segments.labels[selection.segment[1]]
+        if not _is_large(n_control, n_treated):
+            unestimated[label] = _only(n_control, n_treated)
+            continue
+        experiment = experiments(selection)
+        own, failures = climb(experiment, {label: recipe})
+        if failures:
+            unestimated[label] = f"has no estimate ({failures[label].partition('. ')[0]})"
+        elif why := _too_little(experiment, own[label].estimate):
+            unestimated[label] = why
+        else:
+            rungs |= own
+    # A segment without a lift may be the very one that differs, so it must not drop out.
+    lifts = [lift for rung in rungs.values() if (lift := rung.estimate._any_lift) is not None]
+    compares_lifts = len(lifts) == len(rungs) and bool(lift_of(contrast.answer.estimate, rule))
+    effects: Sequence[Effect] = lifts if compares_lifts else [r.estimate for r in rungs.values()]
+    widenings = [rung.estimate._widening for rung in rungs.values()]
+    pvalue = _pvalue_of_equality(effects, widenings, rule) if len(effects) > 1 else None
+    return Breakdown(contrast, segments.name, rungs, unestimated, pvalue, compares_lifts)
+
+
+def _only(n_control: int, n_treated: int) -> str:
+    return f"has only {n_control:,} control and {n_treated:,} treated values"
+
+
+def _too_little(experiment: Experiment | PartreatError, estimate: Estimate) -> str | None:
+    """Say why a segment with enough rows is too small all the same."""
+    assert isinstance(experiment, Experiment)
+    if not _is_large(estimate.n_control, estimate.n_treated):
+        return f"{_only(estimate.n_control, estimate.n_treated)} in strata with both arms"
+    events = experiment.measured(DEFAULT_TAIL_SHARE)[1].denominator_events
+    if events < FEWEST_IN_A_DENOMINATOR:
+        return f"has an arm whose denominator is worth only {events:.0f} events"
+    return None
+
+
+def _pvalue_of_equality(
+    effects: Sequence[Effect], widenings: Sequence[float], rule: IntervalRule
+) -> float:
+    """Test that independent estimates have one true value, always-validly if the rule is."""
+    statistic, df = _least_chi_square(effects, widenings), len(effects) - 1
+    if rule.progress is None:
+        return float(chdtrc(df, statistic))
+    return rule.always_valid_chi_square(statistic, df)
+
+
+def _least_chi_square(effects: Sequence[Effect], widenings: Sequence[float]) -> float:
+    """Return the least over x of ``sum z(x)^2``, where z tests that an estimate's true value is x.
+
+    With errors that do not depend on x, this is Cochran's Q. For lifts z is Fieller's statistic.
+    Each error is taken without its widening for a short tail. That margin is slight in one
+    interval, but adds up over the segments and would cost the test a third of its size.
+    """
+
+    def chi_square(value: float) -> float:
+        pairs = zip(effects, widenings, strict=True)
+        return sum(_normal_score(effect, widening, value) ** 2 for effect, widening in pairs)
+
+    # A segment with a control mean near zero can make a second dip, so start from a grid.
+    estimates = np.array([effect.tau for effect in effects])
+    grid = np.unique(np.quantile(estimates, np.linspace(0, 1, 21)))
+    values = [chi_square(value) for value in grid]
+    best = int(np.argmin(values))
+    if grid.size == 1:
+        return values[0]
+    low, high = grid[max(best - 1, 0)], grid[min(best + 1, grid.size - 1)]
+    options = {"xatol": 1e-7 * (high - low)}
+    refined = minimize_scalar(chi_square, bounds=(low, high), method="bounded", options=options)  # type: ignore[call-overload]
+    return min(float(refined.fun), values[best])
+
+
+def _normal_score(effect: Effect, widening: float, value: float) -> float:
+    """Return how far an estimate lies from a value, moved from Student's t to the normal."""
+    error = error_at(effect, value) / widening
+    t = abs(effect.tau - value) / error if error > 0 else 1e8 * (effect.tau != value)
+    if effect.df == math.inf:
+        return t
+    return min(-float(ndtri(max(float(stdtr(effect.df, -t)), 1e-300))), t)

@@ -1,1 +1,0 @@
-"""Every contrast of an experiment, and the checks of its data."""

@@ -1,0 +1,1 @@
+"""`simulate`: how each method does in mock experiments drawn from past data."""

@@ -1,0 +1,228 @@
+"""Run the mock experiments of one outcome: what `simulate` finds, before it is shown in any way."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from partreat_py._analyze.method_choice import Ladder
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._estimate.spec import Recipe
+from partreat_py._inference.replicates import replicate
+from partreat_py._planning.notes import effect_notes, past_notes
+from partreat_py._planning.past import Past
+from partreat_py._planning.population import Population, Sizes, sizes_of
+from partreat_py._planning.power.plans import (
+    has_lift,
+    has_ratio_effect,
+    outlook_of,
+    plan_for,
+)
+from partreat_py._planning.power.sample_size import Question, Unreachable, effect_of_lift
+from partreat_py._planning.power.variance_model import MEAN, TAIL
+from partreat_py._planning.scores import Judge, MockScore, Tally, tallies
+from partreat_py._planning.shapes import NONE, Treatment, realistic, shapes_of, treatment_of
+from partreat_py._samples.sample import Sample
+
+DEFAULT_METHODS = (TAIL, "eif", MEAN)
+# A default run should take minutes at most, and a mock must fit in memory.
+_DEFAULT_ROWS, _MOST_ROWS = 100_000, 10_000_000
+# Beyond this, mocks are mostly copies, and far better behaved than new units would be.
+_MOST_COPIES = 10
+# A method that has no estimate in more of the mocks than this is remarked on.
+_MANY_REFUSALS = 0.01
+
+
+@dataclass(frozen=True)
+class Script:
+    """The checked options of `simulate`. None stands for a default that depends on the data."""
+
+    effect: float | None
+    lift: float | None
+    n: int | None
+    ratio: float
+    methods: tuple[str, ...] | None
+    model: str
+    rule: IntervalRule
+    sequential: bool | int
+    draws: int
+
+    def half_power(self, n: int) -> Question:
+        """Ask for the effect that n control units detect half the time."""
+        alpha = 1 - self.rule.level
+        return Question(None, n, 0.5, alpha, self.rule, self.ratio, None, self.sequential)
+
+
+@dataclass(frozen=True, eq=False)
+class Rehearsal:
+    """One outcome's mock experiments. `tallies` is keyed by shape, then by method."""
+
+    outcome: str
+    script: Script
+    rule: IntervalRule
+    sizes: Sizes
+    past_units: int
+    noun: str
+    largest: float
+    is_rate: bool
+    effect: float
+    lift: float | None
+    tallies: dict[str, dict[str, Tally]]
+    notes: tuple[Diagnostic, ...]
+
+    @property
+    def methods(self) -> list[str]:
+        return list(self.tallies[NONE])
+
+    @property
+    def shapes(self) -> list[str]:
+        """The shapes that have an effect."""
+        return [shape for shape in self.tallies if shape != NONE]
+
+
+def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int) -> Rehearsal:
+    """Draw the mocks, and analyse each under every shape of effect."""
+    assert past.rows is not None, "simulate asks for the rows"
+    population = Population(past.rows)
+    if np.ptp(population.outcome) == 0:
+        raise PartreatError(f"{past.outcome!r} has one value in every row. Name another outcome.")
+    sizes = _sizes(population, script)
+    question = script.half_power(sizes[0])
+    rule = question.rule_at(sizes[0], few=population.rows.has_design)
+    judge = Judge(_recipes(script, population), rule, has_cap=not population.is_rate)
+    effect, lift = _effect_and_lift(population, past.sample, script, question)
+    if effect * rule.side < 0:
+        raise PartreatError(
+            f"A test with alternative={rule.alternative!r} never detects that effect. Change the "
+            "sign of the one or the other."
+        )
+    treatments, impossible = _treatments(population, effect)
+
+    def run_mock(rng: np.random.Generator) -> dict[str, list[MockScore]]:
+        mock = population.draw(sizes, rng)
+        return {
+            shape: judge.scores(treatment.applied(mock, rng), 0.0 if shape == NONE else effect, rng)
+            for shape, treatment in treatments.items()
+        }
+
+    mocks = replicate(run_mock, script.draws, rng, workers, "Simulating")
+    by_shape = {shape: tallies(judge.names, [own[shape] for own in mocks]) for shape in treatments}
+    if len(refusals := by_shape[NONE][MEAN].refusals) == script.draws:
+        raise PartreatError(f"No mock experiment could be analysed. {refusals[0]}")
+    notes = (
+        *past.notes,
+        *past_notes(past.sample, population),
+        *effect_notes(past.sample, population, effect, is_lift=script.lift is not None, side=0),
+        *impossible,
+        *_refusal_notes(by_shape),
+    )
+    return Rehearsal(
+        past.outcome,
+        script,
+        rule,
+        sizes,
+        population.n_units,
+        population.noun,
+        float(max(population.outcome.min(), population.outcome.max(), key=abs)),
+        population.is_rate,
+        effect,
+        lift,
+        by_shape,
+        notes,
+    )
+
+
+def _sizes(population: Population, script: Script) -> Sizes:
+    """Return each arm's units, and refuse what the past data cannot stand for."""
+    ratio, noun, per_unit = script.ratio, population.noun, population.rows_per_unit
+    population.require_both_arms(ratio)
+    usual = min(population.n_units, max(_DEFAULT_ROWS / per_unit, 100))
+    n = script.n or int(usual / (1 + ratio))
+    if min(n, round(n * ratio)) < 2:
+        raise PartreatError(
+            f"With {n:,} control {noun} and a ratio of {ratio:g}, an arm has fewer than two. "
+            "Pass a larger n, or a ratio nearer 1."
+        )
+    most = min(_MOST_COPIES * population.n_units, _MOST_ROWS / per_unit)
+    if n * (1 + ratio) > most:
+        raise PartreatError(
+            f"An experiment of {n * (1 + ratio):,.0f} {noun} cannot be drawn from "
+            f"{population.n_units:,}: the limits are {_MOST_COPIES} times the past data, and "
+            f"{_MOST_ROWS:,} rows. Pass an n of at most {int(most / (1 + ratio)):,}."
+        )
+    return sizes_of(n, ratio)
+
+
+def _recipes(script: Script, population: Population) -> dict[str, Recipe]:
+    is_ratio = population.rows.is_ratio
+    methods = script.methods or ((TAIL, MEAN) if is_ratio else DEFAULT_METHODS)
+    ladder = Ladder.of(methods, script.model, exact=False, is_named=True)
+    recipes = {method: ladder.recipes[method] for method in (*methods, MEAN)}
+    if is_ratio:
+        for recipe in recipes.values():
+            recipe.model_of_a_ratio()
+    return recipes
+
+
+def _effect_and_lift(
+    population: Population, sample: Sample, script: Script, question: Question
+) -> tuple[float, float | None]:
+    """Return the true effect, and its share of the mean if that says anything."""
+    if script.lift is not None:
+        return effect_of_lift(script.lift, population.mean), script.lift
+    outlook, effect = outlook_of(sample, population, script.ratio), script.effect
+    if effect is None:
+        try:
+            multiplies = has_ratio_effect(outlook, question)
+            effect = plan_for(outlook, question, MEAN, multiplies=multiplies).design.effect
+        except Unreachable:
+            raise PartreatError(
+                f"With {question.n:,} control {population.noun}, no possible effect is large "
+                "enough for the mean to detect it half the time, so there is no default lift. Pass "
+                "a lift, which may be negative, or a larger n."
+            ) from None
+    return effect, effect / population.mean if has_lift(outlook, question) else None
+
+
+def _treatments(
+    population: Population, effect: float
+) -> tuple[dict[str, Treatment], list[Diagnostic]]:
+    """Return the treatment of each shape, and a note on each that these outcomes cannot have."""
+    if effect == 0:
+        raise PartreatError("The effect is 0, which is always tried. Pass another, or none.")
+    treatments, causes = {}, {}
+    for shape in shapes_of(population):
+        try:
+            treatments[shape] = realistic(population, treatment_of(population, shape, effect))
+        except PartreatError as error:
+            causes[shape] = str(error)
+    if list(treatments) == [NONE]:
+        raise PartreatError(
+            f"No shape can change the mean of {population.mean:.4g} by {effect:.4g}. Pass a "
+            "smaller effect or lift."
+        )
+    return treatments, [
+        Diagnostic("no_shape", f"The shape {shape!r} was not tried. {cause}")
+        for shape, cause in causes.items()
+    ]
+
+
+def _refusal_notes(by_shape: dict[str, dict[str, Tally]]) -> Iterator[Diagnostic]:
+    for method in by_shape[NONE]:
+        own = [tallies[method] for tallies in by_shape.values()]
+        causes = Counter(cause for tally in own for cause in tally.refusals)
+        share = causes.total() / sum(tally.errors.size for tally in own)
+        if share > _MANY_REFUSALS:
+            [(commonest, _)] = causes.most_common(1)
+            if "constant within each arm" in commonest:
+                commonest = "The arms are too small to vary. Pass a larger n."
+            yield Diagnostic(
+                "no_estimate",
+                f"There was no {method} estimate in {share:.0%} of the mocks, which count as "
+                f"misses. {commonest}",
+            )

@@ -1,0 +1,59 @@
+"""Glance at columns in an engine, which sends a few counts for each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import narwhals as nw
+
+from partreat_py._sources.column_profile import BLANK, Glance
+from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.dialects import joined
+from partreat_py._sources.engines.queries import Query, chosen, flag
+
+_NO_ARM = -1
+
+
+def glance_at(head: Query, texts: Sequence[nw.Expr], patterns: Sequence[str]) -> dict[int, Glance]:
+    """Stack some columns of text, count each cell by arm, and add these counts up by column."""
+    stacked = joined(head, {"which": range(len(texts))}).select(
+        "which",
+        nw.col("arm").fill_null(_NO_ARM),
+        cell=chosen(nw.col("which"), [([k], text) for k, text in enumerate(texts)], None),
+    )
+    n, cell, arm = nw.col("n"), nw.col("cell"), nw.col("arm")
+    cells = stacked.group_by("which", "cell", "arm").agg(n=nw.len())
+    cells = cells.with_columns(has_arm=flag(arm != _NO_ARM)).with_columns(
+        of_cell=n.sum().over("which", "cell"),
+        arms=nw.col("has_arm").sum().over("which", "cell"),
+        first_arm=arm.min().over("which", "cell"),
+    )
+    # A cell is counted in the first of its arms.
+    is_cell = (arm == nw.col("first_arm")) & ~cell.str.contains(BLANK)
+    counts = {
+        "n_rows": n,
+        "n_filled": flag(~cell.str.contains(BLANK)) * n,
+        "n_distinct": flag(is_cell),
+        "n_repeated": flag(is_cell & (nw.col("of_cell") > 1)),
+        "n_mixed": flag(is_cell & (nw.col("arms") > 1)),
+    }
+    for k, pattern in enumerate(patterns):
+        counts[f"rows{k}"] = flag(cell.str.contains(pattern)) * n
+        counts[f"cells{k}"] = flag(cell.str.contains(pattern) & is_cell)
+    sums = cells.with_columns(**counts, commonest=flag(is_cell) * nw.col("of_cell"))
+    sums = sums.group_by("which", "arm").agg(nw.col(*counts).sum(), nw.col("commonest").max())
+    glances = {}
+    for _, by_arm in queries.fetch_numbers(sums).groupby("which"):
+        totals = {name: int(by_arm[name].sum()) for name in counts}
+        sizes = by_arm["n_filled"][by_arm["arm"] != _NO_ARM]
+        glances[int(by_arm["which"].iloc[0])] = Glance(
+            rows=totals["n_rows"],
+            distinct=totals["n_distinct"],
+            repeated=totals["n_repeated"],
+            mixed=totals["n_mixed"],
+            commonest=int(by_arm["commonest"].max()),
+            same_arm=float(((sizes / max(sizes.sum(), 1)) ** 2).sum()),
+            matching_rows={pattern: totals[f"rows{k}"] for k, pattern in enumerate(patterns)},
+            matching_cells={pattern: totals[f"cells{k}"] for k, pattern in enumerate(patterns)},
+        )
+    return glances
