@@ -17,7 +17,7 @@ from partreat_py._base.inputs import names_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.pipeline import run, warned
 from partreat_py._estimate.result import Estimate, lift_of
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._models.experiment import Experiment
@@ -25,7 +25,7 @@ from partreat_py._models.fit import EffectModel
 from partreat_py._models.model import Model
 from partreat_py._planning.past import Past, read_past
 from partreat_py._planning.power.plans import method_for_a_ratio, plan_power
-from partreat_py._planning.power.sample_size import Question, checked_sequential
+from partreat_py._planning.power.sample_size import PowerProblem, checked_sequential
 
 _tea_tasting = require("tea_tasting", "tea", "This metric")
 
@@ -110,9 +110,9 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         lift: float | Sequence[float] | None = None,
     ) -> None:
         method = method if denominator is None else method_for_a_ratio(method)
-        recipe = make_recipe(method=method, model=model)
+        spec = make_spec(method=method, model=model)
         if denominator is not None:
-            recipe.model_of_a_ratio()
+            spec.model_of_a_ratio()
         config = _tea_tasting.get_config()
         level = config["confidence_level"] if confidence_level is None else confidence_level
         rule = IntervalRule.checked(level, alternative or config["alternative"])
@@ -143,12 +143,12 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         experiment = experiment_of(
             *outcomes, self.nan_policy, covariates, clusters, strata, denominator
         )
-        recipe = make_recipe(method=self.method, model=self.model)
-        result, _, model = run(experiment, recipe)
+        spec = make_spec(method=self.method, model=self.model)
+        result, _, model = run(experiment, spec)
         warned(result)
         rule = self._rule(result, experiment)
         is_thin = model.is_linear and not is_symmetric(result, rule)
-        by_sums = recipe.settings.method.own_model or is_thin
+        by_sums = spec.settings.method.own_model or is_thin
         # A textbook mean keeps tea-tasting's own relative interval, so that the two can be mixed.
         if by_sums or experiment.has_design or (experiment.is_ratio and self.covariates):
             base, relative = result.control_mean, _lift_and_ends(result, rule)
@@ -208,7 +208,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         wanted = None if parameter == "power" else self._config["power"]
         for (effect, lift), size in itertools.product(self._effects(past, parameter), sizes):
             n = size and round(size / (1 + ratio))
-            question = Question.checked(
+            question = PowerProblem.checked(
                 effect, n, wanted, alpha, self.alternative, ratio, lift, self.sequential
             )
             plan = plan_power(

@@ -15,7 +15,7 @@ from partreat_py import Estimate, PartreatError, PartreatWarning, estimate
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.rows import Rows
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning import scores
 from validation.tables import Figure
@@ -36,10 +36,10 @@ def fitted(arms: Arms, **options: Any) -> Estimate:
     return estimate(arms[0], arms[1], covariates=arms[2] if len(arms) > 2 else None, **options)
 
 
-def judge_of(options: Mapping[str, Mapping[str, Any]], *, has_cap: bool = False) -> scores.Judge:
+def judge_of(options: Mapping[str, Mapping[str, Any]], *, has_cap: bool = False) -> scores.Scorer:
     """Make the judge of some named sets of options of `estimate`, with 95% intervals."""
-    recipes = {name: make_recipe(**own) for name, own in options.items()}
-    return scores.Judge(recipes, IntervalRule(), has_cap)
+    specs = {name: make_spec(**own) for name, own in options.items()}
+    return scores.Scorer(specs, IntervalRule(), has_cap)
 
 
 def using(**options: Any) -> Estimator:
@@ -74,7 +74,7 @@ class Run:
         return replicate(task, samples, rng, self.workers, name)
 
     def score(
-        self, name: str, draw: DrawRows, truth: float, judge: scores.Judge, samples: int
+        self, name: str, draw: DrawRows, truth: float, judge: scores.Scorer, samples: int
     ) -> dict[str, scores.Tally]:
         """Analyse and score mock experiments as `partreat_py.simulate` does."""
         mocks = self.repeat(name, lambda rng: judge.scores(draw(rng), truth, rng), samples)

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from partreat_py._analyze.findings import Contrast, Findings, Rung
+from partreat_py._analyze.findings import Contrast, Findings, MethodResult
 from partreat_py._analyze.report.page import report_page, results_fragment
 from partreat_py._analyze.report.terminal import Voice, as_text
 from partreat_py._base.diagnostic import Diagnostic
@@ -78,16 +78,16 @@ class Analysis:
         An estimate's own `pvalue` and interval are always two-sided and for a single look.
         """
         return {
-            (contrast.outcome, contrast.treated, method): contrast.rungs[method].estimate
+            (contrast.outcome, contrast.treated, method): contrast.results[method].estimate
             for contrast in self._findings.contrasts
             for method in contrast.listed
         }
 
-    def _row(self, contrast: Contrast, rung: Rung) -> dict[str, Any]:
+    def _row(self, contrast: Contrast, result: MethodResult) -> dict[str, Any]:
         return (
             {"outcome": contrast.outcome, "control": contrast.control, "treated": contrast.treated}
-            | read_estimate(rung.estimate, self._findings.rule)
-            | {"pvalue_adjusted": rung.adjusted}
+            | read_estimate(result.estimate, self._findings.rule)
+            | {"pvalue_adjusted": result.adjusted}
         )
 
     def _effects(self) -> list[dict[str, Any]]:
@@ -96,10 +96,10 @@ class Analysis:
 
     def _segments(self) -> list[dict[str, Any]]:
         rows = [
-            self._row(breakdown.contrast, rung)
+            self._row(breakdown.contrast, result)
             | {"by": breakdown.by, "segment": label, "pvalue_segments": breakdown.pvalue}
             for breakdown in self._findings.breakdowns
-            for label, rung in breakdown.segments.items()
+            for label, result in breakdown.segments.items()
         ]
         return [{name: row[name] for name in _SEGMENT_COLUMNS} for row in rows]
 
@@ -146,7 +146,9 @@ class Analysis:
             account of each outcome's rows.
         """
         findings, request = self._findings, self._findings.request
-        results = [self._row(c, c.rungs[method]) for c in findings.contrasts for method in c.listed]
+        results = [
+            self._row(c, c.results[method]) for c in findings.contrasts for method in c.listed
+        ]
         return {
             "results": results,
             "diagnostics": [
@@ -165,7 +167,9 @@ class Analysis:
                 "unit": request.unit,
                 "count": request.count,
             },
-            "rows": [{"outcome": name} | own.to_dict() for name, own in findings.ledgers.items()],
+            "rows": [
+                {"outcome": name} | own.to_dict() for name, own in findings.exclusions.items()
+            ],
             "segments": self._segments(),
             "covariates_by_outcome": {
                 name: list(request.covariates.get(name, ())) for name in request.outcomes

@@ -7,7 +7,7 @@ from typing import Any
 
 from partreat_py._analyze.analysis import Analysis
 from partreat_py._analyze.find import find
-from partreat_py._analyze.method_choice import Ladder
+from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._base.choices import CORRECTIONS
 from partreat_py._base.diagnostic import warn_of
 from partreat_py._base.inputs import names_of, one_of, whole_number
@@ -145,7 +145,7 @@ def analyze(
     [['new', 'eif', 'two_part'], ['new', 'mean', 'additive']]
     """
     is_named = methods is not UNNAMED or model != AUTO
-    ladder = Ladder.of(names_of(methods, "methods"), model, exact, is_named)
+    method_choice = MethodChoice.of(names_of(methods, "methods"), model, exact, is_named)
     one_of(correction, "correction", CORRECTIONS)
     rule = IntervalRule.checked(confidence_level, alternative)
     if sequential is not None:
@@ -168,11 +168,11 @@ def analyze(
         by=by,
     )
     if opens_in_engine(data, engine) and request.count is None:
-        ladder.require_sums_are_enough(any(map(request.needs_units, request.outcomes)))
+        method_choice.require_sums_are_enough(any(map(request.needs_units, request.outcomes)))
     dataset = load(data, request, engine)
     findings = find(
         dataset,
-        ladder,
+        method_choice,
         control=dataset.control(control),
         planned_split=planned_split,
         correction=correction,

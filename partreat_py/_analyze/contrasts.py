@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from partreat_py._analyze.findings import Rung
-from partreat_py._analyze.method_choice import Ladder, runs_on_sums
+from partreat_py._analyze.findings import MethodResult
+from partreat_py._analyze.method_choice import MethodChoice, runs_on_sums
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._estimate.pipeline import run
-from partreat_py._estimate.spec import Recipe
+from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.baseline import Baseline
 from partreat_py._models.choice import choose_model
 from partreat_py._models.experiment import Experiment
@@ -19,18 +19,20 @@ from partreat_py._sources.backend import Metric
 from partreat_py._sources.dataset import Dataset
 
 
-def _needing_rows(metric: Metric, dataset: Dataset, ladder: Ladder) -> list[str]:
+def _needing_rows(metric: Metric, dataset: Dataset, method_choice: MethodChoice) -> list[str]:
     """List the default methods for which an engine's sums are not enough."""
     if dataset.sums.has_rows or metric.denominator is not None:
         return []
     needs_units = dataset.roles.needs_units(metric)
-    methods = (recipe.settings.method for recipe in ladder.recipes.values())
+    methods = (spec.settings.method for spec in method_choice.specs.values())
     return [method.name for method in methods if not runs_on_sums(method, needs_units)]
 
 
-def left_to_memory(dataset: Dataset, ladder: Ladder) -> Iterator[Diagnostic]:
+def left_to_memory(dataset: Dataset, method_choice: MethodChoice) -> Iterator[Diagnostic]:
     """Say once which default methods an engine cannot run for some outcome."""
-    methods = (m for metric in dataset.metrics for m in _needing_rows(metric, dataset, ladder))
+    methods = (
+        m for metric in dataset.metrics for m in _needing_rows(metric, dataset, method_choice)
+    )
     for method in dict.fromkeys(methods):
         yield Diagnostic(
             "no_estimate",
@@ -39,27 +41,29 @@ def left_to_memory(dataset: Dataset, ladder: Ladder) -> Iterator[Diagnostic]:
         )
 
 
-def recipes_for(
-    metric: Metric, dataset: Dataset, ladder: Ladder
-) -> tuple[dict[str, Recipe], list[Diagnostic]]:
+def specs_for(
+    metric: Metric, dataset: Dataset, method_choice: MethodChoice
+) -> tuple[dict[str, EstimatorSpec], list[Diagnostic]]:
     """Keep the recipes that suit a metric, and settle their model from all its arms pooled."""
-    recipes, notes = dict(ladder.recipes), list[Diagnostic]()
+    specs, notes = dict(method_choice.specs), list[Diagnostic]()
     if metric.denominator is not None:
         # A method that the user named stays, so that it is refused by name.
-        is_kept = {m: r.settings.method.from_sums or m in ladder.named for m, r in recipes.items()}
-        return {method: recipe for method, recipe in recipes.items() if is_kept[method]}, notes
-    for method in _needing_rows(metric, dataset, ladder):
-        del recipes[method]
-    if any(recipe.model is None for recipe in recipes.values()):
+        is_kept = {
+            m: r.settings.method.from_sums or m in method_choice.named for m, r in specs.items()
+        }
+        return {method: spec for method, spec in specs.items() if is_kept[method]}, notes
+    for method in _needing_rows(metric, dataset, method_choice):
+        del specs[method]
+    if any(spec.model is None for spec in specs.values()):
         model, why = choose_model(*dataset.samples_of(metric).values())
-        recipes = {method: recipe.with_model(model) for method, recipe in recipes.items()}
+        specs = {method: spec.with_model(model) for method, spec in specs.items()}
         notes.append(why)
-    return recipes, notes
+    return specs, notes
 
 
 def climb(
-    experiment: Experiment | PartreatError, recipes: Mapping[str, Recipe]
-) -> tuple[dict[str, Rung], dict[str, str]]:
+    experiment: Experiment | PartreatError, specs: Mapping[str, EstimatorSpec]
+) -> tuple[dict[str, MethodResult], dict[str, str]]:
     """Return, by the recipes' keys, each estimate that exists and why each other does not."""
     try:
         if isinstance(experiment, PartreatError):
@@ -67,14 +71,14 @@ def climb(
         with np.errstate(over="ignore", invalid="ignore"):
             baseline = Baseline.of(experiment)
     except PartreatError as error:
-        return {}, dict.fromkeys(recipes, str(error))
-    rungs, failures = {}, {}
-    for method, recipe in recipes.items():
+        return {}, dict.fromkeys(specs, str(error))
+    results, failures = {}, {}
+    for method, spec in specs.items():
         try:
-            rungs[method] = Rung.of(*run(experiment, recipe, baseline))
+            results[method] = MethodResult.of(*run(experiment, spec, baseline))
         except PartreatError as error:
             failures[method] = str(error)
-    return rungs, failures
+    return results, failures
 
 
 def failure_notes(

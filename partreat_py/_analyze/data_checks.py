@@ -23,7 +23,7 @@ from partreat_py._sources.rules.totals import unmarked_totals
 
 def data_notes(dataset: Dataset) -> Iterator[Diagnostic]:
     """Yield what concerns the rows of every outcome."""
-    yield from dataset.ledger.diagnostics()
+    yield from dataset.exclusions.diagnostics()
     yield from dataset.notes
     yield from _uneven_filter(dataset)
     hint = encoding_hint(dataset.guessed_encoding)

@@ -7,28 +7,28 @@ from dataclasses import replace
 from typing import Any
 
 from partreat_py._analyze.balance_checks import rows_per_cluster, segment_shares
-from partreat_py._analyze.contrasts import climb, failure_notes, left_to_memory, recipes_for
+from partreat_py._analyze.contrasts import climb, failure_notes, left_to_memory, specs_for
 from partreat_py._analyze.data_checks import data_notes, outcome_notes, sample_ratio
 from partreat_py._analyze.experiments import Experiments, experiments_of
 from partreat_py._analyze.findings import Breakdown, Contrast, Findings, Outline
-from partreat_py._analyze.method_choice import Ladder
+from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._analyze.multiple_testing import corrected_breakdowns, corrected_contrasts
 from partreat_py._analyze.segments import break_down, large_segments
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.threads import each
-from partreat_py._estimate.spec import Recipe
+from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Metric, Selection
 from partreat_py._sources.dataset import Dataset, Segments
 
-Recipes = Mapping[Metric, Mapping[str, Recipe]]
+Recipes = Mapping[Metric, Mapping[str, EstimatorSpec]]
 
 
 def find(
     dataset: Dataset,
-    ladder: Ladder,
+    method_choice: MethodChoice,
     *,
     control: int,
     planned_split: Any,
@@ -40,24 +40,26 @@ def find(
     if sequential is not None:
         so_far = sum(dataset.randomized().values())
         rule = replace(rule, progress=so_far / sequential, few=bool(dataset.request.ids))
-    general = [*_checks(dataset, planned_split), *left_to_memory(dataset, ladder)]
+    general = [*_checks(dataset, planned_split), *left_to_memory(dataset, method_choice)]
     treated = [arm for arm in dataset.labels if arm != control]
     overall = [Selection(metric, (control, arm)) for metric in dataset.metrics for arm in treated]
-    recipes, by_outcome = {}, {}
+    specs, by_outcome = {}, {}
     for metric in dataset.metrics:
         _require_control_values(dataset, metric, control)
-        recipes[metric], why = recipes_for(metric, dataset, ladder)
+        specs[metric], why = specs_for(metric, dataset, method_choice)
         by_outcome[metric.name] = [*outcome_notes(dataset, metric), *why]
     experiments = experiments_of(dataset, overall + large_segments(dataset, overall))
 
-    contrasts, failures = _contrasts(dataset, overall, experiments, recipes, ladder)
-    if not any(method in own.rungs for own in contrasts.values() for method in ladder.needed):
+    contrasts, failures = _contrasts(dataset, overall, experiments, specs, method_choice)
+    if not any(
+        method in own.results for own in contrasts.values() for method in method_choice.needed
+    ):
         raise PartreatError(failures[0][1].message)
     for outcome, note in failures:
         by_outcome[outcome].append(note)
     corrected = corrected_contrasts(list(contrasts.values()), correction, rule)
     contrasts = dict(zip(contrasts, corrected, strict=True))
-    breakdowns = _breakdowns(dataset, contrasts, experiments, recipes, rule)
+    breakdowns = _breakdowns(dataset, contrasts, experiments, specs, rule)
     placed: list[tuple[str | None, list[Diagnostic]]] = [(None, general), *by_outcome.items()]
     return Findings(
         corrected,
@@ -76,22 +78,22 @@ def _contrasts(
     dataset: Dataset,
     selections: list[Selection],
     experiments: Experiments,
-    recipes: Recipes,
-    ladder: Ladder,
+    specs: Recipes,
+    method_choice: MethodChoice,
 ) -> tuple[dict[Selection, Contrast], list[tuple[str, Diagnostic]]]:
     """Return the contrasts that have any estimate, and by outcome why a method has none."""
 
     def one(selection: Selection) -> tuple[Contrast | None, list[Diagnostic]]:
         outcome, experiment = selection.metric.name, experiments(selection)
         control, treated = (dataset.labels[arm] for arm in selection.arms)
-        rungs, failures = climb(experiment, recipes[selection.metric])
-        notes = failure_notes(failures, ladder.listed, outcome, treated)
-        if not rungs:
+        results, failures = climb(experiment, specs[selection.metric])
+        notes = failure_notes(failures, method_choice.listed, outcome, treated)
+        if not results:
             return None, notes
         assert isinstance(experiment, Experiment)
-        listed = tuple(method for method in ladder.listed if method in rungs)
-        outline, answer = Outline.of(experiment), next(iter(rungs.values()))
-        return Contrast(outcome, control, treated, outline, rungs, listed, answer), notes
+        listed = tuple(method for method in method_choice.listed if method in results)
+        outline, answer = Outline.of(experiment), next(iter(results.values()))
+        return Contrast(outcome, control, treated, outline, results, listed, answer), notes
 
     climbed = each(one, selections, dataset.rows_in_memory, "estimates")
     contrasts, failures = {}, []
@@ -106,14 +108,14 @@ def _breakdowns(
     dataset: Dataset,
     contrasts: Mapping[Selection, Contrast],
     experiments: Experiments,
-    recipes: Recipes,
+    specs: Recipes,
     rule: IntervalRule,
 ) -> list[Breakdown]:
     def one(task: tuple[Selection, Segments]) -> Breakdown:
         selection, segments = task
         contrast = contrasts[selection]
-        recipe = recipes[selection.metric][contrast.answer.estimate.method]
-        return break_down(dataset, selection, contrast, segments, experiments, recipe, rule)
+        spec = specs[selection.metric][contrast.answer.estimate.method]
+        return break_down(dataset, selection, contrast, segments, experiments, spec, rule)
 
     tasks = [(selection, segments) for selection in contrasts for segments in dataset.segments]
     return each(one, tasks, dataset.rows_in_memory, "segments")

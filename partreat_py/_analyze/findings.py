@@ -16,12 +16,12 @@ from partreat_py._estimators.tail import Tail
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.sample import Sample
-from partreat_py._sources.exclusions import Ledger
+from partreat_py._sources.exclusions import Exclusions
 from partreat_py._sources.request import Request
 
 
 @dataclass(frozen=True, eq=False)
-class Rung:
+class MethodResult:
     """One method's estimate, with only what a report needs of its `Fit`, which holds every row.
 
     `compared` is the control sample on the scale on which a model compared the arms, if one did.
@@ -38,7 +38,7 @@ class Rung:
     adjusted: float = math.nan
 
     @classmethod
-    def of(cls, estimate: Estimate, fit: Fit, model: EffectModel) -> Rung:
+    def of(cls, estimate: Estimate, fit: Fit, model: EffectModel) -> MethodResult:
         compared = fit.comparisons[0].control if fit.comparisons else None
         met_ties = any(note.code == "ties" for note in fit.diagnostics)
         return cls(estimate, model, compared, fit.quantile_map, fit.averaged, met_ties)
@@ -71,16 +71,16 @@ class Outline:
 class Contrast:
     """One outcome in one treated arm against the control arm.
 
-    `rungs` has the `answer` first, and `listed` names those that the results list.
+    `results` has the `answer` first, and `listed` names those that the results list.
     """
 
     outcome: str
     control: str
     treated: str
     outline: Outline
-    rungs: dict[str, Rung]
+    results: dict[str, MethodResult]
     listed: tuple[str, ...]
-    answer: Rung
+    answer: MethodResult
 
     @property
     def title(self) -> str:
@@ -93,7 +93,9 @@ class Contrast:
     def diagnostics(self) -> list[Diagnostic]:
         """Return the findings of all methods, each once, the severe ones first."""
         notes: dict[tuple[str, str], Diagnostic] = {}
-        for note in (note for rung in self.rungs.values() for note in rung.estimate.diagnostics):
+        for note in (
+            note for result in self.results.values() for note in result.estimate.diagnostics
+        ):
             # Every method names the same outlier, and the answer's note comes first.
             key = note.code, "" if note.code == "outlier" else note.message
             first = notes.setdefault(key, note)
@@ -119,7 +121,7 @@ class Breakdown:
 
     contrast: Contrast
     by: str
-    segments: dict[str, Rung]
+    segments: dict[str, MethodResult]
     unestimated: dict[str, str]
     pvalue: float | None
     compares_lifts: bool
@@ -134,8 +136,8 @@ class Breakdown:
         told = {note.code for note in self.contrast.answer.estimate.diagnostics if note.severe}
         # A segment's outlier may be another value than the whole arm's.
         told.discard("outlier")
-        for label, rung in self.segments.items():
-            for note in rung.estimate.diagnostics:
+        for label, result in self.segments.items():
+            for note in result.estimate.diagnostics:
                 if note.severe and note.code not in told:
                     message = f"In segment {label!r} of {self.by!r}: {note.message}"
                     notes.append(replace(note, message=message))
@@ -153,7 +155,7 @@ class Findings:
     breakdowns: tuple[Breakdown, ...]
     notes: tuple[tuple[str | None, Diagnostic], ...]
     request: Request
-    ledgers: dict[str, Ledger]
+    exclusions: dict[str, Exclusions]
     correction: str
     rule: IntervalRule
     sequential: int | None = None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import one_of
-from partreat_py._estimate.spec import Recipe, make_recipe
+from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._estimators import METHODS, method_named
 from partreat_py._estimators.shift import Method
 from partreat_py._models.model import Model
@@ -16,23 +16,25 @@ _DEFAULT_ANSWER, _CHECK = "tail", "mean"
 
 
 @dataclass(frozen=True)
-class Ladder:
+class MethodChoice:
     """The recipes by method, in the order in which they may give the answer.
 
     `named` are the methods that the user asked for by name, and `listed` those that the results
     list.
     """
 
-    recipes: dict[str, Recipe]
+    specs: dict[str, EstimatorSpec]
     named: tuple[str, ...]
     listed: tuple[str, ...]
 
     @classmethod
-    def of(cls, methods: Sequence[str], model: str | Model, exact: bool, is_named: bool) -> Ladder:
+    def of(
+        cls, methods: Sequence[str], model: str | Model, exact: bool, is_named: bool
+    ) -> MethodChoice:
         """Put the tail estimate first, unless the user has named the methods or a model."""
         order = [*methods, _DEFAULT_ANSWER] if is_named else [_DEFAULT_ANSWER, *methods]
         return cls(
-            {method: _recipe(method, model, exact) for method in (*order, _CHECK)},
+            {method: _spec(method, model, exact) for method in (*order, _CHECK)},
             tuple(methods) if is_named else (),
             (*(method for method in methods if method != _CHECK), _CHECK),
         )
@@ -41,7 +43,7 @@ class Ladder:
     def needed(self) -> tuple[str, ...]:
         """The methods of which one must have an estimate, for the analysis to be of any use."""
         if not self.named:
-            return tuple(self.recipes)
+            return tuple(self.specs)
         return tuple(method for method in self.named if method != _CHECK) or (_CHECK,)
 
     def require_sums_are_enough(self, needs_units: bool) -> None:
@@ -49,7 +51,7 @@ class Ladder:
         refused = [
             f"method={m!r}" for m in self.named if not runs_on_sums(method_named(m), needs_units)
         ]
-        if any(recipe.exact for recipe in self.recipes.values()):
+        if any(spec.exact for spec in self.specs.values()):
             refused.append("exact=True")
         if refused:
             able = ", ".join(m for m in METHODS if runs_on_sums(method_named(m), needs_units))
@@ -65,12 +67,12 @@ def runs_on_sums(method: Method, needs_units: bool) -> bool:
     return method.from_sums if needs_units else method.from_buckets
 
 
-def _recipe(method: str, model: str | Model, exact: bool) -> Recipe:
+def _spec(method: str, model: str | Model, exact: bool) -> EstimatorSpec:
     """Give a method the user's model, unless it is the mean or has a model of its own."""
     estimator = method_named(one_of(method, "method", METHODS))
     if estimator.own_model is None and not estimator.is_least_squares:
-        return make_recipe(method=method, model=model, exact=exact)
+        return make_spec(method=method, model=model, exact=exact)
     # The tail method's own model goes by its name.
     if model != "tail":
-        make_recipe(model=model)  # A misspelt model is an error even where no method takes it.
-    return make_recipe(method=method, exact=exact)
+        make_spec(model=model)  # A misspelt model is an error even where no method takes it.
+    return make_spec(method=method, exact=exact)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from partreat_py._analyze.findings import Breakdown, Contrast, Rung
+from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._base.effect import pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 
@@ -35,10 +35,14 @@ def _holm(pvalues: Sequence[float]) -> list[float]:
     return list(np.minimum(adjusted, 1.0).tolist())
 
 
-def _as_family(rungs: Sequence[Rung], correction: str, rule: IntervalRule) -> dict[Rung, Rung]:
+def _as_family(
+    results: Sequence[MethodResult], correction: str, rule: IntervalRule
+) -> dict[MethodResult, MethodResult]:
     """Map each rung to one that has its adjusted p-value."""
-    adjusted = _adjusted([pvalue_of(rung.estimate, rule) for rung in rungs], correction)
-    return {rung: replace(rung, adjusted=p) for rung, p in zip(rungs, adjusted, strict=True)}
+    adjusted = _adjusted([pvalue_of(result.estimate, rule) for result in results], correction)
+    return {
+        result: replace(result, adjusted=p) for result, p in zip(results, adjusted, strict=True)
+    }
 
 
 def corrected_contrasts(
@@ -46,14 +50,14 @@ def corrected_contrasts(
 ) -> tuple[Contrast, ...]:
     """Adjust the answers' p-values, and each method's, over all arms and outcomes."""
     answers = _as_family([contrast.answer for contrast in contrasts], correction, rule)
-    rungs: dict[Rung, Rung] = {}
-    for method in {method for contrast in contrasts for method in contrast.rungs}:
-        family = [contrast.rungs[method] for contrast in contrasts if method in contrast.rungs]
-        rungs |= _as_family(family, correction, rule)
+    results: dict[MethodResult, MethodResult] = {}
+    for method in {method for contrast in contrasts for method in contrast.results}:
+        family = [contrast.results[method] for contrast in contrasts if method in contrast.results]
+        results |= _as_family(family, correction, rule)
     return tuple(
         replace(
             contrast,
-            rungs={method: rungs[rung] for method, rung in contrast.rungs.items()},
+            results={method: results[result] for method, result in contrast.results.items()},
             answer=answers[contrast.answer],
         )
         for contrast in contrasts
@@ -64,14 +68,14 @@ def corrected_breakdowns(
     breakdowns: Sequence[Breakdown], correction: str, rule: IntervalRule
 ) -> tuple[Breakdown, ...]:
     """Adjust all segments' p-values as one family, and the tests that they differ as another."""
-    every_segment = [rung for breakdown in breakdowns for rung in breakdown.segments.values()]
-    rungs = _as_family(every_segment, correction, rule)
+    every_segment = [result for breakdown in breakdowns for result in breakdown.segments.values()]
+    results = _as_family(every_segment, correction, rule)
     tested = {own: own.pvalue for own in breakdowns if own.pvalue is not None}
     adjusted = dict(zip(tested, _adjusted(list(tested.values()), correction), strict=True))
     return tuple(
         replace(
             breakdown,
-            segments={label: rungs[rung] for label, rung in breakdown.segments.items()},
+            segments={label: results[result] for label, result in breakdown.segments.items()},
             adjusted=adjusted.get(breakdown),
         )
         for breakdown in breakdowns

@@ -11,12 +11,12 @@ from scipy.special import chdtrc, ndtri, stdtr
 
 from partreat_py._analyze.contrasts import climb
 from partreat_py._analyze.experiments import Experiments
-from partreat_py._analyze.findings import Breakdown, Contrast, Rung
+from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._base.effect import Effect, error_at
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.result import Estimate, lift_of
-from partreat_py._estimate.spec import Recipe
+from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.guard.small_samples import FEWEST_IN_A_DENOMINATOR
 from partreat_py._models.experiment import Experiment
@@ -59,11 +59,11 @@ def break_down(
     contrast: Contrast,
     segments: Segments,
     experiments: Experiments,
-    recipe: Recipe,
+    spec: EstimatorSpec,
     rule: IntervalRule,
 ) -> Breakdown:
     """Run the answer's recipe on each segment that is large enough."""
-    rungs: dict[str, Rung] = {}
+    results: dict[str, MethodResult] = {}
     unestimated = {}
     for selection, (n_control, n_treated) in _sizes(dataset, overall, segments).items():
         assert selection.segment is not None
@@ -72,20 +72,20 @@ def break_down(
             unestimated[label] = _only(n_control, n_treated)
             continue
         experiment = experiments(selection)
-        own, failures = climb(experiment, {label: recipe})
+        own, failures = climb(experiment, {label: spec})
         if failures:
             unestimated[label] = f"has no estimate ({failures[label].partition('. ')[0]})"
         elif why := _too_little(experiment, own[label].estimate):
             unestimated[label] = why
         else:
-            rungs |= own
+            results |= own
     # A segment without a lift may be the very one that differs, so it must not drop out.
-    lifts = [lift for rung in rungs.values() if (lift := rung.estimate._any_lift) is not None]
-    compares_lifts = len(lifts) == len(rungs) and bool(lift_of(contrast.answer.estimate, rule))
-    effects: Sequence[Effect] = lifts if compares_lifts else [r.estimate for r in rungs.values()]
-    widenings = [rung.estimate._widening for rung in rungs.values()]
+    lifts = [lift for result in results.values() if (lift := result.estimate._any_lift) is not None]
+    compares_lifts = len(lifts) == len(results) and bool(lift_of(contrast.answer.estimate, rule))
+    effects: Sequence[Effect] = lifts if compares_lifts else [r.estimate for r in results.values()]
+    widenings = [result.estimate._widening for result in results.values()]
     pvalue = _pvalue_of_equality(effects, widenings, rule) if len(effects) > 1 else None
-    return Breakdown(contrast, segments.name, rungs, unestimated, pvalue, compares_lifts)
+    return Breakdown(contrast, segments.name, results, unestimated, pvalue, compares_lifts)
 
 
 def _only(n_control: int, n_treated: int) -> str:

@@ -11,11 +11,11 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import whole_number
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import table_options
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.past import read_past
 from partreat_py._planning.power.plans import plan_power
 from partreat_py._planning.power.power_analysis import power_display
-from partreat_py._planning.power.sample_size import Question
+from partreat_py._planning.power.sample_size import PowerProblem
 from partreat_py._planning.simulate.simulate import simulate
 from partreat_py._planning.simulate.simulation import simulation_text
 from partreat_py._planning.simulate.simulation_run import DEFAULT_METHODS
@@ -39,7 +39,7 @@ def _power(options: Namespace) -> None:
     wanted, has_effect = options.power, options.effect is not None or options.lift is not None
     if wanted is None and (options.n is None or not has_effect):
         wanted = _USUAL_POWER
-    question = Question.checked(
+    question = PowerProblem.checked(
         options.effect,
         options.n,
         wanted,
@@ -49,7 +49,7 @@ def _power(options: Namespace) -> None:
         options.lift,
         options.sequential,
     )
-    make_recipe(method=options.method)  # A misspelt method should not wait for a large file.
+    make_spec(method=options.method)  # A misspelt method should not wait for a large file.
     [past] = read_past(options.file, needs_rows=False, **table_options(options))
     plan = plan_power(past.outcomes, past.rows, question, options.method, options.model, past.notes)
     _print(options, plan.to_dict(), power_display(plan, with_flags).text())

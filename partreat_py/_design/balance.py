@@ -10,13 +10,13 @@ from scipy.special import chdtrc, fdtrc
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.types import Indices
 from partreat_py._design.moments import Moments, whitening
-from partreat_py._design.terms import Measured
+from partreat_py._design.terms import SufficientStatistics
 
 # Strict, since every covariate of every experiment is tested.
 _ALARM = 0.001
 
 
-def imbalances(measured: Measured) -> Iterator[Diagnostic]:
+def imbalances(measured: SufficientStatistics) -> Iterator[Diagnostic]:
     """Warn of each covariate that differs between the arms by more than chance allows."""
     for name, pvalue in balance_pvalues(measured).items():
         if pvalue < _ALARM:
@@ -29,7 +29,7 @@ def imbalances(measured: Measured) -> Iterator[Diagnostic]:
             )
 
 
-def balance_pvalues(measured: Measured) -> dict[str, float]:
+def balance_pvalues(measured: SufficientStatistics) -> dict[str, float]:
     """Return a p-value for each covariate, and one for all that are absorbed, by quoted name."""
     moments, pvalues = measured.moments, {}
     names = [name for name, _ in measured.covariates]

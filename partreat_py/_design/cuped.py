@@ -8,7 +8,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.balance import imbalances
 from partreat_py._design.moments import NO_VARIANCE, Moments, whitening
-from partreat_py._design.terms import Measured
+from partreat_py._design.terms import SufficientStatistics
 
 _UNITS_PER_COLUMN = 5
 # A covariate's tail gets terms of its own only with this many units for every term.
@@ -46,7 +46,7 @@ def shrinkage(signal: float, columns: int) -> float:
 
 
 def adjusted(
-    measured: Measured, target: Floats, *, as_least_squares: bool = False
+    measured: SufficientStatistics, target: Floats, *, as_least_squares: bool = False
 ) -> tuple[Floats, Moments]:
     """Take the covariates' chance differences out of each term of the outcome.
 
@@ -86,14 +86,14 @@ def adjusted(
     return outcome - kept * slopes @ uncorrelated, widened
 
 
-def _plain_terms(measured: Measured) -> Floats:
+def _plain_terms(measured: SufficientStatistics) -> Floats:
     """Return the terms of the outcome and of the covariates, as combinations of the features."""
     count = measured.outcome_terms + len(measured.covariates)
     return np.eye(count, measured.moments.means.shape[1])
 
 
 def _without_categories(
-    measured: Measured, target: Floats, *, in_full: bool
+    measured: SufficientStatistics, target: Floats, *, in_full: bool
 ) -> tuple[Floats, float, float]:
     """Absorb the covariates of many categories, if that gains more than it costs.
 
@@ -139,7 +139,7 @@ def _cost_of_slopes(df: float, slopes_df: float) -> float:
     return (df + slopes_df) / (df - slopes_df)
 
 
-def _usable(measured: Measured, as_least_squares: bool) -> Mask:
+def _usable(measured: SufficientStatistics, as_least_squares: bool) -> Mask:
     """Choose the covariates' terms: the linear ones, and those of their tails if there is room."""
     units = sum(measured.moments.units)
     is_linear = np.array([not term.beyond for _, term in measured.covariates], np.bool_)

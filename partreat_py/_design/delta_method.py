@@ -14,10 +14,10 @@ from scipy.linalg import block_diag
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import At, Moments
-from partreat_py._design.terms import Measured
+from partreat_py._design.terms import SufficientStatistics
 
 
-def as_ratio(measured: Measured) -> Measured:
+def as_ratio(measured: SufficientStatistics) -> SufficientStatistics:
     """Divide each term of the numerator by the denominator, the last outcome term, and drop that.
 
     With y and d an arm's means and r = y / d, the ratio varies as the mean of ``(Y - r D) / d``
@@ -66,7 +66,7 @@ def _equivalent_count(moments: Moments, feature: int) -> float:
         return float(np.min(moments.means[:, feature] ** 2 / np.abs(variances)))
 
 
-def _linearised(measured: Measured, ratios: Floats, denominator: float) -> Floats:
+def _linearised(measured: SufficientStatistics, ratios: Floats, denominator: float) -> Floats:
     """Return one arm's ``(Y - r D) / d`` and its covariates, as combinations of the features."""
     last = measured.outcome_terms - 1
     matrix = np.eye(measured.outcome_terms + len(measured.covariates))

@@ -13,7 +13,7 @@ from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._design.covariates import Categories, Numbers, chosen_terms
 from partreat_py._design.moments import At, Features, Moments
 from partreat_py._design.row_sums import Products, category_effects, means_and_squares
-from partreat_py._design.terms import DENOMINATOR, OUTCOME, Measured, Term
+from partreat_py._design.terms import DENOMINATOR, OUTCOME, SufficientStatistics, Term
 from partreat_py._samples.sample import Sample
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 Columns = Mapping[str, Floats | Indices]
 
 
-def measure_rows(rows: Rows, terms: Sequence[Term]) -> Measured:
+def measure_rows(rows: Rows, terms: Sequence[Term]) -> SufficientStatistics:
     """Take the moments of some terms of the metric, and of the covariates."""
     inputs = rows.n_control, rows.covariates, rows.strata
     named, absorbed = rows.memo.get("covariates", inputs, lambda: _covariate_terms(rows))
@@ -41,7 +41,7 @@ def measure_rows(rows: Rows, terms: Sequence[Term]) -> Measured:
         means, squares = map(np.array, zip(*arms, strict=True))
         moments = Moments.independent(means, squares, rows.sizes)
     used = sum(map(rows.absorbed_df, categories))
-    return Measured(moments, len(terms), tuple(named), tuple(absorbed), used, features)
+    return SufficientStatistics(moments, len(terms), tuple(named), tuple(absorbed), used, features)
 
 
 def _covariate_terms(rows: Rows) -> tuple[list[tuple[str, Term]], dict[str, Indices]]:

@@ -17,7 +17,7 @@ from partreat_py._design.moments import Cells, Features, Moments
 from partreat_py._design.predictions import Predictions
 from partreat_py._design.row_sums import CellLayout, means_and_squares
 from partreat_py._design.row_terms import measure_rows
-from partreat_py._design.terms import Measured, Term
+from partreat_py._design.terms import SufficientStatistics, Term
 from partreat_py._samples.compress import compress
 from partreat_py._samples.sample import Sample
 
@@ -259,7 +259,7 @@ class Rows:
         terms = np.bincount(both)[both] / in_category[codes]
         return float((terms / np.bincount(self.clusters)[self.clusters]).sum() - 1)
 
-    def measure(self, terms: Sequence[Term]) -> Measured:
+    def measure(self, terms: Sequence[Term]) -> SufficientStatistics:
         """Take the moments of some terms of the metric, and of the covariates."""
         return measure_rows(self, terms)
 

@@ -56,7 +56,7 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class SufficientStatistics:
     """The moments of the outcome's terms, followed by those of the named `covariates`.
 
     The first term is the outcome less `centre`. If covariates are `absorbed`, the category means
@@ -75,7 +75,7 @@ class Measured:
     features: Features | None = None
     centre: float = 0.0
     denominator_events: float = np.inf
-    jointly: Callable[[], Measured | None] | None = None
+    jointly: Callable[[], SufficientStatistics | None] | None = None
 
 
 class Units(Protocol):
@@ -93,7 +93,7 @@ class Units(Protocol):
     def is_ratio(self) -> bool:
         """Whether the metric is the outcome's sum over that of a denominator."""
 
-    def measure(self, terms: Sequence[Term]) -> Measured:
+    def measure(self, terms: Sequence[Term]) -> SufficientStatistics:
         """Take the moments of some terms of the metric, and of the covariates."""
 
     def without(self, outcome: float) -> Units:

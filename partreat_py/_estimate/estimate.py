@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from partreat_py._base.types import Seed
 from partreat_py._estimate.pipeline import run, warned
 from partreat_py._estimate.result import Estimate
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._models.model import Model
 
@@ -106,7 +106,7 @@ def estimate(
     >>> low < 0.2 < high, round(result.se, 2)
     (True, 0.03)
     """
-    recipe = make_recipe(
+    spec = make_spec(
         method=method,
         model=model,
         se=se,
@@ -124,5 +124,5 @@ def estimate(
         tail_share=tail_share,
     )
     return warned(
-        run(experiment_of(control, treated, nan_policy, covariates, clusters, strata), recipe)[0]
+        run(experiment_of(control, treated, nan_policy, covariates, clusters, strata), spec)[0]
     )

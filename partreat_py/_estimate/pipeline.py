@@ -11,7 +11,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import number
 from partreat_py._estimate.result import Estimate
-from partreat_py._estimate.spec import Recipe, make_recipe
+from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.bootstrap import bootstrapped
 from partreat_py._inference.diagnose import at_rounding, diagnose, disagreement
@@ -27,22 +27,22 @@ _ROUNDING = 1e-6
 
 
 def prepare(
-    given: Experiment, recipe: Recipe
+    given: Experiment, spec: EstimatorSpec
 ) -> tuple[Experiment, EffectModel, tuple[Diagnostic, ...]]:
     """Settle the model, and make the samples that it and the method want."""
-    model, notes, units = recipe.model, given.notes, given.units
+    model, notes, units = spec.model, given.notes, given.units
     if given.is_ratio:
-        model = recipe.model_of_a_ratio()
+        model = spec.model_of_a_ratio()
     elif model is None:
         chosen, why = choose_model(given.control, given.treated)
-        model, notes = recipe.adapted(chosen), (why, *notes)
-    experiment = given.binned(compressed=recipe.compresses(model), by_sign=model.in_logs)
+        model, notes = spec.adapted(chosen), (why, *notes)
+    experiment = given.binned(compressed=spec.compresses(model), by_sign=model.in_logs)
     if model.is_general and experiment.rows is not None and experiment.rows.covariates:
         raise PartreatError(
             "A general model takes no covariates. Use the additive, multiplicative or "
             "two_part model."
         )
-    if units is not None and units.has_design and recipe.settings.information:
+    if units is not None and units.has_design and spec.settings.information:
         raise PartreatError("The paper's error is for independent units. Use se='robust'.")
     return experiment, model, notes
 
@@ -50,31 +50,31 @@ def prepare(
 # A single value may be too large to square; the estimates that it spoils are refused below.
 @np.errstate(over="ignore", invalid="ignore")
 def run(
-    given: Experiment, recipe: Recipe, baseline: Baseline | None = None
+    given: Experiment, spec: EstimatorSpec, baseline: Baseline | None = None
 ) -> tuple[Estimate, Fit, EffectModel]:
     """Fit, diagnose and package an estimate, without warning of anything.
 
     Several estimates of one experiment can share its `baseline`.
     """
-    experiment, model, notes = prepare(given, recipe)
+    experiment, model, notes = prepare(given, spec)
     baseline = baseline or Baseline.of(given)
-    if experiment is given and recipe.is_default_tail:
+    if experiment is given and spec.is_default_tail:
         fit = baseline.tail
     else:
-        fit = model.fit_by_design(experiment, recipe.settings, recipe.rng)
-    if recipe.resamples:
+        fit = model.fit_by_design(experiment, spec.settings, spec.rng)
+    if spec.resamples:
         fit = bootstrapped(
             fit,
             model,
             experiment,
-            recipe.settings,
-            recipe.rng,
-            count=recipe.resamples,
-            size=recipe.resample_size,
-            workers=recipe.workers,
+            spec.settings,
+            spec.rng,
+            count=spec.resamples,
+            size=spec.resample_size,
+            workers=spec.workers,
         )
-    estimate = package(baseline, given, experiment, fit, recipe.settings.method.name, model)
-    notes += estimate.diagnostics + tuple(_outlier(given, recipe, model))
+    estimate = package(baseline, given, experiment, fit, spec.settings.method.name, model)
+    notes += estimate.diagnostics + tuple(_outlier(given, spec, model))
     return replace(estimate, diagnostics=notes), fit, model
 
 
@@ -147,21 +147,21 @@ def _adds_to(notes: list[Diagnostic], new: Diagnostic) -> bool:
     return all(new.severe and not old.severe for old in notes if old.code == new.code)
 
 
-def _outlier(given: Experiment, recipe: Recipe, model: EffectModel) -> Iterator[Diagnostic]:
+def _outlier(given: Experiment, spec: EstimatorSpec, model: EffectModel) -> Iterator[Diagnostic]:
     """Name a value that dominates its arm, and estimate without it."""
     dominant = dominant_value(given.control, given.treated)
     if dominant is None:
         return
     # A shift estimated from the bulk does not feel it, but the means shown beside it do.
     is_felt = model.is_linear or model.in_logs or model.is_general
-    recipe = replace(recipe, model=model) if is_felt else make_recipe(method="mean")
+    spec = replace(spec, model=model) if is_felt else make_spec(method="mean")
     what = "estimate" if is_felt and model.assumption else "difference in means"
-    effect, without = _effect_without(given, dominant.value, recipe), "there is no estimate"
+    effect, without = _effect_without(given, dominant.value, spec), "there is no estimate"
     if effect is not None:
         tau, se = number(effect.tau, effect.se), number(effect.se, effect.se)
         without = f"the {what} is {tau} (se {se})"
     whose = f"the {('control', 'treated')[dominant.arm]} arm's"
-    is_tail = recipe.settings.method.own_model is not None
+    is_tail = spec.settings.method.own_model is not None
     yield Diagnostic(
         "outlier",
         f"{dominant.in_words(whose)}. Without it {without}. Check that it is real.",
@@ -169,10 +169,10 @@ def _outlier(given: Experiment, recipe: Recipe, model: EffectModel) -> Iterator[
     )
 
 
-def _effect_without(given: Experiment, value: float, recipe: Recipe) -> Effect | None:
+def _effect_without(given: Experiment, value: float, spec: EstimatorSpec) -> Effect | None:
     try:
-        experiment, model, _ = prepare(given.without(value), recipe)
-        return model.fit_by_design(experiment, recipe.settings, recipe.rng).effect
+        experiment, model, _ = prepare(given.without(value), spec)
+        return model.fit_by_design(experiment, spec.settings, spec.rng).effect
     except PartreatError:
         return None
 

@@ -11,7 +11,7 @@ from partreat_py._base.inputs import one_of, whole_number
 from partreat_py._base.types import Floats, Seed
 from partreat_py._design.redraw import Redraws
 from partreat_py._estimate.pipeline import prepare
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._inference.replicates import MOST_RESAMPLES, replicate
 from partreat_py._models.experiment import Experiment
@@ -96,11 +96,11 @@ def randomization_test(
     for name in options:
         one_of(name, "argument", _OPTIONS)
     count = whole_number(n_resamples, "n_resamples", least=1, most=MOST_RESAMPLES)
-    recipe = make_recipe(rng=rng, **options)
+    spec = make_spec(rng=rng, **options)
     experiment, model, _ = prepare(
-        experiment_of(control, treated, nan_policy, None, clusters, strata), recipe
+        experiment_of(control, treated, nan_policy, None, clusters, strata), spec
     )
-    settings = replace(recipe.settings, diagnose=False)
+    settings = replace(spec.settings, diagnose=False)
     pooled, n_control = experiment.control.pooled_with(experiment.treated), experiment.control.n
     redraws = experiment.rows and Redraws(experiment.rows)
     # The tails belong to the pooled outcomes, which no assignment changes.
@@ -119,8 +119,8 @@ def randomization_test(
         except PartreatError:
             return np.inf  # Counted as extreme, which can only raise the p-value.
 
-    statistic = effect(experiment, recipe.rng)
-    null = np.array(replicate(draw, count, recipe.rng, workers, "randomization"))
+    statistic = effect(experiment, spec.rng)
+    null = np.array(replicate(draw, count, spec.rng, workers, "randomization"))
     # Equal effects must count as equal after rounding.
     extreme = np.count_nonzero(np.abs(null) >= abs(statistic) - 1e-9 * pooled.scale)
     return RandomizationTest(statistic, (1 + int(extreme)) / (1 + count), null)

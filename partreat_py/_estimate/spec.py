@@ -24,7 +24,7 @@ Trim = float | tuple[float, float] | None
 
 
 @dataclass(frozen=True)
-class Recipe:
+class EstimatorSpec:
     """What to fit and how.
 
     `model` is None until the data choose it. `resamples` is zero unless errors are bootstrapped.
@@ -63,7 +63,7 @@ class Recipe:
             )
         return model
 
-    def with_model(self, model: EffectModel) -> Recipe:
+    def with_model(self, model: EffectModel) -> EstimatorSpec:
         """Settle the model, if it is still open."""
         return self if self.model else replace(self, model=self.adapted(model))
 
@@ -80,7 +80,7 @@ def generator(rng: Seed) -> np.random.Generator:
         ) from None
 
 
-def make_recipe(
+def make_spec(
     *,
     method: str = "eif",
     model: str | Model = "additive",
@@ -97,7 +97,7 @@ def make_recipe(
     resample_size: int | None = None,
     workers: int = 1,
     tail_share: float = DEFAULT_TAIL_SHARE,
-) -> Recipe:
+) -> EstimatorSpec:
     """Check the options of `estimate`. One that would have no effect is an error."""
     estimator = method_named(one_of(method, "method", METHODS))
     one_of(se, "se", ["robust", "information", "bootstrap"])
@@ -144,8 +144,8 @@ def make_recipe(
     resamples = 0
     if se == "bootstrap":
         resamples = whole_number(n_resamples, "n_resamples", least=2, most=MOST_RESAMPLES)
-    recipe = Recipe(settings, None, exact, generator(rng), resamples, resample_size, workers)
-    return recipe if assumed is None else recipe.with_model(assumed)
+    spec = EstimatorSpec(settings, None, exact, generator(rng), resamples, resample_size, workers)
+    return spec if assumed is None else spec.with_model(assumed)
 
 
 def _model(model: str | Model, method: Method) -> EffectModel | None:

@@ -127,7 +127,7 @@ def full_weights(tails: Sequence[Tail]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Hedge:
+class Shrinkage:
     """The estimate's weights on the terms, and its error, of which w B is the `allowance`.
 
     `top_z` tests that the top of a tail has the ratio of the rest. `gain` is the error over the
@@ -143,7 +143,7 @@ class Hedge:
     widening: float
 
 
-def hedged(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False) -> Hedge:
+def hedged(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False) -> Shrinkage:
     """Choose how far to rely on the tails, from the moments of `outcome_terms`."""
     full = full_weights(tails)
     plain = np.eye(full.size)[0]
@@ -159,7 +159,7 @@ def hedged(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False
     widening = math.sqrt(1 + w * _SHORT_TAIL * short)
     se = math.sqrt(moments.variance(weights) + allowance**2) * widening
     gain = se / (moments.variance(plain) ** 0.5 or 1.0)
-    return Hedge(weights, se, float(w), allowance, top_z, gain, widening)
+    return Shrinkage(weights, se, float(w), allowance, top_z, gain, widening)
 
 
 def _allowance(tail: Tail, moments: Moments, first: int) -> tuple[float, float]:

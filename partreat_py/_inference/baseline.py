@@ -14,7 +14,7 @@ from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
 from partreat_py._design.balance import imbalances
 from partreat_py._design.moments import At
-from partreat_py._design.terms import Measured
+from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.classical import mean_shift
 from partreat_py._estimators.shift import Settings
 from partreat_py._estimators.tail import TAIL as TAIL_METHOD
@@ -53,7 +53,7 @@ class Baseline:
     control_mean: Effect
     difference: Effect
     tail: Fit
-    measured: Measured
+    measured: SufficientStatistics
     clusters: tuple[int, int] | None
     diagnostics: tuple[Diagnostic, ...]
 
@@ -104,7 +104,9 @@ class Baseline:
         return Relation(se, correlation, from_tail)
 
 
-def _textbook_means(experiment: Experiment, measured: Measured) -> tuple[Effect, Effect]:
+def _textbook_means(
+    experiment: Experiment, measured: SufficientStatistics
+) -> tuple[Effect, Effect]:
     """Return the control mean and the difference in means, under the design but unadjusted."""
     if experiment.has_design or experiment.is_ratio:
         moments = measured.moments

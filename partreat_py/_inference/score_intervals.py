@@ -11,18 +11,18 @@ from partreat_py._base.score import Score
 from partreat_py._design.moments import Moments
 from partreat_py._design.thin import scarcity
 from partreat_py._inference.baseline import Baseline, Relation
-from partreat_py._inference.guard.mean_variance import Growth
+from partreat_py._inference.guard.mean_variance import MeanVarianceRelation
 from partreat_py._inference.guard.thin_cells import (
     ThinCells,
     pooled_for_the_test,
     skewness_of_units,
 )
 from partreat_py._inference.guard.variance_function import (
-    GuardedNoise,
-    Noise,
-    OwnNoise,
-    PooledNoise,
-    RateNoise,
+    GuardedVariance,
+    PooledVariance,
+    RateVariance,
+    UnpooledVariance,
+    VarianceFunction,
 )
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
@@ -38,7 +38,7 @@ def scored(
     thin = ThinCells.of(experiment, fit, baseline.measured.moments)
     guarded = fit if thin is None else thin.guarded(fit)
     effect, df = guarded.effect, fit.effect.df
-    noise: Noise = own
+    noise: VarianceFunction = own
     if _is_plain_rate(experiment, fit, baseline):
         # A rate's variance follows from its mean, so its test is a normal one.
         noise, df = _rate_noise(experiment), math.inf
@@ -60,7 +60,7 @@ def scored(
     return replace(guarded, effect=effect, parts=parts), lift
 
 
-def _own_noise(effect: Effect, control_mean: Effect, relation: Relation) -> OwnNoise:
+def _own_noise(effect: Effect, control_mean: Effect, relation: Relation) -> UnpooledVariance:
     """Return the noise that has the effect's own variance at 0, and the full one at its lift.
 
     An in-sample effect's error leaves out the noise of the sample's means, which vanishes with
@@ -70,7 +70,7 @@ def _own_noise(effect: Effect, control_mean: Effect, relation: Relation) -> OwnN
     if effect.tau and control_mean.tau:
         left_out = relation.se * relation.se - effect.se * effect.se
         covariance -= left_out / (2 * effect.tau / control_mean.tau)
-    return OwnNoise(
+    return UnpooledVariance(
         effect.se * effect.se, float(control_mean.se * control_mean.se), float(covariance)
     )
 
@@ -87,10 +87,10 @@ def _is_plain_rate(experiment: Experiment, fit: Fit, baseline: Baseline) -> bool
     return experiment.is_rate
 
 
-def _rate_noise(experiment: Experiment) -> RateNoise:
+def _rate_noise(experiment: Experiment) -> RateVariance:
     control, treated = experiment.control, experiment.treated
     events = [float(arm.counts[arm.values == 1].sum()) for arm in (control, treated)]
-    return RateNoise((events[0], events[1]), (control.n, treated.n))
+    return RateVariance((events[0], events[1]), (control.n, treated.n))
 
 
 def _may_thin_the_arms(fit: Fit) -> bool:
@@ -99,26 +99,30 @@ def _may_thin_the_arms(fit: Fit) -> bool:
 
 
 def _guarded_noise(
-    experiment: Experiment, fit: Fit, baseline: Baseline, own: OwnNoise, thin: ThinCells | None
-) -> GuardedNoise:
+    experiment: Experiment,
+    fit: Fit,
+    baseline: Baseline,
+    own: UnpooledVariance,
+    thin: ThinCells | None,
+) -> GuardedVariance:
     outcome, mean = baseline.measured.moments, float(baseline.control_mean.tau)
     alike = pooled_for_the_test(outcome)
     if thin is None:
         from_control, from_treated = _pooled_parts(own.variance, outcome, alike)
     else:
         from_control, from_treated = thin.arm_variances()
-    pooled = PooledNoise(
+    pooled = PooledVariance(
         from_control=from_control,
         from_treated=from_treated,
         # Covariates can only take from the control arm's part of tau, so c has at least that.
         control_variance=max(float(alike.covariance[0, 0]), from_control),
         means=(mean, mean + fit.effect.tau),
-        growth=Growth.of(experiment, fit),
+        growth=MeanVarianceRelation.of(experiment, fit),
     )
     skewness = None
     if _may_thin_the_arms(fit):
         skewness = skewness_of_units(experiment, fit, outcome) if thin is None else thin.skewness
-    return GuardedNoise(
+    return GuardedVariance(
         own=own,
         pooled=pooled,
         thinness=0.0 if thin is None else thin.thinness,
@@ -157,14 +161,16 @@ def _treated_share_of_variance(outcome: Moments) -> float:
 class _LiftVariance:
     """``var(tau - L c) / c^2``, which makes the score interval of ``tau / c`` Fieller's."""
 
-    noise: Noise
+    noise: VarianceFunction
     control_mean: float
 
     def __call__(self, lift: float) -> float:
         return self.noise.of_lift(lift) / self.control_mean / self.control_mean
 
 
-def _fieller(tau: float, control_mean: float, noise: Noise, df: float, least: float) -> Score:
+def _fieller(
+    tau: float, control_mean: float, noise: VarianceFunction, df: float, least: float
+) -> Score:
     """Return the test of each lift.
 
     An adjusted effect can take away more than the whole control mean. That mean is then taken as
@@ -174,7 +180,7 @@ def _fieller(tau: float, control_mean: float, noise: Noise, df: float, least: fl
     return Score(float(tau / scale), _LiftVariance(noise, scale), df, least)
 
 
-def _lift(effect: Effect, control_mean: float, own: OwnNoise, score: Score) -> Effect:
+def _lift(effect: Effect, control_mean: float, own: UnpooledVariance, score: Score) -> Effect:
     """Return the lift, with the delta method's error and what thin cells add to the effect's."""
     added = effect.se * effect.se - own.variance
     se = math.sqrt(max(own.of_lift(score.estimate) + added, 0.0)) / control_mean

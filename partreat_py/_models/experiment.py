@@ -15,7 +15,7 @@ from partreat_py._design.delta_method import as_ratio
 from partreat_py._design.moments import At, Features, Moments
 from partreat_py._design.predictions import Predictions
 from partreat_py._design.rows import Rows
-from partreat_py._design.terms import DENOMINATOR, Measured, Term, Units
+from partreat_py._design.terms import DENOMINATOR, SufficientStatistics, Term, Units
 from partreat_py._estimators.tail import Tail, find_tails, outcome_terms
 from partreat_py._samples.events import Events
 from partreat_py._samples.outcomes import Outcomes
@@ -142,13 +142,13 @@ class Experiment:
         terms = outcome_terms(self.tails[tail_share], self.control.median)
         return [*terms, Term(DENOMINATOR)] if self.is_ratio else terms
 
-    def measured(self, tail_share: float) -> tuple[list[Tail], Measured]:
+    def measured(self, tail_share: float) -> tuple[list[Tail], SufficientStatistics]:
         """Return the tails, and the moments of their terms. The first term is the metric."""
         terms = self.terms(tail_share)
         measured = self.memo.get("measured", (tail_share,), lambda: self._measure(terms))
         return self.tails[tail_share], measured
 
-    def _measure(self, terms: list[Term]) -> Measured:
+    def _measure(self, terms: list[Term]) -> SufficientStatistics:
         if self.units is None:
             # Each estimate's correlation with the tail's asks for the same values' terms again.
             memo = Memo()
@@ -156,7 +156,7 @@ class Experiment:
             def features(z: int, y: Floats, at: At) -> Floats:
                 return memo.get(z, (y,), lambda: np.array([term.of(y) for term in terms]))
 
-            measured = Measured(self.moments(features), len(terms), features=features)
+            measured = SufficientStatistics(self.moments(features), len(terms), features=features)
         else:
             measured = self.units.measure(terms)
         measured = replace(measured, centre=terms[0].cut)

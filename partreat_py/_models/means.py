@@ -11,7 +11,7 @@ from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
 from partreat_py._design.cuped import adjusted
 from partreat_py._design.moments import At, Moments
-from partreat_py._design.terms import Measured
+from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.classical import MEAN
 from partreat_py._estimators.shift import Settings
 from partreat_py._models.experiment import Experiment
@@ -47,7 +47,9 @@ def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generat
     return replace(fit, diagnostics=notes)
 
 
-def linear_fit(measured: Measured, moments: Moments, weights: Floats, effect: Effect) -> Fit:
+def linear_fit(
+    measured: SufficientStatistics, moments: Moments, weights: Floats, effect: Effect
+) -> Fit:
     """Make the fit of a weighted sum of measured features."""
 
     def influence(z: int, y: Floats, at: At) -> Floats:

@@ -15,7 +15,7 @@ from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.rows import Rows
 from partreat_py._estimate.pipeline import run
-from partreat_py._estimate.spec import Recipe, make_recipe
+from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._inference.baseline import Baseline
 from partreat_py._models.experiment import Experiment
 from partreat_py._planning.population import as_experiment
@@ -35,20 +35,20 @@ class MockScore(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class Scorer:
     """The methods to score, by name, and the rule of their intervals.
 
     If it `has_cap`, the usual rival is scored too: the mean, of outcomes capped at the 99th
     percentile of both arms together.
     """
 
-    recipes: dict[str, Recipe]
+    specs: dict[str, EstimatorSpec]
     rule: IntervalRule
     has_cap: bool = False
 
     @property
     def names(self) -> list[str]:
-        return [*self.recipes, CAP] if self.has_cap else list(self.recipes)
+        return [*self.specs, CAP] if self.has_cap else list(self.specs)
 
     def scores(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[MockScore]:
         """Score each of `names` in one mock, whose true average effect is `truth`."""
@@ -57,7 +57,7 @@ class Judge:
             capped = np.minimum(rows.outcome, np.quantile(rows.outcome, _CAP_LEVEL))
             if np.ptp(capped) == 0:
                 return [*scores, MockScore(refusal="It leaves every outcome the same.")]
-            rival = Judge({CAP: make_recipe(method="mean", rng=rng)}, self.rule)
+            rival = Scorer({CAP: make_spec(method="mean", rng=rng)}, self.rule)
             scores += rival._of_rows(replace(rows, outcome=capped), truth, rng)
         return scores
 
@@ -65,24 +65,24 @@ class Judge:
         try:
             return self.of_experiment(as_experiment(rows), truth, rng)
         except PartreatError as error:
-            return [MockScore(refusal=str(error))] * len(self.recipes)
+            return [MockScore(refusal=str(error))] * len(self.specs)
 
     def of_experiment(
         self, experiment: Experiment, truth: float, rng: np.random.Generator
     ) -> list[MockScore]:
-        """Score each of `recipes`; raise if no method at all can be run."""
+        """Score each of `specs`; raise if no method at all can be run."""
         with np.errstate(over="ignore", invalid="ignore"):
             baseline = Baseline.of(experiment)
         return [
-            self._score(experiment, baseline, replace(recipe, rng=rng), truth)
-            for recipe in self.recipes.values()
+            self._score(experiment, baseline, replace(spec, rng=rng), truth)
+            for spec in self.specs.values()
         ]
 
     def _score(
-        self, experiment: Experiment, baseline: Baseline, recipe: Recipe, truth: float
+        self, experiment: Experiment, baseline: Baseline, spec: EstimatorSpec, truth: float
     ) -> MockScore:
         try:
-            estimate, _, _ = run(experiment, recipe, baseline)
+            estimate, _, _ = run(experiment, spec, baseline)
         except PartreatError as error:
             return MockScore(refusal=str(error))
         low, high = interval_of(estimate, self.rule)

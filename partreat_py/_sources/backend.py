@@ -17,7 +17,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.types import Floats
 from partreat_py._design.terms import Units
 from partreat_py._samples.outcomes import Outcomes
-from partreat_py._sources.column_profile import Glance
+from partreat_py._sources.column_profile import ColumnProfile
 
 # An array or an engine's expression: both take arithmetic, comparisons, & and |.
 Values = Any
@@ -58,7 +58,7 @@ class Frame(Protocol):
     def names(self) -> list[str]:
         """List the source's columns that were read. Of some, only the first rows may have been."""
 
-    def glances(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, Glance]:
+    def profiles(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, ColumnProfile]:
         """Glance at those of some columns that can hold ids, by the working column "arm"."""
 
     def kind(self, name: str) -> Kind:

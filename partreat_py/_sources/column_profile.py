@@ -47,7 +47,7 @@ def glanced_rows(name: str) -> int:
     return _GLANCED_ID_ROWS if names_a_unit(name) else GLANCED_ROWS
 
 
-class Glance(NamedTuple):
+class ColumnProfile(NamedTuple):
     """Counts over the first rows of a column.
 
     Attributes

@@ -13,7 +13,7 @@ from partreat_py._design.rows import Rows
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, Frame, Metric, Reduction, Roles, Selection, Sums
 from partreat_py._sources.columns.labels import control_label
-from partreat_py._sources.exclusions import Ledger, Reason
+from partreat_py._sources.exclusions import Exclusions, Reason
 from partreat_py._sources.files.text_layout import encoding_hint
 from partreat_py._sources.memory.sums import MemorySums
 from partreat_py._sources.request import Request
@@ -60,7 +60,7 @@ class Dataset:
     arms: dict[Selection, Arm]
     clusters: dict[int, int] | None
     segments: tuple[Segments, ...]
-    ledger: Ledger
+    exclusions: Exclusions
     notes: tuple[Diagnostic, ...]
     time_units: Mapping[str, str]
     guessed_encoding: str | None
@@ -109,18 +109,18 @@ class Dataset:
         label = control_label(labels, wanted, self.request.arm, self.aliases, hint)
         return list(self.labels)[labels.index(label)]
 
-    def accounts(self, control: int | None = None) -> dict[str, Ledger]:
+    def accounts(self, control: int | None = None) -> dict[str, Exclusions]:
         """Complete the account for each metric. Given the control arm, it counts lone strata."""
         request = self.request
         if request.unit is None and request.count is None:
             lost = [sum(arm.missing for arm in self.arms_of(m).values()) for m in self.metrics]
         else:
-            lost = [self.ledger.used - rows for rows in _totals(*self._with_used_rows())]
+            lost = [self.exclusions.used - rows for rows in _totals(*self._with_used_rows())]
         lone = [0] * len(self.metrics)
         if self.roles.strata and control is not None:
             lone = self._in_lone_strata(*self._with_used_rows(), control)
         return {
-            metric.name: self.ledger.less(Reason.NO_OUTCOME, without).less(
+            metric.name: self.exclusions.less(Reason.NO_OUTCOME, without).less(
                 Reason.LONE_STRATUM, alone
             )
             for metric, without, alone in zip(self.metrics, lost, lone, strict=True)

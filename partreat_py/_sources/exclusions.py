@@ -36,7 +36,7 @@ _ADVICE = {
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Exclusions:
     """The rows below the header, blank lines aside, and how many are left out for each reason."""
 
     read: int
@@ -46,10 +46,10 @@ class Ledger:
     def used(self) -> int:
         return self.read - sum(self.left_out.values())
 
-    def less(self, reason: Reason, rows: SupportsInt) -> Ledger:
+    def less(self, reason: Reason, rows: SupportsInt) -> Exclusions:
         """Enter more rows that are left out."""
         total = int(rows) + self.left_out.get(reason, 0)
-        return Ledger(self.read, self.left_out | {reason: total}) if total else self
+        return Exclusions(self.read, self.left_out | {reason: total}) if total else self
 
     def to_dict(self) -> dict[str, object]:
         reasons = {r.name.lower(): self.left_out[r] for r in Reason if r in self.left_out}

@@ -24,7 +24,7 @@ from partreat_py._sources.dataset import Dataset, Segments
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import engine_errors, require_unchanged
 from partreat_py._sources.engines.sums import EngineSums
-from partreat_py._sources.exclusions import Ledger, Reason
+from partreat_py._sources.exclusions import Exclusions, Reason
 from partreat_py._sources.memory.frame import MemoryFrame
 from partreat_py._sources.memory.sums import MemorySums
 from partreat_py._sources.opening import Opened, opened, opens_in_engine
@@ -34,7 +34,7 @@ from partreat_py._sources.rules.covariates import add_covariate
 from partreat_py._sources.rules.frequencies import check_frequencies
 from partreat_py._sources.rules.ids import add_ids
 from partreat_py._sources.rules.metrics import add_metrics, add_numbers
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 from partreat_py._sources.rules.subsets import add_segments, mark_filtered
 from partreat_py._sources.rules.suspicions import signs_of_other_units
 from partreat_py._sources.rules.totals import leave_out_totals
@@ -61,44 +61,44 @@ def _load(source: Opened) -> Dataset:
     roles = Roles(tuple(cluster), tuple(strata), list(numbers)[-1] if request.count else None)
 
     # Which rows are events or units at all. Totals sum the unfiltered rows, so they go first.
-    sieve, arms = _labelled(source)
-    add_ids(sieve, {} if request.unit is None else {"unit": request.unit})
-    mark_filtered(sieve)
-    add_numbers(sieve, numbers, has_blank_arms=arms.missing > 0)
-    leave_out_totals(sieve, arms, numbers)
-    _keep_assigned(sieve, arms)
+    row_filter, arms = _labelled(source)
+    add_ids(row_filter, {} if request.unit is None else {"unit": request.unit})
+    mark_filtered(row_filter)
+    add_numbers(row_filter, numbers, has_blank_arms=arms.missing > 0)
+    leave_out_totals(row_filter, arms, numbers)
+    _keep_assigned(row_filter, arms)
     if roles.count is not None:
-        check_frequencies(sieve, numbers, roles.count)
-    sieve.notes += signs_of_other_units(sieve, source.head)
+        check_frequencies(row_filter, numbers, roles.count)
+    row_filter.notes += signs_of_other_units(row_filter, source.head)
 
     # What describes them.
-    add_ids(sieve, cluster | strata)
-    described = [add_covariate(sieve, column, name) for column, name in covariates.items()]
+    add_ids(row_filter, cluster | strata)
+    described = [add_covariate(row_filter, column, name) for column, name in covariates.items()]
     segments = [
-        Segments(name, column, tuple(add_segments(sieve, column, name)))
+        Segments(name, column, tuple(add_segments(row_filter, column, name)))
         for column, name in by.items()
     ]
-    time_units = {name: sieve.frame.time_unit(name) for name in request.outcome_columns}
+    time_units = {name: row_filter.frame.time_unit(name) for name in request.outcome_columns}
 
     # What was randomized.
     if request.unit is not None:
         traits = cluster | strata | covariates | by
         if request.where:
-            share_traits(sieve, ["arm", *traits])
-            sieve.leave_out((Reason.FILTERED, sieve.frame["wanted"] == 0))
-            _require_rows(sieve)
-        combine_events(sieve, numbers, traits)
+            share_traits(row_filter, ["arm", *traits])
+            row_filter.leave_out((Reason.FILTERED, row_filter.frame["wanted"] == 0))
+            _require_rows(row_filter)
+        combine_events(row_filter, numbers, traits)
     if cluster or strata:
-        sieve.leave_out((Reason.NO_ID, lacks_any(sieve.frame, [*cluster, *strata])))
-    _require_rows(sieve)
-    clusters = keep_whole_clusters(sieve, roles) if cluster else None
+        row_filter.leave_out((Reason.NO_ID, lacks_any(row_filter.frame, [*cluster, *strata])))
+    _require_rows(row_filter)
+    clusters = keep_whole_clusters(row_filter, roles) if cluster else None
 
-    metrics = add_metrics(sieve, numbers, described)
-    sums, samples = _summed(sieve, roles, metrics, arms, segments)
+    metrics = add_metrics(row_filter, numbers, described)
+    sums, samples = _summed(row_filter, roles, metrics, arms, segments)
     labels = enumerate(arms.labels)
     return Dataset(
         request=request,
-        frame=sieve.frame,
+        frame=row_filter.frame,
         sums=sums,
         roles=roles,
         metrics=tuple(metrics),
@@ -109,8 +109,8 @@ def _load(source: Opened) -> Dataset:
         arms=samples,
         clusters=clusters,
         segments=tuple(segments),
-        ledger=sieve.ledger,
-        notes=tuple(sieve.notes),
+        exclusions=row_filter.exclusions,
+        notes=tuple(row_filter.notes),
         time_units={name: unit for name, unit in time_units.items() if unit},
         guessed_encoding=source.guessed_encoding,
     )
@@ -120,20 +120,20 @@ def _named(prefix: str, names: tuple[str, ...]) -> dict[str, str]:
     return {f"{prefix}{k}": name for k, name in enumerate(names)}
 
 
-def _labelled(source: Opened) -> tuple[Sieve, ArmCodes]:
+def _labelled(source: Opened) -> tuple[RowFilter, ArmCodes]:
     """Give each row its arm, and open the account."""
     request = source.frame.request
     frame, arms = with_arms(source.frame, request)
     size = sum(arms.sizes) + arms.missing
     if not size:
         raise PartreatError("There are no rows below the header. Check the export or the filter.")
-    ledger = Ledger(size + source.header_rows).less(Reason.HEADER, source.header_rows)
-    return Sieve(frame, request, ledger, size), arms
+    exclusions = Exclusions(size + source.header_rows).less(Reason.HEADER, source.header_rows)
+    return RowFilter(frame, request, exclusions, size), arms
 
 
-def _keep_assigned(sieve: Sieve, arms: ArmCodes) -> None:
+def _keep_assigned(row_filter: RowFilter, arms: ArmCodes) -> None:
     """Leave out the rows that are filtered or have no arm, unless they have a unit to describe."""
-    frame, request = sieve.frame, sieve.request
+    frame, request = row_filter.frame, row_filter.request
     reasons = [(Reason.FILTERED, frame["wanted"] == 0)] if request.where else []
     if arms.missing:
         reasons.append((Reason.NO_ARM, frame.is_missing("arm")))
@@ -142,36 +142,41 @@ def _keep_assigned(sieve: Sieve, arms: ArmCodes) -> None:
         reasons = [(reason, condition & has_no_unit) for reason, condition in reasons]
         reasons.append((Reason.NO_ID, has_no_unit))
     if reasons:
-        sieve.leave_out(*reasons)
-    _require_rows(sieve)
+        row_filter.leave_out(*reasons)
+    _require_rows(row_filter)
 
 
-def _require_rows(sieve: Sieve) -> None:
-    if not sieve.size:
+def _require_rows(row_filter: RowFilter) -> None:
+    if not row_filter.size:
         raise PartreatError(
-            f"No row is left to analyse ({sieve.ledger}). Check the columns and the filters."
+            f"No row is left to analyse ({row_filter.exclusions}). "
+            "Check the columns and the filters."
         )
 
 
 def _summed(
-    sieve: Sieve, roles: Roles, metrics: list[Metric], arms: ArmCodes, segments: list[Segments]
+    row_filter: RowFilter,
+    roles: Roles,
+    metrics: list[Metric],
+    arms: ArmCodes,
+    segments: list[Segments],
 ) -> tuple[Sums, dict[Selection, Arm]]:
     """Take the sample of every metric in every arm, overall and in each segment."""
     for own in segments:
-        missing_last = sieve.frame.filled(own.column, len(own.labels) - 1)
-        sieve.frame = sieve.frame.assign(**{own.column: missing_last})
+        missing_last = row_filter.frame.filled(own.column, len(own.labels) - 1)
+        row_filter.frame = row_filter.frame.assign(**{own.column: missing_last})
     sums: Sums
-    if isinstance(sieve.frame, EngineFrame):
-        sums = EngineSums(sieve.frame, roles)
+    if isinstance(row_filter.frame, EngineFrame):
+        sums = EngineSums(row_filter.frame, roles)
     else:
-        assert isinstance(sieve.frame, MemoryFrame)
-        sums = MemorySums(sieve.frame, roles)
+        assert isinstance(row_filter.frame, MemoryFrame)
+        sums = MemorySums(row_filter.frame, roles)
     n_arms = len(arms.labels)
     parts = [None, *((own.column, k) for own in segments for k in range(len(own.labels)))]
     wanted = [Selection(m, (k,), part) for m in metrics for part in parts for k in range(n_arms)]
     samples = sums.arms(wanted)
     if roles.count is None:
         sizes = [samples[arm].assigned for arm in wanted[:n_arms]]
-        is_whole = sieve.weight is None and sieve.size == sum(arms.sizes) + arms.missing
-        require_unchanged(sizes == arms.sizes if is_whole else sum(sizes) == sieve.size)
+        is_whole = row_filter.weight is None and row_filter.size == sum(arms.sizes) + arms.missing
+        require_unchanged(sizes == arms.sizes if is_whole else sum(sizes) == row_filter.size)
     return sums, samples

@@ -10,7 +10,7 @@ import partreat_py as pt
 from partreat_py._design.balance import balance_pvalues
 from partreat_py._design.cuped import shrinkage
 from partreat_py._estimate.pipeline import run
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
@@ -130,7 +130,7 @@ def test_one_regressions_slopes_weight_every_row_alike(rng):
     arms, x = by_arm(frame["y"], treated), by_arm(frame["x"], treated)
     # A ratio is adjusted from sums, as the mean is in an engine.
     experiment = experiment_of(*arms, "raise", x, denominator=by_arm(np.ones(500), treated))
-    result = run(experiment, make_recipe(method="mean"))[0]
+    result = run(experiment, make_spec(method="mean"))[0]
     assert result.tau == pytest.approx(smf.ols("y ~ z + x", frame).fit().params["z[T.True]"])
 
 
@@ -179,7 +179,7 @@ def test_the_slopes_are_charged_at_most_half_the_degrees_of_freedom(rng):
     y = np.where(treated, 100, 1) * rng.normal(size=60)
     x[:, 0] += 8 * treated
     experiment = experiment_of(*by_arm(y, treated), "raise", by_arm(x, treated))
-    result = run(experiment, make_recipe(method="tail"))[1].effect
+    result = run(experiment, make_spec(method="tail"))[1].effect
     # The variance is tripled, as it is by 4 slopes on 8 degrees of freedom.
     wanted = shrunk_lin(y, x, [(~treated, treated)], 8, in_full=True)[:2]
     assert [result.tau, result.se] == pytest.approx(wanted)

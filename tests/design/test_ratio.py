@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from partreat_py._estimate.pipeline import run
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 
 
 def estimated(revenue, orders, method):
     experiment = experiment_of(*revenue, "raise", denominator=tuple(orders))
-    return run(experiment, make_recipe(method=method))[0]
+    return run(experiment, make_spec(method=method))[0]
 
 
 def test_the_mean_is_the_delta_method(rng):
@@ -27,7 +27,7 @@ def test_the_mean_is_the_delta_method(rng):
 def test_a_constant_denominator_only_rescales_the_tail_estimate(rng):
     revenue = rng.lognormal(0, 1.5, (2, 3000))
     halved = estimated(revenue, np.full((2, 3000), 2), "tail")
-    plain = run(experiment_of(*revenue, "raise"), make_recipe(method="tail"))[0]
+    plain = run(experiment_of(*revenue, "raise"), make_spec(method="tail"))[0]
     assert (2 * halved.tau, 2 * halved.se) == pytest.approx((plain.tau, plain.se))
     assert halved.details["weight"] > 0.5
 
@@ -54,7 +54,7 @@ def test_a_ratio_under_strata_is_the_delta_method_of_the_weighted_means(rng):
         variance += sum(residuals[cell].var(ddof=1) / cell.sum() / 4 for cell in cells)
     pairs = [(column[~treated], column[treated]) for column in (revenue, day, orders)]
     experiment = experiment_of(*pairs[0], "raise", strata=pairs[1], denominator=pairs[2])
-    mean = run(experiment, make_recipe(method="mean"))[0]
+    mean = run(experiment, make_spec(method="mean"))[0]
     assert (mean.tau, mean.se) == pytest.approx((ratios[1] - ratios[0], np.sqrt(variance)))
     assert mean.lift.tau == pytest.approx(ratios[1] / ratios[0] - 1)
     assert mean.lift.pvalue == pytest.approx(mean.pvalue)
@@ -68,14 +68,14 @@ def test_a_covariate_of_the_order_value_takes_its_part_of_a_ratios_variance(rng,
     covariates = tuple(site.astype(str) if levels else site)
     revenue = orders * (noise + site)
     experiment = experiment_of(*revenue, "raise", covariates, denominator=tuple(orders))
-    adjusted = run(experiment, make_recipe(method=method))[0]
+    adjusted = run(experiment, make_spec(method=method))[0]
     assert adjusted.se < 0.5 * adjusted.difference_in_means.se
     assert abs(adjusted.tau) < 3 * adjusted.se
     # A chance difference in the covariate is taken out, and a larger one too.
     kept = site[1] >= 2
     arms = [(column[0], column[1][kept]) for column in (revenue, covariates, orders)]
     experiment = experiment_of(*arms[0], "raise", arms[1], denominator=arms[2])
-    skewed = run(experiment, make_recipe(method=method))[0]
+    skewed = run(experiment, make_spec(method=method))[0]
     assert abs(skewed.tau) < 3 * skewed.se < skewed.difference_in_means.tau
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 import partreat_py as pt
 from partreat_py._estimate.pipeline import run
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._inference.baseline import Baseline
 
@@ -42,12 +42,12 @@ def test_the_distance_from_the_tail_estimate_is_in_jackknife_errors_of_the_diffe
     without_treated = [apart(arms[0], np.delete(arms[1], k)) for k in range(95)]
     sd = np.sqrt(94 * (np.var(without_control) + np.var(without_treated)))
     experiment = experiment_of(*arms, "raise")
-    fit = run(experiment, make_recipe(method="mean", model="multiplicative"))[1]
+    fit = run(experiment, make_spec(method="mean", model="multiplicative"))[1]
     distance = Baseline.of(experiment).relate(experiment, fit).from_tail
     assert distance == pytest.approx(abs(apart(*arms)) / sd, rel=0.03)
 
 
 def test_a_shift_implies_the_treated_quantiles(rng):
     control = rng.normal(size=200)
-    fit = run(experiment_of(control, control + 2, "raise"), make_recipe(method="median"))[1]
+    fit = run(experiment_of(control, control + 2, "raise"), make_spec(method="median"))[1]
     assert fit.quantile_map(control, np.zeros(200)) == pytest.approx(control + 2)

@@ -5,7 +5,7 @@ import pytest
 
 import partreat_py as pt
 from partreat_py._estimate.pipeline import run
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 
 pytestmark = [
@@ -45,7 +45,7 @@ def test_they_predict_the_jackknife(rng, options, least, adjusts):
 
     def fitted(keep):
         given = [arm[keep] for arm in x] if covariates else None
-        return run(experiment_of(y[0][keep], y[1][keep], "raise", given), make_recipe(**options))[1]
+        return run(experiment_of(y[0][keep], y[1][keep], "raise", given), make_spec(**options))[1]
 
     group = np.arange(N) % GROUPS
     fit = fitted(group >= 0)

@@ -7,9 +7,9 @@ from scipy import stats
 import partreat_py as pt
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._design.rows import Covariate, Rows
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.population import Population
-from partreat_py._planning.scores import Judge, MockScore, Tally
+from partreat_py._planning.scores import MockScore, Scorer, Tally
 from partreat_py._planning.shapes import MEANINGS, realistic, shapes_of, treatment_of
 
 
@@ -100,7 +100,7 @@ def test_a_score_is_that_of_analyze(rng):
         [wanted] = pt.analyze(
             table, outcome="y", arm="arm", methods=method, covariates="x", cluster="c", strata="s"
         ).to_dict()["effects"]
-        judge = Judge({method: make_recipe(method=method)}, IntervalRule())
+        judge = Scorer({method: make_spec(method=method)}, IntervalRule())
         for truth, covers in ((wanted["ci_low"] + 1e-6, True), (wanted["ci_high"] + 1e-6, False)):
             [score] = judge.scores(rows, truth, rng)
             assert score[:3] == (
@@ -114,7 +114,7 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
     y = rng.lognormal(size=2000)
     capped = np.minimum(y, np.quantile(y, 0.99))
     _, high = stats.ttest_ind(capped[1000:], capped[:1000], equal_var=False).confidence_interval()
-    judge = Judge({}, IntervalRule(), has_cap=True)
+    judge = Scorer({}, IntervalRule(), has_cap=True)
     [inside], [outside] = (judge.scores(Rows(y, 1000), high + d, rng) for d in (-1e-6, 1e-6))
     assert (inside.covers, outside.covers) == (True, False)
     assert inside.error + high == pytest.approx(
@@ -123,7 +123,7 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
 
 
 def test_a_refusal_is_a_miss_and_has_no_error(rng):
-    judge = Judge({"mean": make_recipe(method="mean")}, IntervalRule())
+    judge = Scorer({"mean": make_spec(method="mean")}, IntervalRule())
     [refused] = judge.scores(Rows(np.zeros(20), 10), 0.0, rng)
     tally = Tally.of([refused, MockScore(1.0, True), MockScore(-1.0, True), MockScore(1.0, True)])
     other = Tally.of([MockScore(9.0), MockScore(2.0), MockScore(2.0), MockScore(2.0)])

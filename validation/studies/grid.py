@@ -9,7 +9,7 @@ import numpy as np
 
 from partreat_py import PartreatError
 from partreat_py._estimators import METHODS
-from partreat_py._planning.scores import CAP, Judge, Tally
+from partreat_py._planning.scores import CAP, Scorer, Tally
 from validation.effects import PLAUSIBLE, effect_size, mocks_of, shapes_of, skewed_populations
 from validation.runner import Run, judge_of, share_of
 from validation.tables import Figure, Table
@@ -36,7 +36,7 @@ class _Cell:
 
 
 def _cells(
-    run: Run, judge: Judge, sizes: tuple[int, int], errors: int, samples: int, *, every_shape: bool
+    run: Run, judge: Scorer, sizes: tuple[int, int], errors: int, samples: int, *, every_shape: bool
 ) -> Iterator[_Cell]:
     for name, population in skewed_populations(run.populations).items():
         effect = effect_size(population, errors, sizes)

@@ -8,7 +8,7 @@ from partreat_py._base.effect import interval_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats
 from partreat_py._estimate import pipeline
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 from validation.runner import Arms, Draw, Estimator, Run, ratio_of, share_of
 from validation.tables import Figure, Table
@@ -44,12 +44,12 @@ def _experiments(sizes: tuple[int, int], sigma: float, more: float, dearer: floa
 
 def _scored(method: str, truth: float) -> Estimator:
     """Make an estimator of its error, and of whether its interval covers."""
-    recipe = make_recipe(method=method)
+    spec = make_spec(method=method)
 
     def score(arms: Arms, rng: np.random.Generator) -> tuple[float, ...]:
         revenue, orders = zip(*arms, strict=True)
         experiment = experiment_of(revenue[0], revenue[1], "raise", denominator=orders)
-        estimate = pipeline.run(experiment, recipe)[0]
+        estimate = pipeline.run(experiment, spec)[0]
         low, high = interval_of(estimate, IntervalRule())
         return estimate.tau - truth, low <= truth <= high
 

@@ -14,7 +14,7 @@ from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.types import Floats, Mask
 from partreat_py._estimate import pipeline
 from partreat_py._estimate.result import Estimate, lift_of
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._inference.replicates import replicate
 from validation.runner import Run, mean_of, share_of
@@ -28,7 +28,7 @@ _SETTINGS, _DRAWS, _COSTLY_DRAWS, _CHEAP_ROWS, _SECOND_STAGE = 320, 500, 200, 10
 # The warnings that name a cause of misses.
 _CAUSES = "few_events", "few_clusters", "small_sample", "outlier"
 _WARNINGS = {"severe warnings": "warns", "those other than of an outlier": "warns_beyond_outliers"}
-_TAIL = make_recipe(method="tail")
+_TAIL = make_spec(method="tail")
 # Few random settings are both so small and so skewed.
 _TINY = Setting(
     kind="dense",

@@ -25,9 +25,9 @@ def analysed(findings: Findings) -> list[str]:
 
 def _accounts(findings: Findings) -> list[str]:
     outcomes_by_account: dict[str, list[str]] = {}
-    for outcome, ledger in findings.ledgers.items():
-        outcomes_by_account.setdefault(str(ledger), []).append(outcome)
-    if len(outcomes_by_account) == 1 and len(findings.ledgers) > 1:
+    for outcome, exclusions in findings.exclusions.items():
+        outcomes_by_account.setdefault(str(exclusions), []).append(outcome)
+    if len(outcomes_by_account) == 1 and len(findings.exclusions) > 1:
         return [f"Every outcome: {account}." for account in outcomes_by_account]
     return [f"{', '.join(own)}: {account}." for account, own in outcomes_by_account.items()]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from partreat_py._analyze.findings import Contrast, Findings, Rung
+from partreat_py._analyze.findings import Contrast, Findings, MethodResult
 from partreat_py._analyze.report.method_table import answer_name
 from partreat_py._analyze.report.notes import answer_notes
 from partreat_py._analyze.report.reasons import why_the_mean
@@ -71,25 +71,27 @@ def score_columns(rule: IntervalRule, is_adjusted: bool) -> list[str]:
     return ["control", "effect", "lift", interval_heading(rule), last]
 
 
-def score_cells(rung: Rung, scale: Scale, rule: IntervalRule) -> list[str]:
+def score_cells(result: MethodResult, scale: Scale, rule: IntervalRule) -> list[str]:
     """Return the cells under `score_columns`. The interval is the lift's, if there is one."""
-    estimate = rung.estimate
+    estimate = result.estimate
     lift = lift_of(estimate, rule)
     return [
         scale.mean(estimate.control_mean, estimate.se),
         scale.effect(estimate),
         "none" if lift is None else percent(lift.tau, lift.se),
         scale.interval(estimate, rule) if lift is None else interval_cell(lift, rule, percent),
-        pvalue_cell(rung.adjusted),
+        pvalue_cell(result.adjusted),
     ]
 
 
-def no_lift_sentences(named_rungs: list[tuple[str, Rung]], rule: IntervalRule) -> list[str]:
+def no_lift_sentences(
+    named_results: list[tuple[str, MethodResult]], rule: IntervalRule
+) -> list[str]:
     """Say which rows of a scorecard have no lift, and why."""
     names_by_reason: dict[str, list[str]] = {}
-    for name, rung in named_rungs:
-        if lift_of(rung.estimate, rule) is None:
-            names_by_reason.setdefault(why_no_lift(rung.estimate), []).append(repr(name))
+    for name, result in named_results:
+        if lift_of(result.estimate, rule) is None:
+            names_by_reason.setdefault(why_no_lift(result.estimate), []).append(repr(name))
     return [
         f"For {', '.join(dict.fromkeys(names))} there is no lift, as {reason}; the interval is "
         "that of the effect."

@@ -84,9 +84,9 @@ def segments_table(breakdown: Breakdown, findings: Findings) -> Display:
     """List the answer in each segment, and say whether the segments differ."""
     rule, scale = findings.rule, Scale.of(breakdown.contrast)
     rows = []
-    for label, rung in breakdown.segments.items():
-        size = rung.estimate.n_control + rung.estimate.n_treated
-        rows.append([label, f"{size:,}", *score_cells(rung, scale, rule)])
+    for label, result in breakdown.segments.items():
+        size = result.estimate.n_control + result.estimate.n_treated
+        rows.append([label, f"{size:,}", *score_cells(result, scale, rule)])
     if rows:
         rows.insert(0, [breakdown.by, "n", *score_columns(rule, findings.are_segments_adjusted)])
     sentences = [verdict(breakdown, findings)]
@@ -127,8 +127,8 @@ def _with_places(note: Diagnostic, warned: list[Breakdown], findings: Findings) 
     labels_by_place: dict[tuple[str, str], list[str]] = {}
     for breakdown in warned:
         labels = labels_by_place.setdefault((breakdown.contrast.outcome, breakdown.by), [])
-        for label, rung in breakdown.segments.items():
-            if any(own.severe and own.code == note.code for own in rung.estimate.diagnostics):
+        for label, result in breakdown.segments.items():
+            if any(own.severe and own.code == note.code for own in result.estimate.diagnostics):
                 labels.append(repr(label))
     message = f"For {named_contrasts([warned[0].contrast], findings)}: {note.message}"
     if sum(map(len, labels_by_place.values())) > 1:

@@ -55,7 +55,7 @@ def _contrast(block: SubFigure, contrast: Contrast, findings: Findings) -> None:
         plots.weights(weights, contrast)
         weights.set(title="Weight on each quantile's effect", ylabel="weight")
         weights.legend(loc="best", fontsize="small")
-    forests.rungs(estimates, contrast, findings.rule)
+    forests.results(estimates, contrast, findings.rule)
     estimates.set(
         title=f"Estimates, each with its {interval_heading(findings.rule)}",
         xlabel="average effect" if numerator is None else "effect on the ratio",

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from partreat_py._analyze.findings import Breakdown, Contrast, Findings, Rung
+from partreat_py._analyze.findings import Breakdown, Contrast, Findings, MethodResult
 from partreat_py._analyze.report.answer import is_clear
 from partreat_py._analyze.report.breakdowns import differs
-from partreat_py._analyze.report.method_table import distinct_rungs
+from partreat_py._analyze.report.method_table import distinct_results
 from partreat_py._analyze.report.plots import BLUE, GREY, ORANGE, plain_ticks, short
 from partreat_py._analyze.report.scale import Scale
 from partreat_py._base.effect import Effect, interval_of
@@ -30,8 +30,8 @@ class ForestRow(NamedTuple):
     colour: str
 
 
-def _shown(rung: Rung, as_lift: bool, rule: IntervalRule) -> Effect | None:
-    return lift_of(rung.estimate, rule) if as_lift else rung.estimate
+def _shown(result: MethodResult, as_lift: bool, rule: IntervalRule) -> Effect | None:
+    return lift_of(result.estimate, rule) if as_lift else result.estimate
 
 
 def answer_rows(findings: Findings, as_lifts: bool) -> list[ForestRow]:
@@ -49,8 +49,8 @@ def segment_rows(breakdown: Breakdown, findings: Findings) -> list[ForestRow]:
     """Return a row per segment. All have one colour, so that none seems to stand out by chance."""
     colour = BLUE if differs(breakdown, findings) else GREY
     rows = []
-    for label, rung in breakdown.segments.items():
-        effect = _shown(rung, breakdown.compares_lifts, findings.rule)
+    for label, result in breakdown.segments.items():
+        effect = _shown(result, breakdown.compares_lifts, findings.rule)
         if effect is not None:
             rows.append(ForestRow(short(label), effect, colour))
     return rows
@@ -79,11 +79,11 @@ def segments(
         axes.xaxis.set_major_formatter(_in_points)
 
 
-def rungs(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
+def results(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
     """Plot a contrast's estimates, in colour those that assume something."""
     rows = [
-        ForestRow(name, rung.estimate, BLUE if rung.estimate.assumption else GREY)
-        for name, rung in distinct_rungs(contrast).items()
+        ForestRow(name, result.estimate, BLUE if result.estimate.assumption else GREY)
+        for name, result in distinct_results(contrast).items()
     ]
     _intervals(axes, rows, rule)
     axes.set_yticks(range(len(rows)), [row.label for row in rows])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from partreat_py._analyze.findings import Contrast, Findings, Rung
+from partreat_py._analyze.findings import Contrast, Findings, MethodResult
 from partreat_py._analyze.report.reasons import departure_sentences, why_the_mean
 from partreat_py._analyze.report.scale import Scale
 from partreat_py._analyze.report.wording import joined, numerator_of
@@ -20,34 +20,34 @@ from partreat_py._render.display import Display
 _SAME_MEAN, _SAME_DESPITE_MODEL = 0.1, 0.01
 
 
-def _coincides_with_mean(rung: Rung, contrast: Contrast) -> bool:
-    if "mean" not in contrast.rungs:
+def _coincides_with_mean(result: MethodResult, contrast: Contrast) -> bool:
+    if "mean" not in contrast.results:
         return False
-    own, mean = rung.estimate, contrast.rungs["mean"].estimate
+    own, mean = result.estimate, contrast.results["mean"].estimate
     if own.assumption and own.method != "tail":
         return False
     tolerance = (_SAME_DESPITE_MODEL if own.assumption else _SAME_MEAN) * mean.se
     return abs(own.tau - mean.tau) <= tolerance and abs(own.se - mean.se) <= tolerance
 
 
-def _is_a_mean(rung: Rung, contrast: Contrast) -> bool:
-    return not rung.estimate.assumption or _coincides_with_mean(rung, contrast)
+def _is_a_mean(result: MethodResult, contrast: Contrast) -> bool:
+    return not result.estimate.assumption or _coincides_with_mean(result, contrast)
 
 
-def distinct_rungs(contrast: Contrast) -> dict[str, Rung]:
+def distinct_results(contrast: Contrast) -> dict[str, MethodResult]:
     """Return the rungs by the name of what each computed, the answer first.
 
     Those that coincide with the mean are one, with the numbers of the first of them.
     """
-    rungs: dict[str, Rung] = {}
-    for method, rung in contrast.rungs.items():
-        if _coincides_with_mean(rung, contrast):
-            rungs.setdefault("mean", rung)
-        elif rung.estimate.assumption:
-            rungs[method] = rung
+    results: dict[str, MethodResult] = {}
+    for method, result in contrast.results.items():
+        if _coincides_with_mean(result, contrast):
+            results.setdefault("mean", result)
+        elif result.estimate.assumption:
+            results[method] = result
         else:
-            rungs[f"mean, by {method}"] = rung
-    return rungs
+            results[f"mean, by {method}"] = result
+    return results
 
 
 def answer_name(contrast: Contrast) -> str:
@@ -56,13 +56,13 @@ def answer_name(contrast: Contrast) -> str:
     return "mean" if _is_a_mean(answer, contrast) else answer.estimate.method
 
 
-def rungs_table(contrast: Contrast, findings: Findings) -> Display:
+def results_table(contrast: Contrast, findings: Findings) -> Display:
     """Set the estimates side by side, and say why they agree or differ."""
     rule, scale, answer = findings.rule, Scale.of(contrast), contrast.answer.estimate
     rows = [["method", *effect_columns(rule), "assumes"]]
-    for name, rung in distinct_rungs(contrast).items():
-        assumes = _assumes(name, rung, numerator_of(contrast, findings))
-        rows.append([name, *scale.cells(rung.estimate, rule), assumes])
+    for name, result in distinct_results(contrast).items():
+        assumes = _assumes(name, result, numerator_of(contrast, findings))
+        rows.append([name, *scale.cells(result.estimate, rule), assumes])
     if findings.request.covariates.get(contrast.outcome):
         rows.append(["unadjusted mean", *scale.cells(answer.difference_in_means, rule), "nothing"])
     sizes = f"{answer.n_treated:,} treated, {answer.n_control:,} control"
@@ -77,26 +77,26 @@ def rungs_table(contrast: Contrast, findings: Findings) -> Display:
     return Display(f"{contrast.title} ({sizes})", rows, sentences, left=(0, 5))
 
 
-def _assumes(name: str, rung: Rung, numerator: str | None) -> str:
-    if name == "mean" or not rung.estimate.assumption:
+def _assumes(name: str, result: MethodResult, numerator: str | None) -> str:
+    if name == "mean" or not result.estimate.assumption:
         return "nothing"
     if numerator is None:
-        return rung.model.sameness
-    return f"{rung.model.sameness} of {numerator}"
+        return result.model.sameness
+    return f"{result.model.sameness} of {numerator}"
 
 
 def _coincidences(contrast: Contrast, findings: Findings) -> list[str]:
     """Say which methods come to the mean, with each reason once."""
     methods_by_reason: dict[str, list[str]] = {}
-    for method, rung in contrast.rungs.items():
-        if _is_a_mean(rung, contrast) and method != "mean":
-            reason = why_the_mean(rung, contrast, findings)
+    for method, result in contrast.results.items():
+        if _is_a_mean(result, contrast) and method != "mean":
+            reason = why_the_mean(result, contrast, findings)
             methods_by_reason.setdefault(reason, []).append(method)
     sentences = []
     for reason, methods in methods_by_reason.items():
         verb = "comes" if len(methods) == 1 else "come"
         sentences.append(f"Here {joined(methods)} {verb} to the mean, as {reason}.")
-    has_twins = sum(name.startswith("mean") for name in distinct_rungs(contrast)) > 1
+    has_twins = sum(name.startswith("mean") for name in distinct_results(contrast)) > 1
     if has_twins and findings.request.covariates.get(contrast.outcome):
         sentences.append("The means differ in how each method adjusts for the covariates.")
     return sentences
@@ -113,8 +113,8 @@ def _gain(contrast: Contrast, findings: Findings) -> list[str]:
 def parameters(contrast: Contrast, findings: Findings) -> Display:
     """List the parts and the parameters of a contrast's models."""
     rows, sentences = [], []
-    for method, rung in contrast.rungs.items():
-        estimate = rung.estimate
+    for method, result in contrast.results.items():
+        estimate = result.estimate
         for name, part in shown_parts(estimate).items():
             cells = Scale.of(contrast).cells(part, findings.rule)
             rows.append([f"{method}: {name.replace('_', ' ')}", *cells])

@@ -43,8 +43,8 @@ def naming_numerator(note: Diagnostic, contrast: Contrast, findings: Findings) -
 def _methods_with(note: Diagnostic, contrast: Contrast) -> list[str]:
     return [
         method
-        for method, rung in contrast.rungs.items()
-        if any(own.message == note.message for own in rung.estimate.diagnostics)
+        for method, result in contrast.results.items()
+        if any(own.message == note.message for own in result.estimate.diagnostics)
     ]
 
 
@@ -57,7 +57,7 @@ def _on_the_answer(contrast: Contrast, findings: Findings) -> list[Diagnostic]:
     ]
 
 
-def on_other_rungs(contrast: Contrast, findings: Findings) -> list[Diagnostic]:
+def on_other_results(contrast: Contrast, findings: Findings) -> list[Diagnostic]:
     """Return the notes that concern other methods than the answer's, each naming its methods."""
     notes = []
     for note in contrast.diagnostics():
@@ -103,7 +103,7 @@ def hidden_warnings(findings: Findings) -> list[Diagnostic]:
     first: dict[str, Diagnostic] = {}
     places: dict[str, list[Contrast]] = {}
     for contrast in findings.contrasts:
-        warnings = [note for note in on_other_rungs(contrast, findings) if note.severe]
+        warnings = [note for note in on_other_results(contrast, findings) if note.severe]
         for note in warnings:
             first.setdefault(note.code, note)
         for code in dict.fromkeys(note.code for note in warnings):
@@ -134,7 +134,7 @@ def short_notes(findings: Findings) -> tuple[list[Diagnostic], int]:
     return shown, len(on_answers) - len(kept)
 
 
-def routine_on_rungs(contrast: Contrast) -> list[Diagnostic]:
+def routine_on_results(contrast: Contrast) -> list[Diagnostic]:
     """Return the notes on a contrast's estimates that need nothing from the reader."""
     return [note for note in contrast.diagnostics() if _is_routine(note)]
 
@@ -148,7 +148,7 @@ def routine_on_data(findings: Findings) -> list[Diagnostic]:
         if note.code != "model_choice":
             notes.append(note)
         elif _uses_chosen_model(outcome, findings):
-            prefix = f"{outcome!r}: " if len(findings.ledgers) > 1 else ""
+            prefix = f"{outcome!r}: " if len(findings.exclusions) > 1 else ""
             notes.append(replace(note, message=prefix + note.message))
     return notes
 
@@ -156,8 +156,8 @@ def routine_on_data(findings: Findings) -> list[Diagnostic]:
 def _uses_chosen_model(outcome: str | None, findings: Findings) -> bool:
     """Tell whether any estimate of an outcome rests on a model other than the tail's own."""
     return any(
-        rung.estimate.assumption and method != "tail"
+        result.estimate.assumption and method != "tail"
         for contrast in findings.contrasts
         if contrast.outcome == outcome
-        for method, rung in contrast.rungs.items()
+        for method, result in contrast.results.items()
     )

@@ -9,7 +9,7 @@ from partreat_py._analyze.findings import Breakdown, Contrast, Findings
 from partreat_py._analyze.report import breakdowns, notes
 from partreat_py._analyze.report.analysed import analysed
 from partreat_py._analyze.report.answer import answer_sentence, scorecard
-from partreat_py._analyze.report.method_table import parameters, rungs_table
+from partreat_py._analyze.report.method_table import parameters, results_table
 from partreat_py._analyze.report.wording import MOST_UNFOLDED, joined, named_contrasts, numerator_of
 from partreat_py._base.progress import with_clock
 from partreat_py._base.text import interval_heading
@@ -36,7 +36,7 @@ def report_page(findings: Findings) -> str:
 
     with with_clock("drawing"), drawing(findings) as pictures:
         body = _body(findings, pictures)
-    outcomes = list(findings.ledgers)
+    outcomes = list(findings.exclusions)
     subject = joined(outcomes) if len(outcomes) <= _MOST_IN_TITLE else f"{len(outcomes)} outcomes"
     return whole_page(f"Treatment effects on {subject}", body)
 
@@ -110,9 +110,9 @@ def _breakdown(
 def _contrast(
     contrast: Contrast, findings: Findings, pictures: Pictures | None, is_folded: bool
 ) -> str:
-    table = rungs_table(contrast, findings)
-    shown = replace(table, title="").html() + notes_html(notes.on_other_rungs(contrast, findings))
-    more = parameters(contrast, findings).html() + notes_html(notes.routine_on_rungs(contrast))
+    table = results_table(contrast, findings)
+    shown = replace(table, title="").html() + notes_html(notes.on_other_results(contrast, findings))
+    more = parameters(contrast, findings).html() + notes_html(notes.routine_on_results(contrast))
     # The control mean and the effect say all there is of an outcome with two values.
     if pictures is not None and max(arm.values.size for arm in contrast.samples) > 2:
         shown += _distribution_pictures(contrast, findings, pictures)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
 
-from partreat_py._analyze.findings import Contrast, Rung
+from partreat_py._analyze.findings import Contrast, MethodResult
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import printable
@@ -88,8 +88,10 @@ def _levels(contrast: Contrast) -> Floats:
     return np.concatenate((negatives, positives))
 
 
-def _modelled(contrast: Contrast) -> Rung | None:
-    return next((rung for rung in contrast.rungs.values() if rung.compared is not None), None)
+def _modelled(contrast: Contrast) -> MethodResult | None:
+    return next(
+        (result for result in contrast.results.values() if result.compared is not None), None
+    )
 
 
 def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
@@ -106,14 +108,14 @@ def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None
         )
         # Its far ends would flatten the rest.
         seen.append(np.array([np.quantile(curve.low, 0.1), np.quantile(curve.high, 0.9)]))
-    if (rung := _modelled(contrast)) and rung.quantile_map:
-        seen.append(rung.quantile_map(curve.control, u) - curve.control)
+    if (result := _modelled(contrast)) and result.quantile_map:
+        seen.append(result.quantile_map(curve.control, u) - curve.control)
         axes.plot(
             u,
             seen[-1],
             color=ORANGE,
             ls="--",
-            label=f"{short(rung.model.name)} model",
+            label=f"{short(result.model.name)} model",
             gid="model",
         )
     axes.axhline(0, color=GREY, lw=0.6)
@@ -138,12 +140,12 @@ def weights(axes: Axes, contrast: Contrast) -> bool:
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(u, np.ones_like(u), color=GREY, label="mean")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    if (rung := _modelled(contrast)) is None:
+    if (result := _modelled(contrast)) is None:
         return False
-    assert rung.compared is not None
-    axes.set(xlabel=f"quantile{rung.model.scale}")
+    assert result.compared is not None
+    axes.set(xlabel=f"quantile{result.model.scale}")
     try:
-        efficient = quantile_weights(rung.compared, u)
+        efficient = quantile_weights(result.compared, u)
     except PartreatError:
         return False
     axes.plot(u, efficient, color=BLUE, label="efficient")

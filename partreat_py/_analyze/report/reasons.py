@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partreat_py._analyze.findings import Contrast, Findings, Rung
+from partreat_py._analyze.findings import Contrast, Findings, MethodResult
 from partreat_py._analyze.report.scale import Scale
 from partreat_py._analyze.report.wording import joined, numerator_of
 from partreat_py._base.text import number
@@ -19,16 +19,16 @@ _NOTABLE_DEPARTURE = 0.25
 _MOST_DRIVERS = 3
 
 
-def why_the_mean(rung: Rung, contrast: Contrast, findings: Findings) -> str:
+def why_the_mean(result: MethodResult, contrast: Contrast, findings: Findings) -> str:
     """Complete "It comes to the mean, as"."""
     if Scale.of(contrast).is_rate:
         return "the outcome is a rate"
-    if rung.estimate.method == "tail":
+    if result.estimate.method == "tail":
         numerator = numerator_of(contrast, findings)
         return _why_no_tail(contrast, "values" if numerator is None else f"values of {numerator}")
-    if rung.model is MEANS:
+    if result.model is MEANS:
         return "the outcome moves in steps or piles up on a few values"
-    if rung.met_ties:
+    if result.met_ties:
         return "many of the amounts other than zero are one and the same"
     return "an arm has too few amounts other than zero"
 
@@ -57,7 +57,7 @@ class _Driver(NamedTuple):
 
 def departure_sentences(contrast: Contrast, findings: Findings) -> list[str]:
     """Say what drives the tail estimate away from the mean, if the two differ notably."""
-    tail, mean = contrast.rungs.get("tail"), contrast.rungs.get("mean")
+    tail, mean = contrast.results.get("tail"), contrast.results.get("mean")
     if tail is None or mean is None or not tail.estimate.assumption:
         return []
     departure = tail.estimate.tau - mean.estimate.tau
@@ -83,7 +83,7 @@ def departure_sentences(contrast: Contrast, findings: Findings) -> list[str]:
     return [f"{start}, chiefly because it gives less weight to {count}{column}: {listed}."]
 
 
-def _drivers(tail: Rung, contrast: Contrast, departure: float) -> list[_Driver]:
+def _drivers(tail: MethodResult, contrast: Contrast, departure: float) -> list[_Driver]:
     """Return the fewest extreme values that pull half of the departure; none if it takes many.
 
     The tail estimate averages ``g(y)`` in place of y, so a value in the treated arm pulls it by

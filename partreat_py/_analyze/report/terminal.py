@@ -9,7 +9,7 @@ from partreat_py._analyze.findings import Contrast, Findings
 from partreat_py._analyze.report import breakdowns, notes
 from partreat_py._analyze.report.analysed import analysed
 from partreat_py._analyze.report.answer import answer_sentence, scorecard
-from partreat_py._analyze.report.method_table import rungs_table
+from partreat_py._analyze.report.method_table import results_table
 from partreat_py._analyze.report.wording import MOST_UNFOLDED, joined
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.text import counted
@@ -70,9 +70,9 @@ def as_text(findings: Findings, voice: Voice, *, details: bool) -> str:
 
 
 def _contrast(contrast: Contrast, findings: Findings, voice: Voice) -> Display:
-    table = rungs_table(contrast, findings)
+    table = results_table(contrast, findings)
     sentences = list(table.sentences)
     if has_own_parameters(contrast.answer.estimate):
         sentences.append(parameter_sentence(contrast.answer.estimate))
-    sentences += voice.told(notes.on_other_rungs(contrast, findings))
+    sentences += voice.told(notes.on_other_results(contrast, findings))
     return replace(table, sentences=sentences)

@@ -39,7 +39,7 @@ def _of_modelled_amounts(ratio: float, known: float) -> float:
 
 
 @dataclass(frozen=True)
-class Growth:
+class MeanVarianceRelation:
     """Means count from an `origin`, and a change in one counts by the `weight`.
 
     `factor` takes a mean's ratio to a known one, and that known mean. It gives the ratio of the
@@ -53,7 +53,7 @@ class Growth:
     shortfalls: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
-    def of(cls, experiment: Experiment, fit: Fit) -> Growth:
+    def of(cls, experiment: Experiment, fit: Fit) -> MeanVarianceRelation:
         if fit.averaged is None:
             return cls()
         if experiment.is_rate:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.text import counted
-from partreat_py._design.terms import Measured
+from partreat_py._design.terms import SufficientStatistics
 from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
@@ -53,7 +53,7 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
         )
 
 
-def uncertain_denominator(measured: Measured) -> Iterator[Diagnostic]:
+def uncertain_denominator(measured: SufficientStatistics) -> Iterator[Diagnostic]:
     """Warn of a ratio whose denominator is known too roughly for the delta method."""
     if measured.denominator_events < FEWEST_IN_A_DENOMINATOR:
         worth = counted(int(measured.denominator_events + 0.5), "event")

@@ -19,7 +19,7 @@ from partreat_py._design.thin import (
     lopsidedness_at_means,
     thinness,
 )
-from partreat_py._inference.guard.mean_variance import Growth
+from partreat_py._inference.guard.mean_variance import MeanVarianceRelation
 
 # Enough to find a rate of one in a billion to nine digits.
 _BISECTIONS = 60
@@ -27,7 +27,7 @@ _BISECTIONS = 60
 _ALL_BUT_ZERO = 1e-12
 
 
-class Noise(Protocol):
+class VarianceFunction(Protocol):
     """What a score test needs to know of an estimate."""
 
     def of_effect(self, effect: float) -> float:
@@ -38,7 +38,7 @@ class Noise(Protocol):
 
 
 @dataclass(frozen=True)
-class OwnNoise:
+class UnpooledVariance:
     """The variances of tau and c, and their covariance, as the cells show them."""
 
     variance: float
@@ -54,7 +54,7 @@ class OwnNoise:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PooledNoise:
+class PooledVariance:
     """The noise P that the pooled variance gives, if it grows with each arm's mean.
 
     `from_control` and `from_treated` are the arms' parts of the variance of tau under no effect,
@@ -65,7 +65,7 @@ class PooledNoise:
     from_treated: float
     control_variance: float
     means: tuple[float, float]
-    growth: Growth
+    growth: MeanVarianceRelation
 
     @property
     def _treated_weight(self) -> float:
@@ -101,7 +101,7 @@ class PooledNoise:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GuardedNoise:
+class GuardedVariance:
     """The cells' own noise, raised where they are thin or where a large effect would make them so.
 
     A large effect thins the cells of the `units` by their `skewness`, which is None if that cannot
@@ -109,8 +109,8 @@ class GuardedNoise:
     Without a `scarcity` of amounts, the effect's interval is guarded only for a large estimate.
     """
 
-    own: OwnNoise
-    pooled: PooledNoise
+    own: UnpooledVariance
+    pooled: PooledVariance
     thinness: float
     hidden_share: float
     skewness: float | None
@@ -178,7 +178,7 @@ class GuardedNoise:
 
 
 @dataclass(frozen=True)
-class RateNoise:
+class RateVariance:
     """Miettinen and Nurminen's (1985) variances for x0 events of n0 and x1 of n1.
 
     Each is binomial, at the rates that are most likely under the true value, times N / (N - 1).

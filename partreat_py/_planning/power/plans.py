@@ -10,7 +10,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.rows import Rows
-from partreat_py._estimate.spec import Recipe, make_recipe
+from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._models.choice import choose_model
 from partreat_py._models.fit import EffectModel
 from partreat_py._planning.notes import effect_notes, past_notes
@@ -19,7 +19,7 @@ from partreat_py._planning.power.power_analysis import PowerAnalysis
 from partreat_py._planning.power.power_check import corrected, delivered, is_doubtful
 from partreat_py._planning.power.sample_size import (
     Design,
-    Question,
+    PowerProblem,
     Unreachable,
     require_possible_rate,
 )
@@ -32,9 +32,9 @@ from partreat_py._planning.power.simulated_variance import (
 from partreat_py._planning.power.variance_model import (
     MEAN,
     TAIL,
-    DesignOutlook,
-    IndependentOutlook,
-    Outlook,
+    DesignVarianceModel,
+    IndependentVarianceModel,
+    VarianceModel,
     is_possible,
 )
 from partreat_py._planning.shapes import is_amount
@@ -62,7 +62,7 @@ class Plan(NamedTuple):
 def plan_power(
     outcomes: Outcomes,
     rows: Rows | None,
-    question: Question,
+    question: PowerProblem,
     method: str,
     model: str,
     notes: tuple[Diagnostic, ...] = (),
@@ -77,25 +77,25 @@ def plan_power(
     sample = outcomes.sample(compressed=True, by_sign=False)
     is_ratio = rows is not None and rows.is_ratio
     method = method_for_a_ratio(method) if is_ratio else method
-    recipe = make_recipe(method=method, model=model)
-    assumed, why = _model(recipe, sample, is_ratio)
-    own_sample = outcomes.sample(compressed=recipe.compresses(assumed), by_sign=assumed.in_logs)
+    spec = make_spec(method=method, model=model)
+    assumed, why = _model(spec, sample, is_ratio)
+    own_sample = outcomes.sample(compressed=spec.compresses(assumed), by_sign=assumed.in_logs)
     require_enough(own_sample, question.ratio)
     population = None if rows is None else Population(rows)
     outlook = outlook_of(sample, population, question.ratio)
     question = question.on_mean(outlook.mean)
-    if isinstance(outlook, DesignOutlook):
-        mocks: Mocks = DesignMocks(outlook, assumed, recipe.settings)
+    if isinstance(outlook, DesignVarianceModel):
+        mocks: Mocks = DesignMocks(outlook, assumed, spec.settings)
     else:
-        mocks = Mocks(own_sample, assumed, recipe.settings, question.ratio)
+        mocks = Mocks(own_sample, assumed, spec.settings, question.ratio)
 
     can_multiply = has_ratio_effect(outlook, question)
     mean_multiplies = assumed.in_logs or (can_multiply and question.lift is not None)
     plain = plan_for(outlook, question, MEAN, multiplies=mean_multiplies)
     tail = plain if outlook.is_rate else plan_for(outlook, question, TAIL, multiplies=can_multiply)
-    if outlook.is_rate or recipe.settings.method.own_model:
+    if outlook.is_rate or spec.settings.method.own_model:
         own = tail
-    elif _is_the_mean(recipe, assumed, mean_has_model) and (
+    elif _is_the_mean(spec, assumed, mean_has_model) and (
         # Otherwise the mocks find the same variance.
         plain.is_corrected or assumed.in_logs or rows is not None or question.lift is not None
     ):
@@ -125,11 +125,11 @@ def plan_power(
     )
 
 
-def _is_the_mean(recipe: Recipe, assumed: EffectModel, mean_has_model: bool) -> bool:
+def _is_the_mean(spec: EstimatorSpec, assumed: EffectModel, mean_has_model: bool) -> bool:
     """Tell whether the user's method comes to the difference in means."""
-    if not recipe.settings.method.is_least_squares:
+    if not spec.settings.method.is_least_squares:
         return assumed.is_linear
-    return not assumed.in_logs or (recipe.model is None and not mean_has_model)
+    return not assumed.in_logs or (spec.model is None and not mean_has_model)
 
 
 def method_for_a_ratio(method: str) -> str:
@@ -137,24 +137,24 @@ def method_for_a_ratio(method: str) -> str:
     return TAIL if method == "eif" else method
 
 
-def outlook_of(sample: Sample, population: Population | None, ratio: float) -> Outlook:
+def outlook_of(sample: Sample, population: Population | None, ratio: float) -> VarianceModel:
     """Return the outlook of some outcomes, by their design if they have one."""
     if population is None or not population.has_more_than_outcomes:
-        return IndependentOutlook(sample, ratio)
-    return DesignOutlook(population, sample, ratio)
+        return IndependentVarianceModel(sample, ratio)
+    return DesignVarianceModel(population, sample, ratio)
 
 
-def _has_amounts(outlook: Outlook) -> bool:
+def _has_amounts(outlook: VarianceModel) -> bool:
     sample = outlook.sample
     return is_amount(sample.mean, sample.average(np.abs(sample.values)))
 
 
-def has_lift(outlook: Outlook, question: Question) -> bool:
+def has_lift(outlook: VarianceModel, question: PowerProblem) -> bool:
     """Tell whether a share of the mean says anything: it was asked for, or these are amounts."""
     return question.lift is not None or _has_amounts(outlook)
 
 
-def has_ratio_effect(outlook: Outlook, question: Question) -> bool:
+def has_ratio_effect(outlook: VarianceModel, question: PowerProblem) -> bool:
     """Tell whether the effect can come from multiplying amounts."""
     return _has_amounts(outlook) and (question.effect or 0.0) > -outlook.mean
 
@@ -163,7 +163,9 @@ def _shape(multiplies: bool) -> str:
     return "every outcome is multiplied" if multiplies else "every outcome is shifted"
 
 
-def plan_for(outlook: Outlook, question: Question, method: str, *, multiplies: bool) -> Plan:
+def plan_for(
+    outlook: VarianceModel, question: PowerProblem, method: str, *, multiplies: bool
+) -> Plan:
     """Plan for the mean or for tail by formula, and try that on mocks if it is in doubt."""
 
     def multiplies_by(effect: float) -> bool:
@@ -180,8 +182,8 @@ def plan_for(outlook: Outlook, question: Question, method: str, *, multiplies: b
             require_possible_rate(outlook.mean, effect)
         return outlook.spread(method, effect, n, multiplies=by_factor)
 
-    def solve(asked: Question) -> Design:
-        if outlook.is_rate and isinstance(outlook, IndependentOutlook):
+    def solve(asked: PowerProblem) -> Design:
+        if outlook.is_rate and isinstance(outlook, IndependentVarianceModel):
             return asked.solve_rate(outlook.mean)
         return asked.solve(spread, outlook.fewest, outlook.degrees)
 
@@ -198,23 +200,23 @@ def plan_for(outlook: Outlook, question: Question, method: str, *, multiplies: b
 
 
 def _model(
-    recipe: Recipe, sample: Sample, is_ratio: bool
+    spec: EstimatorSpec, sample: Sample, is_ratio: bool
 ) -> tuple[EffectModel, tuple[Diagnostic, ...]]:
     """Settle the model, with a note if the data chose it."""
     if is_ratio:
-        return recipe.model_of_a_ratio(), ()
-    if recipe.model is None:
+        return spec.model_of_a_ratio(), ()
+    if spec.model is None:
         chosen, why = choose_model(sample)
-        return recipe.adapted(chosen), (why,)
-    if recipe.model.is_general:
+        return spec.adapted(chosen), (why,)
+    if spec.model.is_general:
         raise PartreatError(
-            f"There is no plan under the {recipe.model.name} model. Use model='auto'."
+            f"There is no plan under the {spec.model.name} model. Use model='auto'."
         )
-    return recipe.model, ()
+    return spec.model, ()
 
 
 def _plan_notes(
-    sample: Sample, population: Population | None, question: Question, plans: Sequence[Plan]
+    sample: Sample, population: Population | None, question: PowerProblem, plans: Sequence[Plan]
 ) -> Iterator[Diagnostic]:
     if question.effect is not None:
         is_lift, side = question.lift is not None, question.rule.side

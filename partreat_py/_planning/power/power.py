@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from partreat_py._planning.power.plans import plan_power
 from partreat_py._planning.power.power_analysis import PowerAnalysis
-from partreat_py._planning.power.sample_size import Question
+from partreat_py._planning.power.sample_size import PowerProblem
 from partreat_py._planning.power.vectors import rows_of_one_arm
 from partreat_py._samples.outcomes import SortedOutcomes
 
@@ -89,7 +89,7 @@ def power(
     True
     """
     outcomes = SortedOutcomes(baseline, "baseline", nan_policy)
-    question = Question.checked(effect, n, power, alpha, alternative, ratio, lift, sequential)
+    question = PowerProblem.checked(effect, n, power, alpha, alternative, ratio, lift, sequential)
     rows = None
     if any(given is not None for given in (covariates, clusters, strata, denominator)):
         rows = rows_of_one_arm(baseline, covariates, clusters, strata, denominator)

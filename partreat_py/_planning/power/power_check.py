@@ -11,17 +11,17 @@ from scipy.special import ndtr, ndtri
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.thin import lopsidedness_of_arms
-from partreat_py._estimate.spec import make_recipe
+from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.population import sizes_of
-from partreat_py._planning.power.sample_size import Design, Question
+from partreat_py._planning.power.sample_size import Design, PowerProblem
 from partreat_py._planning.power.variance_model import (
-    DesignOutlook,
-    IndependentOutlook,
-    Outlook,
+    DesignVarianceModel,
+    IndependentVarianceModel,
+    VarianceModel,
     is_possible,
 )
-from partreat_py._planning.scores import Judge
+from partreat_py._planning.scores import Scorer
 
 _DRAWS = 1000
 # A plan stands if the mocks' power is within so many Monte Carlo errors of its own. Within the
@@ -38,9 +38,9 @@ _MOST_ROWS_TO_TRY = 30_000
 Deliver = Callable[[Design, int], float]
 
 
-def is_doubtful(outlook: Outlook, n: int) -> bool:
+def is_doubtful(outlook: VarianceModel, n: int) -> bool:
     """Tell whether an experiment of n control units is too thin for the normal curve."""
-    if isinstance(outlook, DesignOutlook):
+    if isinstance(outlook, DesignVarianceModel):
         population = outlook.population
         # A small stratum weighs its clusters alike, and the formula weighs them by size.
         if population.rows.is_clustered and population.has_small_strata:
@@ -51,12 +51,12 @@ def is_doubtful(outlook: Outlook, n: int) -> bool:
 
 
 def _stand_in(
-    outlook: DesignOutlook, method: str, design: Design, *, multiplies: bool
-) -> tuple[Outlook, float] | None:
+    outlook: DesignVarianceModel, method: str, design: Design, *, multiplies: bool
+) -> tuple[VarianceModel, float] | None:
     """Return the outcomes alone and an effect of as many standard errors, if they can have one."""
     if outlook.population.rows.is_clustered or outlook.population.rows.is_ratio:
         return None
-    alone = IndependentOutlook(outlook.sample, outlook.ratio)
+    alone = IndependentVarianceModel(outlook.sample, outlook.ratio)
     without, within = (
         own.spread(method, 0.0, design.n, multiplies=False) for own in (alone, outlook)
     )
@@ -65,8 +65,8 @@ def _stand_in(
 
 
 def delivered(
-    outlook: Outlook,
-    question: Question,
+    outlook: VarianceModel,
+    question: PowerProblem,
     method: str,
     design: Design,
     seed: int,
@@ -78,7 +78,7 @@ def delivered(
     A mock that cannot be analysed, as one without events, detects nothing.
     """
     effect, has_design = design.effect, False
-    if isinstance(outlook, DesignOutlook):
+    if isinstance(outlook, DesignVarianceModel):
         population = outlook.population
         has_design = population.rows.has_design
         if design.n * (1 + outlook.ratio) * population.rows_per_unit > _MOST_ROWS_TO_TRY:
@@ -86,7 +86,7 @@ def delivered(
             if stand_in is None:
                 return math.nan
             outlook, effect = stand_in
-    judge = Judge({method: make_recipe(method=method)}, question.rule_at(design.n, few=has_design))
+    judge = Scorer({method: make_spec(method=method)}, question.rule_at(design.n, few=has_design))
 
     def rejects(rng: np.random.Generator) -> bool:
         try:
@@ -117,7 +117,10 @@ def _power_in_mocks(deliver: Deliver, design: Design, attempt: int) -> float:
 
 
 def corrected(
-    design: Design, question: Question, solve: Callable[[Question], Design], deliver: Deliver
+    design: Design,
+    question: PowerProblem,
+    solve: Callable[[PowerProblem], Design],
+    deliver: Deliver,
 ) -> tuple[Design, bool]:
     """While the mocks fall short or exceed, ask the formula for that much more or less power.
 

@@ -82,7 +82,7 @@ def effect_of_lift(lift: float, mean: float) -> float:
 
 
 @dataclass(frozen=True)
-class Question:
+class PowerProblem:
     """What is given, and the test. A `lift` has no `effect` until `on_mean` gives it one."""
 
     effect: float | None
@@ -105,7 +105,7 @@ class Question:
         ratio: Any = 1.0,
         lift: Any = None,
         sequential: Any = None,
-    ) -> Question:
+    ) -> PowerProblem:
         effect, lift = checked_size_of_effect(effect, lift)
         change = lift if effect is None else effect
         if sum(value is None for value in (change, n, power)) != 1:
@@ -134,7 +134,7 @@ class Question:
             )
         return question
 
-    def on_mean(self, mean: float) -> Question:
+    def on_mean(self, mean: float) -> PowerProblem:
         """Turn a lift into an effect."""
         return self if self.lift is None else replace(self, effect=effect_of_lift(self.lift, mean))
 

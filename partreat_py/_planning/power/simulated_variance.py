@@ -14,7 +14,7 @@ from partreat_py._inference.diagnose import diagnose
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._planning.power.sample_size import Design
-from partreat_py._planning.power.variance_model import DesignOutlook, factor_of
+from partreat_py._planning.power.variance_model import DesignVarianceModel, factor_of
 from partreat_py._samples.resample import dealt
 from partreat_py._samples.sample import Sample
 
@@ -97,7 +97,9 @@ class Mocks:
 class DesignMocks(Mocks):
     """Experiments drawn under the design, with their covariates."""
 
-    def __init__(self, outlook: DesignOutlook, model: EffectModel, settings: Settings) -> None:
+    def __init__(
+        self, outlook: DesignVarianceModel, model: EffectModel, settings: Settings
+    ) -> None:
         super().__init__(outlook.sample, model, settings, outlook.ratio)
         self.outlook, self.rows_per_unit = outlook, outlook.population.rows_per_unit
         rows = min(self.most, _ENOUGH_ROWS / (1 + self.ratio))

@@ -12,7 +12,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._design.cuped import adjusted
 from partreat_py._design.moments import Moments
-from partreat_py._design.terms import Measured
+from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._estimators.tail import Tail, full_weights, hedged, is_long_enough
 from partreat_py._models.experiment import Experiment
@@ -27,7 +27,7 @@ TAIL, MEAN = "tail", "mean"
 _UNITS_PER_COLUMN = 10
 
 
-class Outlook(Protocol):
+class VarianceModel(Protocol):
     """Past data and a split. An effect `multiplies` the outcomes or shifts them, or changes a rate.
 
     `sample` holds the outcomes, and `mean` is the metric. `fewest` is the least control arm, and
@@ -65,7 +65,7 @@ def factor_of(effect: float, mean: float) -> float:
     return 1 + effect / mean
 
 
-def is_possible(outlook: Outlook, effect: float, *, multiplies: bool) -> bool:
+def is_possible(outlook: VarianceModel, effect: float, *, multiplies: bool) -> bool:
     """Tell whether a rate stays within its range, and a factor above zero."""
     if outlook.is_rate:
         return 0 <= outlook.mean + effect <= 1
@@ -87,7 +87,7 @@ def _can_be_modelled(tails: list[Tail], sizes: Sizes) -> bool:
     return all(is_long_enough(tail.shares[0] * sum(sizes), sizes) for tail in tails)
 
 
-class IndependentOutlook:
+class IndependentVarianceModel:
     """Independent units of which only the outcome is known, so that a summary of them is enough."""
 
     def __init__(self, sample: Sample, ratio: float) -> None:
@@ -135,7 +135,7 @@ class IndependentOutlook:
         return Experiment.of(control, treated)
 
 
-class DesignOutlook:
+class DesignVarianceModel:
     """Units with covariates, clusters, strata or a denominator.
 
     The analysis measures an experiment that has every past unit in both arms. Each arm's covariance
@@ -149,7 +149,7 @@ class DesignOutlook:
         residuals = population.by_unit(population.outcome - self.mean * population.denominator)
         self.skewness = _skewness(residuals, np.ones(residuals.size))
         self._mirror = population.mirrored()
-        self._measurements: dict[tuple[bool, float], tuple[list[Tail], Measured]] = {}
+        self._measurements: dict[tuple[bool, float], tuple[list[Tail], SufficientStatistics]] = {}
         _, self._without_effect = self._measured(0.0, multiplies=False)
         self._columns = len(self._without_effect.covariates) + self._without_effect.absorbed_df
         if population.n_units < _UNITS_PER_COLUMN / 2 * self._columns:
@@ -171,7 +171,9 @@ class DesignOutlook:
             return Treatment(outcome * (factor_of(effect, self.mean) - 1))
         return in_proportion(self.population, self.population.denominator, effect)
 
-    def _measured(self, effect: float, *, multiplies: bool) -> tuple[list[Tail], Measured]:
+    def _measured(
+        self, effect: float, *, multiplies: bool
+    ) -> tuple[list[Tail], SufficientStatistics]:
         if (multiplies, effect) not in self._measurements:
             treatment = self.treatment(effect, multiplies=multiplies)
             expected = treatment.chance * treatment.gains[self._mirror.treated_from]

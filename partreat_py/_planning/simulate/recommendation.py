@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from partreat_py._planning.power.variance_model import MEAN, TAIL
 from partreat_py._planning.scores import CAP, Measure, ratio_of
 from partreat_py._planning.shapes import NONE
-from partreat_py._planning.simulate.simulation_run import Rehearsal
+from partreat_py._planning.simulate.simulation_run import SimulationRun
 
 # A method may miss this many times as often as it says (7% for 5%), and by chance some more.
 _LENIENCY, _ERRORS_ALLOWED = 1.4, 2.0
@@ -49,7 +49,7 @@ class Standing:
         return ratio < _WORTHWHILE and ratio + _ERRORS_ALLOWED * error < 1
 
 
-def standing_of(rehearsal: Rehearsal, method: str) -> Standing:
+def standing_of(rehearsal: SimulationRun, method: str) -> Standing:
     """Hold a method's false alarms and misses against what its intervals promise."""
     allowed = _LENIENCY * (1 - rehearsal.rule.level)
     noise = np.sqrt(abs(allowed * (1 - allowed)) / rehearsal.script.draws)
@@ -73,7 +73,7 @@ def standing_of(rehearsal: Rehearsal, method: str) -> Standing:
     )
 
 
-def _units_for_same_power(rehearsal: Rehearsal, method: str) -> float | None:
+def _units_for_same_power(rehearsal: SimulationRun, method: str) -> float | None:
     """Return ``(z_mean / z)^2`` on average over the shapes, or None if the powers do not tell.
 
     The effect in standard errors, z, is the critical value plus the normal quantile of the power.
@@ -91,7 +91,7 @@ def _units_for_same_power(rehearsal: Rehearsal, method: str) -> float | None:
     return float(np.mean((plain / own) ** 2)) if (own > 0).all() else None
 
 
-def recommended(rehearsal: Rehearsal) -> str | None:
+def recommended(rehearsal: SimulationRun) -> str | None:
     """Return the method to use, or None if none held.
 
     Tail is what an analysis answers with, so another method must be clearly better to replace it.
@@ -109,7 +109,7 @@ def recommended(rehearsal: Rehearsal) -> str | None:
     return best.method if is_better else usual.method
 
 
-def recommendation(rehearsal: Rehearsal) -> str:
+def recommendation(rehearsal: SimulationRun) -> str:
     """Return the advice, then a sentence on each other method."""
     sentences, script = [_on_every_method(rehearsal)], rehearsal.script
     if script.draws < _ENOUGH_DRAWS:
@@ -124,7 +124,7 @@ def recommendation(rehearsal: Rehearsal) -> str:
     return " ".join(sentences)
 
 
-def _on_every_method(rehearsal: Rehearsal) -> str:
+def _on_every_method(rehearsal: SimulationRun) -> str:
     standings = {method: standing_of(rehearsal, method) for method in rehearsal.methods}
     chosen = recommended(rehearsal)
     if rehearsal.is_rate:
@@ -136,7 +136,7 @@ def _on_every_method(rehearsal: Rehearsal) -> str:
     return " ".join(sentences)
 
 
-def _of_a_rate(standing: Standing, rehearsal: Rehearsal) -> str:
+def _of_a_rate(standing: Standing, rehearsal: SimulationRun) -> str:
     verdict = "holds its level here" if standing.is_safe else _verdict(standing, rehearsal)
     return (
         "There is nothing to gain: the outcome is 0 or 1, so tail and eif are the difference in "
@@ -144,7 +144,7 @@ def _of_a_rate(standing: Standing, rehearsal: Rehearsal) -> str:
     )
 
 
-def _advice(chosen: Standing | None, rehearsal: Rehearsal) -> str:
+def _advice(chosen: Standing | None, rehearsal: SimulationRun) -> str:
     if chosen is None:
         return f"No method can be trusted in an experiment like this; try more {rehearsal.noun}."
     if chosen.method == MEAN:
@@ -165,7 +165,7 @@ def _advice(chosen: Standing | None, rehearsal: Rehearsal) -> str:
     )
 
 
-def _worth(standing: Standing, rehearsal: Rehearsal) -> str:
+def _worth(standing: Standing, rehearsal: SimulationRun) -> str:
     error = f"{standing.error_ratio.value:.2g} of the mean's squared error"
     if standing.error_ratio.value >= _WORTHWHILE:
         return f"has {standing.error_ratio.value:.2f} times the mean's squared error"
@@ -178,7 +178,7 @@ def _subject(method: str) -> str:
     return {CAP: "The 99% cap", MEAN: "The mean"}.get(method, method)
 
 
-def _verdict(standing: Standing, rehearsal: Rehearsal) -> str:
+def _verdict(standing: Standing, rehearsal: SimulationRun) -> str:
     """Complete a sentence about a method."""
     if not standing.has_estimates:
         return "seldom or never has an estimate"

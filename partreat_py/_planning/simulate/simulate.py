@@ -18,7 +18,11 @@ from partreat_py._planning.power.sample_size import (
     checked_size_of_effect,
 )
 from partreat_py._planning.simulate.simulation import Simulation
-from partreat_py._planning.simulate.simulation_run import DEFAULT_METHODS, Script, rehearse
+from partreat_py._planning.simulate.simulation_run import (
+    DEFAULT_METHODS,
+    SimulationSettings,
+    rehearse,
+)
 
 # With fewer draws, a share has an error of over ten points.
 _FEWEST_DRAWS = 20
@@ -110,7 +114,7 @@ def simulate(
     True
     """
     named = names_of(methods, "methods")
-    script = Script(
+    script = SimulationSettings(
         *checked_size_of_effect(effect, lift),
         n=None if n is None else whole_number(n, "n", least=2),
         ratio=checked_ratio(ratio),

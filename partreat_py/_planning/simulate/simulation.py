@@ -11,7 +11,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._planning.power.variance_model import MEAN
 from partreat_py._planning.shapes import NONE
 from partreat_py._planning.simulate.recommendation import recommendation, recommended
-from partreat_py._planning.simulate.simulation_run import Rehearsal
+from partreat_py._planning.simulate.simulation_run import SimulationRun
 from partreat_py._planning.simulate.simulation_text import as_text
 from partreat_py._render.document import saved
 
@@ -38,7 +38,7 @@ class Simulation:
     (3, '<!doctype html>')
     """
 
-    def __init__(self, rehearsals: Sequence[Rehearsal]) -> None:
+    def __init__(self, rehearsals: Sequence[SimulationRun]) -> None:
         self._rehearsals = tuple(rehearsals)
 
     @property
@@ -140,7 +140,7 @@ def simulation_text(simulation: Simulation, reword: Callable[[str], str] = str) 
     return "\n\n\n".join(as_text(own, reword) for own in simulation._rehearsals)
 
 
-def _recommendation(rehearsal: Rehearsal) -> dict[str, Any]:
+def _recommendation(rehearsal: SimulationRun) -> dict[str, Any]:
     return {
         "outcome": rehearsal.outcome,
         "method": recommended(rehearsal),
@@ -152,7 +152,7 @@ def _recommendation(rehearsal: Rehearsal) -> dict[str, Any]:
     }
 
 
-def _rows(rehearsal: Rehearsal) -> list[dict[str, Any]]:
+def _rows(rehearsal: SimulationRun) -> list[dict[str, Any]]:
     rows = []
     for method in rehearsal.methods:
         for shape, tallies in rehearsal.tallies.items():

@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 from partreat_py._analyze.report import plots
 from partreat_py._planning.power.variance_model import MEAN, TAIL
 from partreat_py._planning.scores import CAP
-from partreat_py._planning.simulate.simulation_run import Rehearsal
+from partreat_py._planning.simulate.simulation_run import SimulationRun
 from partreat_py._planning.simulate.simulation_text import (
     COVERAGE,
     ERROR,
@@ -34,7 +34,7 @@ _OTHER_STYLES = ("#d9600a", "D"), ("#1b8a5a", "^"), ("#b8336a", "P"), ("#7a6a00"
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "partreat", "font.size": 9}
 
 
-def draw(figure: Figure, rehearsals: Sequence[Rehearsal]) -> Figure:
+def draw(figure: Figure, rehearsals: Sequence[SimulationRun]) -> Figure:
     """Fill a figure with a row of panels per outcome."""
     figure.set_size_inches(10, 4 * len(rehearsals))
     figure.set_layout_engine("constrained")
@@ -51,7 +51,7 @@ def draw(figure: Figure, rehearsals: Sequence[Rehearsal]) -> Figure:
     return figure
 
 
-def _panel(axes: Axes, rehearsal: Rehearsal, title: str) -> None:
+def _panel(axes: Axes, rehearsal: SimulationRun, title: str) -> None:
     """Draw a point per method and shape with two Monte Carlo errors, and the figure to expect."""
     methods, places = rehearsal.methods, np.arange(len(rehearsal.tallies))
     others = cycle(_OTHER_STYLES)
@@ -79,7 +79,7 @@ def _panel(axes: Axes, rehearsal: Rehearsal, title: str) -> None:
     axes.axvline(expected, color="black", lw=0.8, ls=":")
 
 
-def _picture(rehearsal: Rehearsal, title: str) -> bytes:
+def _picture(rehearsal: SimulationRun, title: str) -> bytes:
     """Draw one panel under the library's defaults, so that it does not depend on who made it."""
     with matplotlib.style.context(["default", plots.STYLE | _SVG]):
         figure, out = Figure((4.4, 3.3), layout="constrained"), io.BytesIO()
@@ -89,7 +89,7 @@ def _picture(rehearsal: Rehearsal, title: str) -> bytes:
     return out.getvalue()
 
 
-def _section(rehearsal: Rehearsal, *, with_pictures: bool) -> str:
+def _section(rehearsal: SimulationRun, *, with_pictures: bool) -> str:
     parts = [tag("p", opening(rehearsal), ' class="answer"')]
     parts.append(notes_html(note for note in rehearsal.notes if note.severe))
     for table in tables(rehearsal):
@@ -103,12 +103,12 @@ def _section(rehearsal: Rehearsal, *, with_pictures: bool) -> str:
     return "\n".join(parts)
 
 
-def fragment_of(rehearsals: Sequence[Rehearsal]) -> str:
+def fragment_of(rehearsals: Sequence[SimulationRun]) -> str:
     """Return the advice and the tables, for a notebook."""
     return for_notebook("\n".join(_section(own, with_pictures=False) for own in rehearsals))
 
 
-def page_of(rehearsals: Sequence[Rehearsal]) -> str:
+def page_of(rehearsals: Sequence[SimulationRun]) -> str:
     """Return a whole page that loads nothing from elsewhere."""
     title = f"Mock experiments on {', '.join(own.outcome for own in rehearsals)}"
     return whole_page(title, [_section(own, with_pictures=True) for own in rehearsals])

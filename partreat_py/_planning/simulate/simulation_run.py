@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partreat_py._analyze.method_choice import Ladder
+from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._estimate.spec import Recipe
+from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.notes import effect_notes, past_notes
 from partreat_py._planning.past import Past
@@ -23,9 +23,9 @@ from partreat_py._planning.power.plans import (
     outlook_of,
     plan_for,
 )
-from partreat_py._planning.power.sample_size import Question, Unreachable, effect_of_lift
+from partreat_py._planning.power.sample_size import PowerProblem, Unreachable, effect_of_lift
 from partreat_py._planning.power.variance_model import MEAN, TAIL
-from partreat_py._planning.scores import Judge, MockScore, Tally, tallies
+from partreat_py._planning.scores import MockScore, Scorer, Tally, tallies
 from partreat_py._planning.shapes import NONE, Treatment, realistic, shapes_of, treatment_of
 from partreat_py._samples.sample import Sample
 
@@ -39,7 +39,7 @@ _MANY_REFUSALS = 0.01
 
 
 @dataclass(frozen=True)
-class Script:
+class SimulationSettings:
     """The checked options of `simulate`. None stands for a default that depends on the data."""
 
     effect: float | None
@@ -52,18 +52,18 @@ class Script:
     sequential: bool | int
     draws: int
 
-    def half_power(self, n: int) -> Question:
+    def half_power(self, n: int) -> PowerProblem:
         """Ask for the effect that n control units detect half the time."""
         alpha = 1 - self.rule.level
-        return Question(None, n, 0.5, alpha, self.rule, self.ratio, None, self.sequential)
+        return PowerProblem(None, n, 0.5, alpha, self.rule, self.ratio, None, self.sequential)
 
 
 @dataclass(frozen=True, eq=False)
-class Rehearsal:
+class SimulationRun:
     """One outcome's mock experiments. `tallies` is keyed by shape, then by method."""
 
     outcome: str
-    script: Script
+    script: SimulationSettings
     rule: IntervalRule
     sizes: Sizes
     past_units: int
@@ -85,7 +85,9 @@ class Rehearsal:
         return [shape for shape in self.tallies if shape != NONE]
 
 
-def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int) -> Rehearsal:
+def rehearse(
+    past: Past, script: SimulationSettings, rng: np.random.Generator, workers: int
+) -> SimulationRun:
     """Draw the mocks, and analyse each under every shape of effect."""
     assert past.rows is not None, "simulate asks for the rows"
     population = Population(past.rows)
@@ -94,7 +96,7 @@ def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int)
     sizes = _sizes(population, script)
     question = script.half_power(sizes[0])
     rule = question.rule_at(sizes[0], few=population.rows.has_design)
-    judge = Judge(_recipes(script, population), rule, has_cap=not population.is_rate)
+    judge = Scorer(_specs(script, population), rule, has_cap=not population.is_rate)
     effect, lift = _effect_and_lift(population, past.sample, script, question)
     if effect * rule.side < 0:
         raise PartreatError(
@@ -121,7 +123,7 @@ def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int)
         *impossible,
         *_refusal_notes(by_shape),
     )
-    return Rehearsal(
+    return SimulationRun(
         past.outcome,
         script,
         rule,
@@ -137,7 +139,7 @@ def rehearse(past: Past, script: Script, rng: np.random.Generator, workers: int)
     )
 
 
-def _sizes(population: Population, script: Script) -> Sizes:
+def _sizes(population: Population, script: SimulationSettings) -> Sizes:
     """Return each arm's units, and refuse what the past data cannot stand for."""
     ratio, noun, per_unit = script.ratio, population.noun, population.rows_per_unit
     population.require_both_arms(ratio)
@@ -158,19 +160,19 @@ def _sizes(population: Population, script: Script) -> Sizes:
     return sizes_of(n, ratio)
 
 
-def _recipes(script: Script, population: Population) -> dict[str, Recipe]:
+def _specs(script: SimulationSettings, population: Population) -> dict[str, EstimatorSpec]:
     is_ratio = population.rows.is_ratio
     methods = script.methods or ((TAIL, MEAN) if is_ratio else DEFAULT_METHODS)
-    ladder = Ladder.of(methods, script.model, exact=False, is_named=True)
-    recipes = {method: ladder.recipes[method] for method in (*methods, MEAN)}
+    method_choice = MethodChoice.of(methods, script.model, exact=False, is_named=True)
+    specs = {method: method_choice.specs[method] for method in (*methods, MEAN)}
     if is_ratio:
-        for recipe in recipes.values():
-            recipe.model_of_a_ratio()
-    return recipes
+        for spec in specs.values():
+            spec.model_of_a_ratio()
+    return specs
 
 
 def _effect_and_lift(
-    population: Population, sample: Sample, script: Script, question: Question
+    population: Population, sample: Sample, script: SimulationSettings, question: PowerProblem
 ) -> tuple[float, float | None]:
     """Return the true effect, and its share of the mean if that says anything."""
     if script.lift is not None:

@@ -10,7 +10,7 @@ from partreat_py._planning.power.variance_model import MEAN
 from partreat_py._planning.scores import Measure, Tally
 from partreat_py._planning.shapes import MEANINGS, NONE
 from partreat_py._planning.simulate.recommendation import recommendation
-from partreat_py._planning.simulate.simulation_run import Rehearsal
+from partreat_py._planning.simulate.simulation_run import SimulationRun
 from partreat_py._render.display import Display
 
 # Takes a method's tally and the mean's.
@@ -23,17 +23,17 @@ READINGS: dict[str, Reading] = {
 }
 
 
-def measures(rehearsal: Rehearsal, title: str, method: str) -> list[Measure]:
+def measures(rehearsal: SimulationRun, title: str, method: str) -> list[Measure]:
     """Return one of `READINGS` for a method, under each shape."""
     return [READINGS[title](own[method], own[MEAN]) for own in rehearsal.tallies.values()]
 
 
-def opening(rehearsal: Rehearsal) -> str:
+def opening(rehearsal: SimulationRun) -> str:
     """Return the recommendation, with the outcome that it is for."""
     return f"{rehearsal.outcome}: {recommendation(rehearsal)}"
 
 
-def tables(rehearsal: Rehearsal) -> list[Display]:
+def tables(rehearsal: SimulationRun) -> list[Display]:
     """Return a table per reading, with a row per shape and a column per method."""
     displays = []
     for title in READINGS:
@@ -55,7 +55,7 @@ def _factor_cell(factor: Measure) -> str:
     return f"{factor.value:,.{decimals}f} ±{factor.error:,.{decimals}f}"
 
 
-def method_sentences(rehearsal: Rehearsal) -> list[str]:
+def method_sentences(rehearsal: SimulationRun) -> list[str]:
     """Say what was drawn, what the shapes are, and what past data cannot show."""
     script, noun = rehearsal.script, rehearsal.noun
     effect = number(rehearsal.effect, abs(rehearsal.effect))
@@ -81,7 +81,7 @@ def method_sentences(rehearsal: Rehearsal) -> list[str]:
     return sentences
 
 
-def as_text(rehearsal: Rehearsal, reword: Callable[[str], str] = str) -> str:
+def as_text(rehearsal: SimulationRun, reword: Callable[[str], str] = str) -> str:
     """Return one outcome's part of the summary. Warnings stand next to the advice."""
     severe = [reword(str(note)) for note in rehearsal.notes if note.severe]
     routine = [reword(str(note)) for note in rehearsal.notes if not note.severe]

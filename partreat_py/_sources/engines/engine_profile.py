@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import narwhals as nw
 
-from partreat_py._sources.column_profile import BLANK, Glance
+from partreat_py._sources.column_profile import BLANK, ColumnProfile
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.dialects import joined
 from partreat_py._sources.engines.queries import Query, chosen, flag
@@ -14,7 +14,9 @@ from partreat_py._sources.engines.queries import Query, chosen, flag
 _NO_ARM = -1
 
 
-def glance_at(head: Query, texts: Sequence[nw.Expr], patterns: Sequence[str]) -> dict[int, Glance]:
+def profile_at(
+    head: Query, texts: Sequence[nw.Expr], patterns: Sequence[str]
+) -> dict[int, ColumnProfile]:
     """Stack some columns of text, count each cell by arm, and add these counts up by column."""
     stacked = joined(head, {"which": range(len(texts))}).select(
         "which",
@@ -42,11 +44,11 @@ def glance_at(head: Query, texts: Sequence[nw.Expr], patterns: Sequence[str]) ->
         counts[f"cells{k}"] = flag(cell.str.contains(pattern) & is_cell)
     sums = cells.with_columns(**counts, commonest=flag(is_cell) * nw.col("of_cell"))
     sums = sums.group_by("which", "arm").agg(nw.col(*counts).sum(), nw.col("commonest").max())
-    glances = {}
+    profiles = {}
     for _, by_arm in queries.fetch_numbers(sums).groupby("which"):
         totals = {name: int(by_arm[name].sum()) for name in counts}
         sizes = by_arm["n_filled"][by_arm["arm"] != _NO_ARM]
-        glances[int(by_arm["which"].iloc[0])] = Glance(
+        profiles[int(by_arm["which"].iloc[0])] = ColumnProfile(
             rows=totals["n_rows"],
             distinct=totals["n_distinct"],
             repeated=totals["n_repeated"],
@@ -56,4 +58,4 @@ def glance_at(head: Query, texts: Sequence[nw.Expr], patterns: Sequence[str]) ->
             matching_rows={pattern: totals[f"rows{k}"] for k, pattern in enumerate(patterns)},
             matching_cells={pattern: totals[f"cells{k}"] for k, pattern in enumerate(patterns)},
         )
-    return glances
+    return profiles

@@ -72,7 +72,8 @@ def with_features(
 ) -> tuple[Query, list[list[str]]]:
     """Stack the orders' rows with their ids and features; return also each order's columns.
 
-    These come as `Measured` lists them: the metric's terms, the covariates', and their effects.
+    These come as `SufficientStatistics` lists them: the metric's terms, the covariates', and
+    their effects.
     """
     rows, columns = with_terms(query, orders, ids)
     rows = _with_category_effects(rows, list(dict.fromkeys(itertools.chain(*columns))), orders)

@@ -14,7 +14,7 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
-from partreat_py._sources.column_profile import Glance, glanced_rows
+from partreat_py._sources.column_profile import ColumnProfile, glanced_rows
 from partreat_py._sources.columns.cells import missing_codes, numbers_of
 from partreat_py._sources.columns.dates import time_of_day
 from partreat_py._sources.columns.frames import from_series
@@ -27,7 +27,7 @@ from partreat_py._sources.engines.dialects import (
     plain_columns,
     require_unrenamed,
 )
-from partreat_py._sources.engines.engine_profile import glance_at
+from partreat_py._sources.engines.engine_profile import profile_at
 from partreat_py._sources.engines.queries import Query, chosen, flag
 from partreat_py._sources.engines.times import as_cells, in_microseconds, nameable
 from partreat_py._sources.request import Request
@@ -93,14 +93,14 @@ class EngineFrame:
     def names(self) -> list[str]:
         return list(self.plain)
 
-    def glances(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, Glance]:
+    def profiles(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, ColumnProfile]:
         names = [name for name in names if self.kind(name) is not Kind.OTHER]
-        glances: dict[str, Glance] = {}
+        profiles: dict[str, ColumnProfile] = {}
         for rows in set(map(glanced_rows, names)):
             own = [name for name in names if glanced_rows(name) == rows]
-            seen = glance_at(closed(self.query.head(rows)), list(map(self.text, own)), patterns)
-            glances |= {own[k]: glance for k, glance in seen.items()}
-        return {name: glances[name] for name in names if name in glances}
+            seen = profile_at(closed(self.query.head(rows)), list(map(self.text, own)), patterns)
+            profiles |= {own[k]: profile for k, profile in seen.items()}
+        return {name: profiles[name] for name in names if name in profiles}
 
     def largest_exact(self, name: str) -> int:
         return 2**24 if self.schema[self.plain[name]] == nw.Float32 else 2**53

@@ -13,7 +13,7 @@ import numpy as np
 from partreat_py._design.assignment import lone_strata
 from partreat_py._design.joint import CrossTables
 from partreat_py._design.moments import Cells
-from partreat_py._design.terms import Measured, Term, Units
+from partreat_py._design.terms import SufficientStatistics, Term, Units
 from partreat_py._samples.outcomes import Summary
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, Pair, Roles, Selection
@@ -73,8 +73,8 @@ class EngineUnits:
         denominator = self.selection.metric.denominator
         return Order(self.rows, denominator, terms, self.adjustment, self.outlier)
 
-    def measure(self, terms: Sequence[Term]) -> Measured:
-        measured = Measured(
+    def measure(self, terms: Sequence[Term]) -> SufficientStatistics:
+        measured = SufficientStatistics(
             self.sums.cells(self, terms).moments(),
             len(terms),
             tuple(self.adjustment.terms),
@@ -85,7 +85,9 @@ class EngineUnits:
             return measured
         return replace(measured, jointly=partial(self._jointly, terms, measured))
 
-    def _jointly(self, terms: Sequence[Term], measured: Measured) -> Measured | None:
+    def _jointly(
+        self, terms: Sequence[Term], measured: SufficientStatistics
+    ) -> SufficientStatistics | None:
         tables = self.sums.cross_tables(self, terms)
         if tables is None:
             return None

@@ -16,10 +16,10 @@ from partreat_py._base.arrays import blocks, numbered_as_seen, renumbered
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.backend import Distinct, Kind, Reduction
-from partreat_py._sources.column_profile import Glance, glanced_rows
+from partreat_py._sources.column_profile import ColumnProfile, glanced_rows
 from partreat_py._sources.columns.cells import numbers_of
 from partreat_py._sources.columns.table import Column, Table
-from partreat_py._sources.memory.memory_profile import glance_at, matching_rows
+from partreat_py._sources.memory.memory_profile import matching_rows, profile_at
 from partreat_py._sources.request import Request
 
 Array = np.ndarray[Any, Any]
@@ -38,14 +38,14 @@ class MemoryFrame:
     def names(self) -> list[str]:
         return list(self.table.columns)
 
-    def glances(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, Glance]:
-        glances = {}
+    def profiles(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, ColumnProfile]:
+        profiles = {}
         for name in names:
             head = self.table.columns[name].head(glanced_rows(name))
             arms = self["arm"][: len(head.values)].astype(np.intp)
             with suppress(PartreatError):  # Lists and records are no ids.
-                glances[name] = glance_at(head, arms, patterns)
-        return glances
+                profiles[name] = profile_at(head, arms, patterns)
+        return profiles
 
     def largest_exact(self, name: str) -> int:
         is_single = re.search("32|^float\\[", str(self.table.columns[name].values.dtype))

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from partreat_py._base.types import Indices, Mask
-from partreat_py._sources.column_profile import BLANK, FRACTION, WORDS_IN, Glance
+from partreat_py._sources.column_profile import BLANK, FRACTION, WORDS_IN, ColumnProfile
 from partreat_py._sources.columns.table import Column
 
 
-def glance_at(column: Column, arms: Indices, patterns: Sequence[str]) -> Glance:
+def profile_at(column: Column, arms: Indices, patterns: Sequence[str]) -> ColumnProfile:
     """Count a column's cells, given the arm of each of its rows."""
     codes, cells = _distinct(column)
     codes = np.where(codes < 0, len(cells), codes).astype(np.intp)
@@ -25,7 +25,7 @@ def glance_at(column: Column, arms: Indices, patterns: Sequence[str]) -> Glance:
     one_arm[codes[has_arm]] = arms[has_arm]
     is_mixed = np.bincount(codes, has_arm & (one_arm[codes] != arms), counts.size) > 0
     sizes = np.bincount(arms[has_arm & is_cell[codes]])
-    return Glance(
+    return ColumnProfile(
         rows=codes.size,
         distinct=int(is_cell.sum()),
         repeated=int((is_cell & (counts > 1)).sum()),

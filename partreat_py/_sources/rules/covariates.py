@@ -9,12 +9,12 @@ from partreat_py._sources.backend import CovariateColumn, Kind
 from partreat_py._sources.columns.cells import ParsedCells
 from partreat_py._sources.columns.labels import label_key
 from partreat_py._sources.columns.table import unnumbered
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 
 
-def add_covariate(sieve: Sieve, column: str, name: str) -> CovariateColumn:
+def add_covariate(row_filter: RowFilter, column: str, name: str) -> CovariateColumn:
     """Add a covariate as categories if it is categorical, mostly text or mostly labelled."""
-    frame, request = sieve.frame, sieve.request
+    frame, request = row_filter.frame, row_filter.request
     kind, words = frame.kind(name), frame.value_labels(name)
     if kind is Kind.DATE:
         raise PartreatError(f"Covariate {name!r} holds dates. Convert it to numbers first.")
@@ -32,7 +32,7 @@ def add_covariate(sieve: Sieve, column: str, name: str) -> CovariateColumn:
             codes = [
                 (c, k) for c, key, k in zip(cells, keys, places, strict=True) if key not in absent
             ]
-            sieve.frame = frame.with_codes(column, name, codes)
+            row_filter.frame = frame.with_codes(column, name, codes)
             return CovariateColumn(name, column, is_category=True)
-    sieve.frame = frame.with_numbers(column, name)
+    row_filter.frame = frame.with_numbers(column, name)
     return CovariateColumn(name, column, is_category=False)

@@ -11,15 +11,15 @@ import pandas as pd
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.names import folded
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 
 _AVERAGE_WORDS = "rate|avg|average|mean|per|ctr|cvr|arpu|aov|share"
 _NAMES_AN_AVERAGE = re.compile(f"(^|[^a-z])({_AVERAGE_WORDS})($|[^a-z])")
 
 
-def check_frequencies(sieve: Sieve, numbers: Mapping[str, str], count: str) -> None:
+def check_frequencies(row_filter: RowFilter, numbers: Mapping[str, str], count: str) -> None:
     """Refuse frequencies that are not whole numbers, and warn of outcomes that are averages."""
-    rows = sieve.frame.fetch("arm", *numbers)
+    rows = row_filter.frame.fetch("arm", *numbers)
     _require_whole(rows[count], numbers[count])
     for column, name in numbers.items():
         own = rows[rows[column].notna() & (rows[count] > 0)]
@@ -31,7 +31,7 @@ def check_frequencies(sieve: Sieve, numbers: Mapping[str, str], count: str) -> N
                 f"zeros), or leave out count={numbers[count]!r} to take each row for one unit, "
                 "or to divide a column of totals by it, as a ratio."
             )
-            sieve.notes.append(Diagnostic("averaged_outcome", message, severe=True))
+            row_filter.notes.append(Diagnostic("averaged_outcome", message, severe=True))
 
 
 def _require_whole(counts: pd.Series[float], name: str) -> None:

@@ -19,7 +19,7 @@ from partreat_py._sources.columns.cells import missing_codes
 from partreat_py._sources.columns.labels import date_text, label_of
 from partreat_py._sources.columns.names import tidy
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 
 _ABSENT = {"", "NULL", "null", "NaN", "nan", "NaT", "\\N", "#N/A", "N/A", "n/a", "<NA>", "."}
 # These are missing too, unless they stand among other names: a region, or a tier.
@@ -34,11 +34,11 @@ _SLASHED = "^([0-9]{1,2})[/.]([0-9]{1,2})[/.]([0-9]{4})$"
 _SOME = 1000
 
 
-def add_ids(sieve: Sieve, names: Mapping[str, str]) -> None:
+def add_ids(row_filter: RowFilter, names: Mapping[str, str]) -> None:
     """Add a working column of ids for each name, and warn of spellings that may be one."""
     for column, name in names.items():
-        sieve.frame, notes = _with_ids(sieve.frame, column, name, sieve.request)
-        sieve.notes += notes
+        row_filter.frame, notes = _with_ids(row_filter.frame, column, name, row_filter.request)
+        row_filter.notes += notes
 
 
 def _with_ids(

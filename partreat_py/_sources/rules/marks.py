@@ -19,12 +19,12 @@ from partreat_py._sources.column_profile import (
     GLANCED_ROWS,
     SUMMARY,
     TOTAL,
-    Glance,
+    ColumnProfile,
     names_a_unit,
 )
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.arms import ArmCodes
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 
 UNMARKED, WEAK, STRONG = 0, 1, 2
 # What a larger share of the rows has, or more of them, marks nothing.
@@ -45,35 +45,39 @@ def word_arms(arms: ArmCodes, size: int) -> list[int]:
     ]
 
 
-def glance_for_marks(sieve: Sieve) -> dict[str, Glance]:
+def profile_for_marks(row_filter: RowFilter) -> dict[str, ColumnProfile]:
     """Glance at the columns that may hold marks, if a glance covers the whole table."""
-    request = sieve.request
-    if sieve.size > GLANCED_ROWS:
+    request = row_filter.request
+    if row_filter.size > GLANCED_ROWS:
         return {}
-    names = [name for name in sieve.frame.names() if name not in (*request.numbers, request.arm)]
-    glances = sieve.frame.glances(names, [TOTAL, SUMMARY, BLANK, DIGITLESS, FRACTION])
-    return {name: glance for name, glance in glances.items() if glance.rows == sieve.size}
+    names = [
+        name for name in row_filter.frame.names() if name not in (*request.numbers, request.arm)
+    ]
+    profiles = row_filter.frame.profiles(names, [TOTAL, SUMMARY, BLANK, DIGITLESS, FRACTION])
+    return {name: profile for name, profile in profiles.items() if profile.rows == row_filter.size}
 
 
-def common_marks(frame: Frame, glances: Mapping[str, Glance]) -> list[Values]:
+def common_marks(frame: Frame, profiles: Mapping[str, ColumnProfile]) -> list[Values]:
     """Return conditions for what many units may have too: a word for "total", or any blank."""
     return [
         frame.matches(name, pattern)
-        for name, glance in glances.items()
+        for name, profile in profiles.items()
         for pattern in (TOTAL, BLANK)
-        if 3 < glance.matching_rows[pattern] < glance.rows / 2
+        if 3 < profile.matching_rows[pattern] < profile.rows / 2
     ]
 
 
-def with_marks(sieve: Sieve, arms: ArmCodes, glances: Mapping[str, Glance]) -> Frame | None:
+def with_marks(
+    row_filter: RowFilter, arms: ArmCodes, profiles: Mapping[str, ColumnProfile]
+) -> Frame | None:
     """Add the working column "mark"; return None if no row has one."""
-    frame = sieve.frame
-    strong, weak = _marks_in_cells(sieve, glances, len(arms.labels))
-    if codes := word_arms(arms, sieve.size):
+    frame = row_filter.frame
+    strong, weak = _marks_in_cells(row_filter, profiles, len(arms.labels))
+    if codes := word_arms(arms, row_filter.size):
         strong.append(frame.is_in("arm", codes))
     if codes := one_row_arms(arms):
         weak.append(frame.is_in("arm", codes))
-    if _is_rare(arms.missing, sieve.size):
+    if _is_rare(arms.missing, row_filter.size):
         weak.append(frame.is_missing("arm"))
     if not (strong or weak):
         return None
@@ -86,16 +90,16 @@ def _is_rare(rows: int, size: int) -> bool:
 
 
 def _marks_in_cells(
-    sieve: Sieve, glances: Mapping[str, Glance], n_arms: int
+    row_filter: RowFilter, profiles: Mapping[str, ColumnProfile], n_arms: int
 ) -> tuple[list[Values], list[Values]]:
     """Return the conditions for strong and for weak marks."""
-    frame, request, size = sieve.frame, sieve.request, sieve.size
+    frame, request, size = row_filter.frame, row_filter.request, row_filter.size
     strong: list[Values] = []
     weak: list[Values] = []
-    for name, glance in glances.items():
-        rows, holds_ids = glance.matching_rows, _holds_ids(name, glance, request)
+    for name, profile in profiles.items():
+        rows, holds_ids = profile.matching_rows, _holds_ids(name, profile, request)
         # A category that is called Total has many rows. A subtotal has one in each arm.
-        is_category = rows[TOTAL] > glance.matching_cells[TOTAL] * (n_arms + 1) and not holds_ids
+        is_category = rows[TOTAL] > profile.matching_cells[TOTAL] * (n_arms + 1) and not holds_ids
         if _is_rare(rows[TOTAL], size) and not is_category:
             strong.append(frame.matches(name, TOTAL))
         if not holds_ids:
@@ -109,8 +113,8 @@ def _marks_in_cells(
     return strong, weak
 
 
-def _holds_ids(name: str, glance: Glance, request: Request) -> bool:
+def _holds_ids(name: str, profile: ColumnProfile, request: Request) -> bool:
     if name in (request.unit, *request.cluster) or names_a_unit(name):
         return True
-    is_unique = glance.repeated <= 0.1 * glance.distinct and not glance.matching_rows[FRACTION]
+    is_unique = profile.repeated <= 0.1 * profile.distinct and not profile.matching_rows[FRACTION]
     return is_unique and name not in request.covariate_columns

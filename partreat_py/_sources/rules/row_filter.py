@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._sources.backend import Frame, Reduction, Values
-from partreat_py._sources.exclusions import Ledger, Reason
+from partreat_py._sources.exclusions import Exclusions, Reason
 from partreat_py._sources.request import Request
 
 
 @dataclass(eq=False)
-class Sieve:
+class RowFilter:
     """Each rule takes this, and changes it. No row leaves the frame but through `leave_out`.
 
     `size` is the frame's length. Once event rows are summed, its column `weight` says how many of
@@ -20,7 +20,7 @@ class Sieve:
 
     frame: Frame
     request: Request
-    ledger: Ledger
+    exclusions: Exclusions
     size: int
     notes: list[Diagnostic] = field(default_factory=list)
     weight: str | None = None
@@ -41,6 +41,6 @@ class Sieve:
         weight = 1 if self.weight is None else frame[self.weight]
         counts = self.totals(kept=kept, **{name: flag * weight for name, flag in flags.items()})
         for reason, _ in reasons:
-            self.ledger = self.ledger.less(reason, counts[reason.name])
+            self.exclusions = self.exclusions.less(reason, counts[reason.name])
         if any(counts[name] for name in flags):
             self.frame, self.size = frame.filter(kept == 1), int(counts["kept"])

@@ -22,7 +22,7 @@ from partreat_py._sources.columns.labels import (
 )
 from partreat_py._sources.columns.names import listed
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 
 MOST_SEGMENTS, MISSING_SEGMENT = 50, "(missing)"
 _MOST_CELLS = 10_000
@@ -57,35 +57,37 @@ def _merged_spellings(name: str, cells: list[Any], labels: list[str]) -> Iterato
         )
 
 
-def mark_filtered(sieve: Sieve) -> None:
+def mark_filtered(row_filter: RowFilter) -> None:
     """Add the working column "wanted": 1 for the rows that pass every filter, and else 0."""
-    request = sieve.request
+    request = row_filter.request
     if not request.where:
         return
-    wanted: Values = sieve.frame.constant(1)
+    wanted: Values = row_filter.frame.constant(1)
     for k, (name, values) in enumerate(request.where.items()):
         column = f"where{k}"
-        codes = _matching_cells(sieve, name, values)
-        frame = sieve.frame.with_codes(column, name, codes, others=_FAILS)
+        codes = _matching_cells(row_filter, name, values)
+        frame = row_filter.frame.with_codes(column, name, codes, others=_FAILS)
         is_decided = frame.is_in(column, [_FAILS, _PASSES])
         frame = frame.assign(**{column: frame.only_where(is_decided, frame[column])})
         if request.unit is not None:
             frame = frame.window(["unit"], least=("min", column), most=("max", column))
-            sieve.notes += _split_units(frame, name, request)
+            row_filter.notes += _split_units(frame, name, request)
             frame = _filled_from_unit(frame, column)
-        sieve.frame = frame
+        row_filter.frame = frame
         wants_missing = any(label_of(value) in ("", MISSING_SEGMENT) for value in values)
         wanted = wanted * frame.filled(column, _PASSES if wants_missing else _FAILS)
-    sieve.frame = sieve.frame.assign(wanted=wanted)
+    row_filter.frame = row_filter.frame.assign(wanted=wanted)
 
 
-def _matching_cells(sieve: Sieve, name: str, values: tuple[Any, ...]) -> list[tuple[Any, int]]:
+def _matching_cells(
+    row_filter: RowFilter, name: str, values: tuple[Any, ...]
+) -> list[tuple[Any, int]]:
     """Return the cells that are among the values, and those that stand for a missing one."""
     if not values:
         raise PartreatError(f"The filter on {name!r} has no values. Name at least one.")
-    frame = sieve.frame
+    frame = row_filter.frame
     distinct = frame.distinct(name)
-    labels = _labels(frame, name, distinct, sieve.request)
+    labels = _labels(frame, name, distinct, row_filter.request)
     known = sorted(set(labels) - {""})
     aliases = {label_of(code): word for code, word in frame.value_labels(name).items()}
     keys = set()
@@ -100,7 +102,7 @@ def _matching_cells(sieve: Sieve, name: str, values: tuple[Any, ...]) -> list[tu
             raise no_match_error(value, known, name)
         keys.add(label_key(label))
     passing = [label if label_key(label) in keys else "" for label in labels]
-    sieve.notes += _merged_spellings(name, distinct.cells, passing)
+    row_filter.notes += _merged_spellings(name, distinct.cells, passing)
     return [
         (cell, _PASSES if label else _BLANK)
         for cell, label in zip(distinct.cells, labels, strict=True)
@@ -159,12 +161,12 @@ def _split_units(frame: Frame, name: str, request: Request) -> Iterator[Diagnost
         )
 
 
-def add_segments(sieve: Sieve, column: str, name: str) -> list[str]:
+def add_segments(row_filter: RowFilter, column: str, name: str) -> list[str]:
     """Add a working column with the code of each row's segment; return the labels of the codes.
 
     The last is that of the missing segment. Blank cells are left without a code.
     """
-    frame, request = sieve.frame, sieve.request
+    frame, request = row_filter.frame, row_filter.request
     distinct = frame.distinct(name, most=_MOST_CELLS)
     cells, labels = distinct.cells, _labels(frame, name, distinct, request)
     if len(set(map(label_key, labels)) - {""}) > MOST_SEGMENTS:
@@ -172,11 +174,11 @@ def add_segments(sieve: Sieve, column: str, name: str) -> list[str]:
             f"Column {name!r} has more than {MOST_SEGMENTS} different values, too many for "
             "segments. Group them into fewer first."
         )
-    sieve.notes += _merged_spellings(name, cells, labels)
+    row_filter.notes += _merged_spellings(name, cells, labels)
     # Cells that spell out the missing segment's label belong to it.
     order = [*sorted(in_order(set(labels) - {MISSING_SEGMENT}), key=_lower_end), MISSING_SEGMENT]
     codes = [(cell, order.index(label)) for cell, label in zip(cells, labels, strict=True) if label]
-    sieve.frame = frame.with_codes(column, name, codes)
+    row_filter.frame = frame.with_codes(column, name, codes)
     return order
 
 

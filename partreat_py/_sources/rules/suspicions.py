@@ -11,12 +11,12 @@ from partreat_py._sources.column_profile import (
     BLANK,
     FRACTION,
     GLANCED_ROWS,
-    Glance,
+    ColumnProfile,
     names_a_frequency,
     names_a_unit,
 )
 from partreat_py._sources.rules.arms import with_arms
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 
 # Below the first share of repeats errors hardly change; at the second they may be several percent
 # too small.
@@ -27,32 +27,32 @@ _DUE_IN_TWO_ARMS = 7
 _MOST_FREQUENCIES = 5000
 
 
-def signs_of_other_units(sieve: Sieve, head: Frame | None) -> list[Diagnostic]:
+def signs_of_other_units(row_filter: RowFilter, head: Frame | None) -> list[Diagnostic]:
     """Look at the other columns, or at the `head` of a file whose other columns were not loaded."""
-    frame, request = sieve.frame, sieve.request
+    frame, request = row_filter.frame, row_filter.request
     if request.unit is not None or request.cluster or request.count is not None:
         return []
     if head is not None and not request.where:
         frame, _ = with_arms(head, request)
     names = [name for name in frame.names() if name not in request.columns]
-    if sieve.ledger.read > GLANCED_ROWS:
+    if row_filter.exclusions.read > GLANCED_ROWS:
         # These are seldom ids, and glancing at them costs most.
         names = [name for name in names if frame.kind(name) is not Kind.FLOAT or names_a_unit(name)]
-    notes = list(_repeated_units(frame.glances(names, [BLANK, FRACTION])))
-    if sieve.ledger.read <= _MOST_FREQUENCIES and head is None:
+    notes = list(_repeated_units(frame.profiles(names, [BLANK, FRACTION])))
+    if row_filter.exclusions.read <= _MOST_FREQUENCIES and head is None:
         notes += _frequencies(frame, list(filter(names_a_frequency, names)))
     return notes
 
 
-def _repeated_units(glances: Mapping[str, Glance]) -> Iterator[Diagnostic]:
+def _repeated_units(profiles: Mapping[str, ColumnProfile]) -> Iterator[Diagnostic]:
     """Name a column whose values look like units that have several rows."""
-    named = [name for name in glances if names_a_unit(name)]
-    confined = [name for name, glance in glances.items() if _stays_in_one_arm(glance)]
+    named = [name for name in profiles if names_a_unit(name)]
+    confined = [name for name, profile in profiles.items() if _stays_in_one_arm(profile)]
     # Of nested groups that were all assigned whole, the largest matter most.
-    confined.sort(key=lambda name: glances[name].distinct)
+    confined.sort(key=lambda name: profiles[name].distinct)
     for name in (*named, *confined):
-        glance = glances[name]
-        rows, distinct = glance.rows - glance.matching_rows[BLANK], glance.distinct
+        profile = profiles[name]
+        rows, distinct = profile.rows - profile.matching_rows[BLANK], profile.distinct
         if distinct > 1 and rows - distinct > max(_FEW_REPEATS * rows, 2):
             where = ", each in one arm only" if name in confined else ""
             yield Diagnostic(
@@ -66,12 +66,14 @@ def _repeated_units(glances: Mapping[str, Glance]) -> Iterator[Diagnostic]:
             return
 
 
-def _stays_in_one_arm(glance: Glance) -> bool:
+def _stays_in_one_arm(profile: ColumnProfile) -> bool:
     """Tell whether many values repeat, and only within an arm, as no chance would have it."""
-    due = glance.repeated * (1 - glance.same_arm)
-    is_confined = due >= _DUE_IN_TWO_ARMS and glance.mixed <= 0.05 * due
+    due = profile.repeated * (1 - profile.same_arm)
+    is_confined = due >= _DUE_IN_TWO_ARMS and profile.mixed <= 0.05 * due
     # A dose or a price has one value for a whole arm.
-    return is_confined and glance.commonest < glance.rows / 4 and not glance.matching_rows[FRACTION]
+    return (
+        is_confined and profile.commonest < profile.rows / 4 and not profile.matching_rows[FRACTION]
+    )
 
 
 def _frequencies(frame: Frame, names: list[str]) -> Iterator[Diagnostic]:

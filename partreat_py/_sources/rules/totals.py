@@ -27,33 +27,33 @@ from partreat_py._sources.rules.marks import (
     UNMARKED,
     WEAK,
     common_marks,
-    glance_for_marks,
     one_row_arms,
+    profile_for_marks,
     with_marks,
     word_arms,
 )
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 from partreat_py._sources.rules.tally import FEWEST_TERMS, RowTotals
 
 # In place of an arm's code: the whole table, which a row without a real arm may sum up.
 _TABLE = -1
 
 
-def leave_out_totals(sieve: Sieve, arms: ArmCodes, numbers: Mapping[str, str]) -> None:
+def leave_out_totals(row_filter: RowFilter, arms: ArmCodes, numbers: Mapping[str, str]) -> None:
     """Leave out totals and footers. `numbers` has the user's name of each working column."""
     if not numbers:
         return  # Where rows are only counted, no sum can show that one is a total.
-    glances, before = glance_for_marks(sieve), sieve.size
-    _leave_out_levels(sieve, common_marks(sieve.frame, glances), arms, list(numbers))
-    glances = glances if sieve.size == before else glance_for_marks(sieve)
-    frame, lone = with_marks(sieve, arms, glances), one_row_arms(arms)
+    profiles, before = profile_for_marks(row_filter), row_filter.size
+    _leave_out_levels(row_filter, common_marks(row_filter.frame, profiles), arms, list(numbers))
+    profiles = profiles if row_filter.size == before else profile_for_marks(row_filter)
+    frame, lone = with_marks(row_filter, arms, profiles), one_row_arms(arms)
     if frame is None:
         return
-    sieve.frame = frame = frame.assign(code=frame.filled("arm", _TABLE) + 1)
+    row_filter.frame = frame = frame.assign(code=frame.filled("arm", _TABLE) + 1)
     marked = frame.filter(frame["mark"] != UNMARKED).fetch("code", "mark", *numbers)
     arm = marked["code"] - 1
     marked["is_lone"] = arm.isin(lone)
-    marked["scope"] = arm.mask(arm.isin([*lone, *word_arms(arms, sieve.size)]), _TABLE)
+    marked["scope"] = arm.mask(arm.isin([*lone, *word_arms(arms, row_filter.size)]), _TABLE)
     tallies = _tallies(frame.filter(frame["mark"] == UNMARKED), list(numbers))
     is_total = {column: _totals_among(marked, column, tallies[column]) for column in numbers}
     conditions = [_is_one_of(frame, marked[rows], c) for c, rows in is_total.items() if rows.any()]
@@ -62,13 +62,15 @@ def leave_out_totals(sieve: Sieve, arms: ArmCodes, numbers: Mapping[str, str]) -
         is_empty = reduce(and_, map(frame.is_missing, numbers))
         reasons.append((Reason.FOOTER, frame.is_in("arm", lone) & is_empty))
     if reasons:
-        sieve.leave_out(*reasons)
-    sieve.notes += _marked_but_kept(marked[~reduce(or_, is_total.values())], arms, numbers, tallies)
+        row_filter.leave_out(*reasons)
+    row_filter.notes += _marked_but_kept(
+        marked[~reduce(or_, is_total.values())], arms, numbers, tallies
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore")
 def _leave_out_levels(
-    sieve: Sieve, marks: list[Values], arms: ArmCodes, columns: list[str]
+    row_filter: RowFilter, marks: list[Values], arms: ArmCodes, columns: list[str]
 ) -> None:
     """Leave out a whole level of subtotals, such as a line for each user.
 
@@ -76,11 +78,13 @@ def _leave_out_levels(
     arm, its rows are clearly fewer than the others, top them, and have exactly their sum.
     """
     real = [
-        k for k, size in enumerate(arms.sizes) if size > 1 and k not in word_arms(arms, sieve.size)
+        k
+        for k, size in enumerate(arms.sizes)
+        if size > 1 and k not in word_arms(arms, row_filter.size)
     ]
     if not (marks and real):
         return
-    frame = sieve.frame
+    frame = row_filter.frame
     sums: dict[str, Reduction] = {}
     for (k, mark), column, side in itertools.product(enumerate(marks), columns, (0, 1)):
         name = f"{column}_{k}_{side}"
@@ -93,7 +97,7 @@ def _leave_out_levels(
         )
         is_fewer, is_sum = marked[0] < 0.75 * others[0], np.isclose(marked[1], others[1], 1e-9, 0)
         if (is_fewer & is_sum & (marked[2] > others[2]) & (marked[0] > 1)).all():
-            sieve.leave_out((Reason.TOTAL, mark & frame.is_in("arm", real)))
+            row_filter.leave_out((Reason.TOTAL, mark & frame.is_in("arm", real)))
             return
 
 

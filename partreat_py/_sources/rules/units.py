@@ -15,7 +15,7 @@ from partreat_py._sources.columns.cells import require_finite_outcomes
 from partreat_py._sources.columns.names import folded, listed
 from partreat_py._sources.exclusions import Reason
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules.row_filter import Sieve
+from partreat_py._sources.rules.row_filter import RowFilter
 
 # With fewer units that have several non-zero rows, chance may make each one's rows equal.
 _FEWEST_TO_COMPARE = 10
@@ -35,38 +35,42 @@ def lacks_any(frame: Frame, columns: Sequence[str]) -> Values:
     return reduce(or_, map(frame.is_missing, columns))
 
 
-def share_traits(sieve: Sieve, traits: Sequence[str]) -> None:
+def share_traits(row_filter: RowFilter, traits: Sequence[str]) -> None:
     """Fill the blanks in a unit's rows from its others, before a filter takes those away."""
-    frame = sieve.frame.window(["unit"], **_ranges(traits))
+    frame = row_filter.frame.window(["unit"], **_ranges(traits))
     for column in traits:
         frame = frame.with_gaps_filled(
             column, f"{column}_least", frame.flag(_varies(frame, column)) == 0
         )
-    sieve.frame = frame
+    row_filter.frame = frame
 
 
-def combine_events(sieve: Sieve, outcomes: Mapping[str, str], traits: Mapping[str, str]) -> None:
+def combine_events(
+    row_filter: RowFilter, outcomes: Mapping[str, str], traits: Mapping[str, str]
+) -> None:
     """Make a row of each unit. Both mappings give the user's name of each working column.
 
     The arm and each of the `traits` come from whichever of the unit's rows has them. An outcome is
     missing only if it is in all the unit's rows; `<outcome>_count` counts those that have it.
     """
-    request, ways = sieve.request, _ways(sieve.request, outcomes)
+    request, ways = row_filter.request, _ways(row_filter.request, outcomes)
     reductions = _ranges(["arm", *traits, *outcomes])
     for column in outcomes:
         reductions |= {f"{column}_sum": ("sum", column), f"{column}_count": ("count", column)}
-    frame = sieve.frame.aggregate(["unit"], rows=("rows", "unit"), **reductions)
+    frame = row_filter.frame.aggregate(["unit"], rows=("rows", "unit"), **reductions)
     frame = frame.assign(**{column: frame[f"{column}_least"] for column in ("arm", *traits)})
-    sieve.frame, sieve.weight = frame, "rows"
-    before = sieve.ledger
-    sieve.leave_out(
+    row_filter.frame, row_filter.weight = frame, "rows"
+    before = row_filter.exclusions
+    row_filter.leave_out(
         (Reason.SEVERAL_ARMS, _varies(frame, "arm")), (Reason.NO_ARM, frame.is_missing("arm"))
     )
-    split = sieve.ledger.left_out.get(Reason.SEVERAL_ARMS, 0)
+    split = row_filter.exclusions.left_out.get(Reason.SEVERAL_ARMS, 0)
     _require_whole([request.unit], split, before.used)
-    _check_units(sieve, outcomes, traits, ways)
-    frame = sieve.frame
-    sieve.frame = frame.assign(**{c: _combined(frame, c, ways.get(c, "sum")) for c in outcomes})
+    _check_units(row_filter, outcomes, traits, ways)
+    frame = row_filter.frame
+    row_filter.frame = frame.assign(
+        **{c: _combined(frame, c, ways.get(c, "sum")) for c in outcomes}
+    )
 
 
 def _ways(request: Request, outcomes: Mapping[str, str]) -> dict[str, str]:
@@ -92,10 +96,13 @@ def _combined(frame: Frame, column: str, how: str) -> Values:
 
 
 def _check_units(
-    sieve: Sieve, outcomes: Mapping[str, str], traits: Mapping[str, str], ways: Mapping[str, str]
+    row_filter: RowFilter,
+    outcomes: Mapping[str, str],
+    traits: Mapping[str, str],
+    ways: Mapping[str, str],
 ) -> None:
     """Refuse traits that vary within a unit and infinite values; say what combining did."""
-    frame, unit = sieve.frame, sieve.request.unit
+    frame, unit = row_filter.frame, row_filter.request.unit
     flags = {f"{column}_varies": frame.flag(_varies(frame, column)) for column in traits}
     for column in outcomes:
         least, most = frame[f"{column}_least"], frame[f"{column}_most"]
@@ -104,8 +111,8 @@ def _check_units(
         flags[f"{column}_several"] = frame.flag(has_several)
         flags[f"{column}_constant"] = frame.flag(has_several & (least == most))
         flags[f"{column}_not_one"] = frame.flag((least < 1) | (most > 1))
-    counts = sieve.totals(units=frame.constant(1), **flags)
-    sieve.size = int(counts["units"])
+    counts = row_filter.totals(units=frame.constant(1), **flags)
+    row_filter.size = int(counts["units"])
     for column, name in traits.items():
         if counts[f"{column}_varies"]:
             raise PartreatError(
@@ -118,14 +125,15 @@ def _check_units(
         # A column of ones counts events.
         if column not in ways and counts[f"{column}_not_one"]:
             several, constant = counts[f"{column}_several"], counts[f"{column}_constant"]
-            sieve.notes += _repeated_on_each_row(name, unit, several, constant)
+            row_filter.notes += _repeated_on_each_row(name, unit, several, constant)
     verb = "Summed" if set(ways.values()) <= {"sum"} else "Combined"
     message = (
-        f"{verb} {sieve.ledger.used:,} rows to {sieve.size:,} units by {unit!r}. Units with no "
+        f"{verb} {row_filter.exclusions.used:,} rows to {row_filter.size:,} units by {unit!r}. "
+        "Units with no "
         "event are absent unless the file lists them; if the treatment changes who has events, add "
         "them with a zero."
     )
-    sieve.notes.append(Diagnostic("units", message))
+    row_filter.notes.append(Diagnostic("units", message))
 
 
 def _repeated_on_each_row(
@@ -152,10 +160,10 @@ def _require_whole(names: Sequence[str | None], split: int, total: int) -> None:
         )
 
 
-def keep_whole_clusters(sieve: Sieve, roles: Roles) -> dict[int, int]:
+def keep_whole_clusters(row_filter: RowFilter, roles: Roles) -> dict[int, int]:
     """Leave out the clusters seen in several arms; return the number of the others in each arm."""
-    frame = sieve.frame
-    rows: Reduction = ("rows", "arm") if sieve.weight is None else ("sum", sieve.weight)
+    frame = row_filter.frame
+    rows: Reduction = ("rows", "arm") if row_filter.weight is None else ("sum", row_filter.weight)
     clusters = frame.aggregate(roles.cluster, rows=rows, **_ranges(["arm", *roles.strata]))
     spans = [_varies(clusters, column) for column in roles.strata]
     clusters = clusters.assign(
@@ -167,8 +175,10 @@ def keep_whole_clusters(sieve: Sieve, roles: Roles) -> dict[int, int]:
     ).fetch("arm_least", "split", "rows", "spans", "n")
     whole, split = counts[counts["split"] == 0], counts[counts["split"] == 1]
     if len(split):
-        _require_whole(sieve.request.cluster, int(split["rows"].sum()), sieve.ledger.used)
-        sieve.frame = frame.window(roles.cluster, **_ranges(["arm"]))
-        sieve.leave_out((Reason.SEVERAL_ARMS, _varies(sieve.frame, "arm")))
+        _require_whole(
+            row_filter.request.cluster, int(split["rows"].sum()), row_filter.exclusions.used
+        )
+        row_filter.frame = frame.window(roles.cluster, **_ranges(["arm"]))
+        row_filter.leave_out((Reason.SEVERAL_ARMS, _varies(row_filter.frame, "arm")))
     require_one_stratum_each(int(whole["spans"].sum()))
     return {int(arm): int(n) for arm, n in zip(whole["arm_least"], whole["n"], strict=True)}
