@@ -72,7 +72,7 @@ def lowest(session: nox.Session) -> None:
 
 def run_engine_tests(session: nox.Session, engine: str, marks: str = "sampled", **env: str) -> None:
     """Run a sample of the engine tests on one engine."""
-    which = ["tests/engines", f"--engine={engine}", "-m", marks]
+    which = ["tests/sources/engines", f"--engine={engine}", "-m", marks]
     session.run("pytest", "-q", *which, *session.posargs, env=ENV | env)
 
 

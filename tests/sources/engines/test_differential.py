@@ -3,7 +3,7 @@
 import pytest
 
 import partreat_py as pt
-from tests.engines.generated import generated
+from tests.sources.engines.generated import generated
 
 pytestmark = [
     pytest.mark.every_source,
