@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from partreat_py._base.errors import warn
+from partreat_py._base.remedy import Message
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,12 @@ class Diagnostic:
     severe: bool = False
 
     def __str__(self) -> str:
-        return f"{'Warning' if self.severe else 'Note'} ({self.code}): {self.message}"
+        return str(labelled(self))
+
+
+def labelled(note: Diagnostic) -> Message:
+    """Return a note as it is printed, with its kind and code."""
+    return Message(f"{'Warning' if note.severe else 'Note'} ({note.code}): ", note.message)
 
 
 def warn_of(diagnostics: Iterable[Diagnostic]) -> None:

@@ -1,0 +1,68 @@
+"""Advice as data, so that Python, the command and R can each spell an option in their own way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    """A value for the user to fill in, such as COLUMN, which is written without quotes."""
+
+    word: str
+
+    def __repr__(self) -> str:
+        return self.word
+
+
+@dataclass(frozen=True)
+class Option:
+    """An option that a message names, and the value that it advises, if any."""
+
+    name: str
+    value: Any = None
+
+    def __str__(self) -> str:
+        return self.name if self.value is None else f"{self.name}={self.value!r}"
+
+
+class Message(str):
+    """Text in Python's spelling, which keeps the options among its parts.
+
+    Join messages with ``Message(a, b)`` or ``a + b``. An f-string would lose the options.
+
+    >>> advice = Message("Pass ", Option("model", "two_part"), ".")
+    >>> print(advice)
+    Pass model='two_part'.
+    >>> spelled("Many zeros. " + advice, lambda option: f"--{option.name} {option.value}")
+    'Many zeros. Pass --model two_part.'
+    """
+
+    parts: tuple[str | Option, ...]
+
+    def __new__(cls, *parts: str | Option) -> Message:
+        message = super().__new__(cls, "".join(map(str, parts)))
+        message.parts = parts
+        return message
+
+    def __add__(self, other: str) -> Message:
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> Message:
+        return Message(other, self)
+
+
+def spelled(text: str | Option, spell: Callable[[Option], str]) -> str:
+    """Return text with each of its options written by `spell`."""
+    if isinstance(text, Option):
+        return spell(text)
+    if isinstance(text, Message):
+        return "".join(spelled(part, spell) for part in text.parts)
+    return text
+
+
+def message_of(error: BaseException) -> str:
+    """Return the message of an error or a warning with its options, which `str` would lose."""
+    return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
