@@ -45,15 +45,14 @@ def test_imports_point_one_way():
 
 @pytest.mark.parametrize("module", [partreat_py, theory])
 def test_every_public_name_is_in_the_reference_with_an_example(module):
-    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
+    reference = (ROOT / "docs" / "reference.rst").read_text("utf-8")
     for name in module.__all__:
         item = getattr(module, name)
-        assert re.search(rf"\b{name}\b", reference), name
+        assert re.search(rf"^ +(\w+\.)?{name}$", reference, re.MULTILINE), name
         if inspect.isfunction(item):
             assert ">>>" in item.__doc__, name
-            arguments = [] if "_rcompat" in item.__module__ else inspect.signature(item).parameters
-            shown = "".join(re.findall(rf"\b{name}\((.*?)\)(?: ->|`)", reference, re.DOTALL))
-            assert [argument for argument in arguments if argument not in shown] == [], name
+            arguments = inspect.signature(item).parameters
+            assert [word for word in arguments if word not in item.__doc__] == [], name
 
 
 @pytest.mark.parametrize("command", ["analyze", "power", "simulate", "demo"])
