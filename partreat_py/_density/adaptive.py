@@ -10,6 +10,7 @@ from numpy.polynomial.polynomial import polyder, polypow
 from scipy.special import ndtri
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._density.kernel_sums import PolynomialKernel, Tracks, kernel_sums
 from partreat_py._samples.sample import Sample
@@ -40,13 +41,14 @@ def point_mass_error(sample: Sample) -> PartreatError:
             f"The outcome is constant: all {count:,} values of an arm equal {value:g} (a point "
             "mass), so it has no density. Check that this is the right column."
         )
-    kind, remedy = ("are zeros", "model='two_part'")
+    kind, remedy = ("are zeros", Option("model", "two_part"))
     if value != 0:
-        kind, remedy = f"equal {value:g}", "method='mean'"
-    return PartreatError(
+        kind, remedy = f"equal {value:g}", Option("method", "mean")
+    cause = (
         f"{count:,} of the {sample.n:,} values of an arm ({count / sample.n:.1%}) {kind}: a point "
-        f"mass that leaves no density to estimate. Use estimate(..., {remedy})."
+        "mass that leaves no density to estimate."
     )
+    return PartreatError(Message(cause, " Use estimate(..., ", remedy, ")."))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from scipy.linalg import eigh
 from scipy.special import ndtr, ndtri
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats, Mask
 from partreat_py._samples.sample import Sample
 
@@ -53,9 +54,9 @@ class SplineScore:
 
 def too_few_error() -> PartreatError:
     """Build the error for data on which no spline score can be trusted."""
-    return PartreatError(
-        "There are too few distinct outcomes to fit a spline score. Use method='eif' or 'mean'."
-    )
+    cause = "There are too few distinct outcomes to fit a spline score."
+    eif, mean = Option("method", "eif"), Option("method", "mean")
+    return PartreatError(Message(cause, " Use ", eif, " or ", mean, "."))
 
 
 def fit_score(*parts: Sample, design_effect: float = 1.0) -> SplineScore:

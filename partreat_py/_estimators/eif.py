@@ -4,12 +4,22 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._density.known import known_density
 from partreat_py._estimators.equation import Polyline, Score, ShiftEquation, information_se
 from partreat_py._estimators.quantiles import quantile_slope
-from partreat_py._estimators.shift import Arms, Method, Settings, Shift, rough_se, se_from_influence
+from partreat_py._estimators.shift import (
+    USE_MEAN,
+    USE_RANKS,
+    Arms,
+    Method,
+    Settings,
+    Shift,
+    rough_se,
+    se_from_influence,
+)
 from partreat_py._samples.sample import Sample
 
 # How far to look for a second root, in standard errors.
@@ -72,10 +82,11 @@ def falling_slope(equation: ShiftEquation, tau: float, step: float) -> float:
     for reach in step / 20 * 4.0 ** np.arange(7):
         if (fall := equation(tau - reach) - equation(tau + reach)) > 0:
             return float(fall / (2 * reach))
-    raise PartreatError(
+    cause = (
         "The estimating equation is flat at its root, so there is no standard error: the arms "
-        "are too small, or differ in shape. Use method='hodges_lehmann' or method='mean'."
+        "are too small, or differ in shape."
     )
+    raise PartreatError(Message(cause, " Use ", USE_RANKS, " or ", USE_MEAN, "."))
 
 
 def _root_se(equation: ShiftEquation, tau: float, noise: float, step: float) -> float:
@@ -109,10 +120,11 @@ def other_roots(equation: ShiftEquation, tau: float, se: float) -> tuple[Diagnos
     falls[_ROOT_SCAN.size // 2 - 1] = False
     if not falls.any():
         return ()
-    message = (
+    cause = (
         "The estimating equation has several roots within 12 standard errors, and this is the "
-        "one nearest the difference in medians. Compare with method='waq' or 'hodges_lehmann'."
+        "one nearest the difference in medians."
     )
+    message = Message(cause, " Compare with ", Option("method", "waq"), " or ", USE_RANKS, ".")
     return (Diagnostic("multiple_roots", message, severe=True),)
 
 

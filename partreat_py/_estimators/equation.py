@@ -9,7 +9,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
+from partreat_py._estimators.shift import USE_MEAN, USE_RANKS
 from partreat_py._samples.sample import Sample
 
 Score = Callable[[Floats], Floats]
@@ -69,18 +71,22 @@ class ShiftEquation:
             if roots := [root for root in found if root is not None]:
                 return min(roots, key=lambda root: abs(root - start))
             inner = outer
-        raise PartreatError(
+        cause = (
             "No shift gives both arms the same mean score: the arms differ in shape, or the "
-            "score is flat. Use estimate(..., method='hodges_lehmann') or method='mean'."
+            "score is flat."
+        )
+        raise PartreatError(
+            Message(cause, " Use estimate(..., ", USE_RANKS, ") or ", USE_MEAN, ".")
         )
 
 
 def information_se(information: float, p: float, n: float) -> float:
     """Return the paper's standard error, from the Fisher information of one observation."""
     if not 0 < information < np.inf:
-        raise PartreatError(
+        cause = (
             f"The estimated Fisher information is {information:.3g}, so there is no standard "
             "error: the second derivative of the log density must be negative on average. "
-            "Check the derivatives if you gave them; otherwise use estimate(..., se='robust')."
+            "Check the derivatives if you gave them; otherwise use "
         )
+        raise PartreatError(Message(cause, "estimate(..., ", Option("se", "robust"), ")."))
     return float(1 / np.sqrt(p * (1 - p) * n * information))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._density.spline import fit_score, too_few_error
 from partreat_py._estimators.eif import other_roots, score_shift, search_step
@@ -15,7 +16,11 @@ from partreat_py._samples.sample import Sample
 _MOST_REFITS = 12
 _UNSETTLED = Diagnostic(
     "multiple_roots",
-    "The spline estimate did not settle: the arms differ in shape. Compare with method='eif'.",
+    Message(
+        "The spline estimate did not settle: the arms differ in shape. Compare with ",
+        Option("method", "eif"),
+        ".",
+    ),
     severe=True,
 )
 

@@ -3,7 +3,9 @@
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message
 from partreat_py._base.types import Floats, Mask
+from partreat_py._estimators.shift import USE_MEAN
 
 
 def is_excessive(weights: Floats, densities: Floats, m: int) -> Mask:
@@ -16,8 +18,9 @@ def is_excessive(weights: Floats, densities: Floats, m: int) -> Mask:
 def require_weight(total: float) -> float:
     """Return the sum of the weights, if it can be divided by."""
     if total == 0 or not np.isfinite(total):
-        raise PartreatError(
+        cause = (
             "The quantile weights sum to zero: the arms are too small or too tied to weight. "
-            "Collect more observations, or use estimate(..., method='mean')."
+            "Collect more observations, or use "
         )
+        raise PartreatError(Message(cause, "estimate(..., ", USE_MEAN, ")."))
     return total
