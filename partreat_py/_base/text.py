@@ -39,6 +39,13 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def joined(words: Sequence[str]) -> str:
+    """Write "a, b and c"."""
+    if len(words) == 1:
+        return words[0]
+    return f"{', '.join(words[:-1])} and {words[-1]}"
+
+
 def interval_heading(rule: IntervalRule) -> str:
     """Name an interval by its level and kind."""
     kind = "" if rule.progress is None else " always-valid"

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import base64
-import os
 from collections.abc import Iterable
 from html import escape
 from importlib.resources import files
-from pathlib import Path
 
 from partreat_py._base.diagnostic import Diagnostic
-from partreat_py._base.errors import PartreatError
 from partreat_py._base.text import printable
 from partreat_py._render.display import tag
+from partreat_py._render.saving import saved as saved
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CREDIT = (
@@ -48,16 +46,3 @@ def whole_page(title: str, body: Iterable[str]) -> str:
         tag("h1", title),
     ]
     return "\n".join([*head, *body, tag("footer", _CREDIT), "</body>\n</html>\n"])
-
-
-def saved(page: str, path: str | os.PathLike[str] | None) -> str:
-    """Write a page if there is a path, and return it."""
-    if path is not None:
-        try:
-            Path(path).write_text(page, "utf-8")
-        except OSError as error:
-            raise PartreatError(
-                f"Cannot write {str(path)!r}: {error.strerror}. Name a file in a folder that "
-                "exists and that you may write to."
-            ) from None
-    return page

@@ -1,0 +1,145 @@
+"""Write blocks as a page, or as a fragment for a notebook."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Sequence
+from html import escape
+from importlib.resources import files
+
+from partreat_py._render.blocks import (
+    Block,
+    Fold,
+    Heading,
+    Interval,
+    Note,
+    Picture,
+    Sentence,
+    Spell,
+    Table,
+    plain,
+)
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CREDIT = (
+    "After Athey, Bickel, Chen, Imbens and Pollmann, Semiparametric Estimation of Treatment "
+    "Effects in Randomized Experiments."
+)
+# An interval's colour and line: solid, striped or thin, so that it also reads without colour.
+_STROKES = {
+    "better": ("#0f7b4f", 'stroke-width="8"'),
+    "worse": ("#c62828", 'stroke-width="8" stroke-dasharray="3 1.5"'),
+    "unclear": ("#7b8490", 'stroke-width="2"'),
+}
+
+
+def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
+    """Return a whole page that loads nothing from elsewhere."""
+    style = (files("partreat_py") / "_render" / "page.css").read_text("utf-8")
+    writer = _Writer(spell, draws_pictures=True)
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            f"<title>{writer.text(title)}</title>",
+            f"<style>\n{style}</style>\n</head>\n<body>",
+            writer.blocks([Heading(title, 1), *blocks]),
+            f"<footer>{_CREDIT}</footer>\n</body>\n</html>\n",
+        ]
+    )
+
+
+def as_fragment(blocks: Sequence[Block], spell: Spell = str) -> str:
+    """Return all but the pictures, for a notebook."""
+    # The classes keep a notebook from typesetting what lies between two dollar signs.
+    html = _Writer(spell, draws_pictures=False).blocks(blocks)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
+class _Writer:
+    """All text passes through `text`."""
+
+    def __init__(self, spell: Spell, *, draws_pictures: bool) -> None:
+        self.spell, self.draws_pictures = spell, draws_pictures
+
+    def text(self, text: str | Interval) -> str:
+        return escape(plain(text, self.spell))
+
+    def blocks(self, blocks: Sequence[Block]) -> str:
+        return "\n".join(filter(None, map(self.block, blocks)))
+
+    def block(self, block: Block) -> str:
+        match block:
+            case Heading(text, level) if text:
+                return f"<h{level}>{self.text(text)}</h{level}>"
+            case Sentence(text, leads):
+                start = '<p class="answer">' if leads else "<p>"
+                return f"{start}{self.text(text)}</p>"
+            case Note(text, severe):
+                return f'<p class="{"warning" if severe else "note"}">{self.text(text)}</p>'
+            case Table():
+                return self.table(block)
+            case Picture() if self.draws_pictures:
+                return self.picture(block)
+            case Fold(title, blocks):
+                summary = f"<summary>{self.text(title)}</summary>"
+                return f"<details>{summary}\n{self.blocks(blocks)}</details>"
+        return ""
+
+    def table(self, table: Table) -> str:
+        axes = [_axis(column) for column in zip(*table.rows, strict=True)]
+        words = ' class="words" style="text-align:left"'
+        styles = [words if k in table.left else "" for k in range(len(table.header))]
+        labels = [self.text(name) for name in table.header]
+        head = "".join(f"<th{s}>{label}</th>" for s, label in zip(styles, labels, strict=True))
+        body = ""
+        for row in table.rows:
+            # Each cell names its column, for narrow screens.
+            cells = (
+                f'<td{style} data-label="{label}">{_drawn(cell, axis)}{self.text(cell)}</td>'
+                for cell, axis, style, label in zip(row, axes, styles, labels, strict=True)
+            )
+            body += f"<tr>{''.join(cells)}</tr>\n"
+        return f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
+
+    def picture(self, picture: Picture) -> str:
+        from partreat_py._render.drawing import as_svg
+
+        title, svg = self.text(picture.title), base64.b64encode(as_svg(picture)).decode()
+        image = f'<img alt="{title}" src="data:image/svg+xml;base64,{svg}">'
+        return f"<figure><figcaption>{title}</figcaption>{image}</figure>"
+
+
+def _axis(column: Sequence[str | Interval]) -> tuple[float, float]:
+    """Return the ends of an axis that holds zero and a column's intervals, with a margin."""
+    values = [0.0]
+    for cell in column:
+        if isinstance(cell, Interval):
+            values += filter(math.isfinite, (cell.low, cell.point, cell.high, cell.threshold or 0))
+    margin = 0.06 * (max(values) - min(values)) or 1.0
+    return min(values) - margin, max(values) + margin
+
+
+def _drawn(cell: str | Interval, axis: tuple[float, float]) -> str:
+    """Draw an interval as a bar, with a dot at its point and a line at zero."""
+    if not isinstance(cell, Interval):
+        return ""
+    start, end = axis
+
+    def x(value: float) -> str:
+        return f"{100 * (min(max(value, start), end) - start) / (end - start):.1f}%"
+
+    def upright(value: float, style: str) -> str:
+        return f'<line x1="{x(value)}" x2="{x(value)}" y2="100%" stroke="#555"{style}/>'
+
+    colour, stroke = _STROKES[cell.tone]
+    threshold = "" if cell.threshold is None else upright(cell.threshold, ' stroke-dasharray="2"')
+    return (
+        f'<svg class="{cell.tone}" width="150" height="22" role="img" aria-label="{cell.tone}" '
+        f'style="float:left;margin-right:.6em">{upright(0, "")}{threshold}'
+        f'<line x1="{x(cell.low)}" x2="{x(cell.high)}" y1="11" y2="11" stroke="{colour}" {stroke}/>'
+        f'<circle cx="{x(cell.point)}" cy="11" r="3.5" fill="#fff" stroke="{colour}" '
+        'stroke-width="2"/></svg>'
+    )
