@@ -9,7 +9,7 @@ import pandas as pd
 
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.queries import Query
-from partreat_py._sources.engines.stack import Job, stacked
+from partreat_py._sources.engines.stacking import Job, stacked
 
 # Buckets are 0.4% wide, so below 250 each whole number would have one to itself.
 _LARGE = 240.0

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from partreat_py._design.joint import CrossTables
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.dialects import closed, joined
-from partreat_py._sources.engines.features import Order, absorbed_codes, with_terms
-from partreat_py._sources.engines.queries import Query, chosen
+from partreat_py._sources.engines.design_matrix import Order, absorbed_codes, with_terms
+from partreat_py._sources.engines.dialects import as_cte, join_values
+from partreat_py._sources.engines.queries import Query, case_when
 
 
 def cross_tables_of(query: Query, orders: Sequence[Order]) -> list[CrossTables]:
@@ -23,14 +23,14 @@ def cross_tables_of(query: Query, orders: Sequence[Order]) -> list[CrossTables]:
     codes = {f"code{k}": own for k, own in enumerate(absorbed_codes(orders))}
     pairs = list(itertools.combinations(range(len(codes)), 2))
     firsts, seconds = zip(*pairs, strict=True)
-    rows = joined(closed(rows).with_columns(**codes), {"first": firsts, "second": seconds})
+    rows = join_values(as_cte(rows).with_columns(**codes), {"first": firsts, "second": seconds})
     by_place = [([k], nw.col(name)) for k, name in enumerate(codes)]
     rows = rows.with_columns(
-        first_code=chosen(nw.col("first"), by_place, None),
-        second_code=chosen(nw.col("second"), by_place, None),
+        first_code=case_when(nw.col("first"), by_place, None),
+        second_code=case_when(nw.col("second"), by_place, None),
     )
     names = list(dict.fromkeys(itertools.chain(*columns)))
-    cells = closed(rows).group_by("job", "z", "first", "second", "first_code", "second_code")
+    cells = as_cte(rows).group_by("job", "z", "first", "second", "first_code", "second_code")
     sums = queries.fetch_numbers(cells.agg(nw.col(*names).sum(), n=nw.len()))
     queries.require_unchanged(sums["job"].nunique() == len(orders))
     return [

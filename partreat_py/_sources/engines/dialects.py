@@ -163,7 +163,7 @@ def _from_polars(native: Any, places: Sequence[int]) -> tuple[Query, InSeconds]:
     return frame.select(cells), in_seconds
 
 
-def closed(query: Query) -> Query:
+def as_cte(query: Query) -> Query:
     """End a stage of a query. Ibis then names it, as SQLite parses only so many nested ones."""
     native = query.to_native()
     if not _is_ibis(native):
@@ -185,10 +185,10 @@ def in_logs(query: Query, columns: Sequence[str]) -> Query:
     else:
         return query.with_columns(nw.col(*columns).log())
     logged: Query = nw.from_native(native)
-    return closed(logged)
+    return as_cte(logged)
 
 
-def joined(
+def join_values(
     query: Query,
     columns: Mapping[str, Sequence[Any]],
     on: str | None = None,
@@ -199,9 +199,9 @@ def joined(
     if not _is_ibis(query.to_native()):
         return query.join(table, how="cross") if on is None else query.join(table, on=on, how=how)
     # Ibis would let later expressions reach into the join, and then refuse them.
-    left, right = closed(query).to_native(), table.to_native()
+    left, right = as_cte(query).to_native(), table.to_native()
     join = left.cross_join(right) if on is None else left.join(right, on, how=how)
-    return closed(nw.from_native(join.select(*dict.fromkeys((*left.columns, *columns)))))
+    return as_cte(nw.from_native(join.select(*dict.fromkeys((*left.columns, *columns)))))
 
 
 def _table_beside(query: Query, columns: Mapping[str, Sequence[Any]]) -> Query:

@@ -17,9 +17,9 @@ from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.engines.duckdb_text import text_relation
 from partreat_py._sources.engines.frame import EngineFrame
+from partreat_py._sources.files.decompression import Source, usable_memory
 from partreat_py._sources.files.folders import files_of, partitions_of
 from partreat_py._sources.files.formats import read_parquet
-from partreat_py._sources.files.packing import Source, usable_memory
 from partreat_py._sources.files.read import reader_of, reading
 from partreat_py._sources.request import Request
 

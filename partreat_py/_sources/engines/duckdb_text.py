@@ -22,8 +22,8 @@ from partreat_py._sources.columns.headers import header_rows
 from partreat_py._sources.columns.names import NoColumnError, folded
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines.queries import MOST_ROWS
-from partreat_py._sources.files.packing import Source
-from partreat_py._sources.files.text import (
+from partreat_py._sources.files.decompression import Source
+from partreat_py._sources.files.delimited import (
     LARGE_FILE,
     as_table,
     blank_lines,

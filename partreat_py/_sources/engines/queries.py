@@ -116,7 +116,9 @@ def among(key: nw.Expr, values: Sequence[Any]) -> nw.Expr:
     return in_any_run
 
 
-def chosen(key: nw.Expr, choices: Sequence[tuple[Sequence[Any], nw.Expr]], otherwise: Any) -> Any:
+def case_when(
+    key: nw.Expr, choices: Sequence[tuple[Sequence[Any], nw.Expr]], otherwise: Any
+) -> Any:
     """Return the expression that goes with a key's value; None as `otherwise` gives null.
 
     Halving the choices keeps the nesting shallow, as SQLite needs, and the tests few.
@@ -128,5 +130,7 @@ def chosen(key: nw.Expr, choices: Sequence[tuple[Sequence[Any], nw.Expr]], other
         return nw.lit(otherwise)
     half = len(choices) // 2
     first = [value for values, _ in choices[:half] for value in values]
-    then = choices[0][1] if half == 1 else chosen(key, choices[:half], otherwise)
-    return nw.when(among(key, first)).then(then).otherwise(chosen(key, choices[half:], otherwise))
+    then = choices[0][1] if half == 1 else case_when(key, choices[:half], otherwise)
+    return (
+        nw.when(among(key, first)).then(then).otherwise(case_when(key, choices[half:], otherwise))
+    )

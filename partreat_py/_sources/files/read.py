@@ -10,10 +10,10 @@ from typing import IO
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.files import formats
-from partreat_py._sources.files.packing import Source, usable_memory
+from partreat_py._sources.files.decompression import Source, usable_memory
+from partreat_py._sources.files.delimited import read_text
 from partreat_py._sources.files.r_data import read_r
 from partreat_py._sources.files.sheets import read_sheet
-from partreat_py._sources.files.text import read_text
 from partreat_py._sources.request import Request
 
 Reader = Callable[[IO[bytes], Request], Table]

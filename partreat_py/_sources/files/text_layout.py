@@ -15,7 +15,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.labels import MOST_ARMS, require_few_labels
 from partreat_py._sources.columns.names import folded, header_match, header_position
 from partreat_py._sources.columns.number_text import Written, proven_marks, take_apart
-from partreat_py._sources.files.packing import Source
+from partreat_py._sources.files.decompression import Source
 from partreat_py._sources.request import Request
 
 LONGEST_LINE, _MOST_COLUMNS = 1 << 24, 200_000

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 import partreat_py as pt
-from partreat_py._sources.engines import buckets, sums
+from partreat_py._sources.engines import engine_sums, histograms
 
 pytestmark = [
     pytest.mark.every_source,
@@ -144,7 +144,7 @@ def test_a_source_that_changes_between_scans_is_refused(columns, options):
 
 
 def test_a_source_that_changes_before_its_cross_tables_is_refused(monkeypatch):
-    db, scan = duckdb.connect(), sums.cross_tables_of
+    db, scan = duckdb.connect(), engine_sums.cross_tables_of
     columns = "range % 2 arm, sqrt(range) y, 'a' || range % 7 shop, 'b' || range % 11 brand"
     db.execute(f"CREATE TABLE t AS SELECT {columns} FROM range(4000)")
 
@@ -152,13 +152,13 @@ def test_a_source_that_changes_before_its_cross_tables_is_refused(monkeypatch):
         db.execute("UPDATE t SET y = y + 1 WHERE y = 3")
         return scan(*arguments)
 
-    monkeypatch.setattr(sums, "cross_tables_of", after_a_change)
+    monkeypatch.setattr(engine_sums, "cross_tables_of", after_a_change)
     with pytest.raises(pt.PartreatError, match="changed between scans"):
         numbers(db.table("t"), covariates=["shop", "brand"], methods="mean")
 
 
 def test_a_rate_is_counted_and_not_bucketed(monkeypatch):
-    monkeypatch.delattr(buckets, "_scan")
+    monkeypatch.delattr(histograms, "_scan")
     rows = duckdb.sql("SELECT range % 2 arm, (range % 8 = 1)::int y FROM range(4000)")
     assert numbers(rows)[0, 0] == pytest.approx(0.25)
 

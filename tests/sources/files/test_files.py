@@ -52,7 +52,7 @@ def saved(tmp_path):
 def either_size(request, monkeypatch):
     """Send a file down the paths for large files too."""
     if request.param == "large":
-        monkeypatch.setattr("partreat_py._sources.files.text.LARGE_FILE", 0)
+        monkeypatch.setattr("partreat_py._sources.files.delimited.LARGE_FILE", 0)
     if request.param == "duckdb":
         monkeypatch.setattr("partreat_py._sources.engines.duckdb_files.usable_memory", lambda: 1)
 

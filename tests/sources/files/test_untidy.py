@@ -14,7 +14,7 @@ import pytest
 
 import partreat_py as pt
 from partreat_py._cli.main import main
-from partreat_py._sources.files import packing
+from partreat_py._sources.files import decompression
 
 Y = np.random.default_rng(2).lognormal(4, 1, 400).round()
 CLEAN = pd.DataFrame({"arm": np.repeat(["control", "new"], 200), "who": range(400), "y": Y})
@@ -290,7 +290,7 @@ def test_limits_are_named(tmp_path, saved, monkeypatch):
     ):
         with pytest.raises(pt.PartreatError, match=words):
             analysed(saved(lines))
-    monkeypatch.setattr(packing, "_ALWAYS_UNPACKED", 10**6)
+    monkeypatch.setattr(decompression, "_ALWAYS_UNPACKED", 10**6)
     (tmp_path / "a.gz").write_bytes(gzip.compress(b"arm,y\n" + b"0,1\n" * 10**6))
     with pytest.raises(pt.PartreatError, match="100 times"):
         analysed(tmp_path / "a.gz")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, WIDE_GAP, rows_per_bin
-from partreat_py._sources.engines.dialects import closed, in_logs
+from partreat_py._sources.engines.dialects import as_cte, in_logs
 from partreat_py._sources.engines.queries import Query
 
 # A bucket is crowded if it holds this share of its group.
@@ -91,7 +91,7 @@ def with_runs(values: Query) -> Query:
     """
     rank = nw.col("rank")
     values = values.with_columns(rank=nw.col("n").cum_sum().over("wanted", order_by="y"))
-    values = closed(values).with_columns(rank=rank.cast(nw.Float64) + nw.col("below"))
+    values = as_cte(values).with_columns(rank=rank.cast(nw.Float64) + nw.col("below"))
     # Clipped, since a source that changes may have more rows by now.
     odds = rank / (nw.col("group_rows") + 1 - rank).clip(1.0, None)
     values = in_logs(values.with_columns(log_odds=odds), ["log_odds"])

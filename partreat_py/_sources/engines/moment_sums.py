@@ -14,11 +14,11 @@ from partreat_py._base.types import Floats
 from partreat_py._design.moments import Cells
 from partreat_py._sources.backend import Roles
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.close_fits import CloseFit, close_fit, with_residuals
-from partreat_py._sources.engines.dialects import closed
-from partreat_py._sources.engines.features import Order, with_features
+from partreat_py._sources.engines.cancellation import CloseFit, close_fit, with_residuals
+from partreat_py._sources.engines.design_matrix import Order, with_features
+from partreat_py._sources.engines.dialects import as_cte
 from partreat_py._sources.engines.queries import Query
-from partreat_py._sources.engines.stack import lenders
+from partreat_py._sources.engines.stacking import lenders
 
 # The column of a cell's rows, and those of the sums in `Cells.leverages`.
 _ROWS, _LEVERAGES = "n", ("h_squared", "b", "b_squared")
@@ -130,11 +130,11 @@ def _add_up(rows: Query, names: list[str], roles: Roles) -> pd.DataFrame:
     Strata can lie far apart, so there each feature's mean in the cell is first taken out, lest the
     products lose their digits. With clusters, the products carry CR2's weight ``1 / (1 - h)``.
     """
-    rows, cell = closed(rows), ["job", "z", *roles.strata]
+    rows, cell = as_cte(rows), ["job", "z", *roles.strata]
     centres = [f"{name}_centre" for name in names] if roles.strata else []
     if centres:
         rows = rows.with_columns(**{f"{n}_centre": nw.col(n).mean().over(cell) for n in names})
-        rows = closed(rows.with_columns(nw.col(n) - nw.col(f"{n}_centre") for n in names))
+        rows = as_cte(rows.with_columns(nw.col(n) - nw.col(f"{n}_centre") for n in names))
     carried = [nw.col(name).min() for name in centres]
     factors, summed = names, names
     if roles.cluster:
@@ -156,7 +156,7 @@ def _with_leverages(clusters: Query, cell: list[str]) -> Query:
     clusters = clusters.with_columns(n.cast(nw.Float64)).with_columns(h=n / n.sum().over(cell))
     weight = nw.when(h < 1).then(1 / (1 - h).clip(1e-300, None)).otherwise(0.0)
     b = h * h * weight
-    return closed(clusters.with_columns(weight=weight, h_squared=h * h, b=b, b_squared=b * b))
+    return as_cte(clusters.with_columns(weight=weight, h_squared=h * h, b=b, b_squared=b * b))
 
 
 def _as_cells(sums: pd.DataFrame, names: list[str], roles: Roles) -> Cells:

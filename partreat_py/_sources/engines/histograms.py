@@ -20,11 +20,11 @@ import pandas as pd
 
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.bucket_splitting import crowded, cutting, to_open, with_runs
 from partreat_py._sources.engines.counts import small_counts
-from partreat_py._sources.engines.crowding import crowded, cutting, to_open, with_runs
-from partreat_py._sources.engines.dialects import closed, in_logs, joined
+from partreat_py._sources.engines.dialects import as_cte, in_logs, join_values
 from partreat_py._sources.engines.queries import Query, require_unchanged
-from partreat_py._sources.engines.stack import Job, lenders, stacked
+from partreat_py._sources.engines.stacking import Job, lenders, stacked
 
 # The relative width of a bucket, and a number of steps that makes every level positive.
 _STEP, _LEVELS = 0.004, 2**18
@@ -185,10 +185,10 @@ def _open(
         wanted=(nw.col("bucket") * len(jobs) + nw.col("job")) * 2 + nw.col("z")
     )
     wanted = {"wanted": ((bucket * len(jobs) + job) * 2 + z).tolist()}
-    values = closed(joined(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
+    values = as_cte(join_values(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
     counted = values.agg(nw.col("position", "deviation").min(), n=nw.len())
     n, deviation = nw.col("n"), nw.col("deviation")
-    counted = with_runs(joined(counted, wanted | cutting(chosen), "wanted"))
+    counted = with_runs(join_values(counted, wanted | cutting(chosen), "wanted"))
     # Iterations start from the median, and where the density jumps they remember their start.
     is_median = (nw.col("rank") - nw.col("group_rows") * 0.5).abs() <= n
     counted = counted.with_columns(

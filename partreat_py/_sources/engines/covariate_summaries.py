@@ -21,9 +21,9 @@ from partreat_py._design.terms import Term
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import CovariateColumn, Roles
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.buckets import Bucketed, bucketed
+from partreat_py._sources.engines.histograms import Bucketed, bucketed
 from partreat_py._sources.engines.queries import Query, flag
-from partreat_py._sources.engines.stack import Job, stacked
+from partreat_py._sources.engines.stacking import Job, stacked
 
 # The level of a term that marks the gaps among numbers, and the code of a missing category.
 MISSING = -1

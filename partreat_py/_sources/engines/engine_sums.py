@@ -19,19 +19,19 @@ from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, Pair, Roles, Selection
 from partreat_py._sources.columns.cells import require_finite_outcomes
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.buckets import Bucketed, bucketed
-from partreat_py._sources.engines.cells import cells_of
-from partreat_py._sources.engines.covariates import Adjustment, CovariateSummaries
+from partreat_py._sources.engines.covariate_summaries import Adjustment, CovariateSummaries
 from partreat_py._sources.engines.cross_tables import cross_tables_of
-from partreat_py._sources.engines.features import Order
+from partreat_py._sources.engines.design_matrix import Order
 from partreat_py._sources.engines.frame import EngineFrame
+from partreat_py._sources.engines.histograms import Bucketed, bucketed
+from partreat_py._sources.engines.moment_sums import cells_of
 from partreat_py._sources.engines.queries import (
     LargeSummaryError,
     engine_errors,
     flag,
     require_unchanged,
 )
-from partreat_py._sources.engines.stack import Job, stacked
+from partreat_py._sources.engines.stacking import Job, stacked
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import narwhals as nw
 
 from partreat_py._design.terms import DENOMINATOR, OUTCOME, Term
-from partreat_py._sources.engines.covariates import MISSING, Adjustment
-from partreat_py._sources.engines.dialects import closed, in_logs
-from partreat_py._sources.engines.queries import Query, among, chosen, flag
-from partreat_py._sources.engines.stack import Job, stacked
+from partreat_py._sources.engines.covariate_summaries import MISSING, Adjustment
+from partreat_py._sources.engines.dialects import as_cte, in_logs
+from partreat_py._sources.engines.queries import Query, among, case_when, flag
+from partreat_py._sources.engines.stacking import Job, stacked
 
 
 class Order(NamedTuple):
@@ -169,7 +169,7 @@ def _by_job(formulas: list[_Formula], count: int) -> Any:
     """Choose among some of a column's `count` formulas, with 0 for the jobs of its others."""
     if count == 1:
         return formulas[0].value
-    return chosen(nw.col("job"), [(own.jobs, own.value) for own in formulas], 0.0)
+    return case_when(nw.col("job"), [(own.jobs, own.value) for own in formulas], 0.0)
 
 
 def absorbed_codes(orders: Sequence[Order]) -> list[nw.Expr]:
@@ -182,7 +182,7 @@ def absorbed_codes(orders: Sequence[Order]) -> list[nw.Expr]:
             if column is not None:
                 jobs_of.setdefault(column, []).append(k)
         choices = [(jobs, nw.col(column).fill_null(MISSING)) for column, jobs in jobs_of.items()]
-        codes.append(chosen(nw.col("job"), choices, MISSING))
+        codes.append(case_when(nw.col("job"), choices, MISSING))
     return codes
 
 
@@ -195,7 +195,7 @@ def _with_category_effects(rows: Query, names: list[str], orders: Sequence[Order
     for step, codes in enumerate(absorbed_codes(orders)):
         jobs = [k for k, order in enumerate(orders) if step < len(order.adjustment.absorbed)]
         left = {f"{name}_left": nw.col(name) - nw.col(f"{name}_effect") for name in names}
-        rows = closed(rows).with_columns(category=codes, **left)
+        rows = as_cte(rows).with_columns(category=codes, **left)
         rows = rows.with_columns(nw.col(*left).mean().over("job", "category"))
         added = {name: flag(among(job, jobs)) * nw.col(f"{name}_left") for name in names}
         rows = rows.with_columns(nw.col(f"{name}_effect") + added[name] for name in names)

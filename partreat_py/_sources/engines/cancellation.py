@@ -16,7 +16,7 @@ import numpy as np
 
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import Cells
-from partreat_py._sources.engines.dialects import closed, joined
+from partreat_py._sources.engines.dialects import as_cte, join_values
 from partreat_py._sources.engines.queries import Query
 
 # A sum of a billion rows is good to about 1e-11, so a residual of this share keeps two digits.
@@ -73,4 +73,4 @@ def with_residuals(rows: Query, columns: Sequence[list[str]], fits: Sequence[Clo
         # A column that a job does not use may hold anything.
         slope = nw.col(f"{name}_slope")
         fitted += nw.when(slope != 0).then(slope * nw.col(name)).otherwise(0.0)
-    return joined(closed(rows), values, "job").with_columns(nw.col(outcome) - fitted)
+    return join_values(as_cte(rows), values, "job").with_columns(nw.col(outcome) - fitted)

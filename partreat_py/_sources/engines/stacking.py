@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import narwhals as nw
 
-from partreat_py._sources.engines.dialects import joined
-from partreat_py._sources.engines.queries import Query, among, chosen
+from partreat_py._sources.engines.dialects import join_values
+from partreat_py._sources.engines.queries import Query, among, case_when
 
 # Room for the codes of the arms and of one column's segments, in a single key.
 _CODES = 128
@@ -80,7 +80,7 @@ def stacked(
         "z": [z for _, z in members],
     }
     table |= {name: [own[k] for k, _ in members] for name, own in (values or {}).items()}
-    rows = joined(rows, table, "key")
+    rows = join_values(rows, table, "key")
     if not strata:
         return rows
     z, cell = nw.col("z"), ["job", *strata]
@@ -106,11 +106,11 @@ def _in_layers(query: Query, layers: list[_Layer], keep: list[str]) -> Query:
     if len(layers) == 1:
         return query.select(*keep, y=ys[0], key=keys[0][1].cast(nw.Int64))
     layer = nw.col("layer")
-    copies = joined(query, {"layer": range(len(layers))}).with_columns(y=_at(layer, ys))
+    copies = join_values(query, {"layer": range(len(layers))}).with_columns(y=_at(layer, ys))
     if any(own.skips_zeros for own in layers):
         keeps_zeros = among(layer, [k for k, own in enumerate(layers) if not own.skips_zeros])
         copies = copies.filter((nw.col("y").fill_null(1) != 0) | keeps_zeros)
-    key = keys[0][1] if len(keys) == 1 else chosen(layer, keys, None)
+    key = keys[0][1] if len(keys) == 1 else case_when(layer, keys, None)
     return copies.select(*keep, "y", key=(layer * _CODES**2 + key).cast(nw.Int64))
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.column_profile import GLANCED_ROWS
 from partreat_py._sources.columns.table import Column, Table
-from partreat_py._sources.files.packing import Source, require_modest_growth
+from partreat_py._sources.files.decompression import Source, require_modest_growth
 from partreat_py._sources.files.text_layout import (
     LONGEST_LINE,
     Layout,
