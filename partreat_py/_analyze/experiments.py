@@ -16,8 +16,8 @@ from partreat_py._inference.outlier import dominant_value
 from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.dataset import Dataset
+from partreat_py._sources.engines.engine_sums import EngineSums
 from partreat_py._sources.engines.queries import ChangedSourceError
-from partreat_py._sources.engines.sums import EngineSums
 
 # Gives a pair of arms as an experiment, or the reason why it makes none.
 Experiments = Callable[[Selection], Experiment | PartreatError]

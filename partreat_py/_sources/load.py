@@ -21,9 +21,9 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.progress import with_clock
 from partreat_py._sources.backend import Arm, Metric, Roles, Selection, Sums
 from partreat_py._sources.dataset import Dataset, Segments
+from partreat_py._sources.engines.engine_sums import EngineSums
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import engine_errors, require_unchanged
-from partreat_py._sources.engines.sums import EngineSums
 from partreat_py._sources.exclusions import Exclusions, Reason
 from partreat_py._sources.memory.frame import MemoryFrame
 from partreat_py._sources.memory.sums import MemorySums

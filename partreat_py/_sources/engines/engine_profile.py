@@ -8,8 +8,8 @@ import narwhals as nw
 
 from partreat_py._sources.column_profile import BLANK, ColumnProfile
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.dialects import joined
-from partreat_py._sources.engines.queries import Query, chosen, flag
+from partreat_py._sources.engines.dialects import join_values
+from partreat_py._sources.engines.queries import Query, case_when, flag
 
 _NO_ARM = -1
 
@@ -18,10 +18,10 @@ def profile_at(
     head: Query, texts: Sequence[nw.Expr], patterns: Sequence[str]
 ) -> dict[int, ColumnProfile]:
     """Stack some columns of text, count each cell by arm, and add these counts up by column."""
-    stacked = joined(head, {"which": range(len(texts))}).select(
+    stacked = join_values(head, {"which": range(len(texts))}).select(
         "which",
         nw.col("arm").fill_null(_NO_ARM),
-        cell=chosen(nw.col("which"), [([k], text) for k, text in enumerate(texts)], None),
+        cell=case_when(nw.col("which"), [([k], text) for k, text in enumerate(texts)], None),
     )
     n, cell, arm = nw.col("n"), nw.col("cell"), nw.col("arm")
     cells = stacked.group_by("which", "cell", "arm").agg(n=nw.len())

@@ -21,14 +21,14 @@ from partreat_py._sources.columns.frames import from_series
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.dialects import (
-    closed,
+    as_cte,
     header_of,
-    joined,
+    join_values,
     plain_columns,
     require_unrenamed,
 )
 from partreat_py._sources.engines.engine_profile import profile_at
-from partreat_py._sources.engines.queries import Query, chosen, flag
+from partreat_py._sources.engines.queries import Query, case_when, flag
 from partreat_py._sources.engines.times import as_cells, in_microseconds, nameable
 from partreat_py._sources.request import Request
 
@@ -98,7 +98,7 @@ class EngineFrame:
         profiles: dict[str, ColumnProfile] = {}
         for rows in set(map(glanced_rows, names)):
             own = [name for name in names if glanced_rows(name) == rows]
-            seen = profile_at(closed(self.query.head(rows)), list(map(self.text, own)), patterns)
+            seen = profile_at(as_cte(self.query.head(rows)), list(map(self.text, own)), patterns)
             profiles |= {own[k]: profile for k, profile in seen.items()}
         return {name: profiles[name] for name in names if name in profiles}
 
@@ -175,7 +175,7 @@ class EngineFrame:
             for cell, code in codes:
                 cells_of.setdefault(code, []).append(cell)
             choices = [(cells, nw.lit(code)) for code, cells in cells_of.items()]
-            frame, coded = self, chosen(key, choices, None)
+            frame, coded = self, case_when(key, choices, None)
         coded = coded.cast(nw.Int32)
         if others is not None:
             coded = nw.when(~self._comparable(name).is_null()).then(coded.fill_null(others))
@@ -185,7 +185,7 @@ class EngineFrame:
         """Map texts to values by a join; other texts get null."""
         cells, values = zip(*pairs, strict=True)
         query = self.query.with_columns(cell=self.cells(name))
-        query = joined(query, {"cell": cells, column: values}, "cell", "left")
+        query = join_values(query, {"cell": cells, column: values}, "cell", "left")
         return replace(self, query=query.drop("cell"))
 
     def with_numbers(self, column: str, name: str, spare: nw.Expr | None = None) -> EngineFrame:
@@ -272,14 +272,14 @@ class EngineFrame:
         return replace(self, query=self.query.with_columns(**columns)) if columns else self
 
     def filter(self, condition: nw.Expr) -> EngineFrame:
-        return replace(self, query=closed(self.query.filter(condition)))
+        return replace(self, query=as_cte(self.query.filter(condition)))
 
     def aggregate(self, keys: Sequence[str], **columns: Reduction) -> EngineFrame:
         reduced = {column: _reduced(*reduction) for column, reduction in columns.items()}
         if not keys:
             return replace(self, query=self.query.select(**reduced))
         # Each scan repeats this grouping, so whole numbers no longer repay one of their own.
-        grouped = closed(self.query.group_by(list(keys)).agg(**reduced))
+        grouped = as_cte(self.query.group_by(list(keys)).agg(**reduced))
         return replace(self, query=grouped, integers=frozenset())
 
     def window(self, keys: Sequence[str], **columns: Reduction) -> EngineFrame:
