@@ -11,7 +11,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
-from tests.release import programs, programs_4c67c41, programs_59ddb06
+from tests.release import programs, programs_4c67c41, programs_6bc225f, programs_59ddb06
 
 
 def stored_results(file):
@@ -22,11 +22,13 @@ PROGRAMS = {
     "81b467d": programs.PROGRAMS,
     "4c67c41": programs_4c67c41.PROGRAMS,
     "59ddb06": programs_59ddb06.PROGRAMS,
+    "6bc225f": programs_6bc225f.PROGRAMS,
 }
 STORED = {
     "81b467d": stored_results("results.json"),
     "4c67c41": stored_results("results_4c67c41.json"),
     "59ddb06": stored_results("results_59ddb06.json"),
+    "6bc225f": stored_results("results_6bc225f.json"),
 }
 
 
