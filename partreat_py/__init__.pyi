@@ -14,8 +14,7 @@ from ._estimate.result import Estimate
 from ._models.model import Model
 from ._planning.power.power import power
 from ._planning.power.power_analysis import PowerAnalysis
-from ._planning.simulate.simulate import simulate
-from ._planning.simulate.simulation import Simulation
+from ._planning.simulate.simulate import Simulation, simulate
 from ._rcompat.atm import atm_diff
 from ._rcompat.density import estimate_density_d_logs, estimate_density_sorted
 from ._rcompat.eif import eif_additive, eif_additive_se

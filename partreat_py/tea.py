@@ -23,8 +23,8 @@ from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel
 from partreat_py._models.model import Model
-from partreat_py._planning.past import Past, read_past
-from partreat_py._planning.power.plans import method_for_a_ratio, plan_power
+from partreat_py._planning.historical_data import HistoricalData, read_history
+from partreat_py._planning.power.power import method_for_a_ratio, plan_power
 from partreat_py._planning.power.sample_size import PowerProblem, checked_sequential
 
 _tea_tasting = require("tea_tasting", "tea", "This metric")
@@ -194,7 +194,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         if isinstance(self.model, Model):
             raise PartreatError("A plan takes no Model. Name one of the package's for it.")
         outcome = self.column if self.denominator is None else f"{self.column}/{self.denominator}"
-        [past] = read_past(
+        [past] = read_history(
             data,
             needs_rows=False,
             outcome=outcome,
@@ -212,12 +212,10 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
                 effect, n, wanted, alpha, self.alternative, ratio, lift, self.sequential
             )
             plan = plan_power(
-                past.outcomes,
-                past.rows,
+                past,
                 question,
                 self.method,
                 self.model,
-                past.notes,
                 mean_has_model=True,
             )
             yield _tea_tasting.metrics.mean.MeanPowerResult(
@@ -227,7 +225,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
                 size or math.ceil(plan.n * (1 + ratio)),
             )
 
-    def _effects(self, past: Past, parameter: str) -> list[tuple[Any, Any]]:
+    def _effects(self, past: HistoricalData, parameter: str) -> list[tuple[Any, Any]]:
         """Return each effect to plan for, as the `effect` and the `lift` of `power`."""
         if parameter.endswith("effect_size"):
             return [(None, None)]

@@ -10,8 +10,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from partreat_py._base.types import Floats
-from partreat_py._planning.population import Population
-from partreat_py._planning.shapes import Gain, Treatment, new_buyers, on_amounts, treatment_of
+from partreat_py._planning.effect_shapes import (
+    Gain,
+    Treatment,
+    new_buyers,
+    on_amounts,
+    treatment_of,
+)
+from partreat_py._planning.mock_experiments import Population
 from validation.populations import rand_spending
 from validation.runner import Draw, DrawRows
 

@@ -17,7 +17,7 @@ from partreat_py._base.types import Floats, Mask
 from partreat_py._design.rows import Rows
 from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
-from partreat_py._planning import scores
+from partreat_py._planning import scorer as scoring
 from validation.tables import Figure
 
 Arms = tuple[Any, ...]
@@ -36,10 +36,10 @@ def fitted(arms: Arms, **options: Any) -> Estimate:
     return estimate(arms[0], arms[1], covariates=arms[2] if len(arms) > 2 else None, **options)
 
 
-def judge_of(options: Mapping[str, Mapping[str, Any]], *, has_cap: bool = False) -> scores.Scorer:
+def scorer_of(options: Mapping[str, Mapping[str, Any]], *, has_cap: bool = False) -> scoring.Scorer:
     """Make the judge of some named sets of options of `estimate`, with 95% intervals."""
     specs = {name: make_spec(**own) for name, own in options.items()}
-    return scores.Scorer(specs, IntervalRule(), has_cap)
+    return scoring.Scorer(specs, IntervalRule(), has_cap)
 
 
 def using(**options: Any) -> Estimator:
@@ -74,11 +74,11 @@ class Run:
         return replicate(task, samples, rng, self.workers, name)
 
     def score(
-        self, name: str, draw: DrawRows, truth: float, judge: scores.Scorer, samples: int
-    ) -> dict[str, scores.Tally]:
+        self, name: str, draw: DrawRows, truth: float, judge: scoring.Scorer, samples: int
+    ) -> dict[str, scoring.Performance]:
         """Analyse and score mock experiments as `partreat_py.simulate` does."""
         mocks = self.repeat(name, lambda rng: judge.scores(draw(rng), truth, rng), samples)
-        return scores.tallies(judge.names, mocks)
+        return scoring.tallies(judge.names, mocks)
 
     def simulate(
         self, name: str, draw: Draw, estimators: Mapping[str, Estimator], samples: int
@@ -116,12 +116,12 @@ def median_of(values: Floats) -> Figure:
 
 def share_of(hits: Mask) -> Figure:
     """Return a share, with an error that does not vanish at none or all."""
-    return Figure(*scores.share_of(hits))
+    return Figure(*scoring.share_of(hits))
 
 
 def ratio_of(top: Floats, bottom: Floats) -> Figure:
     """Return the ratio of two means over the same samples."""
-    return Figure(*scores.ratio_of(top, bottom))
+    return Figure(*scoring.ratio_of(top, bottom))
 
 
 def root_of(figure: Figure) -> Figure:

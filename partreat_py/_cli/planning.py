@@ -12,12 +12,11 @@ from partreat_py._base.inputs import whole_number
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import table_options
 from partreat_py._estimate.spec import make_spec
-from partreat_py._planning.past import read_past
-from partreat_py._planning.power.plans import plan_power
+from partreat_py._planning.historical_data import read_history
+from partreat_py._planning.power.power import plan_power
 from partreat_py._planning.power.power_analysis import power_display
 from partreat_py._planning.power.sample_size import PowerProblem
-from partreat_py._planning.simulate.simulate import simulate
-from partreat_py._planning.simulate.simulation import simulation_text
+from partreat_py._planning.simulate.simulate import simulate, simulation_text
 from partreat_py._planning.simulate.simulation_run import DEFAULT_METHODS
 
 _USUAL_POWER = 0.8
@@ -50,8 +49,8 @@ def _power(options: Namespace) -> None:
         options.sequential,
     )
     make_spec(method=options.method)  # A misspelt method should not wait for a large file.
-    [past] = read_past(options.file, needs_rows=False, **table_options(options))
-    plan = plan_power(past.outcomes, past.rows, question, options.method, options.model, past.notes)
+    [past] = read_history(options.file, needs_rows=False, **table_options(options))
+    plan = plan_power(past, question, options.method, options.model)
     _print(options, plan.to_dict(), power_display(plan, with_flags).text())
 
 

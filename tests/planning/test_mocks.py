@@ -8,9 +8,9 @@ import partreat_py as pt
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._design.rows import Covariate, Rows
 from partreat_py._estimate.spec import make_spec
-from partreat_py._planning.population import Population
-from partreat_py._planning.scores import MockScore, Scorer, Tally
-from partreat_py._planning.shapes import MEANINGS, realistic, shapes_of, treatment_of
+from partreat_py._planning.effect_shapes import MEANINGS, realistic, shapes_of, treatment_of
+from partreat_py._planning.mock_experiments import Population
+from partreat_py._planning.scorer import MockScore, Performance, Scorer
 
 
 def numbered(size, **design):
@@ -100,9 +100,9 @@ def test_a_score_is_that_of_analyze(rng):
         [wanted] = pt.analyze(
             table, outcome="y", arm="arm", methods=method, covariates="x", cluster="c", strata="s"
         ).to_dict()["effects"]
-        judge = Scorer({method: make_spec(method=method)}, IntervalRule())
+        scorer = Scorer({method: make_spec(method=method)}, IntervalRule())
         for truth, covers in ((wanted["ci_low"] + 1e-6, True), (wanted["ci_high"] + 1e-6, False)):
-            [score] = judge.scores(rows, truth, rng)
+            [score] = scorer.scores(rows, truth, rng)
             assert score[:3] == (
                 pytest.approx(wanted["tau"] - truth),
                 covers,
@@ -114,8 +114,8 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
     y = rng.lognormal(size=2000)
     capped = np.minimum(y, np.quantile(y, 0.99))
     _, high = stats.ttest_ind(capped[1000:], capped[:1000], equal_var=False).confidence_interval()
-    judge = Scorer({}, IntervalRule(), has_cap=True)
-    [inside], [outside] = (judge.scores(Rows(y, 1000), high + d, rng) for d in (-1e-6, 1e-6))
+    scorer = Scorer({}, IntervalRule(), has_cap=True)
+    [inside], [outside] = (scorer.scores(Rows(y, 1000), high + d, rng) for d in (-1e-6, 1e-6))
     assert (inside.covers, outside.covers) == (True, False)
     assert inside.error + high == pytest.approx(
         capped[1000:].mean() - capped[:1000].mean(), abs=2e-6
@@ -123,9 +123,11 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
 
 
 def test_a_refusal_is_a_miss_and_has_no_error(rng):
-    judge = Scorer({"mean": make_spec(method="mean")}, IntervalRule())
-    [refused] = judge.scores(Rows(np.zeros(20), 10), 0.0, rng)
-    tally = Tally.of([refused, MockScore(1.0, True), MockScore(-1.0, True), MockScore(1.0, True)])
-    other = Tally.of([MockScore(9.0), MockScore(2.0), MockScore(2.0), MockScore(2.0)])
+    scorer = Scorer({"mean": make_spec(method="mean")}, IntervalRule())
+    [refused] = scorer.scores(Rows(np.zeros(20), 10), 0.0, rng)
+    tally = Performance.of(
+        [refused, MockScore(1.0, True), MockScore(-1.0, True), MockScore(1.0, True)]
+    )
+    other = Performance.of([MockScore(9.0), MockScore(2.0), MockScore(2.0), MockScore(2.0)])
     assert (tally.coverage.value, tally.error_ratio(other).value) == (0.75, 0.25)
     assert "constant" in tally.refusals[0]

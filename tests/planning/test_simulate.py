@@ -12,7 +12,7 @@ from scipy import stats
 
 import partreat_py as pt
 from partreat_py._cli.main import main
-from partreat_py._planning.scores import MockScore, Tally
+from partreat_py._planning.scorer import MockScore, Performance
 from partreat_py._planning.simulate.recommendation import recommendation, recommended
 
 LEVELS = (np.arange(2000) + 0.5) / 2000
@@ -56,18 +56,18 @@ def test_a_heavy_tail_speaks_for_tail_and_against_eif():
     assert "cannot show values rarer" in simulation.summary()
 
 
-def with_scores(rehearsal, **methods):
+def with_scores(run, **methods):
     """Give each method an error, and a share of misses under no effect and under any."""
 
     def tally(error, misses):
         hits = np.arange(1000) >= 1000 * misses
-        return Tally.of([MockScore(error, hit, not hit) for hit in hits])
+        return Performance.of([MockScore(error, hit, not hit) for hit in hits])
 
     by_shape = {
         shape: {name: tally(own[0], own[1 + k]) for name, own in methods.items()}
         for k, shape in enumerate(("none", "ratio"))
     }
-    return replace(rehearsal, tallies=by_shape, script=replace(rehearsal.script, draws=1000))
+    return replace(run, tallies=by_shape, settings=replace(run.settings, draws=1000))
 
 
 @pytest.mark.parametrize(
@@ -83,9 +83,9 @@ def with_scores(rehearsal, **methods):
     ],
 )
 def test_the_advice_follows_the_figures(small, tail, eif, mean, chosen, words):
-    rehearsal = with_scores(small._rehearsals[0], tail=tail, eif=eif, mean=mean)
-    assert recommended(rehearsal) == chosen
-    assert words in recommendation(rehearsal)
+    run = with_scores(small._runs[0], tail=tail, eif=eif, mean=mean)
+    assert recommended(run) == chosen
+    assert words in recommendation(run)
 
 
 @pytest.fixture(scope="module")

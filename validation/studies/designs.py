@@ -7,7 +7,7 @@ import numpy as np
 
 from partreat_py._design.redraw import Redraws
 from partreat_py._design.rows import Rows
-from validation.runner import Arms, DrawRows, Estimator, Run, judge_of, using
+from validation.runner import Arms, DrawRows, Estimator, Run, scorer_of, using
 from validation.tables import Figure, Table
 
 _METHODS: dict[str, Any] = {
@@ -50,7 +50,7 @@ def _without_design(draw: DrawRows) -> DrawRows:
 def designs(run: Run) -> Iterator[Table]:
     """Assign the arms anew as each trial did, and draw clusters of unequal size."""
     samples = run.samples(2000, 30)
-    judge, naive = judge_of(_METHODS), judge_of({"mean": _METHODS["mean"]})
+    judge, naive = scorer_of(_METHODS), scorer_of({"mean": _METHODS["mean"]})
     header = ["", *_METHODS, "mean without the design"]
     table = Table(f"Rejections at 5% in {samples:,} A/A assignments.", header)
     for name, rows in (_simulated(np.random.default_rng(0)) | dict(run.trials)).items():
@@ -72,7 +72,7 @@ def designs(run: Run) -> Iterator[Table]:
     ):
         truth = (ratio - 1) * np.exp(0.58)
         options = {method: {"method": method, "model": model} for method in table.header[3:]}
-        judge = judge_of({"mean": _METHODS["mean"], "tail": _METHODS["tail"]} | options)
+        judge = scorer_of({"mean": _METHODS["mean"], "tail": _METHODS["tail"]} | options)
         draw = _forty_clusters(ratio)
         tallies = run.score(f"forty clusters {name}", draw, truth, judge, samples).values()
         covered = [Figure(*tally.coverage) for tally in tallies]

@@ -9,9 +9,9 @@ import numpy as np
 
 from partreat_py import PartreatError
 from partreat_py._estimators import METHODS
-from partreat_py._planning.scores import CAP, Scorer, Tally
+from partreat_py._planning.scorer import CAP, Performance, Scorer
 from validation.effects import PLAUSIBLE, effect_size, mocks_of, shapes_of, skewed_populations
-from validation.runner import Run, judge_of, share_of
+from validation.runner import Run, scorer_of, share_of
 from validation.tables import Figure, Table
 
 _EVEN, _UNEVEN = (10_000, 10_000), (18_000, 2000)
@@ -22,7 +22,7 @@ class _Cell:
     population: str
     shape: str
     errors: int
-    tallies: dict[str, Tally]
+    tallies: dict[str, Performance]
 
     def coverage(self, method: str = "tail") -> Figure:
         return Figure(*self.tallies[method].coverage)
@@ -62,7 +62,7 @@ def _value(figure: Figure) -> float:
 
 def shapes(run: Run) -> Iterator[Table]:
     """Hold the tail estimate to its targets."""
-    judge = judge_of({method: {"method": method} for method in ("tail", "mean")})
+    judge = scorer_of({method: {"method": method} for method in ("tail", "mean")})
     null, some, few = run.samples(5000, 60), run.samples(1000, 10), run.samples(300, 5)
     even = {
         k: list(_cells(run, judge, _EVEN, k, some if k else null, every_shape=True))
@@ -154,7 +154,7 @@ def shapes(run: Run) -> Iterator[Table]:
 def rivals(run: Run) -> Iterator[Table]:
     """Compare every method, `auto` and a capped mean at an effect of two standard errors."""
     options = {method: {"method": method} for method in METHODS} | {"eif, auto": {"model": "auto"}}
-    judge = judge_of(options, has_cap=True)
+    judge = scorer_of(options, has_cap=True)
     samples = run.samples(100, 2)
     cells = list(_cells(run, judge, _EVEN, 2, samples, every_shape=False))
     for title, measure in (

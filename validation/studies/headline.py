@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from partreat_py import PartreatWarning
-from partreat_py._planning.scores import CAP
+from partreat_py._planning.scorer import CAP
 from validation.effects import effect_size, mocks_of, skewed_populations
 from validation.populations import DISTRIBUTIONS, drawn_from, rand_spending, two_arms
-from validation.runner import Run, fitted, judge_of
+from validation.runner import Run, fitted, scorer_of
 from validation.tables import Figure, Table
 
 
@@ -22,7 +22,7 @@ def headline(run: Run) -> Iterator[Table]:
     )
     effect = effect_size(population, 2, sizes)
     options = {name: {"method": name} for name in ("tail", "eif", "mean")}
-    judge = judge_of(options, has_cap=True)
+    judge = scorer_of(options, has_cap=True)
     columns = {"tail": "tail", "eif": "eif", "99% winsorized mean": CAP, "mean": "mean"}
     table = Table(
         f"Coverage of the 95% interval, and squared error against the mean's: {samples:,} draws of "

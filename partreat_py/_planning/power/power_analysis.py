@@ -9,7 +9,7 @@ from typing import Any
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.text import number, percent
-from partreat_py._planning.power.sample_size import Design
+from partreat_py._planning.power.sample_size import PowerSolution
 from partreat_py._render.display import Display, for_notebook
 
 
@@ -51,13 +51,13 @@ class PowerAnalysis:
     effect: float
     n: int
     power: float
-    difference_in_means: Design
+    difference_in_means: PowerSolution
     method: str
     model: str
     alpha: float
     ratio: float
     diagnostics: tuple[Diagnostic, ...]
-    tail: Design = field(default=Design(float("nan"), 0, float("nan")))
+    tail: PowerSolution = field(default=PowerSolution(float("nan"), 0, float("nan")))
     alternative: str = "two-sided"
     shapes: dict[str, str] = field(default_factory=dict, hash=False)
     control_mean: float = math.nan
@@ -87,7 +87,7 @@ class PowerAnalysis:
 
 def power_display(plan: PowerAnalysis, reword: Callable[[str], str] = str) -> Display:
     """List the designs, that of the default answer first."""
-    own = Design(plan.effect, plan.n, plan.power)
+    own = PowerSolution(plan.effect, plan.n, plan.power)
     designs = {"tail": plan.tail, plan.method: own, "difference in means": plan.difference_in_means}
     size = f"{plan.randomized} per arm" if plan.ratio == 1 else f"control {plan.randomized}"
     rows = [["", "effect", "lift", size, "power", "if"]]
@@ -99,7 +99,7 @@ def power_display(plan: PowerAnalysis, reword: Callable[[str], str] = str) -> Di
     return Display("", rows, said + [reword(str(note)) for note in plan.diagnostics], (0, 5))
 
 
-def _lift_cell(plan: PowerAnalysis, design: Design) -> str:
+def _lift_cell(plan: PowerAnalysis, design: PowerSolution) -> str:
     if plan.lift is None:
         return ""
     lift = design.effect / plan.control_mean

@@ -13,15 +13,15 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
-from partreat_py._planning.population import sizes_of
-from partreat_py._planning.power.sample_size import Design, PowerProblem
+from partreat_py._planning.mock_experiments import sizes_of
+from partreat_py._planning.power.sample_size import PowerProblem, PowerSolution
 from partreat_py._planning.power.variance_model import (
     DesignVarianceModel,
     IndependentVarianceModel,
     VarianceModel,
     is_possible,
 )
-from partreat_py._planning.scores import Scorer
+from partreat_py._planning.scorer import Scorer
 
 _DRAWS = 1000
 # A plan stands if the mocks' power is within so many Monte Carlo errors of its own. Within the
@@ -35,40 +35,40 @@ _ENOUGH_PER_SKEW, _SLIGHT_SKEW = 20, 0.05
 _MOST_ROWS_TO_TRY = 30_000
 
 # Takes a design and a seed, and gives the power in a batch of mocks.
-Deliver = Callable[[Design, int], float]
+Deliver = Callable[[PowerSolution, int], float]
 
 
-def is_doubtful(outlook: VarianceModel, n: int) -> bool:
+def is_doubtful(variance: VarianceModel, n: int) -> bool:
     """Tell whether an experiment of n control units is too thin for the normal curve."""
-    if isinstance(outlook, DesignVarianceModel):
-        population = outlook.population
+    if isinstance(variance, DesignVarianceModel):
+        population = variance.population
         # A small stratum weighs its clusters alike, and the formula weighs them by size.
         if population.rows.is_clustered and population.has_small_strata:
             return True
-    sizes, skewness = sizes_of(n, outlook.ratio), max(abs(outlook.skewness), 1.0)
+    sizes, skewness = sizes_of(n, variance.ratio), max(abs(variance.skewness), 1.0)
     of_estimate = skewness * lopsidedness_of_arms(sizes)
     return min(sizes) < _ENOUGH_PER_SKEW * skewness**2 or of_estimate > _SLIGHT_SKEW
 
 
 def _stand_in(
-    outlook: DesignVarianceModel, method: str, design: Design, *, multiplies: bool
+    variance: DesignVarianceModel, method: str, design: PowerSolution, *, multiplies: bool
 ) -> tuple[VarianceModel, float] | None:
     """Return the outcomes alone and an effect of as many standard errors, if they can have one."""
-    if outlook.population.rows.is_clustered or outlook.population.rows.is_ratio:
+    if variance.population.rows.is_clustered or variance.population.rows.is_ratio:
         return None
-    alone = IndependentVarianceModel(outlook.sample, outlook.ratio)
+    alone = IndependentVarianceModel(variance.sample, variance.ratio)
     without, within = (
-        own.spread(method, 0.0, design.n, multiplies=False) for own in (alone, outlook)
+        own.spread(method, 0.0, design.n, multiplies=False) for own in (alone, variance)
     )
     effect = design.effect * without / within
     return (alone, effect) if is_possible(alone, effect, multiplies=multiplies) else None
 
 
 def delivered(
-    outlook: VarianceModel,
+    variance: VarianceModel,
     question: PowerProblem,
     method: str,
-    design: Design,
+    design: PowerSolution,
     seed: int,
     *,
     multiplies: bool,
@@ -78,20 +78,20 @@ def delivered(
     A mock that cannot be analysed, as one without events, detects nothing.
     """
     effect, has_design = design.effect, False
-    if isinstance(outlook, DesignVarianceModel):
-        population = outlook.population
+    if isinstance(variance, DesignVarianceModel):
+        population = variance.population
         has_design = population.rows.has_design
-        if design.n * (1 + outlook.ratio) * population.rows_per_unit > _MOST_ROWS_TO_TRY:
-            stand_in = _stand_in(outlook, method, design, multiplies=multiplies)
+        if design.n * (1 + variance.ratio) * population.rows_per_unit > _MOST_ROWS_TO_TRY:
+            stand_in = _stand_in(variance, method, design, multiplies=multiplies)
             if stand_in is None:
                 return math.nan
-            outlook, effect = stand_in
-    judge = Scorer({method: make_spec(method=method)}, question.rule_at(design.n, few=has_design))
+            variance, effect = stand_in
+    scorer = Scorer({method: make_spec(method=method)}, question.rule_at(design.n, few=has_design))
 
     def rejects(rng: np.random.Generator) -> bool:
         try:
-            mock = outlook.mock(effect, design.n, rng, multiplies=multiplies)
-            return judge.of_experiment(mock, effect, rng)[0].rejects
+            mock = variance.mock(effect, design.n, rng, multiplies=multiplies)
+            return scorer.of_experiment(mock, effect, rng)[0].rejects
         except PartreatError:
             return False
 
@@ -105,7 +105,7 @@ def _errors_apart(reached: float, promised: float) -> float:
     return abs(reached - promised) / math.sqrt(variance)
 
 
-def _power_in_mocks(deliver: Deliver, design: Design, attempt: int) -> float:
+def _power_in_mocks(deliver: Deliver, design: PowerSolution, attempt: int) -> float:
     """Draw a second batch if the first disagrees, so that chance seldom spoils a right formula.
 
     The seeds are fixed, since the same question must get the same answer.
@@ -117,11 +117,11 @@ def _power_in_mocks(deliver: Deliver, design: Design, attempt: int) -> float:
 
 
 def corrected(
-    design: Design,
+    design: PowerSolution,
     question: PowerProblem,
-    solve: Callable[[PowerProblem], Design],
+    solve: Callable[[PowerProblem], PowerSolution],
     deliver: Deliver,
-) -> tuple[Design, bool]:
+) -> tuple[PowerSolution, bool]:
     """While the mocks fall short or exceed, ask the formula for that much more or less power.
 
     Return the design, and whether the mocks bear it out.

@@ -22,7 +22,7 @@ _FIRST_GUESS, _MOST_STEPS = 10**8, 30
 _SIZE_TOLERANCE, _EFFECT_TOLERANCE, _Z_TOLERANCE = 0.03, 0.005, 0.002
 
 
-class Design(NamedTuple):
+class PowerSolution(NamedTuple):
     """An effect, the units per arm, and the chance to detect that effect with them."""
 
     effect: float
@@ -156,17 +156,19 @@ class PowerProblem:
         critical = self.rule_at(n).critical(degrees(n))
         return self.chance(effect * math.sqrt(n) / spread(effect, n), critical)
 
-    def solve(self, spread: Spread, fewest: int, degrees: Degrees = lambda n: math.inf) -> Design:
+    def solve(
+        self, spread: Spread, fewest: int, degrees: Degrees = lambda n: math.inf
+    ) -> PowerSolution:
         """Solve by iteration, since the spread varies only slowly with the effect and the size."""
         effect, n, wanted = self.effect or 0.0, self.n or _FIRST_GUESS, self.power
         if wanted is None:
-            return Design(effect, n, self.power_at(effect, n, spread, degrees))
+            return PowerSolution(effect, n, self.power_at(effect, n, spread, degrees))
         if self.n is not None:
-            return Design(self._effect_for(n, wanted, spread, degrees), n, wanted)
+            return PowerSolution(self._effect_for(n, wanted, spread, degrees), n, wanted)
         n = self._size_for(effect, wanted, spread, degrees, fewest)
         if n == fewest:
             wanted = self.power_at(effect, n, spread, degrees)
-        return Design(effect, n, wanted)
+        return PowerSolution(effect, n, wanted)
 
     def _errors_needed(self, wanted: float, n: int, degrees: Degrees) -> float:
         """Return the effect, in standard errors, that has the wanted power."""
@@ -200,7 +202,7 @@ class PowerProblem:
             sizes, True, key=lambda size: self.power_at(effect, size, spread, degrees) >= wanted
         )
 
-    def solve_rate(self, rate: float) -> Design:
+    def solve_rate(self, rate: float) -> PowerSolution:
         """Solve for two proportions, with the pooled variance under no effect (Fleiss)."""
         ratio = self.ratio
 
@@ -214,18 +216,18 @@ class PowerProblem:
         effect, n, wanted = self.effect or 0.0, self.n or 0, self.power or 0.0
         require_possible_rate(rate, effect)
         if self.power is None:
-            return Design(effect, n, chance(effect, n))
+            return PowerSolution(effect, n, chance(effect, n))
         if self.effect is None:
             furthest = -rate if self.rule.side < 0 else 1 - rate
             if chance(furthest, n) < wanted:
                 raise Unreachable.at(n)
-            return Design(brentq(lambda e: chance(e, n) - wanted, 0, furthest), n, wanted)
+            return PowerSolution(brentq(lambda e: chance(e, n) - wanted, 0, furthest), n, wanted)
         if chance(effect, 2) >= wanted:
-            return Design(effect, 2, chance(effect, 2))
+            return PowerSolution(effect, 2, chance(effect, 2))
         if chance(effect, MOST_UNITS) < wanted:
             raise _too_many()
         root = brentq(lambda root: chance(effect, root**2) - wanted, 1, MOST_UNITS**0.5)
-        return Design(effect, round(root**2), wanted)
+        return PowerSolution(effect, round(root**2), wanted)
 
 
 def require_possible_rate(rate: float, effect: float) -> None:

@@ -13,7 +13,7 @@ from partreat_py._estimators.shift import Settings
 from partreat_py._inference.diagnose import diagnose
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
-from partreat_py._planning.power.sample_size import Design
+from partreat_py._planning.power.sample_size import PowerSolution
 from partreat_py._planning.power.variance_model import DesignVarianceModel, factor_of
 from partreat_py._samples.resample import dealt
 from partreat_py._samples.sample import Sample
@@ -76,7 +76,7 @@ class Mocks:
         squares = [fit.effect.se**2 for _, fit in self._fits(effect, n, self.count)]
         return math.sqrt(np.mean(squares) * self._size(n))
 
-    def diagnostics(self, design: Design) -> tuple[Diagnostic, ...]:
+    def diagnostics(self, design: PowerSolution) -> tuple[Diagnostic, ...]:
         """Return what an experiment of this size would be told about such outcomes."""
         [(mock, fit)] = self._fits(0.0, design.n, 1)
         fit = replace(fit, diagnostics=tuple(d for d in fit.diagnostics if d.code == "ties"))
@@ -98,17 +98,17 @@ class DesignMocks(Mocks):
     """Experiments drawn under the design, with their covariates."""
 
     def __init__(
-        self, outlook: DesignVarianceModel, model: EffectModel, settings: Settings
+        self, variance: DesignVarianceModel, model: EffectModel, settings: Settings
     ) -> None:
-        super().__init__(outlook.sample, model, settings, outlook.ratio)
-        self.outlook, self.rows_per_unit = outlook, outlook.population.rows_per_unit
+        super().__init__(variance.sample, model, settings, variance.ratio)
+        self.variance, self.rows_per_unit = variance, variance.population.rows_per_unit
         rows = min(self.most, _ENOUGH_ROWS / (1 + self.ratio))
-        self.least = max(math.ceil(self.least / self.rows_per_unit), outlook.fewest)
+        self.least = max(math.ceil(self.least / self.rows_per_unit), variance.fewest)
         self.most = max(int(rows / self.rows_per_unit), self.least)
-        if outlook.population.rows.is_clustered:
+        if variance.population.rows.is_clustered:
             # An error that rests on clusters varies more from one mock to the next.
             self.count *= 3
 
     def _mock(self, effect: float, size: int, rng: np.random.Generator) -> Experiment:
-        mock = self.outlook.mock(effect, size, rng, multiplies=True)
+        mock = self.variance.mock(effect, size, rng, multiplies=True)
         return mock.binned(by_sign=self.model.in_logs)

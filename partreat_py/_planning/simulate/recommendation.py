@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from partreat_py._planning.effect_shapes import NONE
 from partreat_py._planning.power.variance_model import MEAN, TAIL
-from partreat_py._planning.scores import CAP, Measure, ratio_of
-from partreat_py._planning.shapes import NONE
+from partreat_py._planning.scorer import CAP, MonteCarloEstimate, ratio_of
 from partreat_py._planning.simulate.simulation_run import SimulationRun
 
 # A method may miss this many times as often as it says (7% for 5%), and by chance some more.
@@ -23,7 +23,7 @@ _LEAST_POWER, _MOST_POWER = 0.15, 0.97
 
 
 @dataclass(frozen=True)
-class Standing:
+class Assessment:
     """How one method did over all the shapes.
 
     It `fails` under the shapes in which its interval missed too often. `error_ratio` is its squared
@@ -35,7 +35,7 @@ class Standing:
     false_alarms: float
     holds_level: bool
     fails: dict[str, float]
-    error_ratio: Measure
+    error_ratio: MonteCarloEstimate
     units: float | None
     has_estimates: bool
 
@@ -49,31 +49,29 @@ class Standing:
         return ratio < _WORTHWHILE and ratio + _ERRORS_ALLOWED * error < 1
 
 
-def standing_of(rehearsal: SimulationRun, method: str) -> Standing:
+def assess(run: SimulationRun, method: str) -> Assessment:
     """Hold a method's false alarms and misses against what its intervals promise."""
-    allowed = _LENIENCY * (1 - rehearsal.rule.level)
-    noise = np.sqrt(abs(allowed * (1 - allowed)) / rehearsal.script.draws)
+    allowed = _LENIENCY * (1 - run.rule.level)
+    noise = np.sqrt(abs(allowed * (1 - allowed)) / run.settings.draws)
     limit = allowed + _ERRORS_ALLOWED * noise
-    false_alarms = rehearsal.tallies[NONE][method].rejections.value
-    coverage = {
-        shape: rehearsal.tallies[shape][method].coverage.value for shape in rehearsal.shapes
-    }
+    false_alarms = run.tallies[NONE][method].rejections.value
+    coverage = {shape: run.tallies[shape][method].coverage.value for shape in run.shapes}
     own, plain = (
-        np.mean([rehearsal.tallies[shape][name].errors ** 2 for shape in rehearsal.shapes], axis=0)
+        np.mean([run.tallies[shape][name].errors ** 2 for shape in run.shapes], axis=0)
         for name in (method, MEAN)
     )
-    return Standing(
+    return Assessment(
         method,
         false_alarms,
         bool(false_alarms <= limit),
         {shape: covered for shape, covered in coverage.items() if 1 - covered > limit},
         ratio_of(own, plain),
-        _units_for_same_power(rehearsal, method),
-        has_estimates=bool(np.isnan(rehearsal.tallies[NONE][method].errors).mean() < 0.5),
+        _units_for_same_power(run, method),
+        has_estimates=bool(np.isnan(run.tallies[NONE][method].errors).mean() < 0.5),
     )
 
 
-def _units_for_same_power(rehearsal: SimulationRun, method: str) -> float | None:
+def _units_for_same_power(run: SimulationRun, method: str) -> float | None:
     """Return ``(z_mean / z)^2`` on average over the shapes, or None if the powers do not tell.
 
     The effect in standard errors, z, is the critical value plus the normal quantile of the power.
@@ -81,25 +79,25 @@ def _units_for_same_power(rehearsal: SimulationRun, method: str) -> float | None
     """
     powers = np.array(
         [
-            [rehearsal.tallies[shape][name].rejections.value for shape in rehearsal.shapes]
+            [run.tallies[shape][name].rejections.value for shape in run.shapes]
             for name in (MEAN, method)
         ]
     )
     if not ((powers > _LEAST_POWER).all() and (powers[0] < _MOST_POWER).all()):
         return None
-    plain, own = rehearsal.rule.critical() + ndtri(np.minimum(powers, _MOST_POWER))
+    plain, own = run.rule.critical() + ndtri(np.minimum(powers, _MOST_POWER))
     return float(np.mean((plain / own) ** 2)) if (own > 0).all() else None
 
 
-def recommended(rehearsal: SimulationRun) -> str | None:
+def recommended(run: SimulationRun) -> str | None:
     """Return the method to use, or None if none held.
 
     Tail is what an analysis answers with, so another method must be clearly better to replace it.
     """
-    standings = [standing_of(rehearsal, method) for method in rehearsal.methods if method != CAP]
-    safe = {standing.method: standing for standing in standings if standing.is_safe}
+    assessments = [assess(run, method) for method in run.methods if method != CAP]
+    safe = {assessment.method: assessment for assessment in assessments if assessment.is_safe}
     usual = safe.get(TAIL) or safe.get(MEAN)
-    best = min(safe.values(), key=lambda standing: standing.error_ratio.value, default=None)
+    best = min(safe.values(), key=lambda assessment: assessment.error_ratio.value, default=None)
     if best is None:
         return None
     if usual is None:
@@ -109,90 +107,90 @@ def recommended(rehearsal: SimulationRun) -> str | None:
     return best.method if is_better else usual.method
 
 
-def recommendation(rehearsal: SimulationRun) -> str:
+def recommendation(run: SimulationRun) -> str:
     """Return the advice, then a sentence on each other method."""
-    sentences, script = [_on_every_method(rehearsal)], rehearsal.script
-    if script.draws < _ENOUGH_DRAWS:
-        caution = f"In {script.draws} draws a fault can go unseen; take {_ENOUGH_DRAWS} or more."
+    sentences, settings = [_on_every_method(run)], run.settings
+    if settings.draws < _ENOUGH_DRAWS:
+        caution = f"In {settings.draws} draws a fault can go unseen; take {_ENOUGH_DRAWS} or more."
         sentences.insert(0, caution)
-    is_default = script.effect is None and script.lift is None
-    if is_default and rehearsal.lift is not None and rehearsal.lift > 1:
+    is_default = settings.effect is None and settings.lift is None
+    if is_default and run.lift is not None and run.lift > 1:
         sentences.append(
-            f"This is for a lift of {rehearsal.lift:+,.0%}, as the mean seldom detects less at "
+            f"This is for a lift of {run.lift:+,.0%}, as the mean seldom detects less at "
             "this size; pass the lift that you expect."
         )
     return " ".join(sentences)
 
 
-def _on_every_method(rehearsal: SimulationRun) -> str:
-    standings = {method: standing_of(rehearsal, method) for method in rehearsal.methods}
-    chosen = recommended(rehearsal)
-    if rehearsal.is_rate:
-        return _of_a_rate(standings[MEAN], rehearsal)
-    sentences = [_advice(standings.get(chosen or ""), rehearsal)]
-    for method, standing in standings.items():
-        if method != chosen and not (method == MEAN and standing.is_safe):
-            sentences.append(f"{_subject(method)} {_verdict(standing, rehearsal)}.")
+def _on_every_method(run: SimulationRun) -> str:
+    assessments = {method: assess(run, method) for method in run.methods}
+    chosen = recommended(run)
+    if run.is_rate:
+        return _of_a_rate(assessments[MEAN], run)
+    sentences = [_advice(assessments.get(chosen or ""), run)]
+    for method, assessment in assessments.items():
+        if method != chosen and not (method == MEAN and assessment.is_safe):
+            sentences.append(f"{_subject(method)} {_verdict(assessment, run)}.")
     return " ".join(sentences)
 
 
-def _of_a_rate(standing: Standing, rehearsal: SimulationRun) -> str:
-    verdict = "holds its level here" if standing.is_safe else _verdict(standing, rehearsal)
+def _of_a_rate(assessment: Assessment, run: SimulationRun) -> str:
+    verdict = "holds its level here" if assessment.is_safe else _verdict(assessment, run)
     return (
         "There is nothing to gain: the outcome is 0 or 1, so tail and eif are the difference in "
         f"proportions, which {verdict}."
     )
 
 
-def _advice(chosen: Standing | None, rehearsal: SimulationRun) -> str:
+def _advice(chosen: Assessment | None, run: SimulationRun) -> str:
     if chosen is None:
-        return f"No method can be trusted in an experiment like this; try more {rehearsal.noun}."
+        return f"No method can be trusted in an experiment like this; try more {run.noun}."
     if chosen.method == MEAN:
         return "Use the mean: it holds its level, and no other method tried gains safely."
     if not chosen.gains and chosen.error_ratio.value < _WORTHWHILE:
         return (
             f"The gain is unclear, and more draws would tell: {chosen.method} holds its level, and "
-            f"{_worth(chosen, rehearsal)}."
+            f"{_worth(chosen, run)}."
         )
     if not chosen.gains:
         return (
             f"There is little or nothing to gain here: {chosen.method} holds its level, and "
-            f"{_worth(chosen, rehearsal)}."
+            f"{_worth(chosen, run)}."
         )
     return (
         f"Use {chosen.method}: it holds its level here, under every shape tried, and "
-        f"{_worth(chosen, rehearsal)}."
+        f"{_worth(chosen, run)}."
     )
 
 
-def _worth(standing: Standing, rehearsal: SimulationRun) -> str:
-    error = f"{standing.error_ratio.value:.2g} of the mean's squared error"
-    if standing.error_ratio.value >= _WORTHWHILE:
-        return f"has {standing.error_ratio.value:.2f} times the mean's squared error"
-    if standing.units is None:
+def _worth(assessment: Assessment, run: SimulationRun) -> str:
+    error = f"{assessment.error_ratio.value:.2g} of the mean's squared error"
+    if assessment.error_ratio.value >= _WORTHWHILE:
+        return f"has {assessment.error_ratio.value:.2f} times the mean's squared error"
+    if assessment.units is None:
         return f"has {error}"
-    return f"needs {standing.units:.1f} of the {rehearsal.noun} for the same power, with {error}"
+    return f"needs {assessment.units:.1f} of the {run.noun} for the same power, with {error}"
 
 
 def _subject(method: str) -> str:
     return {CAP: "The 99% cap", MEAN: "The mean"}.get(method, method)
 
 
-def _verdict(standing: Standing, rehearsal: SimulationRun) -> str:
+def _verdict(assessment: Assessment, run: SimulationRun) -> str:
     """Complete a sentence about a method."""
-    if not standing.has_estimates:
+    if not assessment.has_estimates:
         return "seldom or never has an estimate"
-    if not standing.holds_level:
-        return f"raises false alarms {standing.false_alarms:.0%} of the time"
-    if standing.is_safe:
-        return f"holds its level, and {_worth(standing, rehearsal)}"
-    worst = min(standing.fails, key=standing.fails.__getitem__)
-    covers = f"under {worst!r} it covers the true effect {standing.fails[worst]:.0%} of the time"
-    right = [repr(shape) for shape in rehearsal.shapes if shape not in standing.fails]
+    if not assessment.holds_level:
+        return f"raises false alarms {assessment.false_alarms:.0%} of the time"
+    if assessment.is_safe:
+        return f"holds its level, and {_worth(assessment, run)}"
+    worst = min(assessment.fails, key=assessment.fails.__getitem__)
+    covers = f"under {worst!r} it covers the true effect {assessment.fails[worst]:.0%} of the time"
+    right = [repr(shape) for shape in run.shapes if shape not in assessment.fails]
     if not right:
         return f"is right under no shape tried; {covers}"
-    if len(right) > len(standing.fails):
-        return f"fails under {_listed(list(map(repr, standing.fails)))}; {covers}"
+    if len(right) > len(assessment.fails):
+        return f"fails under {_listed(list(map(repr, assessment.fails)))}; {covers}"
     return f"is right only under {_listed(right)}; {covers}"
 
 

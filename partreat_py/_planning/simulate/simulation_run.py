@@ -14,19 +14,18 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.replicates import replicate
-from partreat_py._planning.notes import effect_notes, past_notes
-from partreat_py._planning.past import Past
-from partreat_py._planning.population import Population, Sizes, sizes_of
-from partreat_py._planning.power.plans import (
+from partreat_py._planning.effect_shapes import NONE, Treatment, realistic, shapes_of, treatment_of
+from partreat_py._planning.historical_data import HistoricalData, effect_notes, past_notes
+from partreat_py._planning.mock_experiments import Population, Sizes, sizes_of
+from partreat_py._planning.power.power import (
     has_lift,
     has_ratio_effect,
-    outlook_of,
     plan_for,
+    variance_model_of,
 )
 from partreat_py._planning.power.sample_size import PowerProblem, Unreachable, effect_of_lift
 from partreat_py._planning.power.variance_model import MEAN, TAIL
-from partreat_py._planning.scores import MockScore, Scorer, Tally, tallies
-from partreat_py._planning.shapes import NONE, Treatment, realistic, shapes_of, treatment_of
+from partreat_py._planning.scorer import MockScore, Performance, Scorer, tallies
 from partreat_py._samples.sample import Sample
 
 DEFAULT_METHODS = (TAIL, "eif", MEAN)
@@ -63,7 +62,7 @@ class SimulationRun:
     """One outcome's mock experiments. `tallies` is keyed by shape, then by method."""
 
     outcome: str
-    script: SimulationSettings
+    settings: SimulationSettings
     rule: IntervalRule
     sizes: Sizes
     past_units: int
@@ -72,7 +71,7 @@ class SimulationRun:
     is_rate: bool
     effect: float
     lift: float | None
-    tallies: dict[str, dict[str, Tally]]
+    tallies: dict[str, dict[str, Performance]]
     notes: tuple[Diagnostic, ...]
 
     @property
@@ -85,19 +84,19 @@ class SimulationRun:
         return [shape for shape in self.tallies if shape != NONE]
 
 
-def rehearse(
-    past: Past, script: SimulationSettings, rng: np.random.Generator, workers: int
+def run_simulation(
+    past: HistoricalData, settings: SimulationSettings, rng: np.random.Generator, workers: int
 ) -> SimulationRun:
     """Draw the mocks, and analyse each under every shape of effect."""
     assert past.rows is not None, "simulate asks for the rows"
     population = Population(past.rows)
     if np.ptp(population.outcome) == 0:
         raise PartreatError(f"{past.outcome!r} has one value in every row. Name another outcome.")
-    sizes = _sizes(population, script)
-    question = script.half_power(sizes[0])
+    sizes = _sizes(population, settings)
+    question = settings.half_power(sizes[0])
     rule = question.rule_at(sizes[0], few=population.rows.has_design)
-    judge = Scorer(_specs(script, population), rule, has_cap=not population.is_rate)
-    effect, lift = _effect_and_lift(population, past.sample, script, question)
+    scorer = Scorer(_specs(settings, population), rule, has_cap=not population.is_rate)
+    effect, lift = _effect_and_lift(population, past.sample, settings, question)
     if effect * rule.side < 0:
         raise PartreatError(
             f"A test with alternative={rule.alternative!r} never detects that effect. Change the "
@@ -108,24 +107,26 @@ def rehearse(
     def run_mock(rng: np.random.Generator) -> dict[str, list[MockScore]]:
         mock = population.draw(sizes, rng)
         return {
-            shape: judge.scores(treatment.applied(mock, rng), 0.0 if shape == NONE else effect, rng)
+            shape: scorer.scores(
+                treatment.applied(mock, rng), 0.0 if shape == NONE else effect, rng
+            )
             for shape, treatment in treatments.items()
         }
 
-    mocks = replicate(run_mock, script.draws, rng, workers, "Simulating")
-    by_shape = {shape: tallies(judge.names, [own[shape] for own in mocks]) for shape in treatments}
-    if len(refusals := by_shape[NONE][MEAN].refusals) == script.draws:
+    mocks = replicate(run_mock, settings.draws, rng, workers, "Simulating")
+    by_shape = {shape: tallies(scorer.names, [own[shape] for own in mocks]) for shape in treatments}
+    if len(refusals := by_shape[NONE][MEAN].refusals) == settings.draws:
         raise PartreatError(f"No mock experiment could be analysed. {refusals[0]}")
     notes = (
         *past.notes,
         *past_notes(past.sample, population),
-        *effect_notes(past.sample, population, effect, is_lift=script.lift is not None, side=0),
+        *effect_notes(past.sample, population, effect, is_lift=settings.lift is not None, side=0),
         *impossible,
         *_refusal_notes(by_shape),
     )
     return SimulationRun(
         past.outcome,
-        script,
+        settings,
         rule,
         sizes,
         population.n_units,
@@ -139,12 +140,12 @@ def rehearse(
     )
 
 
-def _sizes(population: Population, script: SimulationSettings) -> Sizes:
+def _sizes(population: Population, settings: SimulationSettings) -> Sizes:
     """Return each arm's units, and refuse what the past data cannot stand for."""
-    ratio, noun, per_unit = script.ratio, population.noun, population.rows_per_unit
+    ratio, noun, per_unit = settings.ratio, population.noun, population.rows_per_unit
     population.require_both_arms(ratio)
     usual = min(population.n_units, max(_DEFAULT_ROWS / per_unit, 100))
-    n = script.n or int(usual / (1 + ratio))
+    n = settings.n or int(usual / (1 + ratio))
     if min(n, round(n * ratio)) < 2:
         raise PartreatError(
             f"With {n:,} control {noun} and a ratio of {ratio:g}, an arm has fewer than two. "
@@ -160,10 +161,10 @@ def _sizes(population: Population, script: SimulationSettings) -> Sizes:
     return sizes_of(n, ratio)
 
 
-def _specs(script: SimulationSettings, population: Population) -> dict[str, EstimatorSpec]:
+def _specs(settings: SimulationSettings, population: Population) -> dict[str, EstimatorSpec]:
     is_ratio = population.rows.is_ratio
-    methods = script.methods or ((TAIL, MEAN) if is_ratio else DEFAULT_METHODS)
-    method_choice = MethodChoice.of(methods, script.model, exact=False, is_named=True)
+    methods = settings.methods or ((TAIL, MEAN) if is_ratio else DEFAULT_METHODS)
+    method_choice = MethodChoice.of(methods, settings.model, exact=False, is_named=True)
     specs = {method: method_choice.specs[method] for method in (*methods, MEAN)}
     if is_ratio:
         for spec in specs.values():
@@ -172,23 +173,23 @@ def _specs(script: SimulationSettings, population: Population) -> dict[str, Esti
 
 
 def _effect_and_lift(
-    population: Population, sample: Sample, script: SimulationSettings, question: PowerProblem
+    population: Population, sample: Sample, settings: SimulationSettings, question: PowerProblem
 ) -> tuple[float, float | None]:
     """Return the true effect, and its share of the mean if that says anything."""
-    if script.lift is not None:
-        return effect_of_lift(script.lift, population.mean), script.lift
-    outlook, effect = outlook_of(sample, population, script.ratio), script.effect
+    if settings.lift is not None:
+        return effect_of_lift(settings.lift, population.mean), settings.lift
+    variance, effect = variance_model_of(sample, population, settings.ratio), settings.effect
     if effect is None:
         try:
-            multiplies = has_ratio_effect(outlook, question)
-            effect = plan_for(outlook, question, MEAN, multiplies=multiplies).design.effect
+            multiplies = has_ratio_effect(variance, question)
+            effect = plan_for(variance, question, MEAN, multiplies=multiplies).design.effect
         except Unreachable:
             raise PartreatError(
                 f"With {question.n:,} control {population.noun}, no possible effect is large "
                 "enough for the mean to detect it half the time, so there is no default lift. Pass "
                 "a lift, which may be negative, or a larger n."
             ) from None
-    return effect, effect / population.mean if has_lift(outlook, question) else None
+    return effect, effect / population.mean if has_lift(variance, question) else None
 
 
 def _treatments(
@@ -214,7 +215,7 @@ def _treatments(
     ]
 
 
-def _refusal_notes(by_shape: dict[str, dict[str, Tally]]) -> Iterator[Diagnostic]:
+def _refusal_notes(by_shape: dict[str, dict[str, Performance]]) -> Iterator[Diagnostic]:
     for method in by_shape[NONE]:
         own = [tallies[method] for tallies in by_shape.values()]
         causes = Counter(cause for tally in own for cause in tally.refusals)

@@ -18,7 +18,7 @@ from partreat_py._estimate.pipeline import run
 from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._inference.baseline import Baseline
 from partreat_py._models.experiment import Experiment
-from partreat_py._planning.population import as_experiment
+from partreat_py._planning.mock_experiments import as_experiment
 
 CAP = "99% cap"
 _CAP_LEVEL = 0.99
@@ -94,20 +94,20 @@ class Scorer:
         )
 
 
-class Measure(NamedTuple):
+class MonteCarloEstimate(NamedTuple):
     """A figure found by simulation, and its Monte Carlo error."""
 
     value: float
     error: float
 
 
-def share_of(hits: Mask) -> Measure:
+def share_of(hits: Mask) -> MonteCarloEstimate:
     """Return a share. Its error is Agresti and Coull's, which does not vanish at none or all."""
     adjusted = (hits.sum() + 2) / (hits.size + 4)
-    return Measure(float(hits.mean()), math.sqrt(adjusted * (1 - adjusted) / hits.size))
+    return MonteCarloEstimate(float(hits.mean()), math.sqrt(adjusted * (1 - adjusted) / hits.size))
 
 
-def ratio_of(top: Floats, bottom: Floats) -> Measure:
+def ratio_of(top: Floats, bottom: Floats) -> MonteCarloEstimate:
     """Return the ratio r of two means, over the draws in which neither is NaN.
 
     Its error is ``se(top - r bottom) / mean(bottom)``.
@@ -115,14 +115,14 @@ def ratio_of(top: Floats, bottom: Floats) -> Measure:
     known = ~np.isnan(top + bottom)
     top, bottom = top[known], bottom[known]
     if top.size < 2 or not bottom.any():
-        return Measure(math.nan, math.nan)
+        return MonteCarloEstimate(math.nan, math.nan)
     ratio = float(top.mean() / bottom.mean())
     error = (top - ratio * bottom).std(ddof=1) / math.sqrt(top.size) / bottom.mean()
-    return Measure(ratio, float(error))
+    return MonteCarloEstimate(ratio, float(error))
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Performance:
     """One method's scores over many mocks."""
 
     errors: Floats
@@ -132,24 +132,24 @@ class Tally:
     refusals: list[str]
 
     @classmethod
-    def of(cls, scores: Sequence[MockScore]) -> Tally:
+    def of(cls, scores: Sequence[MockScore]) -> Performance:
         errors, covers, rejects, notes_misfit, refusals = zip(*scores, strict=True)
         masks = np.array(covers), np.array(rejects), np.array(notes_misfit)
         return cls(np.array(errors), *masks, [refusal for refusal in refusals if refusal])
 
     @property
-    def coverage(self) -> Measure:
+    def coverage(self) -> MonteCarloEstimate:
         return share_of(self.covers)
 
     @property
-    def rejections(self) -> Measure:
+    def rejections(self) -> MonteCarloEstimate:
         return share_of(self.rejects)
 
-    def error_ratio(self, other: Tally) -> Measure:
+    def error_ratio(self, other: Performance) -> MonteCarloEstimate:
         """Return the mean squared error over another method's in the same mocks."""
         return ratio_of(self.errors**2, other.errors**2)
 
 
-def tallies(names: Sequence[str], mocks: Sequence[Sequence[MockScore]]) -> dict[str, Tally]:
+def tallies(names: Sequence[str], mocks: Sequence[Sequence[MockScore]]) -> dict[str, Performance]:
     """Turn each mock's scores into each method's tally."""
-    return {name: Tally.of([scores[k] for scores in mocks]) for k, name in enumerate(names)}
+    return {name: Performance.of([scores[k] for scores in mocks]) for k, name in enumerate(names)}
