@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from partreat_py._analyze.analysis import Analysis
-from partreat_py._analyze.find import find
 from partreat_py._analyze.method_choice import MethodChoice
+from partreat_py._analyze.run_analysis import run_analysis
 from partreat_py._base.choices import CORRECTIONS
 from partreat_py._base.diagnostic import warn_of
 from partreat_py._base.inputs import names_of, one_of, whole_number
@@ -170,7 +170,7 @@ def analyze(
     if opens_in_engine(data, engine) and request.count is None:
         method_choice.require_sums_are_enough(any(map(request.needs_units, request.outcomes)))
     dataset = load(data, request, engine)
-    findings = find(
+    findings = run_analysis(
         dataset,
         method_choice,
         control=dataset.control(control),

@@ -8,11 +8,12 @@ from typing import Any
 
 from partreat_py._analyze.balance_checks import rows_per_cluster, segment_shares
 from partreat_py._analyze.contrasts import climb, failure_notes, left_to_memory, specs_for
-from partreat_py._analyze.data_checks import data_notes, outcome_notes, sample_ratio
+from partreat_py._analyze.data_checks import data_notes, outcome_notes
 from partreat_py._analyze.experiments import Experiments, experiments_of
 from partreat_py._analyze.findings import Breakdown, Contrast, Findings, Outline
 from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._analyze.multiple_testing import corrected_breakdowns, corrected_contrasts
+from partreat_py._analyze.sample_ratio_mismatch import sample_ratio
 from partreat_py._analyze.segments import break_down, large_segments
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
@@ -23,10 +24,10 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Metric, Selection
 from partreat_py._sources.dataset import Dataset, Segments
 
-Recipes = Mapping[Metric, Mapping[str, EstimatorSpec]]
+Specs = Mapping[Metric, Mapping[str, EstimatorSpec]]
 
 
-def find(
+def run_analysis(
     dataset: Dataset,
     method_choice: MethodChoice,
     *,
@@ -78,7 +79,7 @@ def _contrasts(
     dataset: Dataset,
     selections: list[Selection],
     experiments: Experiments,
-    specs: Recipes,
+    specs: Specs,
     method_choice: MethodChoice,
 ) -> tuple[dict[Selection, Contrast], list[tuple[str, Diagnostic]]]:
     """Return the contrasts that have any estimate, and by outcome why a method has none."""
@@ -108,7 +109,7 @@ def _breakdowns(
     dataset: Dataset,
     contrasts: Mapping[Selection, Contrast],
     experiments: Experiments,
-    specs: Recipes,
+    specs: Specs,
     rule: IntervalRule,
 ) -> list[Breakdown]:
     def one(task: tuple[Selection, Segments]) -> Breakdown:
