@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from partreat_py._analyze.findings import Contrast, Findings, MethodResult
+from partreat_py._analyze.findings import Breakdown, Contrast, Findings, MethodResult
+from partreat_py._analyze.guardrails import Guardrail
 from partreat_py._analyze.report.page import report_page, results_fragment
 from partreat_py._analyze.report.terminal import Voice, as_text
+from partreat_py._analyze.sample_ratio_mismatch import SampleRatio
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.effect import read_effect
+from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.result import Estimate, read_estimate
 from partreat_py._render.document import saved
 from partreat_py._sources.columns.labels import label_of
+from partreat_py._sources.exclusions import Exclusions
+from partreat_py._sources.request import Request
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,32 +33,125 @@ _EFFECT_COLUMNS = (
 )
 _SEGMENT_COLUMNS = (*_EFFECT_COLUMNS, "by", "segment", "pvalue_segments")
 
+_TIDY_COLUMNS = (*_EFFECT_COLUMNS, "treated_mean", "answer")
+_GUARDRAIL_COLUMNS = "outcome", "treated", "margin", "bound", "status"
+_MAY_BE_NONE = (
+    "tau",
+    "ci_low",
+    "ci_high",
+    "lift",
+    "lift_low",
+    "lift_high",
+    "pvalue_segments",
+    "bound",
+)
 
+Row = dict[str, Any]
+
+
+class _Estimates(dict[tuple[str, str, str], Estimate]):
+    """A dict that lists the estimates of `to_pandas`, and finds the `unlisted` ones too."""
+
+    unlisted: dict[tuple[str, str, str], Estimate]
+
+    def __missing__(self, key: tuple[str, str, str]) -> Estimate:
+        return self.unlisted[key]
+
+    def __contains__(self, key: object) -> bool:
+        return super().__contains__(key) or key in self.unlisted
+
+    def get(self, key: Any, default: Any = None, /) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
 class Analysis:
     """Every estimate of an experiment, with its diagnostics. `analyze` makes one.
+
+    It prints as its `summary`, and shows as tables in a notebook.
+
+    Notes
+    -----
+    An analysis is plain data, with no tie to the file or engine that it came from. It can be
+    copied, pickled, returned from another process and cached by `joblib.Memory`. A pickle is for
+    the same version of partreat-py; to keep a result for longer, store `to_dict`.
+
+    See Also
+    --------
+    analyze : The call, its options and its references.
+    Estimate : What each value of `estimates` holds.
 
     Examples
     --------
     >>> from partreat_py import analyze
-    >>> spend = np.random.default_rng(0).lognormal(size=1000)
-    >>> data = {"arm": [0] * 1000 + [1] * 1000, "spend": np.append(spend, spend + 1)}
-    >>> analysis = analyze(data, outcome="spend", arm="arm")
-    >>> round(analysis.estimates["spend", "1", "eif"].tau, 6)
-    1.0
-    >>> [row["method"] for row in analysis.to_dict()["results"]]
-    ['eif', 'mean']
-    >>> analysis.to_pandas()["tau"].round(6).tolist()
-    [1.0, 1.0]
-    >>> analysis.effects[["method", "tau"]].round(1).to_numpy().tolist()
-    [['tail', 1.0]]
-    >>> analysis.summary()[:32]
-    "Arm '1' raised spend against '0'"
-    >>> len(analysis.plot().axes), analysis.to_html()[:15]
-    (4, '<!doctype html>')
+    >>> rng = np.random.default_rng(0)
+    >>> is_new = np.arange(20_000) % 2
+    >>> bought = rng.random(20_000) < 0.2 + 0.04 * is_new
+    >>> data = {"new": is_new, "spend": bought * rng.lognormal(3, 1.5, 20_000)}
+    >>> analysis = analyze(data, outcome="spend", arm="new")
+    >>> analysis.tidy()[["method", "tau", "ci_low", "ci_high", "answer"]].round(1)
+      method  tau  ci_low  ci_high  answer
+    0   tail  3.2     1.2      5.2    True
+    1    eif  2.5     1.0      3.9   False
+    2   mean  3.5     1.2      5.8   False
+    >>> round(analysis.estimates["spend", "1", "tail"].lift.tau, 2)
+    0.27
     """
 
-    def __init__(self, findings: Findings) -> None:
-        self._findings = findings
+    # What was found. A note stands with its outcome, or with None if it concerns them all.
+    _contrasts: tuple[Contrast, ...]
+    _breakdowns: tuple[Breakdown, ...]
+    _guardrails: dict[tuple[str, str], Guardrail]
+    _split: SampleRatio
+    _notes: tuple[tuple[str | None, Diagnostic], ...]
+    _exclusions: dict[str, Exclusions]
+    # What was asked for. `_options` says in words what no other field shows.
+    _title: str | None
+    _request: Request
+    _lower_is_better: tuple[str, ...]
+    _correction: str
+    _rule: IntervalRule
+    _sequential: int | None
+    _options: tuple[str, ...]
+
+    @property
+    def _findings(self) -> Findings:
+        return Findings(
+            self._contrasts,
+            self._breakdowns,
+            self._notes,
+            self._request,
+            self._exclusions,
+            self._correction,
+            self._rule,
+            self._sequential,
+            self._options,
+        )
+
+    @property
+    def _is_adjusted(self) -> bool:
+        return any(contrast.answer.family_size > 1 for contrast in self._contrasts)
+
+    @property
+    def _segment_estimates(self) -> int:
+        return sum(len(breakdown.segments) for breakdown in self._breakdowns)
+
+    @property
+    def _are_segments_adjusted(self) -> bool:
+        return any(r.family_size > 1 for own in self._breakdowns for r in own.segments.values())
+
+    def tidy(self) -> pd.DataFrame:
+        """Return every method's estimate as one table, with a mark on the answer.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per outcome, treated arm and method, the answer first. It has the columns of
+            `effects`, then `treated_mean` and `answer`. Both arms' means are the plain ones, so
+            they differ by `tau` only if no model or covariate is used. With covariates that
+            difference has a row too, "unadjusted mean", with no lift or adjusted p-value.
+        """
+        return self._frame(self._tidy(), _TIDY_COLUMNS)
 
     @property
     def effects(self) -> pd.DataFrame:
@@ -72,66 +173,112 @@ class Analysis:
         return self._frame(self._segments(), _SEGMENT_COLUMNS)
 
     @property
-    def estimates(self) -> dict[tuple[str, str, str], Estimate]:
-        """Each estimate of `to_pandas`, under its outcome, treated arm and method.
+    def guardrails(self) -> pd.DataFrame:
+        """The verdict on each guardrail, with a row per outcome and treated arm.
 
-        An estimate's own `pvalue` and interval are always two-sided and for a single look.
+        `bound` is the lift's one-sided bound on the side of harm: an upper one if lower is better,
+        else a lower one, and NaN if there is no lift. `status` is "holds" if it rules out a harm
+        of `margin`, "fails" if a larger harm is shown, and otherwise "unclear".
         """
-        return {
-            (contrast.outcome, contrast.treated, method): contrast.results[method].estimate
-            for contrast in self._findings.contrasts
-            for method in contrast.listed
-        }
+        return self._frame(self._guardrail_rows(), _GUARDRAIL_COLUMNS)
 
-    def _row(self, contrast: Contrast, result: MethodResult) -> dict[str, Any]:
+    @property
+    def estimates(self) -> dict[tuple[str, str, str], Estimate]:
+        """Each method's `Estimate`, under its outcome, treated arm and method.
+
+        The answer is found by its key, but a loop gives just the rows of `to_pandas`. An
+        estimate's own `pvalue` and interval are always two-sided and for a single look.
+        """
+        every = {
+            (contrast.outcome, contrast.treated, method): result.estimate
+            for contrast in self._contrasts
+            for method, result in contrast.results.items()
+        }
+        keys = [(own.outcome, own.treated, m) for own in self._contrasts for m in own.listed]
+        estimates = _Estimates({key: every.pop(key) for key in keys})
+        estimates.unlisted = every
+        return estimates
+
+    def _row(self, contrast: Contrast, result: MethodResult) -> Row:
         return (
             {"outcome": contrast.outcome, "control": contrast.control, "treated": contrast.treated}
-            | read_estimate(result.estimate, self._findings.rule)
+            | read_estimate(result.estimate, self._rule)
             | {"pvalue_adjusted": result.adjusted}
         )
 
-    def _effects(self) -> list[dict[str, Any]]:
-        rows = (self._row(contrast, contrast.answer) for contrast in self._findings.contrasts)
-        return [{name: row[name] for name in _EFFECT_COLUMNS} for row in rows]
+    def _effects(self) -> list[Row]:
+        rows = [self._row(contrast, contrast.answer) for contrast in self._contrasts]
+        return _selected(rows, _EFFECT_COLUMNS)
 
-    def _segments(self) -> list[dict[str, Any]]:
+    def _tidy(self) -> list[Row]:
+        rows = []
+        for contrast in self._contrasts:
+            # The answer's p-value is adjusted among the answers, whatever their methods.
+            others = list(contrast.results.values())[1:]
+            own = [self._row(contrast, result) for result in (contrast.answer, *others)]
+            if self._request.covariates.get(contrast.outcome):
+                plain = read_effect(contrast.answer.estimate.difference_in_means, self._rule)
+                absent = dict.fromkeys(("pvalue_adjusted", "lift", "lift_low", "lift_high"))
+                own.append(own[0] | plain | absent | {"method": "unadjusted mean", "model": "none"})
+            rows += [
+                row | {"treated_mean": _finite(contrast.treated_mean), "answer": row is own[0]}
+                for row in own
+            ]
+        return _selected(rows, _TIDY_COLUMNS)
+
+    def _segments(self) -> list[Row]:
         rows = [
             self._row(breakdown.contrast, result)
             | {"by": breakdown.by, "segment": label, "pvalue_segments": breakdown.pvalue}
-            for breakdown in self._findings.breakdowns
+            for breakdown in self._breakdowns
             for label, result in breakdown.segments.items()
         ]
-        return [{name: row[name] for name in _SEGMENT_COLUMNS} for row in rows]
+        return _selected(rows, _SEGMENT_COLUMNS)
 
-    def _frame(self, rows: list[dict[str, Any]], columns: tuple[str, ...]) -> pd.DataFrame:
+    def _untested_segments(self) -> Iterator[Row]:
+        for breakdown in self._breakdowns:
+            place = {"outcome": breakdown.contrast.outcome, "treated": breakdown.contrast.treated}
+            for label, counts in breakdown.counts.items():
+                numbers = {name: _finite(value) for name, value in counts._asdict().items()}
+                yield place | {"by": breakdown.by, "segment": label} | numbers
+
+    def _guardrail_rows(self) -> list[Row]:
+        rows = [
+            (outcome, treated, own.margin, _finite(own.bound), own.status)
+            for (outcome, treated), own in self._guardrails.items()
+        ]
+        return [dict(zip(_GUARDRAIL_COLUMNS, row, strict=True)) for row in rows]
+
+    def _frame(self, rows: list[Row], columns: tuple[str, ...]) -> pd.DataFrame:
+        """Make a table of rows for JSON, whose None stands for NaN or an interval's open end."""
         import pandas as pd
 
         frame = pd.DataFrame(rows, columns=list(columns))
-        side = self._findings.rule.side
+        frame = frame.astype({name: float for name in columns if name in _MAY_BE_NONE})
+        side = self._rule.side
         for estimate, ends in (("tau", "ci"), ("lift", "lift")):
-            if estimate not in frame:
-                continue
-            frame = frame.astype(dict.fromkeys((estimate, f"{ends}_low", f"{ends}_high"), float))
-            if side:
+            if side and estimate in frame:
                 open_end = f"{ends}_high" if side > 0 else f"{ends}_low"
-                frame.loc[frame[estimate].notna(), open_end] = side * float("inf")
-        return frame.astype({"pvalue_segments": float}) if "pvalue_segments" in frame else frame
+                frame.loc[frame[estimate].notna(), open_end] = side * math.inf
+        return frame
 
     @property
     def diagnostics(self) -> tuple[Diagnostic, ...]:
         """Every finding about the data and the estimates."""
-        return tuple(note for _, _, note in self._placed_diagnostics())
+        return tuple(note for note, _ in self._placed_diagnostics())
 
-    def _placed_diagnostics(self) -> list[tuple[str | None, str | None, Diagnostic]]:
-        placed: list[tuple[str | None, str | None, Diagnostic]] = [
-            (outcome, None, note) for outcome, note in self._findings.notes
+    def _placed_diagnostics(self) -> Iterator[tuple[Diagnostic, Row]]:
+        """Yield each diagnostic with the outcome, arm and method that it concerns; None for all."""
+        for outcome, note in self._notes:
+            yield note, {"outcome": outcome, "treated": None, "method": None}
+        on_estimates = [
+            (own, *pair) for own in self._contrasts for pair in own.notes_with_methods()
         ]
-        for contrast in self._findings.contrasts:
-            placed += [(contrast.outcome, contrast.treated, n) for n in contrast.diagnostics()]
-        for breakdown in self._findings.breakdowns:
-            contrast = breakdown.contrast
-            placed += [(contrast.outcome, contrast.treated, n) for n in breakdown.diagnostics()]
-        return placed
+        for breakdown in self._breakdowns:
+            method = breakdown.contrast.answer.estimate.method
+            on_estimates += [(breakdown.contrast, method, note) for note in breakdown.diagnostics()]
+        for contrast, method, note in on_estimates:
+            yield note, {"outcome": contrast.outcome, "treated": contrast.treated, "method": method}
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that ``partreat analyze --json`` prints.
@@ -139,37 +286,30 @@ class Analysis:
         Returns
         -------
         dict
-            `results` has an entry per outcome, treated arm and method: the fields of
-            `Estimate.to_dict` with `outcome`, `control`, `treated` and `pvalue_adjusted`.
-            `diagnostics` has the findings, with the `outcome` and `treated` arm they concern.
-            `effects` has the rows of `effects`, `segments` those of `segments`, and `rows` the
-            account of each outcome's rows.
+            `tidy`, `effects`, `guardrails` and `segments` have the rows of those tables, with None
+            for what is NaN or infinite, and `untested_segments` the counts and means of segments
+            too small to estimate. `results` has the estimates of `to_pandas` in full, as
+            `Estimate.to_dict` gives them. `diagnostics` has the findings, `rows` the account of
+            each outcome's rows, and `sample_ratio` the arms' sizes. The other keys are options.
         """
-        findings, request = self._findings, self._findings.request
-        results = [
-            self._row(c, c.results[method]) for c in findings.contrasts for method in c.listed
-        ]
+        request = self._request
+        results = [self._row(c, c.results[method]) for c in self._contrasts for method in c.listed]
         return {
             "results": results,
-            "diagnostics": [
-                vars(note) | {"outcome": outcome, "treated": treated}
-                for outcome, treated, note in self._placed_diagnostics()
-            ],
+            "diagnostics": [vars(note) | place for note, place in self._placed_diagnostics()],
             "covariates": list(request.covariate_columns),
-            "correction": findings.correction,
-            "confidence_level": findings.rule.level,
+            "correction": self._correction,
+            "confidence_level": self._rule.level,
             "effects": self._effects(),
-            "alternative": findings.rule.alternative,
-            "sequential": findings.sequential,
+            "alternative": self._rule.alternative,
+            "sequential": self._sequential,
             "design": {
                 "cluster": _one_or_several(request.cluster),
                 "strata": list(request.strata),
                 "unit": request.unit,
                 "count": request.count,
             },
-            "rows": [
-                {"outcome": name} | own.to_dict() for name, own in findings.exclusions.items()
-            ],
+            "rows": [{"outcome": name} | own.to_dict() for name, own in self._exclusions.items()],
             "segments": self._segments(),
             "covariates_by_outcome": {
                 name: list(request.covariates.get(name, ())) for name in request.outcomes
@@ -178,20 +318,27 @@ class Analysis:
             "where": _as_labels(request.where),
             "pool": _as_labels(request.pool),
             "by": list(request.by),
+            "tidy": self._tidy(),
+            "guardrails": self._guardrail_rows(),
+            "untested_segments": list(self._untested_segments()),
+            "sample_ratio": asdict(self._split),
+            "lower_is_better": list(self._lower_is_better),
+            "title": self._title,
         }
 
     def to_pandas(self) -> pd.DataFrame:
-        """Return the results as a table.
+        """Use `tidy` for a table to pass on: this one lacks the answer, unless you named methods.
 
         Returns
         -------
         pandas.DataFrame
-            A row per outcome, treated arm and method; `diagnostics` lists the codes that apply.
+            A row per outcome, treated arm and each of `methods` (by default eif) and the mean.
+            `diagnostics` lists the codes that apply.
         """
         columns = tuple(c for c in _EFFECT_COLUMNS if not c.startswith(("lift", "control_mean")))
         results = self.to_dict()["results"]
         codes = [
-            [note.code for where, note in self._findings.notes if where in (None, row["outcome"])]
+            [note.code for where, note in self._notes if where in (None, row["outcome"])]
             + [note["code"] for note in row["diagnostics"]]
             for row in results
         ]
@@ -250,6 +397,23 @@ class Analysis:
 
     def _repr_html_(self) -> str:
         return results_fragment(self._findings)
+
+
+def answer_diagnostics(analysis: Analysis, named: Collection[str]) -> Iterator[Diagnostic]:
+    """Yield the diagnostics on the data, on the answers, and on the methods that were `named`."""
+    answers = {(own.outcome, own.treated): own.answer.estimate for own in analysis._contrasts}
+    for note, place in analysis._placed_diagnostics():
+        method = place["method"]
+        if method in (None, *named) or method == answers[place["outcome"], place["treated"]].method:
+            yield note
+
+
+def _selected(rows: list[Row], columns: tuple[str, ...]) -> list[Row]:
+    return [{name: row[name] for name in columns} for row in rows]
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
 
 
 def _one_or_several(names: tuple[str, ...]) -> str | list[str] | None:

@@ -5,25 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from partreat_py._analyze.analysis import Analysis
+from partreat_py._analyze.analysis import Analysis, answer_diagnostics
+from partreat_py._analyze.guardrails import Goals
 from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._analyze.run_analysis import run_analysis
 from partreat_py._base.choices import CORRECTIONS
 from partreat_py._base.diagnostic import warn_of
-from partreat_py._base.inputs import names_of, one_of, whole_number
+from partreat_py._base.inputs import one_of, whole_number
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._models import AUTO
 from partreat_py._models.model import Model
 from partreat_py._sources.load import load
 from partreat_py._sources.opening import opens_in_engine
 from partreat_py._sources.request import Request
-
-
-class _Unnamed(tuple[str, ...]):
-    """The default methods: equal to a user's ("eif",), but known not to have been asked for."""
-
-
-UNNAMED = _Unnamed(("eif",))
 
 
 def analyze(
@@ -32,7 +25,7 @@ def analyze(
     outcome: str | Sequence[str],
     arm: str,
     control: object = None,
-    methods: str | Sequence[str] = UNNAMED,
+    methods: str | Sequence[str] | None = None,
     model: str | Model = "auto",
     covariates: str | Sequence[str] | Mapping[str, str | Sequence[str]] = (),
     planned_split: Mapping[Any, float] | str | None = None,
@@ -54,6 +47,9 @@ def analyze(
     where: Mapping[str, Any] | None = None,
     pool: Mapping[str, Sequence[Any]] | None = None,
     by: str | Sequence[str] | None = None,
+    lower_is_better: str | Sequence[str] | None = None,
+    guardrails: Mapping[str, float | str] | None = None,
+    title: str | None = None,
 ) -> Analysis:
     """Compare every arm of an experiment with its control arm.
 
@@ -120,6 +116,13 @@ def analyze(
         Each list of arms becomes one arm of that name, which may be the control.
     by : str or sequence of str, optional
         Columns measured before treatment, each of which splits the units into segments.
+    lower_is_better : str or sequence of str, optional
+        The outcomes in which a fall is good, such as latency. No estimate changes its sign.
+    guardrails : mapping of str to float, optional
+        Outcomes that must not get much worse, each with the largest harm to accept, as a lift:
+        0.02 or "2%". They need not be in `outcome`.
+    title : str, optional
+        The heading of the text and the page.
 
     Returns
     -------
@@ -133,7 +136,7 @@ def analyze(
     Warns
     -----
     PartreatWarning
-        For each severe diagnostic.
+        For each severe diagnostic on the data, on the answer, or on a method that you named.
 
     Examples
     --------
@@ -144,14 +147,14 @@ def analyze(
     >>> table[["treated", "method", "model"]].to_numpy().tolist()
     [['new', 'eif', 'two_part'], ['new', 'mean', 'additive']]
     """
-    is_named = methods is not UNNAMED or model != AUTO
-    method_choice = MethodChoice.of(names_of(methods, "methods"), model, exact, is_named)
+    method_choice = MethodChoice.of(methods, model, exact)
+    goals = Goals.checked(outcome, lower_is_better, guardrails)
     one_of(correction, "correction", CORRECTIONS)
     rule = IntervalRule.checked(confidence_level, alternative)
     if sequential is not None:
         sequential = whole_number(sequential, "sequential, the planned number of units,", least=2)
     request = Request.checked(
-        outcome,
+        goals.outcomes,
         str(arm),
         covariates=covariates,
         decimal=decimal,
@@ -170,15 +173,16 @@ def analyze(
     if opens_in_engine(data, engine) and request.count is None:
         method_choice.require_sums_are_enough(any(map(request.needs_units, request.outcomes)))
     dataset = load(data, request, engine)
-    findings = run_analysis(
+    analysis = run_analysis(
         dataset,
         method_choice,
+        goals,
         control=dataset.control(control),
         planned_split=planned_split,
         correction=correction,
         rule=rule,
         sequential=sequential,
+        title=None if title is None else str(title),
     )
-    analysis = Analysis(findings)
-    warn_of(analysis.diagnostics)
+    warn_of(answer_diagnostics(analysis, method_choice.named))
     return analysis

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option, Placeholder
 from partreat_py._sources.backend import Frame, Reduction
 from partreat_py._sources.dataset import Dataset, Segments
 
@@ -43,12 +44,18 @@ def rows_per_cluster(dataset: Dataset) -> Iterator[Diagnostic]:
         remedy = "Sum each cluster to one row, with its number of rows, and analyse their ratio."
         if len(request.cluster) == 1 and not (request.unit or request.count):
             ratio = f"{request.parts(request.outcomes[0])[0]}/rows"
-            remedy = f"Pass unit={request.cluster[0]!r} for the cluster, and outcome={ratio!r}."
+            remedy = Message(
+                "Pass ",
+                Option("unit", request.cluster[0]),
+                " for the cluster, and ",
+                Option("outcome", ratio),
+                ".",
+            )
         yield Diagnostic(
             "cluster_sizes",
             f"The rows per cluster differ between the arms ({sizes}; p = {pvalue:.2g}). If the "
             "treatment changes their number, the effect within strata or covariates is not the "
-            f"change in the average row. {remedy}",
+            "change in the average row. " + remedy,
             severe=True,
         )
 
@@ -75,7 +82,8 @@ def segment_shares(dataset: Dataset, segments: Segments) -> Iterator[Diagnostic]
             f"The share of {label!r} in {segments.name!r} differs between the arms "
             f"(p = {pvalue:.2g}). If the treatment can change a unit's segment, the segments' "
             "effects compare unlike units: use a column measured before treatment. If it set the "
-            "share treated, pass it as strata=COLUMN too.",
+            "share treated, pass it as "
+            + Message(Option("strata", Placeholder("COLUMN")), " too."),
             severe=True,
         )
 

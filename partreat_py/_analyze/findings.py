@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message
 from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
 from partreat_py._estimate.result import Estimate
@@ -26,7 +28,7 @@ class MethodResult:
 
     `compared` is the control sample on the scale on which a model compared the arms, if one did.
     `Fit` describes `quantile_map` and `averaged`. `adjusted` is the p-value, once corrected for
-    the other contrasts.
+    a family of `family_size` comparisons.
     """
 
     estimate: Estimate
@@ -36,6 +38,7 @@ class MethodResult:
     averaged: Callable[[Floats], Floats] | None
     met_ties: bool
     adjusted: float = math.nan
+    family_size: int = 1
 
     @classmethod
     def of(cls, estimate: Estimate, fit: Fit, model: EffectModel) -> MethodResult:
@@ -81,6 +84,12 @@ class Contrast:
     results: dict[str, MethodResult]
     listed: tuple[str, ...]
     answer: MethodResult
+    lower_is_better: bool = False
+
+    @property
+    def treated_mean(self) -> float:
+        """The treated arm's own mean, or its ratio of sums, with no model or covariates."""
+        return self.answer.estimate.control_mean + self.answer.estimate.difference_in_means.tau
 
     @property
     def title(self) -> str:
@@ -90,17 +99,28 @@ class Contrast:
     def samples(self) -> tuple[Sample, Sample]:
         return self.outline.samples
 
+    def notes_with_methods(self) -> list[tuple[str, Diagnostic]]:
+        """Return each diagnostic once, with the first method that has it; the severe ones first."""
+        notes: dict[tuple[str, str], tuple[str, Diagnostic]] = {}
+        for method, result in self.results.items():
+            for note in result.estimate.diagnostics:
+                # Every method names the same outlier, and the answer's note comes first.
+                key = note.code, "" if note.code == "outlier" else note.message
+                first_method, first = notes.setdefault(key, (method, note))
+                notes[key] = first_method, replace(first, severe=first.severe or note.severe)
+        return sorted(notes.values(), key=lambda pair: not pair[1].severe)
+
     def diagnostics(self) -> list[Diagnostic]:
-        """Return the findings of all methods, each once, the severe ones first."""
-        notes: dict[tuple[str, str], Diagnostic] = {}
-        for note in (
-            note for result in self.results.values() for note in result.estimate.diagnostics
-        ):
-            # Every method names the same outlier, and the answer's note comes first.
-            key = note.code, "" if note.code == "outlier" else note.message
-            first = notes.setdefault(key, note)
-            notes[key] = replace(first, severe=first.severe or note.severe)
-        return sorted(notes.values(), key=lambda note: not note.severe)
+        return [note for _, note in self.notes_with_methods()]
+
+
+class SegmentCounts(NamedTuple):
+    """All that is told of a segment without an estimate. An empty arm's mean is NaN."""
+
+    n_control: int
+    n_treated: int
+    control_mean: float
+    treated_mean: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +131,8 @@ class Breakdown:
     ----------
     segments
         The estimate of each segment. Its `adjusted` p-value allows for all segments' estimates.
-    unestimated
-        Why each other segment has none, as words that follow "it".
+    unestimated, counts
+        Why each other segment has none, as words that follow "it"; and its counts and means.
     pvalue, adjusted
         The test's p-value, and that corrected for the other breakdowns; None with one segment.
     compares_lifts
@@ -126,11 +146,15 @@ class Breakdown:
     pvalue: float | None
     compares_lifts: bool
     adjusted: float | None = None
+    counts: dict[str, SegmentCounts] = field(default_factory=dict)
 
     def diagnostics(self) -> list[Diagnostic]:
         """Name the segments that have no estimate, and those whose estimate is in doubt."""
         notes = [
-            Diagnostic("segments", f"Segment {label!r} of {self.by!r} {why}, so it is left out.")
+            Diagnostic(
+                "segments",
+                Message(f"Segment {label!r} of {self.by!r} ", why, ", so it is left out."),
+            )
             for label, why in self.unestimated.items()
         ]
         told = {note.code for note in self.contrast.answer.estimate.diagnostics if note.severe}
@@ -139,7 +163,7 @@ class Breakdown:
         for label, result in self.segments.items():
             for note in result.estimate.diagnostics:
                 if note.severe and note.code not in told:
-                    message = f"In segment {label!r} of {self.by!r}: {note.message}"
+                    message = f"In segment {label!r} of {self.by!r}: " + note.message
                     notes.append(replace(note, message=message))
         return notes
 

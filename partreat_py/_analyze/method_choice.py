@@ -6,18 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.inputs import one_of
+from partreat_py._base.inputs import names_of, one_of
+from partreat_py._base.remedy import Message, Option
 from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._estimators import METHODS, method_named
 from partreat_py._estimators.shift import Method
+from partreat_py._models import AUTO
 from partreat_py._models.model import Model
 
-_DEFAULT_ANSWER, _CHECK = "tail", "mean"
+# By default the tail estimate is the answer, with the paper's beside it. The mean is always there.
+_DEFAULT_ANSWER, _DEFAULT_METHODS, _CHECK = "tail", ("eif",), "mean"
 
 
 @dataclass(frozen=True)
 class MethodChoice:
-    """The recipes by method, in the order in which they may give the answer.
+    """The estimator specs by method, in the order in which they may give the answer.
 
     `named` are the methods that the user asked for by name, and `listed` those that the results
     list.
@@ -29,9 +32,15 @@ class MethodChoice:
 
     @classmethod
     def of(
-        cls, methods: Sequence[str], model: str | Model, exact: bool, is_named: bool
+        cls,
+        methods: str | Sequence[str] | None,
+        model: str | Model,
+        exact: bool,
+        is_named: bool = False,
     ) -> MethodChoice:
         """Put the tail estimate first, unless the user has named the methods or a model."""
+        is_named = is_named or methods is not None or model != AUTO
+        methods = _DEFAULT_METHODS if methods is None else names_of(methods, "methods")
         order = [*methods, _DEFAULT_ANSWER] if is_named else [_DEFAULT_ANSWER, *methods]
         return cls(
             {method: _spec(method, model, exact) for method in (*order, _CHECK)},
@@ -49,16 +58,22 @@ class MethodChoice:
     def require_sums_are_enough(self, needs_units: bool) -> None:
         """Refuse what the user has named, if an engine's summary cannot give it."""
         refused = [
-            f"method={m!r}" for m in self.named if not runs_on_sums(method_named(m), needs_units)
+            Option("method", method)
+            for method in self.named
+            if not runs_on_sums(method_named(method), needs_units)
         ]
         if any(spec.exact for spec in self.specs.values()):
-            refused.append("exact=True")
+            refused.append(Option("exact", True))
         if refused:
             able = ", ".join(m for m in METHODS if runs_on_sums(method_named(m), needs_units))
             context = " with covariates, clusters or strata" if needs_units else ""
             raise PartreatError(
-                f"An engine sends only a summary of each arm, and {' and '.join(refused)}{context} "
-                f"would need every row. Use one of {able}, or load the columns into memory."
+                Message(
+                    "An engine sends only a summary of each arm",
+                    *(Message(" and " if k else ", and ", own) for k, own in enumerate(refused)),
+                    f"{context} would need every row. Use one of {able}, or load the columns into "
+                    "memory.",
+                )
             )
 
 

@@ -1,8 +1,8 @@
-"""Correct p-values for the number of comparisons in their family."""
+"""Multiple testing: correct p-values for the number of comparisons in their family."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._base.effect import pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._sources.backend import Selection
 
 
 def _adjusted(pvalues: Sequence[float], correction: str) -> list[float]:
@@ -25,7 +26,7 @@ def _adjusted(pvalues: Sequence[float], correction: str) -> list[float]:
 
 
 def _holm(pvalues: Sequence[float]) -> list[float]:
-    """Multiply the k-th smallest of m by ``m - k + 1``, and keep them in order.
+    """Multiply the k-th smallest of m by ``m - k + 1`` (Holm's method), and keep them in order.
 
     statsmodels collects all garbage for this method, which takes longer than most analyses.
     """
@@ -38,40 +39,62 @@ def _holm(pvalues: Sequence[float]) -> list[float]:
 def _as_family(
     results: Sequence[MethodResult], correction: str, rule: IntervalRule
 ) -> dict[MethodResult, MethodResult]:
-    """Map each rung to one that has its adjusted p-value."""
+    """Map each result to one that has its adjusted p-value."""
     adjusted = _adjusted([pvalue_of(result.estimate, rule) for result in results], correction)
+    size = 1 if correction == "none" else len(results)
     return {
-        result: replace(result, adjusted=p) for result, p in zip(results, adjusted, strict=True)
+        result: replace(result, adjusted=p, family_size=size)
+        for result, p in zip(results, adjusted, strict=True)
     }
 
 
+def _families(contrasts: Iterable[Contrast], guardrails: Collection[str]) -> list[list[Contrast]]:
+    """Keep the guardrails apart, so that adding one costs the other outcomes no power."""
+    families: dict[bool, list[Contrast]] = {}
+    for contrast in contrasts:
+        families.setdefault(contrast.outcome in guardrails, []).append(contrast)
+    return list(families.values())
+
+
 def corrected_contrasts(
-    contrasts: Sequence[Contrast], correction: str, rule: IntervalRule
-) -> tuple[Contrast, ...]:
-    """Adjust the answers' p-values, and each method's, over all arms and outcomes."""
-    answers = _as_family([contrast.answer for contrast in contrasts], correction, rule)
+    contrasts: Mapping[Selection, Contrast],
+    guardrails: Collection[str],
+    correction: str,
+    rule: IntervalRule,
+) -> dict[Selection, Contrast]:
+    """Adjust the answers' p-values, and each method's, over the arms and outcomes of a family."""
+    answers: dict[MethodResult, MethodResult] = {}
     results: dict[MethodResult, MethodResult] = {}
-    for method in {method for contrast in contrasts for method in contrast.results}:
-        family = [contrast.results[method] for contrast in contrasts if method in contrast.results]
-        results |= _as_family(family, correction, rule)
-    return tuple(
-        replace(
+    for family in _families(contrasts.values(), guardrails):
+        answers |= _as_family([contrast.answer for contrast in family], correction, rule)
+        for method in {method for contrast in family for method in contrast.results}:
+            own = [contrast.results[method] for contrast in family if method in contrast.results]
+            results |= _as_family(own, correction, rule)
+    return {
+        selection: replace(
             contrast,
             results={method: results[result] for method, result in contrast.results.items()},
             answer=answers[contrast.answer],
         )
-        for contrast in contrasts
-    )
+        for selection, contrast in contrasts.items()
+    }
 
 
 def corrected_breakdowns(
-    breakdowns: Sequence[Breakdown], correction: str, rule: IntervalRule
+    breakdowns: Sequence[Breakdown],
+    guardrails: Collection[str],
+    correction: str,
+    rule: IntervalRule,
 ) -> tuple[Breakdown, ...]:
-    """Adjust all segments' p-values as one family, and the tests that they differ as another."""
-    every_segment = [result for breakdown in breakdowns for result in breakdown.segments.values()]
-    results = _as_family(every_segment, correction, rule)
-    tested = {own: own.pvalue for own in breakdowns if own.pvalue is not None}
-    adjusted = dict(zip(tested, _adjusted(list(tested.values()), correction), strict=True))
+    """Adjust the segments' p-values among themselves, and so the tests that segments differ."""
+    results: dict[MethodResult, MethodResult] = {}
+    adjusted: dict[Breakdown, float] = {}
+    for family in _families((breakdown.contrast for breakdown in breakdowns), guardrails):
+        members = [breakdown for breakdown in breakdowns if breakdown.contrast in family]
+        segments = [result for breakdown in members for result in breakdown.segments.values()]
+        results |= _as_family(segments, correction, rule)
+        tested = {own: own.pvalue for own in members if own.pvalue is not None}
+        adjusted.update(zip(tested, _adjusted(list(tested.values()), correction), strict=True))
     return tuple(
         replace(
             breakdown,

@@ -1,19 +1,22 @@
-"""From a dataset to its findings: every contrast and segment, and the checks of the data."""
+"""From a dataset to an `Analysis`: the checks of the data, then contrasts, segments, guardrails."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from partreat_py._analyze.analysis import Analysis
 from partreat_py._analyze.balance_checks import rows_per_cluster, segment_shares
 from partreat_py._analyze.contrasts import climb, failure_notes, left_to_memory, specs_for
 from partreat_py._analyze.data_checks import data_notes, outcome_notes
 from partreat_py._analyze.experiments import Experiments, experiments_of
-from partreat_py._analyze.findings import Breakdown, Contrast, Findings, Outline
+from partreat_py._analyze.findings import Breakdown, Contrast, Outline
+from partreat_py._analyze.guardrails import Goals, Guardrail, judge, unjudged_note
 from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._analyze.multiple_testing import corrected_breakdowns, corrected_contrasts
-from partreat_py._analyze.sample_ratio_mismatch import sample_ratio
+from partreat_py._analyze.sample_ratio_mismatch import check_sample_ratio
 from partreat_py._analyze.segments import break_down, large_segments
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
@@ -30,48 +33,53 @@ Specs = Mapping[Metric, Mapping[str, EstimatorSpec]]
 def run_analysis(
     dataset: Dataset,
     method_choice: MethodChoice,
+    goals: Goals,
     *,
     control: int,
     planned_split: Any,
     correction: str,
     rule: IntervalRule,
     sequential: int | None,
-) -> Findings:
+    title: str | None,
+) -> Analysis:
     """Compare every arm with the control arm, overall and in each segment."""
+    split, mismatch = check_sample_ratio(dataset, control, planned_split)
     if sequential is not None:
-        so_far = sum(dataset.randomized().values())
+        so_far = sum(split.sizes.values())
         rule = replace(rule, progress=so_far / sequential, few=bool(dataset.request.ids))
-    general = [*_checks(dataset, planned_split), *left_to_memory(dataset, method_choice)]
-    treated = [arm for arm in dataset.labels if arm != control]
-    overall = [Selection(metric, (control, arm)) for metric in dataset.metrics for arm in treated]
-    specs, by_outcome = {}, {}
+    # The notes on each outcome, and under None those on the whole experiment.
+    notes: dict[str | None, list[Diagnostic]] = {
+        None: [*mismatch, *_checks(dataset), *left_to_memory(dataset, method_choice)]
+    }
+    specs = {}
     for metric in dataset.metrics:
         _require_control_values(dataset, metric, control)
         specs[metric], why = specs_for(metric, dataset, method_choice)
-        by_outcome[metric.name] = [*outcome_notes(dataset, metric), *why]
-    experiments = experiments_of(dataset, overall + large_segments(dataset, overall))
+        notes[metric.name] = [*outcome_notes(dataset, metric), *why]
 
-    contrasts, failures = _contrasts(dataset, overall, experiments, specs, method_choice)
-    if not any(
-        method in own.results for own in contrasts.values() for method in method_choice.needed
-    ):
-        raise PartreatError(failures[0][1].message)
-    for outcome, note in failures:
-        by_outcome[outcome].append(note)
-    corrected = corrected_contrasts(list(contrasts.values()), correction, rule)
-    contrasts = dict(zip(contrasts, corrected, strict=True))
+    treated = [arm for arm in dataset.labels if arm != control]
+    overall = [Selection(metric, (control, arm)) for metric in dataset.metrics for arm in treated]
+    experiments = experiments_of(dataset, overall + large_segments(dataset, overall))
+    contrasts, failures = _contrasts(dataset, overall, experiments, specs, method_choice, goals)
+    contrasts = corrected_contrasts(contrasts, goals.margins, correction, rule)
     breakdowns = _breakdowns(dataset, contrasts, experiments, specs, rule)
-    placed: list[tuple[str | None, list[Diagnostic]]] = [(None, general), *by_outcome.items()]
-    return Findings(
-        corrected,
-        corrected_breakdowns(breakdowns, correction, rule),
-        tuple((outcome, note) for outcome, notes in placed for note in notes),
-        dataset.request,
-        dataset.accounts(control),
-        correction,
-        rule,
-        sequential,
-        tuple(_options_in_words(dataset, planned_split)),
+    guardrails, unjudged = _guardrails(dataset, overall, contrasts, goals, rule)
+    for outcome, note in failures + unjudged:
+        notes[outcome].append(note)
+    return Analysis(
+        _title=title,
+        _contrasts=tuple(contrasts.values()),
+        _breakdowns=corrected_breakdowns(breakdowns, goals.margins, correction, rule),
+        _guardrails=guardrails,
+        _split=split,
+        _notes=tuple((outcome, note) for outcome, own in notes.items() for note in own),
+        _exclusions=dataset.accounts(control),
+        _request=dataset.request,
+        _lower_is_better=goals.lower_is_better,
+        _correction=correction,
+        _rule=rule,
+        _sequential=sequential,
+        _options=tuple(_options_in_words(dataset, planned_split)),
     )
 
 
@@ -81,6 +89,7 @@ def _contrasts(
     experiments: Experiments,
     specs: Specs,
     method_choice: MethodChoice,
+    goals: Goals,
 ) -> tuple[dict[Selection, Contrast], list[tuple[str, Diagnostic]]]:
     """Return the contrasts that have any estimate, and by outcome why a method has none."""
 
@@ -94,15 +103,41 @@ def _contrasts(
         assert isinstance(experiment, Experiment)
         listed = tuple(method for method in method_choice.listed if method in results)
         outline, answer = Outline.of(experiment), next(iter(results.values()))
-        return Contrast(outcome, control, treated, outline, results, listed, answer), notes
+        is_lower = outcome in goals.lower_is_better
+        contrast = Contrast(outcome, control, treated, outline, results, listed, answer, is_lower)
+        return contrast, notes
 
-    climbed = each(one, selections, dataset.rows_in_memory, "estimates")
+    fitted = each(one, selections, dataset.rows_in_memory, "estimates")
     contrasts, failures = {}, []
-    for selection, (contrast, notes) in zip(selections, climbed, strict=True):
+    for selection, (contrast, notes) in zip(selections, fitted, strict=True):
         failures += [(selection.metric.name, note) for note in notes]
         if contrast is not None:
             contrasts[selection] = contrast
+    if not any(m in own.results for own in contrasts.values() for m in method_choice.needed):
+        raise PartreatError(failures[0][1].message)
     return contrasts, failures
+
+
+def _guardrails(
+    dataset: Dataset,
+    selections: list[Selection],
+    contrasts: Mapping[Selection, Contrast],
+    goals: Goals,
+    rule: IntervalRule,
+) -> tuple[dict[tuple[str, str], Guardrail], list[tuple[str, Diagnostic]]]:
+    """Judge each guardrail in each treated arm, and say by outcome why one has no bound."""
+    guardrails, notes = {}, []
+    for selection in selections:
+        outcome, treated = selection.metric.name, dataset.labels[selection.arms[1]]
+        if outcome not in goals.margins:
+            continue
+        estimate = contrasts[selection].answer.estimate if selection in contrasts else None
+        is_lower = outcome in goals.lower_is_better
+        guardrail = judge(estimate, goals.margins[outcome], rule, lower_is_better=is_lower)
+        guardrails[outcome, treated] = guardrail
+        if guardrail.status == "unclear" and math.isnan(guardrail.bound):
+            notes.append((outcome, unjudged_note(outcome, treated, estimate)))
+    return guardrails, notes
 
 
 def _breakdowns(
@@ -122,9 +157,8 @@ def _breakdowns(
     return each(one, tasks, dataset.rows_in_memory, "segments")
 
 
-def _checks(dataset: Dataset, planned_split: Any) -> list[Diagnostic]:
-    notes = [*sample_ratio(dataset, planned_split), *data_notes(dataset)]
-    notes += rows_per_cluster(dataset)
+def _checks(dataset: Dataset) -> list[Diagnostic]:
+    notes = [*data_notes(dataset), *rows_per_cluster(dataset)]
     for segments in dataset.segments:
         notes += segment_shares(dataset, segments)
     return notes

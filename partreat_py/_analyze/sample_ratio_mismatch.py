@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,33 +13,56 @@ from partreat_py._analyze.balance_checks import ALARM
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_vector
+from partreat_py._base.types import Floats
 from partreat_py._sources.columns.labels import find_label, label_key, label_of
 from partreat_py._sources.columns.names import listed
 from partreat_py._sources.dataset import Dataset
 
 
-def sample_ratio(dataset: Dataset, planned: Any) -> Iterator[Diagnostic]:
-    """Test the numbers randomized against the planned split; a split that fits draws no note."""
+@dataclass(frozen=True)
+class SampleRatio:
+    """The number of `randomized` units or clusters in each arm, the control arm first.
+
+    `pvalue` tests them against the planned split, if there is one.
+    """
+
+    sizes: dict[str, int]
+    randomized: str
+    pvalue: float | None = None
+
+
+def check_sample_ratio(
+    dataset: Dataset, control: int, planned: Any
+) -> tuple[SampleRatio, list[Diagnostic]]:
+    """Apply Pearson's chi-square test to the arms' sizes, and warn of a mismatch."""
+    sizes = dataset.randomized()
+    sizes = {dataset.labels[control]: sizes[dataset.labels[control]]} | sizes
+    randomized = "units" if dataset.clusters is None else "clusters"
     if planned is None:
-        return
-    sizes, shares = dataset.randomized(), _planned_shares(dataset, planned)
+        return SampleRatio(sizes, randomized), []
+    shares = _planned_shares(dataset, planned)
     counts = np.array([sizes.get(label, 0) for label in shares], float)
     expected = np.array(list(shares.values())) * counts.sum()
+    split = SampleRatio(sizes, randomized, pvalue := _pearson_pvalue(counts, expected))
+    if pvalue >= ALARM and counts[expected > 0].all():
+        return split, []
+    arms = "; ".join(
+        f"{label!r} has {count:,.0f} {randomized} for {due:,.0f} planned"
+        for label, count, due in zip(shares, counts, expected, strict=True)
+    )
+    message = (
+        f"The arms do not match the planned split (p = {pvalue:.2g}): {arms}. Find the fault "
+        "in assignment or logging before trusting any estimate."
+    )
+    return split, [Diagnostic("sample_ratio", message, severe=True)]
+
+
+def _pearson_pvalue(counts: Floats, expected: Floats) -> float:
     is_planned = expected > 0
+    if counts[~is_planned].any():
+        return 0.0
     statistic = ((counts - expected)[is_planned] ** 2 / expected[is_planned]).sum()
-    pvalue = chdtrc(max(is_planned.sum() - 1, 1), statistic) if not counts[~is_planned].any() else 0
-    if pvalue < ALARM or not counts[is_planned].all():
-        what = "units" if dataset.clusters is None else "clusters"
-        arms = "; ".join(
-            f"{label!r} has {count:,.0f} {what} for {due:,.0f} planned"
-            for label, count, due in zip(shares, counts, expected, strict=True)
-        )
-        yield Diagnostic(
-            "sample_ratio",
-            f"The arms do not match the planned split (p = {pvalue:.2g}): {arms}. Find the fault "
-            "in assignment or logging before trusting any estimate.",
-            severe=True,
-        )
+    return float(chdtrc(max(is_planned.sum() - 1, 1), statistic))
 
 
 def _planned_shares(dataset: Dataset, planned: Any) -> dict[str, float]:

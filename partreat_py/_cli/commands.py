@@ -8,7 +8,7 @@ from importlib.resources import as_file, files
 from pathlib import Path
 
 from partreat_py._analyze.analysis import Analysis, analysis_text
-from partreat_py._analyze.analyze import UNNAMED, analyze
+from partreat_py._analyze.analyze import analyze
 from partreat_py._base.errors import PartreatError
 from partreat_py._cli.flags import with_flags
 from partreat_py._cli.options import planned_split, table_options
@@ -44,7 +44,7 @@ def run(options: Namespace) -> None:
 def _analyze(options: Namespace) -> Analysis:
     return analyze(
         options.file,
-        methods=options.method or UNNAMED,
+        methods=options.method,
         model=options.model,
         planned_split=planned_split(options.planned_split),
         correction=options.correction,

@@ -1,0 +1,167 @@
+"""Guardrails: non-inferiority tests of the lift, for outcomes that must not get much worse.
+
+A guardrail holds if a one-sided confidence bound rules out a harm as large as its margin, and
+fails if the bound on the other side shows a larger harm. A true harm at the margin is then called
+safe with the probability one minus the level. A decision that needs every guardrail to hold errs
+no more often than one of them does, so the bounds are not adjusted for their number.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.effect import Effect, interval_of
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.inputs import finite_number, names_of, suggestion
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option
+from partreat_py._estimate.result import Estimate, lift_of, why_no_lift
+from partreat_py._sources.columns.names import folded, listed
+
+
+@dataclass(frozen=True)
+class Guardrail:
+    """The verdict on one outcome in one treated arm.
+
+    `limit` is the lift to rule out: the margin, negative unless lower is better. `bound` is the
+    one-sided bound on the lift on the side of harm, and `best_case` that on the other side. Each
+    is NaN if there is none.
+    """
+
+    limit: float
+    bound: float = math.nan
+    best_case: float = math.nan
+    status: str = "unclear"
+
+    @property
+    def margin(self) -> float:
+        return abs(self.limit)
+
+
+@dataclass(frozen=True)
+class Goals:
+    """The outcomes in order, those in which a fall is good, and the margin of each guardrail."""
+
+    outcomes: tuple[str, ...]
+    lower_is_better: tuple[str, ...]
+    margins: dict[str, float]
+
+    @classmethod
+    def checked(cls, outcome: Any, lower_is_better: Any, guardrails: Any) -> Goals:
+        """Check the arguments of `analyze`. A guardrail that is no outcome yet becomes one."""
+        outcomes = names_of(outcome, "outcome")
+        if not isinstance(guardrails, Mapping | None):
+            example = Option("guardrails", {"latency": 0.02})
+            raise PartreatError(Message("Each guardrail needs a margin, as in ", example, "."))
+        margins = {}
+        for name, margin in (guardrails or {}).items():
+            name = _among(str(name), outcomes) or str(name)
+            outcomes += () if name in outcomes else (name,)
+            margins[name] = _margin(name, margin)
+        names = () if lower_is_better is None else names_of(lower_is_better, "lower_is_better")
+        lower = tuple(_among(name, outcomes) or _refuse(name, outcomes) for name in names)
+        for name, margin in margins.items():
+            if margin >= 1 and name not in lower:
+                raise PartreatError(
+                    Message(
+                        f"The guardrail on {name!r} would accept a fall of {margin:.0%}. For "
+                        f"{margin:g}%, pass ",
+                        Option("guardrails", {name: margin / 100}),
+                        ".",
+                    )
+                )
+        return cls(outcomes, lower, margins)
+
+
+def _among(name: str, outcomes: Sequence[str]) -> str | None:
+    """Find an outcome as a column is found: by its exact spelling, or else by a loose one."""
+    if name in outcomes:
+        return name
+    return next((outcome for outcome in outcomes if folded(outcome) == folded(name)), None)
+
+
+def _refuse(name: str, outcomes: Sequence[str]) -> str:
+    raise PartreatError(
+        Message(
+            Option("lower_is_better"),
+            f" names {name!r}, which is no outcome.{suggestion(name, outcomes)} "
+            f"The outcomes are {listed(outcomes)}.",
+        )
+    )
+
+
+def _margin(outcome: str, given: Any) -> float:
+    """Read 0.02, "0.02" or "2%"."""
+    if isinstance(given, str):
+        with suppress(ValueError):  # Any other text is refused below.
+            given = float(given.removesuffix("%")) / (100 if given.endswith("%") else 1)
+    margin = finite_number(given, f"The margin of the guardrail on {outcome!r}")
+    if margin < 0:
+        raise PartreatError(
+            Message(
+                f"The margin of the guardrail on {outcome!r} is negative. It is the size of a "
+                "harm, which is a fall unless you pass ",
+                Option("lower_is_better", outcome),
+                ".",
+            )
+        )
+    return margin
+
+
+def judge(
+    estimate: Estimate | None, margin: float, rule: IntervalRule, *, lower_is_better: bool
+) -> Guardrail:
+    """Hold an estimate's lift against a margin, at the rule's level but whatever its side."""
+    harm = 1 if lower_is_better else -1  # The sign of a harmful lift.
+    if estimate is None:
+        return Guardrail(harm * margin)
+    bound = best_case = math.nan
+    if lift := lift_of(estimate, _one_sided(rule, harm)):
+        bound = _bound(lift, rule, harm)
+    if estimate._any_lift is not None:
+        # Even a lift with no upper bound, as of 2 crashes against 80, can be shown to be large.
+        best_case = _bound(estimate._any_lift, rule, -harm)
+    status = "unclear"
+    if harm * bound < margin:
+        status = "holds"
+    elif harm * best_case > margin or (lower_is_better and _rose_from_zero(estimate, margin, rule)):
+        status = "fails"
+    return Guardrail(harm * margin, bound, best_case, status)
+
+
+def _one_sided(rule: IntervalRule, side: int) -> IntervalRule:
+    """Return the rule for an upper bound (side 1) or a lower one (side -1)."""
+    return replace(rule, alternative="less" if side > 0 else "greater")
+
+
+def _bound(effect: Effect, rule: IntervalRule, side: int) -> float:
+    low, high = interval_of(effect, _one_sided(rule, side))
+    end = high if side > 0 else low
+    return float(end) if math.isfinite(end) else math.nan
+
+
+def _rose_from_zero(estimate: Estimate, margin: float, rule: IntervalRule) -> bool:
+    """Tell whether a rise from a control mean of zero, which has no lift, exceeds the margin.
+
+    The rule is ours, and cautious. It takes the least effect that the data allow, and puts all that
+    this lacks of the estimate into the control mean.
+    """
+    if estimate.control_mean != 0:
+        return False
+    least = _bound(estimate, rule, -1)
+    return least > margin * (estimate.tau - least)
+
+
+def unjudged_note(outcome: str, treated: str, estimate: Estimate | None) -> Diagnostic:
+    """Say why a guardrail has no bound."""
+    why = "there is no estimate" if estimate is None else why_no_lift(estimate)
+    message = (
+        f"The guardrail on {outcome!r} has no bound on the lift for arm {treated!r}, as {why}. "
+        "Judge it by the effect, in the outcome's own units."
+    )
+    return Diagnostic("guardrail", message)
