@@ -9,7 +9,7 @@ from partreat_py._sources.columns.names import folded
 
 # Columns that nobody asked for may show totals, or that rows are not units. So many are glanced
 # at, in so many rows; a daily table may need more rows before a unit's id comes round again.
-MOST_OTHERS, GLANCED_ROWS, _GLANCED_ID_ROWS = 30, 100_000, 1_000_000
+MOST_OTHERS, PROFILED_ROWS, _PROFILED_ID_ROWS = 30, 100_000, 1_000_000
 _UNIT_ID = re.compile(
     r"((user|customer|cust|visitor|account|member|person|device|client|player|subject|participant"
     r"|patient|respondent|unit|anonymous|distinct|user.?pseudo).?(id|key|uuid)|u?id|user|customer)"
@@ -42,9 +42,9 @@ def names_a_frequency(name: object) -> bool:
     return bool(_FREQUENCY.fullmatch(folded(name)))
 
 
-def glanced_rows(name: str) -> int:
+def profiled_rows(name: str) -> int:
     """Return how many rows of a column are glanced at."""
-    return _GLANCED_ID_ROWS if names_a_unit(name) else GLANCED_ROWS
+    return _PROFILED_ID_ROWS if names_a_unit(name) else PROFILED_ROWS
 
 
 class ColumnProfile(NamedTuple):

@@ -15,7 +15,7 @@ from partreat_py._sources.backend import Arm, Frame, Metric, Reduction, Roles, S
 from partreat_py._sources.columns.labels import control_label
 from partreat_py._sources.exclusions import Exclusions, Reason
 from partreat_py._sources.files.text_layout import encoding_hint
-from partreat_py._sources.memory.sums import MemorySums
+from partreat_py._sources.memory.memory_sums import MemorySums
 from partreat_py._sources.request import Request
 
 

@@ -25,18 +25,18 @@ from partreat_py._sources.engines.engine_sums import EngineSums
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import engine_errors, require_unchanged
 from partreat_py._sources.exclusions import Exclusions, Reason
-from partreat_py._sources.memory.frame import MemoryFrame
-from partreat_py._sources.memory.sums import MemorySums
+from partreat_py._sources.memory.memory_frame import MemoryFrame
+from partreat_py._sources.memory.memory_sums import MemorySums
 from partreat_py._sources.opening import Opened, opened, opens_in_engine
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.arms import ArmCodes, with_arms
-from partreat_py._sources.rules.covariates import add_covariate
+from partreat_py._sources.rules.covariate_columns import add_covariate
 from partreat_py._sources.rules.frequencies import check_frequencies
 from partreat_py._sources.rules.ids import add_ids
 from partreat_py._sources.rules.metrics import add_metrics, add_numbers
+from partreat_py._sources.rules.repeated_units import signs_of_other_units
 from partreat_py._sources.rules.row_filter import RowFilter
 from partreat_py._sources.rules.subsets import add_segments, mark_filtered
-from partreat_py._sources.rules.suspicions import signs_of_other_units
 from partreat_py._sources.rules.totals import leave_out_totals
 from partreat_py._sources.rules.units import (
     combine_events,

@@ -10,9 +10,9 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import names_of, one_of
 from partreat_py._sources.column_profile import (
     MOST_OTHERS,
-    glanced_rows,
     names_a_frequency,
     names_a_unit,
+    profiled_rows,
 )
 from partreat_py._sources.columns.names import NoColumnError, folded, listed, locate
 
@@ -122,7 +122,7 @@ class Request:
 
     def rows_to_read(self, name: str) -> int | None:
         """Return how many of a column's first rows are needed; None for all."""
-        return None if name in self.columns else glanced_rows(name)
+        return None if name in self.columns else profiled_rows(name)
 
     def positions(self, header: Sequence[object], hint: str = "") -> dict[str, int]:
         """Find the named columns, then others to glance at."""

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from partreat_py._base.types import Mask
-from partreat_py._sources.columns.cells import ParsedCells
 from partreat_py._sources.columns.names import folded
+from partreat_py._sources.columns.number_cells import ParsedCells
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.request import Request
 

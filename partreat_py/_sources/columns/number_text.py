@@ -34,7 +34,7 @@ _DASH = "-"
 
 
 @dataclass(frozen=True)
-class Written:
+class ParsedNumber:
     """A number taken apart. `marks` are the decimal marks under which its digits make sense."""
 
     text: str
@@ -51,33 +51,33 @@ class Written:
         return f"{self.sign}{whole}{'.' if part else ''}{part}{self.exponent}"
 
 
-def take_apart(text: str, missing: Collection[str] = ()) -> Written | None:
+def parse_number(text: str, missing: Collection[str] = ()) -> ParsedNumber | None:
     """Return None for text that is no number; a missing value has the digits ``nan``."""
     cell = " ".join(unicodedata.normalize("NFKC", text).translate(_PLAIN).casefold().split())
     if cell in MISSING_SPELLINGS or cell in missing or cell == _DASH:
-        return Written(_DASH if cell == _DASH and cell not in missing else text, "", "nan")
+        return ParsedNumber(_DASH if cell == _DASH and cell not in missing else text, "", "nan")
     if cell in _WORDS:
-        return Written(text, "", _WORDS[cell])
+        return ParsedNumber(text, "", _WORDS[cell])
     # Spreadsheets mark a number kept as text in these two ways.
     cell = cell.removeprefix("'").removeprefix("=").strip('"')
     currency = found[0] if (found := _CURRENCY.search(cell)) else ""
     cell = _CURRENCY.sub("", cell, count=1).strip()
     if currency and cell == _DASH:
-        return Written(text, "", "0", currency=currency)
+        return ParsedNumber(text, "", "0", currency=currency)
     if not (parts := _NUMBER.fullmatch(cell)) or (parts[1], parts[4]) not in _SIGNS:
         return None
     digits = parts[2] if parts[2].isascii() else re.sub(r"\d", lambda d: str(int(d[0])), parts[2])
     marks = "".join(mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(digits))
     sign = _SIGNS[parts[1], parts[4]]
-    return Written(text, sign, digits, parts[3] or "", currency, marks) if marks else None
+    return ParsedNumber(text, sign, digits, parts[3] or "", currency, marks) if marks else None
 
 
-def proven_marks(numbers: Sequence[Written]) -> dict[str, Written]:
+def proven_marks(numbers: Sequence[ParsedNumber]) -> dict[str, ParsedNumber]:
     """Return each decimal mark that some number leaves no doubt of, with the first such number."""
     return {number.marks: number for number in reversed(numbers) if len(number.marks) == 1}
 
 
-def decimal_mark(numbers: Sequence[Written], column: str, delimiter: str | None) -> str:
+def decimal_mark(numbers: Sequence[ParsedNumber], column: str, delimiter: str | None) -> str:
     """Work out a column's decimal mark."""
     proven = proven_marks(numbers)
     if len(proven) == 1:
@@ -104,7 +104,7 @@ def decimal_mark(numbers: Sequence[Written], column: str, delimiter: str | None)
     )
 
 
-def require_one_unit(numbers: Sequence[Written], column: str) -> None:
+def require_one_unit(numbers: Sequence[ParsedNumber], column: str) -> None:
     """Refuse mixed currencies, and a dash that may be an accountant's zero."""
     currencies = sorted({number.currency for number in numbers} - {""})
     if len(currencies) > 1:

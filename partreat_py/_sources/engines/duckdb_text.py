@@ -16,10 +16,10 @@ import numpy as np
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
-from partreat_py._sources.column_profile import GLANCED_ROWS
-from partreat_py._sources.columns.cells import ParsedCells, numbers_of
+from partreat_py._sources.column_profile import PROFILED_ROWS
 from partreat_py._sources.columns.headers import header_rows
 from partreat_py._sources.columns.names import NoColumnError, folded
+from partreat_py._sources.columns.number_cells import ParsedCells, numbers_of
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines.queries import MOST_ROWS
 from partreat_py._sources.files.decompression import Source
@@ -77,7 +77,7 @@ def text_relation(
                 raise
             raise PartreatError(f"In {file.name!r}: {error} Every file needs the header.") from None
         if is_large and not layouts and request.arm in (None, *layout.positions):
-            seen = as_table(first_rows(source, layout, GLANCED_ROWS), layout)
+            seen = as_table(first_rows(source, layout, PROFILED_ROWS), layout)
         skipped, layouts = skipped + described, [*layouts, layout]
     if not layouts:
         raise PartreatError("The files are empty. Check the export.")

@@ -14,7 +14,7 @@ from partreat_py._sources.engines.queries import Query, case_when, flag
 _NO_ARM = -1
 
 
-def profile_at(
+def profile_of(
     head: Query, texts: Sequence[nw.Expr], patterns: Sequence[str]
 ) -> dict[int, ColumnProfile]:
     """Stack some columns of text, count each cell by arm, and add these counts up by column."""

@@ -17,7 +17,7 @@ from partreat_py._design.terms import SufficientStatistics, Term, Units
 from partreat_py._samples.outcomes import Summary
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, Pair, Roles, Selection
-from partreat_py._sources.columns.cells import require_finite_outcomes
+from partreat_py._sources.columns.number_cells import require_finite_outcomes
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.covariate_summaries import Adjustment, CovariateSummaries
 from partreat_py._sources.engines.cross_tables import cross_tables_of

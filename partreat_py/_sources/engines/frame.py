@@ -14,10 +14,10 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
-from partreat_py._sources.column_profile import ColumnProfile, glanced_rows
-from partreat_py._sources.columns.cells import missing_codes, numbers_of
+from partreat_py._sources.column_profile import ColumnProfile, profiled_rows
 from partreat_py._sources.columns.dates import time_of_day
 from partreat_py._sources.columns.frames import from_series
+from partreat_py._sources.columns.number_cells import missing_codes, numbers_of
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.dialects import (
@@ -27,7 +27,7 @@ from partreat_py._sources.engines.dialects import (
     plain_columns,
     require_unrenamed,
 )
-from partreat_py._sources.engines.engine_profile import profile_at
+from partreat_py._sources.engines.engine_profile import profile_of
 from partreat_py._sources.engines.queries import Query, case_when, flag
 from partreat_py._sources.engines.times import as_cells, in_microseconds, nameable
 from partreat_py._sources.request import Request
@@ -96,9 +96,9 @@ class EngineFrame:
     def profiles(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, ColumnProfile]:
         names = [name for name in names if self.kind(name) is not Kind.OTHER]
         profiles: dict[str, ColumnProfile] = {}
-        for rows in set(map(glanced_rows, names)):
-            own = [name for name in names if glanced_rows(name) == rows]
-            seen = profile_at(as_cte(self.query.head(rows)), list(map(self.text, own)), patterns)
+        for rows in set(map(profiled_rows, names)):
+            own = [name for name in names if profiled_rows(name) == rows]
+            seen = profile_of(as_cte(self.query.head(rows)), list(map(self.text, own)), patterns)
             profiles |= {own[k]: profile for k, profile in seen.items()}
         return {name: profiles[name] for name in names if name in profiles}
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._sources.column_profile import GLANCED_ROWS
+from partreat_py._sources.column_profile import PROFILED_ROWS
 from partreat_py._sources.columns.table import Column, Table
 from partreat_py._sources.files.decompression import Source, require_modest_growth
 from partreat_py._sources.files.text_layout import (
@@ -116,8 +116,8 @@ def _read(source: Source, layout: Layout, request: Request) -> Table:
     table = as_table(_without_blank_rows(frame, source, layout), layout)
     if not skipped:
         return table
-    head = first_rows(source, layout, GLANCED_ROWS)
-    head = head[head.index.isin(table.columns[request.columns[0]].values.index[:GLANCED_ROWS])]
+    head = first_rows(source, layout, PROFILED_ROWS)
+    head = head[head.index.isin(table.columns[request.columns[0]].values.index[:PROFILED_ROWS])]
     return replace(table, columns=table.columns | as_table(head[skipped], layout).columns)
 
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.labels import MOST_ARMS, require_few_labels
 from partreat_py._sources.columns.names import folded, header_match, header_position
-from partreat_py._sources.columns.number_text import Written, proven_marks, take_apart
+from partreat_py._sources.columns.number_text import ParsedNumber, parse_number, proven_marks
 from partreat_py._sources.files.decompression import Source
 from partreat_py._sources.request import Request
 
@@ -129,7 +129,7 @@ def find_layout(
                 at = header_position(rows, wanted)
                 fits, filled = header_match(rows[at], wanted)
                 # A wrong delimiter can split the rows at their decimal commas, but not the header.
-                is_text = fits or not any(map(take_apart, filter(None, rows[at])))
+                is_text = fits or not any(map(parse_number, filter(None, rows[at])))
                 # Spaces also stand inside names, so they delimit only if nothing else does.
                 if delimiter != " " or (fits and not any(rank[0] for rank, *_ in readings)):
                     readings.append(
@@ -161,7 +161,7 @@ def find_layout(
 
     require_few_labels(cells(request.arm), request.arm or "")
     numbers = {
-        name: list(map(take_apart, cells(name)))
+        name: list(map(parse_number, cells(name)))
         for name in (*request.numbers, *request.covariate_columns)
     }
     marks = {_sure_mark(list(filter(None, numbers[name])), delimiter) for name in request.numbers}
@@ -216,7 +216,7 @@ def _has_row_names(
     def fits(shift: int) -> bool:
         cells = {name: [row[k + shift] for row in body] for name, k in positions.items()}
         labels = set(cells.get(request.arm or "", ()))
-        numbers = [take_apart(cell) for name in request.numbers for cell in cells.get(name, ())]
+        numbers = [parse_number(cell) for name in request.numbers for cell in cells.get(name, ())]
         is_numeric = sum(n is not None and n.digits != "nan" for n in numbers) > len(numbers) / 10
         return is_numeric and len(labels) <= min(MOST_ARMS, max(len(body) // 2, 2))
 
@@ -270,13 +270,13 @@ def _annotated_rows(body: list[list[str]], width: int, first_row: int, delimiter
     lengths, annotated = Counter(len(row) for row in body if any(row) and len(row) >= width), []
     for k, row in enumerate(body):
         if any(row) and len(row) > max(width, min(lengths, default=0)):
-            if row[0] or take_apart(row[-1]) or not all(map(take_apart, row[:-1])):
+            if row[0] or parse_number(row[-1]) or not all(map(parse_number, row[:-1])):
                 raise overlong_error(first_row + k, delimiter)
             annotated.append(first_row + k)
     return annotated
 
 
-def _sure_mark(numbers: list[Written], delimiter: str) -> str | None:
+def _sure_mark(numbers: list[ParsedNumber], delimiter: str) -> str | None:
     proven = proven_marks(numbers)
     if len(proven) == 1:
         return next(iter(proven))

@@ -14,7 +14,7 @@ from partreat_py._sources.column_profile import BLANK, FRACTION, WORDS_IN, Colum
 from partreat_py._sources.columns.table import Column
 
 
-def profile_at(column: Column, arms: Indices, patterns: Sequence[str]) -> ColumnProfile:
+def profile_of(column: Column, arms: Indices, patterns: Sequence[str]) -> ColumnProfile:
     """Count a column's cells, given the arm of each of its rows."""
     codes, cells = _distinct(column)
     codes = np.where(codes < 0, len(cells), codes).astype(np.intp)

@@ -15,9 +15,9 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_real
 from partreat_py._sources.backend import Frame, Kind
-from partreat_py._sources.columns.cells import missing_codes
 from partreat_py._sources.columns.labels import date_text, label_of
 from partreat_py._sources.columns.names import tidy
+from partreat_py._sources.columns.number_cells import missing_codes
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.row_filter import RowFilter
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 from partreat_py._sources.backend import CovariateColumn, Metric, Values
-from partreat_py._sources.columns.cells import require_finite_outcomes
+from partreat_py._sources.columns.number_cells import require_finite_outcomes
 from partreat_py._sources.rules.row_filter import RowFilter
 from partreat_py._sources.rules.units import lacks_any
 

@@ -22,7 +22,8 @@ from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Frame, Reduction, Values
 from partreat_py._sources.exclusions import Reason
 from partreat_py._sources.rules.arms import ArmCodes
-from partreat_py._sources.rules.marks import (
+from partreat_py._sources.rules.row_filter import RowFilter
+from partreat_py._sources.rules.total_marks import (
     STRONG,
     UNMARKED,
     WEAK,
@@ -32,8 +33,7 @@ from partreat_py._sources.rules.marks import (
     with_marks,
     word_arms,
 )
-from partreat_py._sources.rules.row_filter import RowFilter
-from partreat_py._sources.rules.tally import FEWEST_TERMS, RowTotals
+from partreat_py._sources.rules.total_values import FEWEST_TERMS, RowTotals
 
 # In place of an arm's code: the whole table, which a row without a real arm may sum up.
 _TABLE = -1

@@ -11,8 +11,8 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.assignment import require_one_stratum_each
 from partreat_py._sources.backend import Frame, Reduction, Roles, Values
-from partreat_py._sources.columns.cells import require_finite_outcomes
 from partreat_py._sources.columns.names import folded, listed
+from partreat_py._sources.columns.number_cells import require_finite_outcomes
 from partreat_py._sources.exclusions import Reason
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.row_filter import RowFilter

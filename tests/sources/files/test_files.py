@@ -12,7 +12,7 @@ import pytest
 import rdata
 
 import partreat_py as pt
-from partreat_py._sources.columns.number_text import take_apart
+from partreat_py._sources.columns.number_text import parse_number
 
 SPEND = (np.random.default_rng(1).standard_t(3, 400) * 900 + 1000).round(2)
 CLEAN = pd.DataFrame({"id": range(400), "group": ["control", "café"] * 200, "spend": SPEND})
@@ -232,11 +232,11 @@ def test_faults_are_named(saved, content, words, request):
     [("12,34,567.5", 1234567.5), ("\uff11\uff12", 12), ("'7", 7), ("$-", 0), ("(.5)", -0.5)],
 )
 def test_rarer_ways_to_write_a_number(cell, value):
-    assert float(take_apart(cell).plain(".")) == value
+    assert float(parse_number(cell).plain(".")) == value
 
 
 @pytest.mark.parametrize(
     "cell", ["1.2.3", "1-2", "2024-01-02", "(5", "--5", "1 2", "5k", "1_000", "$"]
 )
 def test_what_is_no_number(cell):
-    assert take_apart(cell) is None
+    assert parse_number(cell) is None

@@ -16,7 +16,7 @@ from partreat_py._sources.column_profile import (
     BLANK,
     DIGITLESS,
     FRACTION,
-    GLANCED_ROWS,
+    PROFILED_ROWS,
     SUMMARY,
     TOTAL,
     ColumnProfile,
@@ -48,7 +48,7 @@ def word_arms(arms: ArmCodes, size: int) -> list[int]:
 def profile_for_marks(row_filter: RowFilter) -> dict[str, ColumnProfile]:
     """Glance at the columns that may hold marks, if a glance covers the whole table."""
     request = row_filter.request
-    if row_filter.size > GLANCED_ROWS:
+    if row_filter.size > PROFILED_ROWS:
         return {}
     names = [
         name for name in row_filter.frame.names() if name not in (*request.numbers, request.arm)

@@ -12,10 +12,10 @@ from partreat_py._base.inputs import is_real
 from partreat_py._base.types import Floats
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.number_text import (
-    Written,
+    ParsedNumber,
     decimal_mark,
+    parse_number,
     require_one_unit,
-    take_apart,
 )
 from partreat_py._sources.columns.table import Column
 from partreat_py._sources.request import Request
@@ -41,11 +41,11 @@ class ParsedCells:
         self.column, self.request, self.delimiter = column, request, delimiter
         self.codes, self.cells = column.distinct
         missing = {folded(text) for text in request.missing}
-        self.written: dict[int, Written] = {}
+        self.written: dict[int, ParsedNumber] = {}
         self.durations: dict[int, float] = {}
         self.unreadable: list[int] = []
         for k, cell in enumerate(self.cells):
-            if isinstance(cell, str) and (number := take_apart(cell, missing)):
+            if isinstance(cell, str) and (number := parse_number(cell, missing)):
                 self.written[k] = number
             elif is_real(cell):
                 continue
@@ -128,7 +128,7 @@ def without_codes(values: Floats, request: Request) -> Floats:
 
 def missing_codes(request: Request) -> list[float]:
     """Return the numbers, such as -999, that mark a missing value, also as 32 bits store them."""
-    written = [n for n in map(take_apart, request.missing) if n and n.digits != "nan"]
+    written = [n for n in map(parse_number, request.missing) if n and n.digits != "nan"]
     marks = [
         request.decimal if (request.decimal or " ") in n.marks else n.marks[0] for n in written
     ]

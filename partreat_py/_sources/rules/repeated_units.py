@@ -10,7 +10,7 @@ from partreat_py._sources.backend import Frame, Kind
 from partreat_py._sources.column_profile import (
     BLANK,
     FRACTION,
-    GLANCED_ROWS,
+    PROFILED_ROWS,
     ColumnProfile,
     names_a_frequency,
     names_a_unit,
@@ -35,7 +35,7 @@ def signs_of_other_units(row_filter: RowFilter, head: Frame | None) -> list[Diag
     if head is not None and not request.where:
         frame, _ = with_arms(head, request)
     names = [name for name in frame.names() if name not in request.columns]
-    if row_filter.exclusions.read > GLANCED_ROWS:
+    if row_filter.exclusions.read > PROFILED_ROWS:
         # These are seldom ids, and glancing at them costs most.
         names = [name for name in names if frame.kind(name) is not Kind.FLOAT or names_a_unit(name)]
     notes = list(_repeated_units(frame.profiles(names, [BLANK, FRACTION])))

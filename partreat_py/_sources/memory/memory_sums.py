@@ -17,8 +17,8 @@ from partreat_py._design.rows import Covariate, Rows
 from partreat_py._samples.outcomes import Outcomes, Summary, outcomes_of
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, CovariateColumn, Pair, Roles, Selection
-from partreat_py._sources.columns.cells import require_finite_outcomes
-from partreat_py._sources.memory.frame import MemoryFrame
+from partreat_py._sources.columns.number_cells import require_finite_outcomes
+from partreat_py._sources.memory.memory_frame import MemoryFrame
 
 # Covariates and designs need a row per unit, and this many take about 4 GB.
 _MOST_REPEATED = 30_000_000

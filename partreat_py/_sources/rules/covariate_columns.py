@@ -6,8 +6,8 @@ import numpy as np
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.backend import CovariateColumn, Kind
-from partreat_py._sources.columns.cells import ParsedCells
 from partreat_py._sources.columns.labels import label_key
+from partreat_py._sources.columns.number_cells import ParsedCells
 from partreat_py._sources.columns.table import unnumbered
 from partreat_py._sources.rules.row_filter import RowFilter
 

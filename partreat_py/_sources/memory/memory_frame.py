@@ -16,10 +16,10 @@ from partreat_py._base.arrays import blocks, numbered_as_seen, renumbered
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.backend import Distinct, Kind, Reduction
-from partreat_py._sources.column_profile import ColumnProfile, glanced_rows
-from partreat_py._sources.columns.cells import numbers_of
+from partreat_py._sources.column_profile import ColumnProfile, profiled_rows
+from partreat_py._sources.columns.number_cells import numbers_of
 from partreat_py._sources.columns.table import Column, Table
-from partreat_py._sources.memory.memory_profile import matching_rows, profile_at
+from partreat_py._sources.memory.memory_profile import matching_rows, profile_of
 from partreat_py._sources.request import Request
 
 Array = np.ndarray[Any, Any]
@@ -41,10 +41,10 @@ class MemoryFrame:
     def profiles(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, ColumnProfile]:
         profiles = {}
         for name in names:
-            head = self.table.columns[name].head(glanced_rows(name))
+            head = self.table.columns[name].head(profiled_rows(name))
             arms = self["arm"][: len(head.values)].astype(np.intp)
             with suppress(PartreatError):  # Lists and records are no ids.
-                profiles[name] = profile_at(head, arms, patterns)
+                profiles[name] = profile_of(head, arms, patterns)
         return profiles
 
     def largest_exact(self, name: str) -> int:
