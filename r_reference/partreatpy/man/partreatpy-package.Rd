@@ -6,6 +6,8 @@
 \description{
   This package calls the Python package partreat-py, which computes every number. It has the seven
   functions of parTreat, such as \code{\link{eif_additive}}, with the same arguments and results.
+  Where parTreat stops or returns \code{NA}, they answer or name the cause; the manual of partreat-py
+  lists each such deviation.
 
   To analyse a whole experiment, start with \code{\link{analyze}}. \code{\link{estimate}} compares
   two vectors, and \code{\link{plan_power}} and \code{\link{simulate_experiments}} plan an
@@ -24,7 +26,8 @@
 }
 \section{Options}{
   The dots take the options of the Python function by name. R's spellings work too:
-  \code{conf.level}, \code{sig.level}, \code{na.rm}, \code{alternative = "two.sided"}, and
+  \code{conf.level}, \code{sig.level}, \code{alpha}, \code{na.rm}, \code{na.action},
+  \code{alternative = "two.sided"}, and
   \code{correction} or \code{p.adjust.method} of \code{"BH"}, \code{"fdr"} or \code{"BY"}.
   A call that draws random numbers takes its seed from R's stream unless \code{rng} is given.
 }
@@ -35,5 +38,10 @@
 }
 \section{Conditions}{
   Warnings have the class \code{partreat_warning}, and errors \code{partreat_error}.
+}
+\references{
+  Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+  estimation of treatment effects in randomised experiments. \emph{Journal of the Royal Statistical
+  Society Series B}, 85(5), 1615-1638. They also wrote parTreat.
 }
 \keyword{package}
