@@ -2,27 +2,33 @@
 
 analyze <- function(data, outcome, arm, control = NULL, ..., covariates = NULL,
                     planned_split = NULL, report = NULL, formula = NULL) {
-  columns <- named_columns(
-    if (!missing(data)) data, if (!missing(outcome)) outcome, if (!missing(arm)) arm, covariates, formula
-  )
+  given <- list(data = if (!missing(data)) data, outcome = if (!missing(outcome)) outcome, formula = formula)
+  columns <- named_columns(given, if (!missing(arm)) arm, covariates)
   if (is.null(columns$arm)) refuse("Name the arm's column, as in analyze(spend ~ variant, data).")
-  options <- python_options(planned_split = planned_split, report = report, ...)
-  table_result("analyze", c("partreat_analysis", "partreat_effects"), columns, control, options)
+  read <- table_arguments(...,
+    planned_split = planned_split, report = report, .name = "analyze", .columns = columns, .caller = parent.frame()
+  )
+  result <- table_result("analyze", c("partreat_analysis", "partreat_effects"), read, control)
+  structure(result, call = call_by_name(match.call(), given), formula = formula_of(columns, parent.frame()))
 }
 
 simulate_experiments <- function(data, outcome, lift = NULL, n = NULL, ..., arm = NULL,
                                  control = NULL, covariates = NULL, report = NULL) {
-  columns <- named_columns(if (!missing(data)) data, if (!missing(outcome)) outcome, arm, covariates)
-  options <- seeded(python_options(lift = lift, n = n, report = report, ...))
-  table_result("simulate", "partreat_simulation", columns, control, options)
+  given <- list(data = if (!missing(data)) data, outcome = if (!missing(outcome)) outcome)
+  columns <- named_columns(given, arm, covariates)
+  read <- table_arguments(...,
+    lift = lift, n = n, report = report, .name = "simulate", .columns = columns, .caller = parent.frame()
+  )
+  read$options <- seeded(read$options)
+  structure(table_result("simulate", "partreat_simulation", read, control), call = match.call())
 }
 
-table_result <- function(name, class, columns, control, options) {
-  data <- columns$data
-  arm <- column_named(data, columns$arm)
-  options <- table_options(c(columns[c("outcome", "arm", "covariates")], options), data, arm)
+table_result <- function(name, class, read, control) {
+  data <- read$data
+  arm <- column_named(data, read$options[["arm"]])
+  options <- table_options(read$options, data, arm)
   if (is.null(control)) {
-    options[["control_label"]] <- default_control(arm, options)
+    options[["control_label"]] <- default_control(if (is.null(read$kept)) arm else arm[read$kept], options)
   } else if (length(control) == 1) {
     options[["control_label"]] <- as_labels(control, arm)[[1]]
   } else {
@@ -38,19 +44,15 @@ table_result <- function(name, class, columns, control, options) {
 }
 
 table_options <- function(options, data, arm) {
-  options <- renamed(options, c(method = "methods", clusters = "cluster"))
-  for (name in c("covariates", "cluster", "strata", "unit", "count", "by")) {
-    given <- unlist(options[[name]])
-    if (length(given) > 0 && !is.character(given) && !is.factor(given)) {
-      refuse(name, " takes names of columns, in quotes. Add any vector to the table first.")
-    }
+  if (!is_names(options[["covariates"]])) {
+    refuse("covariates takes names of columns, in quotes. Add any vector to the table first.")
   }
   if (identical(options[["nan_policy"]], "raise")) {
     refuse("A table's rows without an outcome are always left out and counted. Leave out na.rm.")
   }
   options[["nan_policy"]] <- NULL
   # A named vector would lose its names on the way.
-  for (name in c("planned_split", "aggregate", "where", "pool", "covariates")) {
+  for (name in c("planned_split", "aggregate", "where", "pool", "covariates", "fill", "cap", "guardrails")) {
     entries <- names(options[[name]])
     if (!is.null(entries)) options[[name]] <- as.list(options[[name]])
     if (!all(nzchar(entries))) refuse("Give each entry of ", name, " a name.")
@@ -118,43 +120,4 @@ as_labels <- function(values, column) {
       value
     }
   })
-}
-
-# The levels of an arm that are left once missing, where and pool have been applied.
-arms_left <- function(arm, options) {
-  labels <- levels(arm)[tabulate(arm, nlevels(arm)) > 0]
-  labels <- labels[!is.na(labels) & !folded(labels) %in% c("", folded(unlist(options[["missing"]])))]
-  pooled <- labels
-  for (name in names(options[["pool"]])) {
-    pooled[folded(labels) %in% folded(unlist(options[["pool"]][[name]]))] <- name
-  }
-  where <- options[["where"]]
-  kept <- folded(unlist(where[folded(names(where)) == folded(options[["arm"]])]))
-  if (length(kept) > 0) pooled <- pooled[folded(labels) %in% kept | folded(pooled) %in% kept]
-  unique(pooled)
-}
-
-# A factor's first level, unless the labels say otherwise. NULL leaves the choice to Python, which
-# takes 0, false or "control", and otherwise asks.
-default_control <- function(arm, options) {
-  labels <- if (is.factor(arm)) arms_left(arm, options)
-  words <- gsub("_", " ", folded(labels))
-  is_binary <- setequal(words, c("0", "1")) || setequal(words, c("false", "true"))
-  if (length(labels) == 0 || is_binary || "control" %in% words) {
-    return(NULL)
-  }
-  says_control <- grepl("\\b(control|ctrl|placebo|baseline|holdout|untreated)\\b", words)
-  if (says_control[1]) {
-    return(labels[1])
-  }
-  if (sum(says_control) == 1) {
-    message(
-      "'", labels[says_control], "' is taken as the control for its label, not the first level, '",
-      labels[1], "'. Pass control to choose."
-    )
-    return(labels[says_control])
-  }
-  says_treated <- grepl("^(treat|test\\b)", words)
-  is_in_doubt <- any(says_control) || (says_treated[1] && !all(says_treated))
-  if (!is_in_doubt) labels[1]
 }

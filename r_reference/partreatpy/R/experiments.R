@@ -30,7 +30,7 @@ two_arms <- function(name, class, control, treated, options, covariates = NULL, 
 }
 
 estimate <- function(control, treated, ..., covariates = NULL, clusters = NULL, strata = NULL) {
-  options <- python_options(...)
+  options <- vector_options(..., .name = "estimate")
   if (isTRUE(options[["split"]] != 0) || identical(options[["se"]], "bootstrap")) {
     options <- seeded(options)
   }
@@ -39,13 +39,13 @@ estimate <- function(control, treated, ..., covariates = NULL, clusters = NULL, 
 }
 
 quantile_effects <- function(control, treated, u = NULL, ..., clusters = NULL, strata = NULL) {
-  options <- python_options(u = u, ...)
+  options <- vector_options(u = u, ..., .name = "quantile_effects")
   class <- c("partreat_quantiles", "partreat_effects")
   two_arms("quantile_effects", class, control, treated, options, NULL, clusters, strata)
 }
 
 randomization_test <- function(control, treated, ..., clusters = NULL, strata = NULL) {
-  options <- seeded(python_options(...))
+  options <- seeded(vector_options(..., .name = "randomization_test"))
   two_arms("randomization_test", "partreat_test", control, treated, options, NULL, clusters, strata)
 }
 
@@ -60,6 +60,28 @@ plan_power <- function(baseline, effect = NULL, n = NULL, power = NULL, ..., cov
     clusters = if (!is.null(clusters)) id_column(clusters),
     strata = if (!is.null(strata)) id_column(strata)
   )
-  arguments <- c(in_one_unit(amounts), python_options(n = n, power = power, ...), design)
-  result_of("power", arguments, "partreat_power", c("the outcome" = first_unit(amounts)))
+  arguments <- c(in_one_unit(amounts), vector_options(n = n, power = power, ..., .name = "power"), design)
+  plans_of(arguments, c("the outcome" = first_unit(amounts)))
 }
+
+# One plan, or as in power.t.test one for each value of a vector, with vectors for their numbers.
+plans_of <- function(arguments, units = NULL) {
+  given <- arguments[intersect(c("n", "effect", "lift", "power"), names(arguments))]
+  varied <- names(given)[lengths(given) > 1]
+  if (length(varied) == 0) {
+    return(result_of("power", arguments, "partreat_power", units))
+  }
+  if (length(varied) > 1) refuse(toString(varied), " each have several values. Vary one at a time.")
+  plans <- lapply(seq_along(given[[varied]]), function(k) {
+    plans_of(replace(arguments, varied, list(given[[varied]][k])), units)
+  })
+  joined <- plans[[1]]
+  for (path in c("lift", "n", "effect", "power", plan_paths("tail"), plan_paths("difference_in_means"))) {
+    joined[[path]] <- unlist(lapply(plans, `[[`, path))
+  }
+  joined$diagnostics <- unique(do.call(rbind, lapply(plans, `[[`, "diagnostics")))
+  text <- paste(utils::capture.output(summary(joined)), collapse = "\n")
+  structure(joined, text = text, varied = varied, request = list(name = "power", arguments = arguments))
+}
+
+plan_paths <- function(method) lapply(c("n", "effect", "power"), function(field) c(method, field))

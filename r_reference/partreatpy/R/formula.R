@@ -3,8 +3,10 @@
 is_formula <- function(x) inherits(x, "formula")
 
 # The table and the names of its columns. A formula may stand before or after the table.
-named_columns <- function(data, outcome, arm, covariates, formula = NULL) {
-  given <- Filter(Negate(is.null), list(data, outcome, formula))
+named_columns <- function(given, arm, covariates) {
+  data <- given$data
+  outcome <- given$outcome
+  given <- Filter(Negate(is.null), given)
   formula <- Find(is_formula, given)
   if (!is.null(formula)) {
     rest <- Filter(Negate(is_formula), given)
@@ -49,7 +51,12 @@ formula_columns <- function(formula, data, covariates) {
     data[[name]] <- data[[outcome[k]]]
     outcome[k] <- name
   }
-  more <- vapply(right[-1], term_name, "")
+  more <- character()
+  for (name in vapply(right[-1], term_name, "")) {
+    own <- matrix_columns(if (is.list(data)) data[[name]], name)
+    if (length(own) > 0) data[names(own)] <- own
+    more <- c(more, if (length(own) > 0) names(own) else name)
+  }
   if (length(more) > 0 && !is.null(covariates)) {
     refuse("Name the covariates either in the formula or in covariates, not in both.")
   }
@@ -57,8 +64,37 @@ formula_columns <- function(formula, data, covariates) {
     data = data,
     outcome = outcome,
     arm = if (length(right) > 0) term_name(right[[1]]),
-    covariates = if (length(more) > 0) more else covariates
+    covariates = if (length(more) > 0) more else covariates,
+    formula = formula
   )
+}
+
+# A term such as poly(age, 2) is a matrix, and each of its columns a covariate.
+matrix_columns <- function(values, name) {
+  if (is.matrix(values) && ncol(values) > 1) {
+    places <- seq_len(ncol(values))
+    stats::setNames(lapply(places, function(k) values[, k]), paste0(name, places))
+  }
+}
+
+# The formula that was given, or one that names the same columns.
+formula_of <- function(columns, enclosure) {
+  if (!is.null(columns$formula)) {
+    return(columns$formula)
+  }
+  outcomes <- lapply(unlist(columns$outcome), as.name)
+  left <- if (length(outcomes) == 1) outcomes[[1]] else as.call(c(quote(cbind), unname(outcomes)))
+  shared <- if (is.null(names(columns$covariates))) as.character(unlist(columns$covariates))
+  right <- Reduce(function(a, b) call("+", a, b), lapply(c(columns$arm, shared), as.name))
+  stats::as.formula(call("~", left, right), enclosure)
+}
+
+# The call with its formula and its table under their own names, where update() looks for them.
+call_by_name <- function(call, given) {
+  given <- Filter(Negate(is.null), given)
+  is_model <- vapply(given, is_formula, NA)
+  if (any(is_model)) names(call)[match(names(given), names(call))] <- ifelse(is_model, "formula", "data")
+  call
 }
 
 is_call <- function(term, names) is.call(term) && deparse1(term[[1]]) %in% names
@@ -128,15 +164,21 @@ with_term <- function(data, term, enclosure) {
   if (is.character(data) || (is.name(term) && term_name(term) %in% names(data))) {
     return(data)
   }
-  # Without this, a function would compute with the codes that haven declares missing.
-  inputs <- lapply(data[intersect(all.vars(term), names(data))], function(x) {
-    if (any(c("na_values", "na_range") %in% names(attributes(x)))) plain_values(x) else x
-  })
-  values <- tryCatch(eval(term, inputs, enclosure), error = identity)
+  values <- tryCatch(evaluated(term, data, enclosure), error = identity)
   if (is.name(term) && !is.null(data) && (inherits(values, "error") || is.function(values))) {
     # Python says which column may be meant.
     return(data)
   }
-  if (inherits(values, "error")) refuse("Cannot compute ", deparse1(term), ": ", conditionMessage(values))
+  if (inherits(values, "error")) stop(values)
   replace(as.list(data), term_name(term), list(values))
+}
+
+evaluated <- function(term, data, enclosure) {
+  # Without this, a function would compute with the codes that haven declares missing.
+  inputs <- lapply(data[intersect(all.vars(term), names(data))], function(x) {
+    if (any(c("na_values", "na_range") %in% names(attributes(x)))) plain_values(x) else x
+  })
+  tryCatch(eval(term, inputs, enclosure), error = function(cause) {
+    refuse("Cannot compute ", deparse1(term), ": ", conditionMessage(cause))
+  })
 }

@@ -27,8 +27,9 @@ as.data.frame.partreat_test <- function(x, ...) data.frame(statistic = x$statist
 as.data.frame.partreat_power <- function(x, ...) {
   fields <- c("effect", "n", "power")
   designs <- list(unclass(x)[fields], x$tail[fields], x$difference_in_means[fields])
-  table <- cbind(method = c(x$method, "tail", "mean"), do.call(rbind, lapply(designs, as.data.frame)))
-  table[!duplicated(table$method), ]
+  methods <- c(x$method, "tail", "mean")
+  tables <- Map(function(design, method) data.frame(method, design), designs, methods)
+  do.call(rbind, tables[!duplicated(methods)])
 }
 
 # The effects of an analysis, an estimate or a curve of quantile effects, as one kind of table.
@@ -108,9 +109,18 @@ summary.partreat_effects <- function(object, ...) {
   coefficients <- cbind(numbers[, 1:2, drop = FALSE], stats::confint(object), numbers[, -(1:2), drop = FALSE])
   fields <- list(
     coefficients = coefficients, method = unique(table[["method"]]), segments = object[["segments"]],
-    diagnostics = object[["diagnostics"]]
+    diagnostics = notes_on_answer(object[["diagnostics"]], table), guardrails = object[["guardrails"]]
   )
   structure(fields, class = "summary.partreat_effects")
+}
+
+# A summary shows the answer alone, so notes on the other methods would mislead.
+notes_on_answer <- function(notes, table) {
+  if (is.null(notes[["method"]])) {
+    return(notes)
+  }
+  is_on_answer <- paste(contrast_names(notes), notes$method) %in% paste(contrast_names(table), table$method)
+  notes[is.na(notes$method) | is_on_answer, ]
 }
 
 print.summary.partreat_effects <- function(x, digits = max(3, getOption("digits") - 3), ...) {
@@ -121,14 +131,51 @@ print.summary.partreat_effects <- function(x, digits = max(3, getOption("digits"
     shown <- c("by", "segment", "tau", "se", "pvalue_adjusted", "pvalue_segments")
     print(cbind(term = contrast_names(x$segments), x$segments[shown]), digits = digits, row.names = FALSE)
   }
-  notes <- x$diagnostics
+  if (NROW(x$guardrails) > 0) {
+    cat("\nGuardrails:\n")
+    print(x$guardrails, digits = digits, row.names = FALSE)
+  }
+  print_notes(x$diagnostics)
+  invisible(x)
+}
+
+# A plan, a simulation or a test: its advice if it has any, its table and its notes.
+summary.partreat_result <- function(object, ...) {
+  fields <- list(
+    advice = object[["recommendations"]]$text, table = as.data.frame(object),
+    diagnostics = object[["diagnostics"]]
+  )
+  structure(fields, class = "summary.partreat_result")
+}
+
+print.summary.partreat_result <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  if (!is.null(x$advice)) writeLines(c(strwrap(x$advice), ""))
+  print(x$table[!endsWith(names(x$table), "_se")], digits = digits, row.names = FALSE)
+  print_notes(x$diagnostics)
+  invisible(x)
+}
+
+print_notes <- function(notes) {
   if (NROW(notes) > 0) {
     about <- if (is.null(notes[["outcome"]])) NA else notes$outcome
     labels <- paste0(notes$code, ifelse(is.na(about), "", paste0(", ", about)))
     lines <- sprintf("%s (%s): %s", ifelse(notes$severe, "Warning", "Note"), labels, notes$message)
     writeLines(c("", strwrap(unique(lines), exdent = 2)))
   }
-  invisible(x)
+}
+
+formula.partreat_analysis <- function(x, ...) attr(x, "formula")
+
+getCall.partreat_result <- function(x, ...) attr(x, "call")
+
+update.partreat_analysis <- function(object, formula., ...) {
+  call <- stats::getCall(object)
+  if (!missing(formula.) && is.null(call[["formula"]])) {
+    # The new formula takes the place of the columns' names.
+    in_formula <- c("outcome", "arm", if (length(summands(stats::formula(object)[[3]])) > 1) "covariates")
+    attr(object, "call") <- call[!names(call) %in% in_formula]
+  }
+  NextMethod()
 }
 
 broom_names <- c(
@@ -144,3 +191,11 @@ tidy.partreat_effects <- function(x, conf.int = TRUE, conf.level = NULL, ...) {
 }
 
 tidy.partreat_result <- function(x, ...) renamed(as.data.frame(x), c(pvalue = "p.value"))
+
+glance.partreat_effects <- function(x, ...) {
+  table <- effect_table(x)
+  data.frame(
+    method = toString(unique(table[["method"]])), effects = nrow(table), conf.level = own_level(x),
+    warnings = sum(summary(x)$diagnostics$severe), nobs = if (is.null(table[["n_control"]])) NA else max(stats::nobs(x))
+  )
+}

@@ -34,8 +34,51 @@ flag <- function(value, name) {
   value
 }
 
-python_options <- function(...) {
-  options <- renamed(Filter(Negate(is.null), list(...)), python_names)
+# What users of lm and estimatr may mean by an argument that has another name here.
+counterparts <- c(
+  weights = "For rows that each stand for several units, use count. Sampling weights are not supported.",
+  fixed_effects = "Use blocks if units were randomized within them, and otherwise covariates.",
+  se_type = "The errors follow from clusters and blocks; estimate() also takes se.",
+  condition1 = "Did you mean control?",
+  delta = "Did you mean effect?"
+)
+
+# Stop at an unknown argument before it is evaluated, since it may name a column.
+refuse_unused <- function(name, written, also = NULL) {
+  if (length(written) > 0 && (is.null(names(written)) || !all(nzchar(names(written))))) {
+    refuse("Name each argument that is passed through '...'.")
+  }
+  refuse_repeats(names(written), "The call")
+  known <- c(unlist(bridge()$options_of(name)), also)
+  if ("confidence_level" %in% known) known <- c(known, "alpha")
+  known <- c(known, names(python_names)[python_names %in% known], "na.rm")
+  for (argument in setdiff(names(written), known)) {
+    advice <- counterparts[argument]
+    if (is.na(advice)) advice <- paste0("Did you mean ", known[which.min(utils::adist(argument, known))], "?")
+    refuse("unused argument (", argument, " = ", deparse(written[[argument]], nlines = 1), "). ", advice)
+  }
+}
+
+# The options of a function of vectors.
+vector_options <- function(..., .name) {
+  refuse_unused(.name, as.list(substitute(list(...)))[-1], also = "na.action")
+  options <- list(...)
+  if (!is.null(options[["na.action"]])) {
+    # What the action makes of one missing value tells whether it omits them.
+    left <- tryCatch(match.fun(options[["na.action"]])(NA_real_), error = function(e) NA)
+    options[["na.action"]] <- length(left) == 0
+  }
+  python_options(renamed(options, c(na.action = "na.rm")), has_alpha = .name == "power")
+}
+
+python_options <- function(options, has_alpha = FALSE) {
+  options <- renamed(Filter(Negate(is.null), options), python_names)
+  if (!has_alpha && !is.null(options[["alpha"]])) {
+    alpha <- options[["alpha"]]
+    if (!is.numeric(alpha) || !isTRUE(alpha > 0 & alpha < 1)) refuse("alpha must be a number between 0 and 1.")
+    options[["alpha"]] <- 1 - alpha
+    options <- renamed(options, c(alpha = "confidence_level"))
+  }
   options[["alternative"]] <- respelled(options[["alternative"]], alternatives)
   options[["correction"]] <- respelled(options[["correction"]], corrections)
   if (!is.null(options[["na.rm"]])) {

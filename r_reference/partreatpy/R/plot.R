@@ -65,3 +65,40 @@ plot.partreat_test <- function(x, ...) {
   graphics::abline(v = x$statistic, lwd = 2)
   invisible(x)
 }
+
+# What a plan solves for, against what varies; for one plan, the power against the size.
+plot.partreat_power <- function(x, ...) {
+  plans <- x
+  if (is.null(attr(x, "varied"))) {
+    arguments <- attr(x, "request")$arguments
+    sizes <- unique(ceiling(max(as.data.frame(x)$n) * c(0.1, 0.25, 0.5, 0.75, 1, 1.5)))
+    arguments[c("effect", "lift", "power", "n")] <- list(x$effect, NULL, NULL, pmax(sizes, 10))
+    plans <- suppressWarnings(plans_of(arguments), "partreat_warning")
+  }
+  given <- sub("lift", "effect", names(Filter(Negate(is.null), attr(plans, "request")$arguments)))
+  axes <- c(sub("lift", "effect", attr(plans, "varied")), setdiff(c("n", "effect", "power"), given))
+  labels <- c(n = paste("Control", x$randomized), effect = "Effect", power = "Power")[axes]
+  table <- as.data.frame(plans)
+  table <- table[order(table[[axes[1]]]), c("method", axes)]
+  start_plot(list(x = table[[2]], y = table[[3]], type = "n", xlab = labels[[1]], ylab = labels[[2]]), ...)
+  curves <- split(table[axes], table$method)
+  for (k in seq_along(curves)) graphics::lines(curves[[k]], type = "o", lty = k, pch = k)
+  graphics::legend("right", names(curves), lty = seq_along(curves), pch = seq_along(curves), bty = "n")
+  invisible(x)
+}
+
+# For each outcome, the coverage and the rejections of each method under each shape of effect.
+plot.partreat_simulation <- function(x, ...) {
+  before <- graphics::par(mfrow = c(1, 2))
+  on.exit(graphics::par(before))
+  labels <- c(coverage = "Coverage", rejections = "Rejections")
+  for (table in split(x$results, x$results$outcome)) {
+    cells <- lapply(table[c("method", "shape")], function(names) factor(names, unique(names)))
+    for (field in names(labels)) {
+      defaults <- list(x = tapply(table[[field]], cells, mean), xlim = 0:1, xlab = labels[[field]], main = table$outcome[1])
+      do.call(graphics::dotchart, utils::modifyList(defaults, list(...)))
+      if (field == "coverage") graphics::abline(v = x$confidence_level, lty = 2)
+    }
+  }
+  invisible(x)
+}

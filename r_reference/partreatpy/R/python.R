@@ -4,6 +4,8 @@ state <- new.env(parent = emptyenv())
 
 refuse <- function(...) stop(errorCondition(paste0(...), class = "partreat_error"))
 
+caution <- function(...) warning(warningCondition(paste0(...), class = "partreat_warning"))
+
 bridge <- function() {
   if (is.null(state$bridge)) {
     state$bridge <- tryCatch(
@@ -41,9 +43,7 @@ call_python <- function(name, arguments) {
   }
   refuse_repeats(names(arguments), "The call")
   answer <- bridge()$call(name, Map(to_python, arguments, names(arguments)))
-  for (message in answer$warnings) {
-    warning(warningCondition(message, class = "partreat_warning"))
-  }
+  for (message in answer$warnings) caution(message)
   if (!is.null(answer$error)) refuse(answer$error)
   from_python(answer$value)
 }

@@ -18,10 +18,11 @@ analyze(data, outcome, arm, control = NULL, ..., covariates = NULL,
     else a factor's first level.}
   \item{covariates}{Names of columns measured before treatment, or a list of them by outcome.}
   \item{planned_split}{\code{"equal"}, or each arm's planned share under its name.}
-  \item{report}{A file to write an HTML report to.}
+  \item{report}{A file to write the report to: Markdown if it ends in \code{.md}, or else HTML.}
   \item{...}{Further options of \code{analyze} in the manual of partreat-py, such as
-    \code{methods}, \code{cluster}, \code{strata}, \code{unit}, \code{by}, \code{sequential} or
-    \code{conf.level}. Give \code{where}, \code{pool} and \code{aggregate} as named lists.}
+    \code{methods}, \code{unit}, \code{by}, \code{guardrails} or \code{sequential}, with a named list
+    or vector for each mapping. Also \code{subset} and \code{na.action} as in \code{\link{lm}}, and
+    \code{clusters}, \code{blocks} and \code{alpha} as in \pkg{estimatr}.}
 }
 \details{
   The first term on the right of the formula is the arm, and any others are covariates. Terms may be
@@ -30,6 +31,10 @@ analyze(data, outcome, arm, control = NULL, ..., covariates = NULL,
   \code{revenue / orders} is the ratio of the two sums, and \code{I(revenue / orders)} the mean of
   each row's ratio. Other arithmetic that divides by a column, such as
   \code{(revenue - refunds) / orders}, could mean either and is refused outside \code{I()}.
+
+  \code{clusters}, \code{blocks}, \code{unit}, \code{count} and \code{by} take a bare name, an
+  expression in the columns, or names in quotes. A row that lacks a covariate is kept, with the gap
+  filled, unless \code{na.action = na.omit}. A row that lacks the outcome is always left out and counted.
 
   A factor's first level gives way to one whose label has the word control, ctrl, placebo, baseline,
   holdout or untreated, and a message says so. If the labels leave doubt, as when only the first is called treatment or
@@ -48,4 +53,5 @@ users <- data.frame(
 analysis <- analyze(spend ~ variant, users, methods = "tail")
 analysis
 confint(analysis, level = 0.9)
+update(analysis, log(spend) ~ .)
 }

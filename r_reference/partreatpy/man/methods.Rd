@@ -7,10 +7,11 @@
 \alias{print.partreat_result}
 \title{Methods for the Results}
 \description{
-  Every result prints as it does in Python, and has \code{as.data.frame} and, if \pkg{generics} is
+  Every result prints as it does in Python, and has \code{summary}, \code{plot},
+  \code{as.data.frame} and, if \pkg{generics} is
   installed, \code{tidy}. The results of \code{\link{analyze}}, \code{\link{estimate}} and
-  \code{\link{quantile_effects}} also have \code{coef}, \code{confint}, \code{vcov}, \code{summary}
-  and \code{plot}, and the first two have \code{nobs}. A randomization test has \code{plot}.
+  \code{\link{quantile_effects}} also have \code{coef}, \code{confint}, \code{vcov} and \code{glance},
+  and the first two have \code{nobs}. An analysis has \code{formula} and \code{update}.
 }
 \usage{
 \method{coef}{partreat_effects}(object, ...)

@@ -28,9 +28,14 @@ simulate_experiments(data, outcome, lift = NULL, n = NULL, ..., arm = NULL,
   \item{...}{Further options by name, such as \code{sig.level}, \code{denominator} or
     \code{sequential} for a plan, or \code{draws} for a simulation.}
 }
+\details{
+  As in \code{\link{power.t.test}}, one of \code{n}, \code{effect}, \code{lift} and \code{power} may be
+  a vector in \code{plan_power}. The result then has a vector for each.
+}
 \value{
   A list with the fields of the Python result's \code{to_dict()}. \code{as.data.frame} gives a row
-  per method, and for a simulation per outcome, method and shape.
+  per method, and for a simulation per outcome, method and shape. Both have \code{summary} and
+  \code{plot}.
 }
 \examples{
 spend <- rlnorm(2000)

@@ -36,6 +36,15 @@ def call(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     return answer | {"warnings": [_in_r(warning.message) for warning in caught]}
 
 
+def options_of(name: str) -> list[str]:
+    """Return the names of the options that R may pass to a function."""
+    options = list(inspect.signature(getattr(partreat_py, name)).parameters)
+    if name == "randomization_test":
+        options += inspect.signature(partreat_py.estimate).parameters
+    more = {"estimate": ["confidence_level"], "analyze": ["report"], "simulate": ["report"]}
+    return options + more.get(name, [])
+
+
 def _value(name: str, given: dict[str, Any]) -> Any:
     if name == "columns_to_read":
         return _packed(_columns_to_read(**given))

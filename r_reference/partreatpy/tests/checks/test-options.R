@@ -65,14 +65,13 @@ fails(estimate(control, treated, method = "mean", method = "tail"), "names 'meth
 # Columns go by their names, and clusters is spelled as for estimate too.
 fails(analyze(y ~ z, users, cluster = ~id), "cluster takes names of columns")
 fails(analyze(y ~ z, users, covariates = ~x), "covariates takes names of columns")
-fails(analyze(y ~ z, users, cluster = users$id), "cluster takes names of columns")
 fails(analyze(y ~ z, users, where = z == 1), "Pass a named list")
 users$id <- rep(1:40, 10)
 totals <- aggregate(y ~ id + z, users, mean)
 near(c(vcov(means(y ~ z, users, clusters = "id"))), t.test(y ~ z, totals)$stderr^2)
 
 # An unknown option is the user's mistake, but a fault within Python is not passed off as one.
-fails(analyze(y ~ z, users, weights = 1), "unexpected keyword argument 'weights'")
+fails(analyze(y ~ z, users, weights = 1), "unused argument (weights = 1)")
 reticulate::py_run_string("import partreat_py; partreat_py.faulty = lambda value: len(value)")
 fault <- tryCatch(partreatpy:::call_python("faulty", list(value = 1)), error = identity)
 reticulate::py_run_string("del partreat_py.faulty")
