@@ -41,7 +41,9 @@ class MethodResult:
     family_size: int = 1
 
     @classmethod
-    def of(cls, estimate: Estimate, fit: Fit, model: EffectModel) -> MethodResult:
+    def of(
+        cls, estimate: Estimate, fit: Fit, model: EffectModel, experiment: Experiment | None = None
+    ) -> MethodResult:
         compared = fit.comparisons[0].control if fit.comparisons else None
         met_ties = any(note.code == "ties" for note in fit.diagnostics)
         return cls(estimate, model, compared, fit.quantile_map, fit.averaged, met_ties)
