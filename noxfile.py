@@ -183,7 +183,7 @@ def rpy2_extra(session: nox.Session) -> str:
 # Python 3.11, since the reticulate of older distributions knows no later one.
 @nox.session(python="3.11")
 def rpackage(session: nox.Session) -> None:
-    """Run R CMD check on the R package. Needs R with reticulate, bit64 and generics."""
+    """Run R CMD check on the R package. Needs R with reticulate, bit64, generics and tibble."""
     session.install("-e", ".")
     source, scratch = Path("r_reference/partreatpy").resolve(), Path(session.create_tmp()).resolve()
     python = shutil.which("python", path=session.bin) or ""

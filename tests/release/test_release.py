@@ -32,6 +32,11 @@ STORED = {
 }
 
 
+def holds(found, stored):
+    """Tell whether a note is the stored one, perhaps with more keys."""
+    return found.items() >= stored.items() if isinstance(stored, dict) else found == stored
+
+
 def assert_kept(stored, found, where=""):
     key = where.rpartition("/")[2]
     if key in ("parameters", "columns"):
@@ -41,7 +46,7 @@ def assert_kept(stored, found, where=""):
     elif key == "diagnostics" and isinstance(stored, str):
         assert set(stored.split(", ")) - {""} <= set(found.split(", ")), where
     elif key == "diagnostics":
-        assert [note for note in stored if note not in found] == [], where
+        assert [note for note in stored if not any(holds(own, note) for own in found)] == [], where
     elif isinstance(stored, dict):
         assert [name for name in found if name in stored] == list(stored), where
         for name, value in stored.items():
