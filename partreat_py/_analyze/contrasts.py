@@ -75,7 +75,7 @@ def climb(
     results, failures = {}, {}
     for method, spec in specs.items():
         try:
-            results[method] = MethodResult.of(*run(experiment, spec, baseline))
+            results[method] = MethodResult.of(*run(experiment, spec, baseline), experiment)
         except PartreatError as error:
             failures[method] = str(error)
     return results, failures

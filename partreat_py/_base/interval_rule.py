@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
@@ -47,6 +47,10 @@ class IntervalRule:
     def checked(cls, confidence_level: float, alternative: str) -> IntervalRule:
         level = fraction(confidence_level, "confidence_level")
         return cls(level, one_of(alternative, "alternative", ALTERNATIVES))
+
+    def at_look(self, units: float, planned: float, *, has_design: bool) -> IntervalRule:
+        """Return the always-valid rule for a look at so many of the planned units."""
+        return replace(self, progress=units / planned, few=has_design)
 
     @property
     def side(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from partreat_py._base.types import Floats, Indices
+from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._samples.sample import Sample, distinct
 
 LARGEST_UNCOMPRESSED = 5000
@@ -71,18 +71,26 @@ def _edges_between(ordered: Floats, cuts: list[int], in_logs: bool) -> Indices:
     return distinct(np.concatenate((cuts, *inner)))
 
 
+def above_wide_gap(least: Floats, most: Floats, counts: Floats | Indices) -> Mask:
+    """Mark the sorted bins that lie just above a wide gap in the central 90% of the values."""
+    through = counts.cumsum()
+    n, below = through[-1], through - counts
+    central = np.flatnonzero((through > 0.05 * n) & (below < 0.95 * n))
+    gaps = least[central[1:]] - most[central[:-1]]
+    is_above = np.zeros(counts.size, np.bool_)
+    is_above[central[1:]] = gaps > WIDE_GAP * (most[central[-1]] - least[central[0]])
+    return is_above
+
+
 def _wide_gaps(ordered: Floats, edges: Indices) -> list[int]:
-    """Return the edges at which the central 90% of the values fall apart into clumps.
+    """Return the edges at which the values fall apart into clumps.
 
     Each clump has tails of its own there, which need fine bins. A point mass has none.
     """
-    first, last = ordered.size // 20, ordered.size - 1 - ordered.size // 20
-    central = edges[(edges > first) & (edges <= last)]
-    widths = ordered[central] - ordered[central - 1]
-    wide = central[widths > WIDE_GAP * (ordered[last] - ordered[first])]
+    starts, ends = edges[:-1], edges[1:]
     return [
         int(at)
-        for at in wide
+        for at in starts[above_wide_gap(ordered[starts], ordered[ends - 1], ends - starts)]
         if ordered[at - _TIED] < ordered[at - 1] and ordered[at] < ordered[at + _TIED - 1]
     ]
 
