@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from partreat_py._base.types import Floats
 from partreat_py._design.moments import Features, Moments
+from partreat_py._samples.sample import Sample
 
 # The columns of a metric. Every other column that a term names is a covariate.
 OUTCOME, DENOMINATOR = "outcome", "denominator"
+# Sums of prices that agree to this share of their size differ by rounding alone.
+ROUNDING = 1e-10
 
 
 class Term(NamedTuple):
@@ -53,6 +57,27 @@ class Term(NamedTuple):
             return np.log(np.maximum(x * self.slope, 1.0))
         linear = (x - self.start) * self.slope
         return np.maximum(linear, 0.0) if self.beyond else linear
+
+
+class RatioColumn(NamedTuple):
+    """A value per unit, made from a ratio's numerator Y and denominator D.
+
+    It is D, the quotient ``Y / D`` of the units whose D is not zero, or the difference ``Y - m D``
+    with each arm's multiple m. A difference within ``ROUNDING |Y|`` of zero is zero.
+    """
+
+    kind: Literal["denominator", "quotient", "difference"]
+    multiples: tuple[float, float] = (0.0, 0.0)
+
+    def of(self, z: int, y: Floats, d: Floats) -> Floats:
+        """Return the values of arm z as a new array. An engine writes the same as a query."""
+        if self.kind == "denominator":
+            return d.copy()
+        if self.kind == "quotient":
+            return y[d != 0] / d[d != 0]
+        difference = y - self.multiples[z] * d
+        difference[np.abs(difference) <= ROUNDING * np.abs(y)] = 0.0
+        return difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,3 +123,13 @@ class Units(Protocol):
 
     def without(self, outcome: float) -> Units:
         """Leave out the rows with this outcome."""
+
+
+class RatioUnits(Protocol):
+    """What the `Units` of a ratio can do besides."""
+
+    def samples_of(self, column: RatioColumn) -> tuple[Sample, Sample]:
+        """Return each arm's values of a column, binned."""
+
+    def with_outcome(self, column: RatioColumn) -> Units:
+        """Take a column for the outcome. With the quotients, the metric is no longer a ratio."""

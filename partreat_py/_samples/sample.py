@@ -97,6 +97,11 @@ class Sample:
         low, high = self.quantile((tails, 1 - tails))
         return float((high - low)[(high > low).argmax()])
 
+    @property
+    def is_constant(self) -> bool:
+        """Whether all observations are equal."""
+        return bool(self.tie_counts[0] == self.n)
+
     @cached_property
     def tie_counts(self) -> Floats:
         """Number of observations that equal each value exactly; 1 for a bin."""

@@ -1,0 +1,92 @@
+"""Count a ratio of two sums from its usual value, so that a share and its complement mirror.
+
+With Y a unit's numerator and D its denominator, the ratio is u plus that of ``Y - u D``, for any
+origin u. For good sessions over all sessions u is 1, and ``Y - u D`` counts the bad ones. This
+choice of u is ours.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from partreat_py._design.terms import ROUNDING, RatioColumn, RatioUnits
+from partreat_py._samples.events import Events
+from partreat_py._samples.sample import Sample
+
+DENOMINATORS, QUOTIENTS = RatioColumn("denominator"), RatioColumn("quotient")
+
+
+@dataclass(frozen=True)
+class RatioForm:
+    """What the units' denominators, and their own quotients ``Y / D``, say of a ratio.
+
+    Attributes
+    ----------
+    origin
+        The quotient that most units have. Failing that, a share's nearer bound, and else zero.
+    ratios, denominator
+        Each arm's ratio r, and the mean of D in both arms.
+    counted
+        Each arm's units that have a denominator.
+    is_share
+        Whether every quotient lies between 0 and 1.
+    is_mean
+        Whether all units have one denominator, which makes the ratio the mean of the quotients.
+    """
+
+    origin: float
+    ratios: tuple[float, float]
+    denominator: float
+    counted: tuple[int, int]
+    is_share: bool
+    is_mean: bool
+    is_never_negative: bool
+
+    @classmethod
+    def of(cls, numerators: tuple[Sample, Sample], units: RatioUnits) -> RatioForm | None:
+        """Return None if an arm has no ratio, as its denominators do not add up to over zero."""
+        control, treated = units.samples_of(DENOMINATORS)
+        if not (control.mean > 0 and treated.mean > 0):
+            return None
+        denominators = control.pooled_with(treated)
+        ratios = numerators[0].mean / control.mean, numerators[1].mean / treated.mean
+        pooled_ratio = sum(arm.n * arm.mean for arm in numerators) / denominators.n
+        pooled_ratio /= denominators.mean
+        of_control, of_treated = map(_without_rounding, units.samples_of(QUOTIENTS))
+        least, most = of_control.pooled_with(of_treated).values[[0, -1]]
+        is_share = bool(least >= 0 and most <= 1)
+        origin, events = 0.0, Events.of(of_control, of_treated)
+        if events.are_exceptions:
+            origin = events.usual
+        elif is_share or (least >= -1 and most <= 0):
+            origin = float(round(pooled_ratio))
+        return cls(
+            origin,
+            ratios,
+            denominators.mean,
+            (of_control.n, of_treated.n),
+            is_share,
+            is_mean=denominators.is_constant,
+            is_never_negative=all(arm.values[0] >= 0 for arm in numerators),
+        )
+
+    @property
+    def outcome(self) -> RatioColumn | None:
+        """The column that stands in for the numerator, if any does."""
+        if self.is_mean:
+            return QUOTIENTS
+        return RatioColumn("difference", (self.origin, self.origin)) if self.origin else None
+
+    @property
+    def residuals(self) -> RatioColumn:
+        """``Y - r D``, as whose mean the ratio varies."""
+        return RatioColumn("difference", self.ratios)
+
+
+def _without_rounding(quotients: Sample) -> Sample:
+    """Merge the values that differ by rounding alone, as 9.99 and 3 * 9.99 / 3 do."""
+    is_tied = quotients.tie_counts > 1
+    values, digits = quotients.values.copy(), round(-math.log10(ROUNDING)) + 2
+    values[is_tied] = [float(f"{value:.{digits}e}") for value in values[is_tied]]
+    return Sample.from_points(values, quotients.counts, quotients.widths)
