@@ -17,7 +17,7 @@ from partreat_py._planning.effect_shapes import (
     on_amounts,
     treatment_of,
 )
-from partreat_py._planning.mock_experiments import Population
+from partreat_py._planning.population import Population
 from validation.populations import rand_spending
 from validation.runner import Draw, DrawRows
 

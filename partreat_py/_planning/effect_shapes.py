@@ -10,7 +10,7 @@ import numpy as np
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
-from partreat_py._planning.mock_experiments import Mock, Population
+from partreat_py._planning.population import Mock, Population
 
 NONE, SHIFT, RATIO, NEW_BUYERS = "none", "shift", "ratio", "new buyers"
 MEANINGS = {

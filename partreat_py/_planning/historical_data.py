@@ -11,7 +11,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._design.rows import Rows
 from partreat_py._inference.outlier import DECISIVE, dominant_value
-from partreat_py._planning.mock_experiments import Population
+from partreat_py._planning.population import Population
 from partreat_py._samples.events import Events
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._samples.sample import Sample

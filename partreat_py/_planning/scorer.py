@@ -18,7 +18,7 @@ from partreat_py._estimate.pipeline import run
 from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._inference.baseline import Baseline
 from partreat_py._models.experiment import Experiment
-from partreat_py._planning.mock_experiments import as_experiment
+from partreat_py._planning.population import as_experiment
 
 CAP = "99% cap"
 _CAP_LEVEL = 0.99

@@ -9,7 +9,7 @@ from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._design.rows import Covariate, Rows
 from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.effect_shapes import MEANINGS, realistic, shapes_of, treatment_of
-from partreat_py._planning.mock_experiments import Population
+from partreat_py._planning.population import Population
 from partreat_py._planning.scorer import MockScore, Performance, Scorer
 
 

@@ -15,7 +15,7 @@ from partreat_py._models.choice import choose_model
 from partreat_py._models.fit import EffectModel
 from partreat_py._planning.effect_shapes import is_amount
 from partreat_py._planning.historical_data import HistoricalData, effect_notes, past_notes
-from partreat_py._planning.mock_experiments import Population
+from partreat_py._planning.population import Population
 from partreat_py._planning.power.power_analysis import PowerAnalysis
 from partreat_py._planning.power.power_check import corrected, delivered, is_doubtful
 from partreat_py._planning.power.sample_size import (

@@ -13,7 +13,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
-from partreat_py._planning.mock_experiments import sizes_of
+from partreat_py._planning.population import sizes_of
 from partreat_py._planning.power.sample_size import PowerProblem, PowerSolution
 from partreat_py._planning.power.variance_model import (
     DesignVarianceModel,

@@ -17,7 +17,7 @@ from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._estimators.tail import Tail, full_weights, hedged, is_long_enough
 from partreat_py._models.experiment import Experiment
 from partreat_py._planning.effect_shapes import Treatment, in_proportion, with_gains
-from partreat_py._planning.mock_experiments import Population, Sizes, as_experiment, sizes_of
+from partreat_py._planning.population import Population, Sizes, as_experiment, sizes_of
 from partreat_py._samples.outcomes import Summary
 from partreat_py._samples.sample import Sample
 from partreat_py._samples.steps import is_rate

@@ -16,7 +16,7 @@ from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.effect_shapes import NONE, Treatment, realistic, shapes_of, treatment_of
 from partreat_py._planning.historical_data import HistoricalData, effect_notes, past_notes
-from partreat_py._planning.mock_experiments import Population, Sizes, sizes_of
+from partreat_py._planning.population import Population, Sizes, sizes_of
 from partreat_py._planning.power.power import (
     has_lift,
     has_ratio_effect,
