@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from partreat_py._base.types import Floats
+from partreat_py._design.rows import Rows
 from partreat_py._planning.effect_shapes import (
     Gain,
     Treatment,
@@ -72,7 +73,7 @@ def _treatment(population: Population, shape: str, effect: float) -> Treatment:
 
 def mocks_of(values: Floats, shape: str, effect: float, sizes: tuple[int, int]) -> DrawRows:
     """Draw experiments with this average effect, or raise if the shape cannot give it."""
-    population = Population.of_values(values)
+    population = Population(Rows(values, values.size))
     treatment = _treatment(population, shape, effect)
     return lambda rng: treatment.applied(population.draw(sizes, rng), rng)
 

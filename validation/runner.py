@@ -78,7 +78,7 @@ class Run:
     ) -> dict[str, scoring.Performance]:
         """Analyse and score mock experiments as `partreat_py.simulate` does."""
         mocks = self.repeat(name, lambda rng: judge.scores(draw(rng), truth, rng), samples)
-        return scoring.tallies(judge.names, mocks)
+        return scoring.performances(judge.names, mocks)
 
     def simulate(
         self, name: str, draw: Draw, estimators: Mapping[str, Estimator], samples: int

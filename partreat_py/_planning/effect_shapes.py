@@ -63,14 +63,10 @@ def with_gains(rows: Rows, gained: Floats) -> Rows:
     return replace(rows, outcome=outcome)
 
 
-def is_amount(mean: float, mean_size: float) -> bool:
+def are_amounts(outcomes: Floats, counts: Floats | None = None) -> bool:
     """Tell whether a ratio is a natural effect: the mean is most of the outcomes' mean size."""
-    return mean > mean_size / 2
-
-
-def has_amounts(population: Population) -> bool:
-    """Tell the same of a population."""
-    return is_amount(population.outcome.mean(), np.abs(population.outcome).mean())
+    mean, mean_size = (np.average(own, weights=counts) for own in (outcomes, np.abs(outcomes)))
+    return bool(mean > mean_size / 2)
 
 
 def has_zeros(population: Population) -> bool:
@@ -111,6 +107,13 @@ def new_buyers(population: Population, effect: float, lowest: float = 1.0) -> Tr
     return treatment
 
 
+def by_events(population: Population, effect: float) -> Treatment:
+    """Change a rate: each failure may become a success, or for a loss each success a failure."""
+    if effect < 0:
+        return Treatment(-population.outcome, -effect / population.mean)
+    return Treatment(1 - population.outcome, effect / (1 - population.mean))
+
+
 def treatment_of(population: Population, shape: str, effect: float) -> Treatment:
     """Return the treatment of a named shape, or raise if these outcomes cannot have it."""
     outcome = population.outcome
@@ -122,7 +125,7 @@ def treatment_of(population: Population, shape: str, effect: float) -> Treatment
         moves = outcome != 0 if has_zeros(population) else 1.0
         return in_proportion(population, population.denominator * moves, effect)
     if shape == RATIO:
-        weights = outcome if has_amounts(population) else np.maximum(outcome, 0)
+        weights = outcome if are_amounts(outcome) else np.maximum(outcome, 0)
         return in_proportion(population, weights, effect)
     return on_amounts(population, GAINS[shape], effect)
 

@@ -1,9 +1,7 @@
-"""Past units, and mock experiments drawn from them under their design."""
+"""Past units as rows, and how a mock experiment draws and assigns them under their design."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from partreat_py._base.arrays import renumbered
-from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._design.checks import checked_rows, in_whole_strata
 from partreat_py._design.redraw import Groups
@@ -22,7 +20,7 @@ from partreat_py._samples.outcomes import SortedOutcomes
 
 # A design is refused if it would leave more than this share of the units in strata of one arm.
 _MOST_IN_ONE_ARM = 0.2
-_FEWEST_UNITS, _FEW_UNITS = 10, 100
+_FEWEST_UNITS = 10
 
 Sizes = tuple[int, int]
 
@@ -39,14 +37,15 @@ def sizes_of(n: int, ratio: float) -> Sizes:
     return n, max(round(n * ratio), 2)
 
 
-def _has_more_than_outcomes(rows: Rows) -> bool:
+def has_more_than_outcomes(rows: Rows) -> bool:
+    """Tell whether there are covariates, clusters, strata or a denominator."""
     return bool(rows.covariates) or rows.has_design or rows.is_ratio
 
 
 def as_experiment(rows: Rows) -> Experiment:
     """Check a mock's rows and make them an experiment, as an analysis does with a user's."""
     control, treated = (SortedOutcomes(rows.outcome[arm], "An arm") for arm in rows.arms)
-    if not _has_more_than_outcomes(rows):
+    if not has_more_than_outcomes(rows):
         return Experiment.of(control, treated)
     arms, rows, notes = in_whole_strata((control, treated), checked_rows(rows))
     return Experiment.of(*arms, rows, notes)
@@ -78,19 +77,9 @@ class Population:
         self.has_small_strata = self._stratum_sizes.size**2 > self.n_units
         self.rows = replace(rows, n_control=size)
 
-    @classmethod
-    def of_values(cls, outcome: Floats) -> Population:
-        """Make a population of independent units, of which only the outcome is known."""
-        return cls(Rows(outcome, outcome.size))
-
     @property
     def outcome(self) -> Floats:
         return self.rows.outcome
-
-    @property
-    def has_more_than_outcomes(self) -> bool:
-        """Whether there are covariates, clusters, strata or a denominator."""
-        return _has_more_than_outcomes(self.rows)
 
     @property
     def rows_per_unit(self) -> float:
@@ -128,19 +117,10 @@ class Population:
     def _units_of_strata(self) -> Groups:
         return Groups(self._stratum_of_unit)
 
-    def by_unit(self, values: Floats) -> Floats:
-        """Add up a value per row, unit by unit."""
-        return np.bincount(self._unit_of_row, values).astype(np.float64)
-
-    def diagnostics(self) -> Iterator[Diagnostic]:
-        """Say if there are too few units to know their variance, whose error is ``sqrt(2 / n)``."""
-        if self.n_units < _FEW_UNITS:
-            yield Diagnostic(
-                "few_clusters" if self.rows.is_clustered else "small_sample",
-                f"The past data have only {self.n_units} {self.noun}, so their variance, and the "
-                f"size needed, may well be off by {math.sqrt(2 / self.n_units):.0%} or more. Pass "
-                "more past data, or leave a margin.",
-            )
+    def residuals_by_unit(self) -> Floats:
+        """Return what each unit adds to the metric: its outcomes less the mean's share of them."""
+        residuals = self.outcome - self.mean * self.denominator
+        return np.bincount(self._unit_of_row, residuals).astype(np.float64)
 
     def require_both_arms(self, ratio: float) -> None:
         """Refuse a split that strata as small as these cannot have."""
@@ -148,8 +128,9 @@ class Population:
         in_both = np.minimum(sizes * min(ratio, 1) / (1 + ratio), 1)
         if self.has_small_strata and np.average(1 - in_both, weights=sizes) > _MOST_IN_ONE_ARM:
             raise PartreatError(
-                f"The strata have {sizes.mean():.3g} {self.noun} on average, so with a ratio of "
-                f"{ratio:g} many would lack an arm. Pass a ratio nearer 1, or larger strata."
+                f"The strata have {sizes.mean():.3g} {self.noun} on average, so with "
+                + Message(Option("ratio", ratio), " many would lack an arm. ")
+                + "Make the arms more even, or the strata larger."
             )
 
     def draw(self, sizes: Sizes, rng: np.random.Generator) -> Mock:
@@ -162,7 +143,7 @@ class Population:
         order = np.argsort(treated, kind="stable")
         return self._mock(units[order], strata[order], int(np.count_nonzero(~treated)))
 
-    def mirrored(self) -> Mock:
+    def in_both_arms(self) -> Mock:
         """Put every unit into both arms: the experiment that chance has no part in."""
         units = np.tile(np.arange(self.n_units), 2)
         strata = None if self.rows.strata is None else self._stratum_of_unit[units]
@@ -198,12 +179,12 @@ def _evenly_assigned(count: int, share: float, rng: np.random.Generator) -> Mask
 
 
 def _without_lone_units(strata: Indices) -> Indices:
-    """Join the units that are alone in their strata, since one unit shows no spread."""
+    """Join the units that are alone in their strata, since one unit shows no variance."""
     is_lone = np.bincount(strata)[strata] == 1
     if is_lone.mean() > _MOST_IN_ONE_ARM:
         raise PartreatError(
             f"{is_lone.mean():.0%} of the units are alone in their strata, as in one arm of "
-            "matched pairs, so the spread within a stratum is unknown. Pass untreated data of "
+            "matched pairs, so the variance within a stratum is unknown. Pass untreated data of "
             "whole strata, or leave out the strata."
         )
     if not is_lone.any():

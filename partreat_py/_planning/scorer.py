@@ -12,6 +12,7 @@ import numpy as np
 from partreat_py._base.effect import interval_of, pvalue_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option, message_of
 from partreat_py._base.types import Floats, Mask
 from partreat_py._design.rows import Rows
 from partreat_py._estimate.pipeline import run
@@ -22,6 +23,7 @@ from partreat_py._planning.population import as_experiment
 
 CAP = "99% cap"
 _CAP_LEVEL = 0.99
+_TOO_SMALL_TO_VARY = Message("The arms are too small to vary. Pass a larger ", Option("n"), ".")
 
 
 class MockScore(NamedTuple):
@@ -38,7 +40,7 @@ class MockScore(NamedTuple):
 class Scorer:
     """The methods to score, by name, and the rule of their intervals.
 
-    If it `has_cap`, the usual rival is scored too: the mean, of outcomes capped at the 99th
+    If it `has_cap`, the usual alternative is scored too: the mean, of outcomes capped at the 99th
     percentile of both arms together.
     """
 
@@ -65,7 +67,9 @@ class Scorer:
         try:
             return self.of_experiment(as_experiment(rows), truth, rng)
         except PartreatError as error:
-            return [MockScore(refusal=str(error))] * len(self.specs)
+            is_constant = all(np.ptp(rows.outcome[arm]) == 0 for arm in rows.arms)
+            refusal = _TOO_SMALL_TO_VARY if is_constant else message_of(error)
+            return [MockScore(refusal=refusal)] * len(self.specs)
 
     def of_experiment(
         self, experiment: Experiment, truth: float, rng: np.random.Generator
@@ -84,7 +88,7 @@ class Scorer:
         try:
             estimate, _, _ = run(experiment, spec, baseline)
         except PartreatError as error:
-            return MockScore(refusal=str(error))
+            return MockScore(refusal=message_of(error))
         low, high = interval_of(estimate, self.rule)
         return MockScore(
             estimate.tau - truth,
@@ -150,6 +154,8 @@ class Performance:
         return ratio_of(self.errors**2, other.errors**2)
 
 
-def tallies(names: Sequence[str], mocks: Sequence[Sequence[MockScore]]) -> dict[str, Performance]:
-    """Turn each mock's scores into each method's tally."""
+def performances(
+    names: Sequence[str], mocks: Sequence[Sequence[MockScore]]
+) -> dict[str, Performance]:
+    """Turn each mock's scores into each method's performance."""
     return {name: Performance.of([scores[k] for scores in mocks]) for k, name in enumerate(names)}

@@ -80,7 +80,9 @@ def test_every_shape_has_the_stated_average_effect(rng, kind, lift):
 
 def test_the_shapes_are_what_they_are_called(rng):
     y = np.append(np.zeros(500), np.sort(rng.lognormal(size=1000)))
-    gains = {shape: treatment_of(Population.of_values(y), shape, 0.1).gains for shape in MEANINGS}
+    gains = {
+        shape: treatment_of(Population(Rows(y, y.size)), shape, 0.1).gains for shape in MEANINGS
+    }
     assert gains["shift"] == pytest.approx(0.15 * (y > 0))
     assert gains["ratio"] == pytest.approx(y * 0.1 / y.mean())
     assert (np.diff(gains["fading"][500:] / y[500:]) < 0).all()
@@ -130,4 +132,4 @@ def test_a_refusal_is_a_miss_and_has_no_error(rng):
     )
     other = Performance.of([MockScore(9.0), MockScore(2.0), MockScore(2.0), MockScore(2.0)])
     assert (tally.coverage.value, tally.error_ratio(other).value) == (0.75, 0.25)
-    assert "constant" in tally.refusals[0]
+    assert "too small to vary" in tally.refusals[0]

@@ -133,7 +133,7 @@ def test_designs_without_a_plan(rng, options, words):
 
 
 def test_a_lift_needs_a_positive_mean(rng):
-    with pytest.raises(pt.PartreatError, match="Pass an effect"):
+    with pytest.raises(pt.PartreatError, match="Pass effect instead"):
         pt.power(rng.normal(-1, 1, 500), lift=0.1, power=0.8)
 
 

@@ -134,7 +134,7 @@ def test_the_command_follows_the_design_as_the_call_does(past, tmp_path, capsys)
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"n": 7000}, "n of at most 6,000"),
+        ({"n": 7000}, "at most n=6000"),
         ({"n": 10, "ratio": 0.01}, "fewer than two"),
         ({"draws": 5}, "at least 20"),
         ({"lift": 0}, "always tried"),

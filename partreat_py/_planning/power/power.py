@@ -1,8 +1,10 @@
-"""Plan an experiment from baseline data."""
+"""Plan an experiment from baseline data: for the mean, for tail and for the user's method."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,33 +12,27 @@ from numpy.typing import ArrayLike
 
 from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._models.choice import choose_model
 from partreat_py._models.fit import EffectModel
-from partreat_py._planning.effect_shapes import is_amount
-from partreat_py._planning.historical_data import HistoricalData, effect_notes, past_notes
-from partreat_py._planning.population import Population
+from partreat_py._planning.effect_shapes import are_amounts
+from partreat_py._planning.historical_data import HistoricalData, effect_notes, history_notes
+from partreat_py._planning.mock_experiments import Change, MockExperiments
 from partreat_py._planning.power.power_analysis import PowerAnalysis
-from partreat_py._planning.power.power_check import corrected, delivered, is_doubtful
+from partreat_py._planning.power.power_check import corrected, is_doubtful, power_in_mocks
 from partreat_py._planning.power.sample_size import (
     PowerProblem,
     PowerSolution,
     Unreachable,
     require_possible_rate,
 )
-from partreat_py._planning.power.simulated_variance import (
-    FEWEST,
-    DesignMocks,
-    Mocks,
-    require_enough,
-)
 from partreat_py._planning.power.variance_model import (
+    FEWEST_IN_AN_ARM,
     MEAN,
     TAIL,
-    DesignVarianceModel,
-    IndependentVarianceModel,
+    SimulatedVariance,
     VarianceModel,
-    is_possible,
 )
 from partreat_py._planning.power.vectors import rows_of_one_arm
 from partreat_py._samples.outcomes import SortedOutcomes
@@ -45,202 +41,6 @@ from partreat_py._samples.sample import Sample
 _FEW_CLUSTERS = 20
 # A ratio raises the error with the effect, so in a small arm the search can run away.
 _MOST_LIFT = 1e6
-
-
-class Plan(NamedTuple):
-    """One method's design, and what it takes the effect to be.
-
-    It `is_corrected` if mocks changed the formula's answer, and `is_rough` if the formula is in
-    doubt and mocks could not settle it.
-    """
-
-    design: PowerSolution
-    shape: str
-    is_corrected: bool = False
-    is_rough: bool = False
-
-
-def plan_power(
-    history: HistoricalData,
-    question: PowerProblem,
-    method: str,
-    model: str,
-    *,
-    mean_has_model: bool = False,
-) -> PowerAnalysis:
-    """Do the work of `power`. `rows` has the same outcomes with their design, if any.
-
-    `analyze` never lets the data choose a model for the mean. The tea-tasting metric does, and
-    says so by `mean_has_model`.
-    """
-    outcomes, rows, notes, sample = history.outcomes, history.rows, history.notes, history.sample
-    is_ratio = rows is not None and rows.is_ratio
-    method = method_for_a_ratio(method) if is_ratio else method
-    spec = make_spec(method=method, model=model)
-    assumed, why = _model(spec, sample, is_ratio)
-    own_sample = outcomes.sample(compressed=spec.compresses(assumed), by_sign=assumed.in_logs)
-    require_enough(own_sample, question.ratio)
-    population = None if rows is None else Population(rows)
-    variance = variance_model_of(sample, population, question.ratio)
-    question = question.on_mean(variance.mean)
-    if isinstance(variance, DesignVarianceModel):
-        mocks: Mocks = DesignMocks(variance, assumed, spec.settings)
-    else:
-        mocks = Mocks(own_sample, assumed, spec.settings, question.ratio)
-
-    can_multiply = has_ratio_effect(variance, question)
-    mean_multiplies = assumed.in_logs or (can_multiply and question.lift is not None)
-    plain = plan_for(variance, question, MEAN, multiplies=mean_multiplies)
-    tail = (
-        plain if variance.is_rate else plan_for(variance, question, TAIL, multiplies=can_multiply)
-    )
-    if variance.is_rate or spec.settings.method.own_model:
-        own = tail
-    elif _is_the_mean(spec, assumed, mean_has_model) and (
-        # Otherwise the mocks find the same variance.
-        plain.is_corrected or assumed.in_logs or rows is not None or question.lift is not None
-    ):
-        own = plain
-    else:
-        fewest = FEWEST if population is None else mocks.least
-        own = Plan(question.solve(mocks.spread, fewest, variance.degrees), _shape(assumed.in_logs))
-
-    notes += (*why, *mocks.diagnostics(own.design), *past_notes(sample, population))
-    notes += tuple(_plan_notes(sample, population, question, (tail, own, plain)))
-    warn_of(notes)
-    return PowerAnalysis(
-        *own.design,
-        difference_in_means=plain.design,
-        method=method,
-        model=assumed.name,
-        alpha=question.alpha,
-        ratio=question.ratio,
-        diagnostics=notes,
-        tail=tail.design,
-        alternative=question.rule.alternative,
-        shapes={"tail": tail.shape, method: own.shape, "difference in means": plain.shape},
-        control_mean=variance.mean,
-        lift=own.design.effect / variance.mean if has_lift(variance, question) else None,
-        randomized="units" if population is None else population.noun,
-        sequential=question.sequential,
-    )
-
-
-def _is_the_mean(spec: EstimatorSpec, assumed: EffectModel, mean_has_model: bool) -> bool:
-    """Tell whether the user's method comes to the difference in means."""
-    if not spec.settings.method.is_least_squares:
-        return assumed.is_linear
-    return not assumed.in_logs or (spec.model is None and not mean_has_model)
-
-
-def method_for_a_ratio(method: str) -> str:
-    """Let the default method, which cannot estimate a ratio of sums, give way to tail."""
-    return TAIL if method == "eif" else method
-
-
-def variance_model_of(sample: Sample, population: Population | None, ratio: float) -> VarianceModel:
-    """Return the variance of some outcomes, by their design if they have one."""
-    if population is None or not population.has_more_than_outcomes:
-        return IndependentVarianceModel(sample, ratio)
-    return DesignVarianceModel(population, sample, ratio)
-
-
-def _has_amounts(variance: VarianceModel) -> bool:
-    sample = variance.sample
-    return is_amount(sample.mean, sample.average(np.abs(sample.values)))
-
-
-def has_lift(variance: VarianceModel, question: PowerProblem) -> bool:
-    """Tell whether a share of the mean says anything: it was asked for, or these are amounts."""
-    return question.lift is not None or _has_amounts(variance)
-
-
-def has_ratio_effect(variance: VarianceModel, question: PowerProblem) -> bool:
-    """Tell whether the effect can come from multiplying amounts."""
-    return _has_amounts(variance) and (question.effect or 0.0) > -variance.mean
-
-
-def _shape(multiplies: bool) -> str:
-    return "every outcome is multiplied" if multiplies else "every outcome is shifted"
-
-
-def plan_for(
-    variance: VarianceModel, question: PowerProblem, method: str, *, multiplies: bool
-) -> Plan:
-    """Plan for the mean or for tail by formula, and try that on mocks if it is in doubt."""
-
-    def multiplies_by(effect: float) -> bool:
-        """For tail, a loss that no factor can give is a shift."""
-        return multiplies and (method == MEAN or effect > -variance.mean)
-
-    def spread(effect: float, n: int) -> float:
-        by_factor = multiplies_by(effect)
-        has_run_away = by_factor and effect > _MOST_LIFT * variance.mean > 0
-        can_be = is_possible(variance, effect, multiplies=by_factor) and not has_run_away
-        if question.effect is None and not can_be:
-            raise Unreachable.at(n)
-        if variance.is_rate:
-            require_possible_rate(variance.mean, effect)
-        return variance.spread(method, effect, n, multiplies=by_factor)
-
-    def solve(asked: PowerProblem) -> PowerSolution:
-        if variance.is_rate and isinstance(variance, IndependentVarianceModel):
-            return asked.solve_rate(variance.mean)
-        return asked.solve(spread, variance.fewest, variance.degrees)
-
-    def deliver(design: PowerSolution, seed: int) -> float:
-        by_factor = multiplies_by(design.effect)
-        return delivered(variance, question, method, design, seed, multiplies=by_factor)
-
-    design = by_formula = solve(question)
-    is_borne_out = True
-    if is_doubtful(variance, design.n):
-        design, is_borne_out = corrected(design, question, solve, deliver)
-    shape = "the rate changes" if variance.is_rate else _shape(multiplies_by(design.effect))
-    return Plan(design, shape, is_corrected=design != by_formula, is_rough=not is_borne_out)
-
-
-def _model(
-    spec: EstimatorSpec, sample: Sample, is_ratio: bool
-) -> tuple[EffectModel, tuple[Diagnostic, ...]]:
-    """Settle the model, with a note if the data chose it."""
-    if is_ratio:
-        return spec.model_of_a_ratio(), ()
-    if spec.model is None:
-        chosen, why = choose_model(sample)
-        return spec.adapted(chosen), (why,)
-    if spec.model.is_general:
-        raise PartreatError(
-            f"There is no plan under the {spec.model.name} model. Use model='auto'."
-        )
-    return spec.model, ()
-
-
-def _plan_notes(
-    sample: Sample, population: Population | None, question: PowerProblem, plans: Sequence[Plan]
-) -> Iterator[Diagnostic]:
-    if question.effect is not None:
-        is_lift, side = question.lift is not None, question.rule.side
-        yield from effect_notes(sample, population, question.effect, is_lift=is_lift, side=side)
-    smaller = round(min(plan.design.n for plan in plans) * min(question.ratio, 1))
-    if population is not None and population.rows.is_clustered and smaller < _FEW_CLUSTERS:
-        yield Diagnostic(
-            "few_clusters",
-            f"An arm would have only {smaller} clusters, so the analysis and this plan are only "
-            f"roughly right. Plan for at least {_FEW_CLUSTERS}.",
-        )
-    if any(plan.is_rough for plan in plans):
-        yield Diagnostic(
-            "small_sample",
-            "With so few or so skewed units the formula for power is rough, and mock experiments "
-            "could not settle it. Plan for more.",
-        )
-    if question.n is None and any(plan.design.power != question.power for plan in plans):
-        yield Diagnostic(
-            "small_sample",
-            "Where the power is not the one asked for, the size is the least that the method can "
-            "be planned with. Plan for no fewer.",
-        )
 
 
 def power(
@@ -319,8 +119,208 @@ def power(
     True
     """
     outcomes = SortedOutcomes(baseline, "baseline", nan_policy)
-    question = PowerProblem.checked(effect, n, power, alpha, alternative, ratio, lift, sequential)
+    problem = PowerProblem.checked(effect, n, power, alpha, alternative, ratio, lift, sequential)
     rows = None
     if any(given is not None for given in (covariates, clusters, strata, denominator)):
         rows = rows_of_one_arm(baseline, covariates, clusters, strata, denominator)
-    return plan_power(HistoricalData("baseline", outcomes, rows, ()), question, method, model)
+    return plan_power(HistoricalData("baseline", outcomes, rows, ()), problem, method, model)
+
+
+class Plan(NamedTuple):
+    """One method's solution, and what it takes the effect to be.
+
+    It `is_corrected` if mocks changed the formula's answer, and `is_rough` if the formula is in
+    doubt and mocks could not settle it.
+    """
+
+    solution: PowerSolution
+    shape: str
+    is_corrected: bool = False
+    is_rough: bool = False
+
+
+def plan_power(
+    history: HistoricalData,
+    problem: PowerProblem,
+    method: str,
+    model: str,
+    *,
+    mean_has_model: bool = False,
+) -> PowerAnalysis:
+    """Do the work of `power`.
+
+    `analyze` never lets the data choose a model for the mean. The tea-tasting metric does, and
+    says so by `mean_has_model`.
+    """
+    is_ratio = history.rows is not None and history.rows.is_ratio
+    method = method_for_a_ratio(method) if is_ratio else method
+    spec = make_spec(method=method, model=model)
+    assumed, why = _model(spec, history.sample, is_ratio)
+    sample = history.outcomes.sample(compressed=spec.compresses(assumed), by_sign=assumed.in_logs)
+    _require_enough(sample, problem.ratio)
+    mocks = history.mock_experiments(problem.ratio)
+    variance, problem = VarianceModel(mocks), problem.on_mean(mocks.mean)
+    simulated = SimulatedVariance(
+        replace(mocks, sample=sample), assumed, spec.settings, variance.fewest
+    )
+
+    multiplies = can_multiply(mocks, problem)
+    mean_multiplies = assumed.in_logs or (multiplies and problem.lift is not None)
+    plain = plan_for(variance, problem, MEAN, multiplies=mean_multiplies)
+    tail = plain if mocks.is_rate else plan_for(variance, problem, TAIL, multiplies=multiplies)
+    # Otherwise fits to mocks find the mean's variance too.
+    needs_formula = plain.is_corrected or assumed.in_logs or problem.lift is not None
+    if mocks.is_rate or spec.settings.method.own_model:
+        own = tail
+    elif _is_the_mean(spec, assumed, mean_has_model) and (needs_formula or mocks.population):
+        own = plain
+    else:
+        fewest = FEWEST_IN_AN_ARM if mocks.population is None else simulated.fewest
+        solution = problem.solve(simulated.standard_error, fewest, variance.degrees)
+        own = Plan(solution, _shape(mocks, multiplies=assumed.in_logs))
+
+    notes = (
+        *history.notes,
+        *why,
+        *simulated.diagnostics(own.solution.n),
+        *history_notes(history),
+        *_plan_notes(history, problem, (tail, own, plain)),
+    )
+    warn_of(notes)
+    return PowerAnalysis(
+        *own.solution,
+        difference_in_means=plain.solution,
+        method=method,
+        model=assumed.name,
+        alpha=problem.alpha,
+        ratio=problem.ratio,
+        diagnostics=notes,
+        tail=tail.solution,
+        alternative=problem.rule.alternative,
+        shapes={"tail": tail.shape, method: own.shape, "difference in means": plain.shape},
+        control_mean=mocks.mean,
+        lift=own.solution.effect / mocks.mean if has_lift(mocks, problem) else None,
+        randomized="units" if mocks.population is None else mocks.population.noun,
+        sequential=problem.sequential,
+    )
+
+
+def plan_for(
+    variance: VarianceModel, problem: PowerProblem, method: str, *, multiplies: bool
+) -> Plan:
+    """Plan for the mean or for tail by formula, and try that on mocks if it is in doubt."""
+    mocks = variance.mocks
+
+    def change_of(effect: float) -> Change:
+        """For tail, a loss that no factor can give is a shift."""
+        return Change(effect, multiplies and (method == MEAN or effect > -mocks.mean))
+
+    def standard_error(effect: float, n: int) -> float:
+        change = change_of(effect)
+        has_run_away = change.multiplies and effect > _MOST_LIFT * mocks.mean > 0
+        if problem.effect is None and (has_run_away or not mocks.is_possible(change)):
+            raise Unreachable.at(n)
+        if mocks.is_rate:
+            require_possible_rate(mocks.mean, effect)
+        return variance.standard_error(method, change, n)
+
+    def solve(asked: PowerProblem) -> PowerSolution:
+        if mocks.is_rate and mocks.population is None:
+            return asked.solve_rate(mocks.mean)
+        return asked.solve(standard_error, variance.fewest, variance.degrees)
+
+    def try_out(tried: PowerSolution, seed: int) -> float:
+        return power_in_mocks(variance, problem, method, change_of(tried.effect), tried.n, seed)
+
+    solution = by_formula = solve(problem)
+    is_borne_out = True
+    if is_doubtful(mocks, solution.n):
+        solution, is_borne_out = corrected(solution, problem, solve, try_out)
+    shape = _shape(mocks, multiplies=change_of(solution.effect).multiplies)
+    return Plan(solution, shape, is_corrected=solution != by_formula, is_rough=not is_borne_out)
+
+
+def method_for_a_ratio(method: str) -> str:
+    """Let the default method, which cannot estimate a ratio of sums, give way to tail."""
+    return TAIL if method == "eif" else method
+
+
+def has_lift(mocks: MockExperiments, problem: PowerProblem) -> bool:
+    """Tell whether a share of the mean says anything: it was asked for, or these are amounts."""
+    return problem.lift is not None or are_amounts(mocks.sample.values, mocks.sample.counts)
+
+
+def can_multiply(mocks: MockExperiments, problem: PowerProblem) -> bool:
+    """Tell whether the effect can come from multiplying amounts."""
+    sample = mocks.sample
+    return are_amounts(sample.values, sample.counts) and (problem.effect or 0.0) > -mocks.mean
+
+
+def _shape(mocks: MockExperiments, *, multiplies: bool) -> str:
+    if mocks.is_rate:
+        return "the rate changes"
+    return "every outcome is multiplied" if multiplies else "every outcome is shifted"
+
+
+def _is_the_mean(spec: EstimatorSpec, assumed: EffectModel, mean_has_model: bool) -> bool:
+    """Tell whether the user's method comes to the difference in means."""
+    if not spec.settings.method.is_least_squares:
+        return assumed.is_linear
+    return not assumed.in_logs or (spec.model is None and not mean_has_model)
+
+
+def _model(
+    spec: EstimatorSpec, sample: Sample, is_ratio: bool
+) -> tuple[EffectModel, tuple[Diagnostic, ...]]:
+    """Settle the model, with a note if the data chose it."""
+    if is_ratio:
+        return spec.model_of_a_ratio(), ()
+    if spec.model is None:
+        chosen, why = choose_model(sample)
+        return spec.adapted(chosen), (why,)
+    if spec.model.is_general:
+        cause = f"There is no plan under the {spec.model.name} model."
+        raise PartreatError(Message(cause, " Use ", Option("model", "auto"), "."))
+    return spec.model, ()
+
+
+def _require_enough(baseline: Sample, ratio: float) -> None:
+    """Refuse a baseline that cannot be split into arms of at least `FEWEST_IN_AN_ARM`."""
+    least = math.ceil(FEWEST_IN_AN_ARM / min(ratio, 1))
+    if baseline.values.size == 1:
+        raise PartreatError("The baseline's outcomes are all equal. Pass some that vary.")
+    if int(baseline.n / (1 + ratio)) < least:
+        remedy = "." if ratio == 1 else Message(", or a ", Option("ratio"), " nearer 1.")
+        raise PartreatError(
+            f"The baseline has {baseline.n:,} outcomes, too few to split into these arms. Pass at "
+            f"least {math.ceil(least * (1 + ratio)):,}" + remedy
+        )
+    if np.abs(baseline.values).max() > 1e100:
+        raise PartreatError("The baseline has a value too large to square. Check or rescale it.")
+
+
+def _plan_notes(
+    history: HistoricalData, problem: PowerProblem, plans: Sequence[Plan]
+) -> Iterator[Diagnostic]:
+    if problem.effect is not None:
+        is_lift, side = problem.lift is not None, problem.rule.side
+        yield from effect_notes(history, problem.effect, is_lift=is_lift, side=side)
+    smaller = round(min(plan.solution.n for plan in plans) * min(problem.ratio, 1))
+    if history.rows is not None and history.rows.is_clustered and smaller < _FEW_CLUSTERS:
+        yield Diagnostic(
+            "few_clusters",
+            f"An arm would have only {smaller} clusters, so the analysis and this plan are only "
+            f"roughly right. Plan for at least {_FEW_CLUSTERS}.",
+        )
+    if any(plan.is_rough for plan in plans):
+        yield Diagnostic(
+            "small_sample",
+            "With so few or so skewed units the formula for power is rough, and mock experiments "
+            "could not settle it. Plan for more.",
+        )
+    if problem.n is None and any(plan.solution.power != problem.power for plan in plans):
+        yield Diagnostic(
+            "small_sample",
+            "Where the power is not the one asked for, the size is the least that the method can "
+            "be planned with. Plan for no fewer.",
+        )

@@ -1,4 +1,7 @@
-"""Try a plan on mock experiments where the normal curve may not hold, and correct it if need be."""
+"""Try a plan on mock experiments where the normal curve may not hold, and correct it if need be.
+
+The rules and their constants are ours; docs/validation/planning.md shows the power that they give.
+"""
 
 from __future__ import annotations
 
@@ -13,85 +16,72 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._design.thin import lopsidedness_of_arms
 from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
+from partreat_py._planning.mock_experiments import Change, MockExperiments
 from partreat_py._planning.population import sizes_of
 from partreat_py._planning.power.sample_size import PowerProblem, PowerSolution
-from partreat_py._planning.power.variance_model import (
-    DesignVarianceModel,
-    IndependentVarianceModel,
-    VarianceModel,
-    is_possible,
-)
+from partreat_py._planning.power.variance_model import VarianceModel
 from partreat_py._planning.scorer import Scorer
 
 _DRAWS = 1000
-# A plan stands if the mocks' power is within so many Monte Carlo errors of its own. Within the
-# second, one correction is near enough not to be tried again.
+# A plan stands if the mocks' power is within `_NEAR` Monte Carlo errors of its own. Within
+# `_FAIRLY_NEAR`, it is corrected once and not tried again.
 _NEAR, _FAIRLY_NEAR = 2.0, 4.0
 _MOST_CORRECTIONS = 3
-# The normal curve gives the power to within three points if the smaller arm has this many units
-# for each unit of their squared skewness, and the estimate's own skewness is below the second.
+# The normal curve gives the power to within three points if the smaller arm has `_ENOUGH_PER_SKEW`
+# units for each unit of their squared skewness, and the estimate's skewness is slight.
 _ENOUGH_PER_SKEW, _SLIGHT_SKEW = 20, 0.05
 # A thousand mocks that keep more rows than this take a minute.
 _MOST_ROWS_TO_TRY = 30_000
 
-# Takes a design and a seed, and gives the power in a batch of mocks.
-Deliver = Callable[[PowerSolution, int], float]
 
-
-def is_doubtful(variance: VarianceModel, n: int) -> bool:
-    """Tell whether an experiment of n control units is too thin for the normal curve."""
-    if isinstance(variance, DesignVarianceModel):
-        population = variance.population
-        # A small stratum weighs its clusters alike, and the formula weighs them by size.
-        if population.rows.is_clustered and population.has_small_strata:
-            return True
-    sizes, skewness = sizes_of(n, variance.ratio), max(abs(variance.skewness), 1.0)
+def is_doubtful(mocks: MockExperiments, n: int) -> bool:
+    """Tell whether an experiment of n control units is too small for the normal curve."""
+    population = mocks.population
+    # A small stratum weighs its clusters alike, and the formula weighs them by size.
+    if population is not None and population.rows.is_clustered and population.has_small_strata:
+        return True
+    sizes, skewness = sizes_of(n, mocks.ratio), max(abs(_skewness_of_units(mocks)), 1.0)
     of_estimate = skewness * lopsidedness_of_arms(sizes)
     return min(sizes) < _ENOUGH_PER_SKEW * skewness**2 or of_estimate > _SLIGHT_SKEW
 
 
-def _stand_in(
-    variance: DesignVarianceModel, method: str, design: PowerSolution, *, multiplies: bool
-) -> tuple[VarianceModel, float] | None:
-    """Return the outcomes alone and an effect of as many standard errors, if they can have one."""
-    if variance.population.rows.is_clustered or variance.population.rows.is_ratio:
-        return None
-    alone = IndependentVarianceModel(variance.sample, variance.ratio)
-    without, within = (
-        own.spread(method, 0.0, design.n, multiplies=False) for own in (alone, variance)
-    )
-    effect = design.effect * without / within
-    return (alone, effect) if is_possible(alone, effect, multiplies=multiplies) else None
+def _skewness_of_units(mocks: MockExperiments) -> float:
+    """Return ``m3 / m2^1.5``, from the moments of what each randomized unit adds to the metric."""
+    if mocks.population is None:
+        deviations, counts = mocks.sample.values - mocks.mean, mocks.sample.counts
+    else:
+        deviations, counts = mocks.population.residuals_by_unit(), None
+    if not deviations.any():
+        return 0.0
+    scaled = deviations / np.abs(deviations).max()
+    second, third = (np.average(scaled**power, weights=counts) for power in (2, 3))
+    return float(third / second**1.5)
 
 
-def delivered(
-    variance: VarianceModel,
-    question: PowerProblem,
-    method: str,
-    design: PowerSolution,
-    seed: int,
-    *,
-    multiplies: bool,
+def power_in_mocks(
+    variance: VarianceModel, problem: PowerProblem, method: str, change: Change, n: int, seed: int
 ) -> float:
     """Return the share of mocks in which an analysis detects the effect; NaN if none can be drawn.
 
     A mock that cannot be analysed, as one without events, detects nothing.
     """
-    effect, has_design = design.effect, False
-    if isinstance(variance, DesignVarianceModel):
-        population = variance.population
-        has_design = population.rows.has_design
-        if design.n * (1 + variance.ratio) * population.rows_per_unit > _MOST_ROWS_TO_TRY:
-            stand_in = _stand_in(variance, method, design, multiplies=multiplies)
-            if stand_in is None:
-                return math.nan
-            variance, effect = stand_in
-    scorer = Scorer({method: make_spec(method=method)}, question.rule_at(design.n, few=has_design))
+    mocks, population = variance.mocks, variance.mocks.population
+    rule = problem.rule_at(n, few=population is not None and population.rows.has_design)
+    if population is not None and n * (1 + mocks.ratio) * mocks.rows_per_unit > _MOST_ROWS_TO_TRY:
+        if population.rows.is_clustered or population.rows.is_ratio:
+            return math.nan
+        # Draw the outcomes alone, as counts, with an effect of as many standard errors.
+        mocks = replace(mocks, population=None)
+        alone = VarianceModel(mocks).standard_error(method, Change(), n)
+        effect = change.effect * alone / variance.standard_error(method, Change(), n)
+        change = change._replace(effect=effect)
+        if not mocks.is_possible(change):
+            return math.nan
+    scorer = Scorer({method: make_spec(method=method)}, rule)
 
     def rejects(rng: np.random.Generator) -> bool:
         try:
-            mock = variance.mock(effect, design.n, rng, multiplies=multiplies)
-            return scorer.of_experiment(mock, effect, rng)[0].rejects
+            return scorer.of_experiment(mocks.draw(change, n, rng), change.effect, rng)[0].rejects
         except PartreatError:
             return False
 
@@ -105,42 +95,36 @@ def _errors_apart(reached: float, promised: float) -> float:
     return abs(reached - promised) / math.sqrt(variance)
 
 
-def _power_in_mocks(deliver: Deliver, design: PowerSolution, attempt: int) -> float:
-    """Draw a second batch if the first disagrees, so that chance seldom spoils a right formula.
-
-    The seeds are fixed, since the same question must get the same answer.
-    """
-    reached = deliver(design, 2 * attempt)
-    if _errors_apart(reached, design.power) > _NEAR:
-        return (reached + deliver(design, 2 * attempt + 1)) / 2
-    return reached
-
-
 def corrected(
-    design: PowerSolution,
-    question: PowerProblem,
+    solution: PowerSolution,
+    problem: PowerProblem,
     solve: Callable[[PowerProblem], PowerSolution],
-    deliver: Deliver,
+    try_out: Callable[[PowerSolution, int], float],
 ) -> tuple[PowerSolution, bool]:
     """While the mocks fall short or exceed, ask the formula for that much more or less power.
 
-    Return the design, and whether the mocks bear it out.
+    `try_out` takes a solution and a seed, and gives the power in a batch of mocks. The seeds are
+    fixed, since the same question must get the same answer. Return the solution, and whether the
+    mocks bear it out.
     """
-    promised = asked = design.power
+    promised = asked = solution.power
     # The power is then itself the answer: it was left out, or the size can go no lower.
-    is_size_fixed = promised != question.power
+    is_size_fixed = promised != problem.power
     for attempt in range(_MOST_CORRECTIONS):
-        reached = _power_in_mocks(deliver, design, attempt)
+        reached = try_out(solution, 2 * attempt)
         if math.isnan(reached):
             break
+        # A second batch, so that chance seldom spoils a right formula.
+        if _errors_apart(reached, promised) > _NEAR:
+            reached = (reached + try_out(solution, 2 * attempt + 1)) / 2
         apart = _errors_apart(reached, promised)
         if apart <= _NEAR:
-            return design, True
+            return solution, True
         if is_size_fixed:
-            return design._replace(power=reached), True
-        shortfall = ndtri(promised) - ndtri(np.clip(reached, 1 / _DRAWS, 1 - 1 / _DRAWS))
-        asked = float(np.clip(ndtr(ndtri(asked) + shortfall), 1.01 * question.alpha, 1 - 1e-9))
-        design = solve(replace(question, power=asked))._replace(power=promised)
+            return solution._replace(power=reached), True
+        missing_z = ndtri(promised) - ndtri(np.clip(reached, 1 / _DRAWS, 1 - 1 / _DRAWS))
+        asked = float(np.clip(ndtr(ndtri(asked) + missing_z), 1.01 * problem.alpha, 1 - 1e-9))
+        solution = solve(replace(problem, power=asked))._replace(power=promised)
         if apart <= _FAIRLY_NEAR:
-            return design, True
-    return design, False
+            return solution, True
+    return solution, False

@@ -1,4 +1,10 @@
-"""Solve for the one of effect, size and power that is left out, given how an error varies."""
+"""The sample-size formula, solved for the one of effect, size and power that is left out.
+
+With s the standard error at n control units and c the test's critical value, the power of a
+two-sided test is ``Phi(effect / s - c) + Phi(-effect / s - c)``. So the effect must be some z
+errors (2.8 for 80% power at the 5% level), and ``n = (z s sqrt(n) / effect)^2``. This is solved by
+iteration, since ``s sqrt(n)`` varies only slowly with the effect and the size.
+"""
 
 from __future__ import annotations
 
@@ -15,10 +21,12 @@ from scipy.special import ndtr
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, fraction, whole_number
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option
 
+EFFECT, LIFT, N = Option("effect"), Option("lift"), Option("n")
 MOST_UNITS = 10**15
 _FIRST_GUESS, _MOST_STEPS = 10**8, 30
-# Relative steps at which a search ends. The spread changes far less than the size that it is for.
+# Relative steps at which a search ends.
 _SIZE_TOLERANCE, _EFFECT_TOLERANCE, _Z_TOLERANCE = 0.03, 0.005, 0.002
 
 
@@ -30,8 +38,8 @@ class PowerSolution(NamedTuple):
     power: float
 
 
-# Takes an effect and the control units; gives the standard error times the root of those units.
-Spread = Callable[[float, int], float]
+# Takes an effect and the control units; gives the standard error.
+StandardError = Callable[[float, int], float]
 # Takes the control units; gives the degrees of freedom.
 Degrees = Callable[[int], float]
 
@@ -41,14 +49,14 @@ class Unreachable(PartreatError):
 
     @classmethod
     def at(cls, n: int) -> Unreachable:
-        return cls(f"With n = {n:,}, no effect reaches that power. Plan for more units.")
+        return cls(f"With {n:,} control units, no effect reaches that power. Plan for more.")
 
 
 def checked_ratio(ratio: Any) -> float:
     """Convert the treated units per control unit."""
     ratio = finite_number(ratio, "ratio")
     if not 1e-6 <= ratio <= 1e6:
-        raise PartreatError(f"ratio is {ratio:g}. Pass a positive number, from 1e-6 to 1e6.")
+        raise PartreatError(Message(Option("ratio"), f" is {ratio:g}. Pass one from 1e-6 to 1e6."))
     return float(ratio)
 
 
@@ -62,12 +70,12 @@ def checked_sequential(sequential: Any) -> bool | int:
 def checked_size_of_effect(effect: Any, lift: Any) -> tuple[float | None, float | None]:
     """Convert an effect and a lift, of which at most one is given."""
     if effect is not None and lift is not None:
-        raise PartreatError("effect and lift say the same in two ways. Pass one.")
+        raise PartreatError(Message(EFFECT, " and ", LIFT, " say the same in two ways. Pass one."))
     if lift is None:
         return None if effect is None else finite_number(effect, "effect"), None
     lift = finite_number(lift, "lift")
     if lift <= -1:
-        raise PartreatError(f"lift is {lift:g}. Pass a share above -1, such as 0.05 for 5%.")
+        raise PartreatError(Message(LIFT, f" is {lift:g}. Pass a share above -1: 0.05 for 5%."))
     return None, lift
 
 
@@ -75,8 +83,8 @@ def effect_of_lift(lift: float, mean: float) -> float:
     """Return the effect that a lift comes to."""
     if not mean > 0:
         raise PartreatError(
-            f"The mean is {mean:.4g}, and a lift is a share of a positive one. Pass an effect in "
-            "the outcome's units instead."
+            f"The mean is {mean:.4g}, and a lift is a share of a positive one. "
+            + Message("Pass ", EFFECT, " instead, in the outcome's units.")
         )
     return lift * mean
 
@@ -110,10 +118,11 @@ class PowerProblem:
         change = lift if effect is None else effect
         if sum(value is None for value in (change, n, power)) != 1:
             raise PartreatError(
-                "Give two of effect (or lift), n and power; the third is solved for."
+                Message("Give two of ", EFFECT, " (or ", LIFT, "), ", N, " and ", Option("power"))
+                + "; the third is solved for."
             )
         alpha = fraction(alpha, "alpha")
-        question = cls(
+        problem = cls(
             effect,
             None if n is None else whole_number(n, "n", least=2, most=MOST_UNITS),
             None if power is None else fraction(power, "power"),
@@ -123,16 +132,16 @@ class PowerProblem:
             lift,
             checked_sequential(sequential),
         )
-        if question.power is not None and question.power <= question.alpha:
-            raise PartreatError("power is at most alpha, which any test has. Ask for more.")
-        if question.n is None and change == 0:
+        if problem.power is not None and problem.power <= problem.alpha:
+            raise PartreatError("The power is at most alpha, which any test has. Ask for more.")
+        if problem.n is None and change == 0:
             raise PartreatError("No sample detects an effect of 0. Pass the least that matters.")
-        if question.n is None and (change or 0) * question.rule.side < 0:
+        if problem.n is None and (change or 0) * problem.rule.side < 0:
             raise PartreatError(
-                f"A test with alternative={alternative!r} never detects that effect. For "
-                "non-inferiority, pass the distance from the margin."
+                Message("A test with ", Option("alternative", alternative), " never detects that ")
+                + "effect. For non-inferiority, pass the distance from the margin."
             )
-        return question
+        return problem
 
     def on_mean(self, mean: float) -> PowerProblem:
         """Turn a lift into an effect."""
@@ -145,50 +154,48 @@ class PowerProblem:
         progress = 1.0 if self.sequential is True else n * (1 + self.ratio) / self.sequential
         return replace(self.rule, progress=progress, few=few)
 
-    def chance(self, z: float, critical: float) -> float:
+    def power_of(self, z: float, critical: float) -> float:
         """Return the power at an effect of z errors."""
         if side := self.rule.side:
             return float(ndtr(side * z - critical))
         return float(ndtr(z - critical) + ndtr(-z - critical))
 
-    def power_at(self, effect: float, n: int, spread: Spread, degrees: Degrees) -> float:
+    def power_at(self, effect: float, n: int, se: StandardError, degrees: Degrees) -> float:
         """Return the chance that n control units detect an effect."""
         critical = self.rule_at(n).critical(degrees(n))
-        return self.chance(effect * math.sqrt(n) / spread(effect, n), critical)
+        return self.power_of(effect / se(effect, n), critical)
 
-    def solve(
-        self, spread: Spread, fewest: int, degrees: Degrees = lambda n: math.inf
-    ) -> PowerSolution:
-        """Solve by iteration, since the spread varies only slowly with the effect and the size."""
+    def solve(self, se: StandardError, fewest: int, degrees: Degrees) -> PowerSolution:
+        """Solve the problem, with at least `fewest` control units."""
         effect, n, wanted = self.effect or 0.0, self.n or _FIRST_GUESS, self.power
         if wanted is None:
-            return PowerSolution(effect, n, self.power_at(effect, n, spread, degrees))
+            return PowerSolution(effect, n, self.power_at(effect, n, se, degrees))
         if self.n is not None:
-            return PowerSolution(self._effect_for(n, wanted, spread, degrees), n, wanted)
-        n = self._size_for(effect, wanted, spread, degrees, fewest)
+            return PowerSolution(self._effect_for(n, wanted, se, degrees), n, wanted)
+        n = self._size_for(effect, wanted, se, degrees, fewest)
         if n == fewest:
-            wanted = self.power_at(effect, n, spread, degrees)
+            wanted = self.power_at(effect, n, se, degrees)
         return PowerSolution(effect, n, wanted)
 
     def _errors_needed(self, wanted: float, n: int, degrees: Degrees) -> float:
         """Return the effect, in standard errors, that has the wanted power."""
         critical, sign = self.rule_at(n).critical(degrees(n)), self.rule.side or 1
-        return float(brentq(lambda z: self.chance(sign * z, critical) - wanted, 0, critical + 10))
+        return float(brentq(lambda z: self.power_of(sign * z, critical) - wanted, 0, critical + 10))
 
-    def _effect_for(self, n: int, wanted: float, spread: Spread, degrees: Degrees) -> float:
+    def _effect_for(self, n: int, wanted: float, se: StandardError, degrees: Degrees) -> float:
         z, effect = (self.rule.side or 1) * self._errors_needed(wanted, n, degrees), 0.0
         for _ in range(_MOST_STEPS):
-            before, effect = effect, z * spread(effect, n) / math.sqrt(n)
+            before, effect = effect, z * se(effect, n)
             if abs(effect - before) <= _EFFECT_TOLERANCE * abs(effect):
                 return effect
         raise Unreachable.at(n)
 
     def _size_for(
-        self, effect: float, wanted: float, spread: Spread, degrees: Degrees, fewest: int
+        self, effect: float, wanted: float, se: StandardError, degrees: Degrees, fewest: int
     ) -> int:
         n = before = _FIRST_GUESS
         for _ in range(_MOST_STEPS):
-            root = abs(self._errors_needed(wanted, n, degrees) * spread(effect, n) / effect)
+            root = abs(self._errors_needed(wanted, n, degrees) * se(effect, n) * n**0.5 / effect)
             if not root < MOST_UNITS**0.5:
                 raise _too_many()
             before, n = n, max(fewest, math.ceil(root**2))
@@ -199,34 +206,34 @@ class PowerProblem:
         # steps go to and fro.
         sizes = range(min(n, before), max(n, before))
         return sizes.start + bisect_left(
-            sizes, True, key=lambda size: self.power_at(effect, size, spread, degrees) >= wanted
+            sizes, True, key=lambda size: self.power_at(effect, size, se, degrees) >= wanted
         )
 
     def solve_rate(self, rate: float) -> PowerSolution:
         """Solve for two proportions, with the pooled variance under no effect (Fleiss)."""
         ratio = self.ratio
 
-        def chance(effect: float, n: float) -> float:
+        def power(effect: float, n: float) -> float:
             treated = rate + effect
             pooled = (rate + ratio * treated) / (1 + ratio)
             sd = math.sqrt(rate * (1 - rate) + max(treated * (1 - treated), 0) / ratio)
             null = math.sqrt(pooled * (1 - pooled) * (1 + 1 / ratio))
-            return self.chance(effect * math.sqrt(n) / sd, self.rule_at(n).critical() * null / sd)
+            return self.power_of(effect * math.sqrt(n) / sd, self.rule_at(n).critical() * null / sd)
 
         effect, n, wanted = self.effect or 0.0, self.n or 0, self.power or 0.0
         require_possible_rate(rate, effect)
         if self.power is None:
-            return PowerSolution(effect, n, chance(effect, n))
+            return PowerSolution(effect, n, power(effect, n))
         if self.effect is None:
             furthest = -rate if self.rule.side < 0 else 1 - rate
-            if chance(furthest, n) < wanted:
+            if power(furthest, n) < wanted:
                 raise Unreachable.at(n)
-            return PowerSolution(brentq(lambda e: chance(e, n) - wanted, 0, furthest), n, wanted)
-        if chance(effect, 2) >= wanted:
-            return PowerSolution(effect, 2, chance(effect, 2))
-        if chance(effect, MOST_UNITS) < wanted:
+            return PowerSolution(brentq(lambda e: power(e, n) - wanted, 0, furthest), n, wanted)
+        if power(effect, 2) >= wanted:
+            return PowerSolution(effect, 2, power(effect, 2))
+        if power(effect, MOST_UNITS) < wanted:
             raise _too_many()
-        root = brentq(lambda root: chance(effect, root**2) - wanted, 1, MOST_UNITS**0.5)
+        root = brentq(lambda root: power(effect, root**2) - wanted, 1, MOST_UNITS**0.5)
         return PowerSolution(effect, round(root**2), wanted)
 
 

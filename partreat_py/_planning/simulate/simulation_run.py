@@ -12,21 +12,22 @@ from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.effect_shapes import NONE, Treatment, realistic, shapes_of, treatment_of
-from partreat_py._planning.historical_data import HistoricalData, effect_notes, past_notes
+from partreat_py._planning.historical_data import HistoricalData, effect_notes, history_notes
 from partreat_py._planning.population import Population, Sizes, sizes_of
-from partreat_py._planning.power.power import (
-    has_lift,
-    has_ratio_effect,
-    plan_for,
-    variance_model_of,
+from partreat_py._planning.power.power import can_multiply, has_lift, plan_for
+from partreat_py._planning.power.sample_size import (
+    LIFT,
+    N,
+    PowerProblem,
+    Unreachable,
+    effect_of_lift,
 )
-from partreat_py._planning.power.sample_size import PowerProblem, Unreachable, effect_of_lift
-from partreat_py._planning.power.variance_model import MEAN, TAIL
-from partreat_py._planning.scorer import MockScore, Performance, Scorer, tallies
-from partreat_py._samples.sample import Sample
+from partreat_py._planning.power.variance_model import MEAN, TAIL, VarianceModel
+from partreat_py._planning.scorer import MockScore, Performance, Scorer, performances
 
 DEFAULT_METHODS = (TAIL, "eif", MEAN)
 # A default run should take minutes at most, and a mock must fit in memory.
@@ -85,22 +86,24 @@ class SimulationRun:
 
 
 def run_simulation(
-    past: HistoricalData, settings: SimulationSettings, rng: np.random.Generator, workers: int
+    history: HistoricalData, settings: SimulationSettings, rng: np.random.Generator, workers: int
 ) -> SimulationRun:
     """Draw the mocks, and analyse each under every shape of effect."""
-    assert past.rows is not None, "simulate asks for the rows"
-    population = Population(past.rows)
+    population = history.population
+    assert population is not None, "simulate asks for the rows"
     if np.ptp(population.outcome) == 0:
-        raise PartreatError(f"{past.outcome!r} has one value in every row. Name another outcome.")
+        raise PartreatError(
+            f"{history.outcome!r} has one value in every row. Name another outcome."
+        )
     sizes = _sizes(population, settings)
-    question = settings.half_power(sizes[0])
-    rule = question.rule_at(sizes[0], few=population.rows.has_design)
+    problem = settings.half_power(sizes[0])
+    rule = problem.rule_at(sizes[0], few=population.rows.has_design)
     scorer = Scorer(_specs(settings, population), rule, has_cap=not population.is_rate)
-    effect, lift = _effect_and_lift(population, past.sample, settings, question)
+    effect, lift = _effect_and_lift(history, settings, problem)
     if effect * rule.side < 0:
         raise PartreatError(
-            f"A test with alternative={rule.alternative!r} never detects that effect. Change the "
-            "sign of the one or the other."
+            Message("A test with ", Option("alternative", rule.alternative), " never detects that ")
+            + "effect. Change the sign of the one or the other."
         )
     treatments, impossible = _treatments(population, effect)
 
@@ -114,18 +117,20 @@ def run_simulation(
         }
 
     mocks = replicate(run_mock, settings.draws, rng, workers, "Simulating")
-    by_shape = {shape: tallies(scorer.names, [own[shape] for own in mocks]) for shape in treatments}
+    by_shape = {
+        shape: performances(scorer.names, [own[shape] for own in mocks]) for shape in treatments
+    }
     if len(refusals := by_shape[NONE][MEAN].refusals) == settings.draws:
-        raise PartreatError(f"No mock experiment could be analysed. {refusals[0]}")
+        raise PartreatError("No mock experiment could be analysed. " + refusals[0])
     notes = (
-        *past.notes,
-        *past_notes(past.sample, population),
-        *effect_notes(past.sample, population, effect, is_lift=settings.lift is not None, side=0),
+        *history.notes,
+        *history_notes(history),
+        *effect_notes(history, effect, is_lift=settings.lift is not None, side=0),
         *impossible,
         *_refusal_notes(by_shape),
     )
     return SimulationRun(
-        past.outcome,
+        history.outcome,
         settings,
         rule,
         sizes,
@@ -149,14 +154,15 @@ def _sizes(population: Population, settings: SimulationSettings) -> Sizes:
     if min(n, round(n * ratio)) < 2:
         raise PartreatError(
             f"With {n:,} control {noun} and a ratio of {ratio:g}, an arm has fewer than two. "
-            "Pass a larger n, or a ratio nearer 1."
+            + Message("Pass a larger ", N, ", or a ", Option("ratio"), " nearer 1.")
         )
     most = min(_MOST_COPIES * population.n_units, _MOST_ROWS / per_unit)
     if n * (1 + ratio) > most:
         raise PartreatError(
             f"An experiment of {n * (1 + ratio):,.0f} {noun} cannot be drawn from "
             f"{population.n_units:,}: the limits are {_MOST_COPIES} times the past data, and "
-            f"{_MOST_ROWS:,} rows. Pass an n of at most {int(most / (1 + ratio)):,}."
+            f"{_MOST_ROWS:,} rows. "
+            + Message("Pass at most ", Option("n", int(most / (1 + ratio))), ".")
         )
     return sizes_of(n, ratio)
 
@@ -173,23 +179,23 @@ def _specs(settings: SimulationSettings, population: Population) -> dict[str, Es
 
 
 def _effect_and_lift(
-    population: Population, sample: Sample, settings: SimulationSettings, question: PowerProblem
+    history: HistoricalData, settings: SimulationSettings, problem: PowerProblem
 ) -> tuple[float, float | None]:
     """Return the true effect, and its share of the mean if that says anything."""
     if settings.lift is not None:
-        return effect_of_lift(settings.lift, population.mean), settings.lift
-    variance, effect = variance_model_of(sample, population, settings.ratio), settings.effect
+        return effect_of_lift(settings.lift, history.mean), settings.lift
+    mocks, effect = history.mock_experiments(settings.ratio), settings.effect
     if effect is None:
+        variance, multiplies = VarianceModel(mocks), can_multiply(mocks, problem)
         try:
-            multiplies = has_ratio_effect(variance, question)
-            effect = plan_for(variance, question, MEAN, multiplies=multiplies).design.effect
+            effect = plan_for(variance, problem, MEAN, multiplies=multiplies).solution.effect
         except Unreachable:
             raise PartreatError(
-                f"With {question.n:,} control {population.noun}, no possible effect is large "
-                "enough for the mean to detect it half the time, so there is no default lift. Pass "
-                "a lift, which may be negative, or a larger n."
+                "At this size, no possible effect is large enough for the mean to detect it half "
+                "the time, so there is no default lift. "
+                + Message("Pass ", LIFT, ", which may be negative, or a larger ", N, ".")
             ) from None
-    return effect, effect / population.mean if has_lift(variance, question) else None
+    return effect, effect / history.mean if has_lift(mocks, problem) else None
 
 
 def _treatments(
@@ -222,10 +228,8 @@ def _refusal_notes(by_shape: dict[str, dict[str, Performance]]) -> Iterator[Diag
         share = causes.total() / sum(tally.errors.size for tally in own)
         if share > _MANY_REFUSALS:
             [(commonest, _)] = causes.most_common(1)
-            if "constant within each arm" in commonest:
-                commonest = "The arms are too small to vary. Pass a larger n."
             yield Diagnostic(
                 "no_estimate",
                 f"There was no {method} estimate in {share:.0%} of the mocks, which count as "
-                f"misses. {commonest}",
+                "misses. " + commonest,
             )

@@ -1,0 +1,112 @@
+"""Draw the mock experiments that a plan rests on: the past units, with the effect that it assumes.
+
+Units with covariates, a design or a denominator are drawn as rows of a `Population`. Others are
+drawn as counts of their values, since they may have come as counts or as an engine's summary.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
+from partreat_py._models.experiment import Experiment
+from partreat_py._planning.effect_shapes import Treatment, by_events, in_proportion, with_gains
+from partreat_py._planning.population import Population, as_experiment, sizes_of
+from partreat_py._samples.outcomes import Summary
+from partreat_py._samples.resample import dealt, resampled
+from partreat_py._samples.sample import Sample
+from partreat_py._samples.steps import is_rate
+
+
+class Change(NamedTuple):
+    """An average effect that `multiplies` the outcomes, or else shifts them.
+
+    A rate changes by its events, whatever `multiplies` says.
+    """
+
+    effect: float = 0.0
+    multiplies: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class MockExperiments:
+    """Past outcomes, their `population` if more is known of them, and treated units per control."""
+
+    sample: Sample
+    population: Population | None
+    ratio: float
+
+    @property
+    def mean(self) -> float:
+        """The metric: the outcome's mean, or the ratio of two sums."""
+        return self.sample.mean if self.population is None else self.population.mean
+
+    @cached_property
+    def is_rate(self) -> bool:
+        return is_rate(self.sample) if self.population is None else self.population.is_rate
+
+    @property
+    def rows_per_unit(self) -> float:
+        return 1.0 if self.population is None else self.population.rows_per_unit
+
+    def is_possible(self, change: Change) -> bool:
+        """Tell whether a rate stays within its range, and a factor above zero."""
+        if self.is_rate:
+            return 0 <= self.mean + change.effect <= 1
+        return not change.multiplies or self.mean <= 0 or change.effect > -self.mean
+
+    def factor(self, change: Change) -> float:
+        """Return what a change multiplies the outcomes by."""
+        if not change.multiplies or change.effect == 0:
+            return 1.0
+        if self.mean == 0 or change.effect / self.mean <= -1:
+            cause = f"No ratio changes the baseline's mean of {self.mean:g} by {change.effect:g}."
+            raise PartreatError(
+                Message(cause, " Pass another effect, or ", Option("model", "additive"), ".")
+            )
+        return 1 + change.effect / self.mean
+
+    def draw(self, change: Change, n: int, rng: np.random.Generator) -> Experiment:
+        """Draw n control units and their treated ones, with replacement."""
+        sizes = sizes_of(n, self.ratio)
+        if self.population is not None:
+            treatment = self._treatment(self.population, change)
+            return as_experiment(treatment.applied(self.population.draw(sizes, rng), rng))
+        control = resampled(self.sample, sizes[0], rng)
+        treated = resampled(self._changed(self.sample, change), sizes[1], rng)
+        return Experiment.of(Summary(control), Summary(treated))
+
+    def draw_for_density(self, change: Change, n: int, rng: np.random.Generator) -> Experiment:
+        """Do the same, but draw counts without replacement: copies would pass for ties."""
+        if self.population is not None:
+            return self.draw(change, n, rng)
+        control, rest = dealt(self.sample, n, rng)
+        return Experiment(control, self._changed(dealt(rest, int(n * self.ratio), rng)[0], change))
+
+    def expected(self, change: Change) -> Experiment:
+        """Put every unit into both arms, and give each treated row its expected gain."""
+        if self.population is None:
+            return Experiment(self.sample, self._changed(self.sample, change))
+        treatment, mock = self._treatment(self.population, change), self.population.in_both_arms()
+        gained = treatment.chance * treatment.gains[mock.treated_from]
+        return as_experiment(with_gains(mock.rows, gained))
+
+    def _changed(self, arm: Sample, change: Change) -> Sample:
+        if change.effect == 0:
+            return arm
+        if self.is_rate:
+            rate = self.mean + change.effect
+            return self.sample.with_counts(np.array([1 - rate, rate]) * arm.n)
+        return arm.scaled(self.factor(change)) if change.multiplies else arm.shifted(change.effect)
+
+    def _treatment(self, population: Population, change: Change) -> Treatment:
+        if self.is_rate:
+            return by_events(population, change.effect)
+        if change.multiplies:
+            return Treatment(population.outcome * (self.factor(change) - 1))
+        return in_proportion(population, population.denominator, change.effect)
