@@ -6,14 +6,24 @@ import json
 from argparse import Namespace
 from importlib.resources import as_file, files
 from pathlib import Path
+from typing import Any
 
-from partreat_py._analyze.analysis import Analysis, analysis_text
+from partreat_py._analyze.analysis import analysis_text
 from partreat_py._analyze.analyze import analyze
 from partreat_py._base.errors import PartreatError
-from partreat_py._cli.flags import with_flags
-from partreat_py._cli.options import planned_split, table_options
-from partreat_py._cli.planning import run_planning
+from partreat_py._base.inputs import whole_number
+from partreat_py._cli.flags import POWER
+from partreat_py._cli.options import keywords
+from partreat_py._cli.rewording import with_flags
+from partreat_py._estimate.spec import make_spec
+from partreat_py._planning.historical_data import read_history
+from partreat_py._planning.power.power import plan_power
+from partreat_py._planning.power.power_analysis import PowerAnalysis, power_display
+from partreat_py._planning.power.sample_size import PowerProblem
+from partreat_py._planning.simulate.simulate import simulate, simulation_text
 
+_USUAL_POWER = 0.8
+_MARKDOWN, _HTML = (".md", ".markdown"), (".html", ".htm")
 _DEMO = (
     "The RAND Health Insurance Experiment (public domain; this copy is from statsmodels) assigned\n"
     "families to free care or to paying a share. The outcome is each person's medical spending in\n"
@@ -21,42 +31,62 @@ _DEMO = (
 )
 
 
-def run(options: Namespace) -> None:
-    """Run the subcommand, and print its result."""
+def run(options: Namespace) -> int:
+    """Run the subcommand, print its result, and return the exit status."""
     report = getattr(options, "report", None)
-    if report and Path(report).is_file() and Path(report).suffix.lower() not in (".html", ".htm"):
-        raise PartreatError(f"--report would overwrite {report!r}. Name an .html file.")
-    if options.command in ("power", "simulate"):
-        run_planning(options)
-        return
-    result = _demo(options) if options.command == "demo" else _analyze(options)
+    if report:
+        _require_writable(report)
+    result: Any
+    if options.command == "power":
+        result = _power(keywords(options))
+        text = power_display(result, with_flags).text()
+    elif options.command == "simulate":
+        given = {"workers": -1} | keywords(options)
+        seed = whole_number(given.pop("rng", 0), "--seed", least=0)
+        result = simulate(**given, rng=seed)
+        text = simulation_text(result, with_flags)
+    elif options.command == "demo":
+        with as_file(files("partreat_py") / "_data" / "rand_hie.csv") as path:
+            result = analyze(path, outcome="spending", arm="plan", control="cost sharing")
+        text = f"{analysis_text(result, with_flags, options.details)}\n\n{_DEMO}"
+    else:
+        result = analyze(**keywords(options))
+        text = analysis_text(result, with_flags, options.details)
     if options.json:
         text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
-    else:
-        text = analysis_text(result, with_flags, getattr(options, "details", False))
-        if options.command == "demo":
-            text += f"\n\n{_DEMO}"
     print(text, flush=True)
     if report:
         result.to_html(report)
+    return 0
 
 
-def _analyze(options: Namespace) -> Analysis:
-    return analyze(
-        options.file,
-        methods=options.method,
-        model=options.model,
-        planned_split=planned_split(options.planned_split),
-        correction=options.correction,
-        confidence_level=options.confidence_level,
-        exact=options.exact,
-        alternative=options.alternative,
-        sequential=options.sequential,
-        by=options.by,
-        **table_options(options),
+def _require_writable(report: str) -> None:
+    """Refuse a report's path before the work, and keep a slip from overwriting the data."""
+    path = Path(report).expanduser()
+    if path.is_file() and path.suffix.lower() not in (*_HTML, *_MARKDOWN):
+        raise PartreatError(f"--report would overwrite {report!r}. Name an .html or .md file.")
+    if not path.parent.is_dir():
+        raise PartreatError(f"Cannot write {report!r}. Name a file in a folder that exists.")
+
+
+def _power(given: dict[str, Any]) -> PowerAnalysis:
+    """Plan as `power` does, but from a file."""
+    effect, lift, n, power = map(given.get, ("effect", "lift", "n", "power"))
+    if power is None and (n is None or (effect is None and lift is None)):
+        power = _USUAL_POWER
+    problem = PowerProblem.checked(
+        effect,
+        n,
+        power,
+        given.get("alpha", 0.05),
+        given.get("alternative", "two-sided"),
+        given.get("ratio", 1.0),
+        lift,
+        given.get("sequential"),
     )
-
-
-def _demo(options: Namespace) -> Analysis:
-    with as_file(files("partreat_py") / "_data" / "rand_hie.csv") as path:
-        return analyze(path, outcome="spending", arm="plan", control="cost sharing")
+    method = given.get("method", "eif")
+    make_spec(method=method)  # A misspelt method should not wait for a large file.
+    on_the_plan = {flag.keyword for flag in POWER} - {"outcome", "arm", "control"}
+    on_the_table = {name: value for name, value in given.items() if name not in on_the_plan}
+    [history] = read_history(**on_the_table, needs_rows=False)
+    return plan_power(history, problem, method, given.get("model", "auto"))

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 
 from partreat_py._base.errors import PartreatError, PartreatWarning
 from partreat_py._cli.arguments import parser
-from partreat_py._cli.flags import with_flags
+from partreat_py._cli.rewording import with_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status: 0, or 2 for bad input."""
+    """Run the command and return its exit status: 2 for bad input, and otherwise as a rule 0."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             # Every diagnostic is part of the output.
             warnings.simplefilter("ignore", PartreatWarning)
-            run(options)
+            return run(options)
     except PartreatError as error:
         from partreat_py._base.text import printable
 

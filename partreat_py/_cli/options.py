@@ -1,4 +1,4 @@
-"""Turn the flags that subcommands share into the library's keyword arguments."""
+"""Turn the flags and the options file into the keyword arguments of a Python call."""
 
 from __future__ import annotations
 
@@ -6,34 +6,53 @@ from argparse import Namespace
 from typing import Any
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.inputs import names_of
+from partreat_py._cli.flags import Flag, flag_of, flags_of
+from partreat_py._cli.options_file import read_options
 
-_AS_GIVEN = "arm", "control", "decimal", "encoding", "table", "engine", "unit", "count"
 
-
-def table_options(options: Namespace) -> dict[str, Any]:
-    """Return the arguments that say what to read, and how the units were randomized."""
-    outcomes = options.outcome if isinstance(options.outcome, list) else [options.outcome]
-    aggregate = {}
-    for column, ways in _pairs(options.aggregate, "--aggregate COL=HOW").items():
-        if len(set(ways)) > 1:
-            raise PartreatError(f"--aggregate is given twice for {column!r}. Give it once.")
-        aggregate[column] = ways[0]
-    return {name: getattr(options, name) for name in _AS_GIVEN} | {
-        "outcome": options.outcome,
-        "missing": options.missing or (),
-        "cluster": options.cluster,
-        "strata": options.strata,
-        "covariates": _covariates(options.covariate or [], outcomes),
-        "aggregate": aggregate or None,
-        "where": _pairs(options.where, "--where COL=VALUE") or None,
-        "pool": _pairs(options.pool, "--pool NAME=ARM") or None,
+def keywords(options: Namespace) -> dict[str, Any]:
+    """Return the arguments that were given. A flag replaces the file's whole value for its key."""
+    command, flags = options.command, flags_of(options.command)
+    given = {} if options.config is None else read_options(options.config, command)
+    given |= {
+        name: _value(flags[name], own) for name, own in vars(options).items() if name in flags
     }
+    if "data" in options:
+        given["data"] = options.data
+    required = ("data", "outcome", "arm") if command == "analyze" else ("data", "outcome")
+    if absent := [name for name in required if name not in given]:
+        names = ", ".join("FILE" if name == "data" else flag_of(name) for name in absent)
+        raise PartreatError(
+            f"the following arguments are required: {names}. See 'partreat {command} --help'."
+        )
+    if "covariates" in options:
+        outcomes = names_of(given["outcome"], "outcome")
+        guarded = names_of(given.get("guardrails", ()), "guardrails")
+        given["covariates"] = _covariates(options.covariates, [*outcomes, *guarded])
+    return given
 
 
-def _pairs(given: list[str] | None, form: str) -> dict[str, list[str]]:
+def _value(flag: Flag, given: Any) -> Any:
+    """Turn the texts of a flag such as COL=VALUE into a mapping."""
+    name, form = flag.keyword, f"{flag_of(flag.keyword)} {flag.form}"
+    if name == "planned_split":
+        return _planned_split(given)
+    if name in ("pool", "where"):
+        return _pairs(given, form)
+    if name not in ("aggregate", "fill", "cap", "guardrails"):
+        return given
+    pairs = _pairs(given, form)
+    for column, values in pairs.items():
+        if len(set(values)) > 1:
+            raise PartreatError(f"{flag_of(name)} is given twice for {column!r}. Give it once.")
+    return {column: values[0] for column, values in pairs.items()}
+
+
+def _pairs(given: list[str], form: str) -> dict[str, list[str]]:
     """Collect the values of each name."""
     values: dict[str, list[str]] = {}
-    for item in given or ():
+    for item in given:
         name, sign, value = item.partition("=")
         if not (name and sign):
             raise PartreatError(f"Cannot read {item!r}. Write {form}, once for each value.")
@@ -56,10 +75,9 @@ def _covariates(given: list[str], outcomes: list[str]) -> list[str] | dict[str, 
     return given if is_for_all else by_outcome
 
 
-def planned_split(given: list[str] | None) -> dict[str, float] | str | None:
-    """Read --planned-split."""
-    if given is None or given == ["equal"]:
-        return "equal" if given else None
+def _planned_split(given: list[str]) -> dict[str, float] | str:
+    if given == ["equal"]:
+        return "equal"
     try:
         pairs = [item.rsplit("=", 1) for item in given]
         shares = {label: float(share.removesuffix("%")) for label, share in pairs}
