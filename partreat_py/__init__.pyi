@@ -15,12 +15,12 @@ from ._models.model import Model
 from ._planning.power.power import power
 from ._planning.power.power_analysis import PowerAnalysis
 from ._planning.simulate.simulate import Simulation, simulate
-from ._rcompat.atm import atm_diff
-from ._rcompat.density import estimate_density_d_logs, estimate_density_sorted
-from ._rcompat.eif import eif_additive, eif_additive_se
-from ._rcompat.levels import log_to_level
-from ._rcompat.result import RList
-from ._rcompat.waq import waq
+from ._rcompat.r_atm import atm_diff
+from ._rcompat.r_density import estimate_density_d_logs, estimate_density_sorted
+from ._rcompat.r_eif import eif_additive, eif_additive_se
+from ._rcompat.r_levels import log_to_level
+from ._rcompat.r_list import RList
+from ._rcompat.r_waq import waq
 
 __version__: str
 

@@ -15,7 +15,7 @@ import numpy as np
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import one_of
 from partreat_py._rcompat.bridge import RError, call_r
-from partreat_py._rcompat.parity import FUNCTIONS, Difference, differences
+from partreat_py._rcompat.tolerances import FUNCTIONS, Difference, differences
 
 __all__ = ["Comparison", "Difference", "compare_with_r"]
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from partreat_py import PartreatError, PartreatWarning
 from partreat_py._base.types import Floats
-from partreat_py._rcompat.parity import FUNCTIONS, Difference, differences
+from partreat_py._rcompat.tolerances import FUNCTIONS, Difference, differences
 from r_reference.cases import Case
 
 FOLDER = Path(__file__).parent / "golden"

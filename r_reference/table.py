@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 
-from partreat_py._rcompat.parity import FUNCTIONS
+from partreat_py._rcompat.tolerances import FUNCTIONS
 from r_reference import golden
 from validation.pages import markdown_table, write_block
 

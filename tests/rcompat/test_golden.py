@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from partreat_py._rcompat.parity import FUNCTIONS
+from partreat_py._rcompat.tolerances import FUNCTIONS
 from r_reference import cases, golden
 
 VECTORS, RECORDS = golden.load()

@@ -10,7 +10,7 @@ from partreat_py._base.inputs import finite_number, finite_vector, one_of
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import KernelDensity, LogDensity, point_mass_error, robust_sd
 from partreat_py._estimators.equation import Polyline
-from partreat_py._rcompat.result import RList
+from partreat_py._rcompat.r_list import RList
 from partreat_py._samples.sample import Sample
 
 _DENSITY_OPTIONS = ("kernel", "sd_dat", "adapt", "fdat")

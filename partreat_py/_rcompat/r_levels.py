@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, finite_vector
 from partreat_py._models.levels import level_effect
-from partreat_py._rcompat.result import RList
+from partreat_py._rcompat.r_list import RList
 
 
 def log_to_level(est_log: Any, X_pop: ArrayLike, Y_pop: ArrayLike) -> RList:

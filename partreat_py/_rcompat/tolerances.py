@@ -8,11 +8,11 @@ import numpy as np
 
 from partreat_py._base.inputs import as_floats
 from partreat_py._base.types import Floats
-from partreat_py._rcompat.atm import atm_diff
-from partreat_py._rcompat.density import estimate_density_d_logs, estimate_density_sorted
-from partreat_py._rcompat.eif import eif_additive, eif_additive_se
-from partreat_py._rcompat.levels import log_to_level
-from partreat_py._rcompat.waq import waq
+from partreat_py._rcompat.r_atm import atm_diff
+from partreat_py._rcompat.r_density import estimate_density_d_logs, estimate_density_sorted
+from partreat_py._rcompat.r_eif import eif_additive, eif_additive_se
+from partreat_py._rcompat.r_levels import log_to_level
+from partreat_py._rcompat.r_waq import waq
 from partreat_py._samples.sample import Sample
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {

@@ -9,7 +9,7 @@ from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.inputs import finite_number, finite_vector, fraction, one_of
 from partreat_py._base.types import Floats
 from partreat_py._rcompat.cautions import warn_of_defect, warn_of_point_mass
-from partreat_py._rcompat.result import RList
+from partreat_py._rcompat.r_list import RList
 from partreat_py._rcompat.trim_search import Trim, TrimGrid
 from partreat_py._samples.sample import Sample
 

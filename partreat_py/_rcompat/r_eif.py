@@ -10,8 +10,8 @@ from partreat_py._base.inputs import finite_number, finite_vector, fraction
 from partreat_py._base.types import Floats
 from partreat_py._estimators.equation import Polyline, ShiftEquation, information_se
 from partreat_py._rcompat.cautions import warn_of_point_mass
-from partreat_py._rcompat.density import density_options, given_derivative, log_density
-from partreat_py._rcompat.result import RList
+from partreat_py._rcompat.r_density import density_options, given_derivative, log_density
+from partreat_py._rcompat.r_list import RList
 from partreat_py._samples.sample import Sample
 
 
