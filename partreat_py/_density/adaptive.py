@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
-from partreat_py._density.kernel_sums import PolynomialKernel, Tracks, kernel_sums
+from partreat_py._density.kernel_sums import PolynomialKernel, SumLayout, kernel_sums
 from partreat_py._samples.sample import Sample
 
 _TRIWEIGHT = 35 / 32 * np.asarray(polypow([1.0, 0.0, -1.0], 3), np.float64)
@@ -72,7 +72,7 @@ class KernelDensity:
     def adaptive(cls, sample: Sample, sd: float | None = None) -> KernelDensity:
         """Widen each kernel as a first, fixed-bandwidth estimate falls."""
         pilot = cls.fixed(sample, robust_sd(sample) if sd is None else sd)
-        return pilot.adapted_to(pilot.standardized(pilot.tracks_to(sample.values), 0))
+        return pilot.adapted_to(pilot.standardized(pilot.layout_at(sample.values), 0))
 
     def adapted_to(self, pilot: Floats) -> KernelDensity:
         """Set the factors from a pilot density at the sources, with sensitivity one half."""
@@ -84,23 +84,23 @@ class KernelDensity:
         """Return a derivative's bandwidth in units of `sd`, before each source's factor."""
         return float(_BANDWIDTH_CONSTANTS[order] * self.n ** (-1 / (5 + 2 * order)))
 
-    def tracks_to(self, points: Floats) -> Tracks:
+    def layout_at(self, points: Floats) -> SumLayout:
         """Lay out distinct sorted points once, for every derivative."""
         narrowest = min(map(self._width, range(len(_KERNELS))))
-        return Tracks(points, self.sources, narrowest * self.factors * self.sd)
+        return SumLayout(points, self.sources, narrowest * self.factors * self.sd)
 
-    def standardized(self, tracks: Tracks, order: int) -> Floats:
-        """Return a derivative of the density at the points of the tracks, in units of `sd`."""
+    def standardized(self, layout: SumLayout, order: int) -> Floats:
+        """Return a derivative of the density at the points of the layout, in units of `sd`."""
         widths = self._width(order) * self.factors
         weights = self.shares / widths
         for _ in range(order):
             weights /= widths
-        return kernel_sums(tracks, weights, widths * self.sd, _KERNELS[order])
+        return kernel_sums(layout, weights, widths * self.sd, _KERNELS[order])
 
     def derivative(self, points: Floats, order: int) -> Floats:
         """Return a derivative of the density at sorted points; order 0 is the density."""
         once, which = np.unique(points, return_inverse=True)
-        values = self.standardized(self.tracks_to(once), order)[which] / self.sd ** (order + 1)
+        values = self.standardized(self.layout_at(once), order)[which] / self.sd ** (order + 1)
         return np.maximum(values, 0.0) if order == 0 else values
 
 
@@ -117,12 +117,12 @@ class LogDensity:
         return cls(KernelDensity.adaptive(sample), sample.values)
 
     @cached_property
-    def _tracks(self) -> Tracks:
-        return self._density.tracks_to(self.points)
+    def _layout(self) -> SumLayout:
+        return self._density.layout_at(self.points)
 
     @cached_property
     def _level(self) -> Floats:
-        return self._density.standardized(self._tracks, 0)
+        return self._density.standardized(self._layout, 0)
 
     @cached_property
     def f(self) -> Floats:
@@ -132,12 +132,12 @@ class LogDensity:
     @cached_property
     def first(self) -> Floats:
         """First derivative of the log density."""
-        return self._density.standardized(self._tracks, 1) / self._level / self._density.sd
+        return self._density.standardized(self._layout, 1) / self._level / self._density.sd
 
     @cached_property
     def second(self) -> Floats:
         """Second derivative of the log density."""
-        ratio = self._density.standardized(self._tracks, 2) / self._level
+        ratio = self._density.standardized(self._layout, 2) / self._level
         return ratio / self._density.sd**2 - self.first**2
 
     @property

@@ -28,8 +28,6 @@ class Polyline:
     values: Floats
 
     def __call__(self, at: Floats) -> Floats:
-        if at is self.points:
-            return self.values
         return np.asarray(np.interp(at, self.points, self.values), np.float64)
 
 
@@ -40,16 +38,13 @@ class ShiftEquation:
         self.control, self.treated, self.score = control, treated, score
         self.control_scores = score(control.values)
         self._baseline = control.average(self.control_scores)
-        self._known: dict[float, float] = {}
 
     def treated_scores(self, shift: float) -> Floats:
         """Return the score of each treated value."""
         return self.score(self.treated.values - shift)
 
     def __call__(self, shift: float) -> float:
-        if shift not in self._known:
-            self._known[shift] = self.treated.average(self.treated_scores(shift)) - self._baseline
-        return self._known[shift]
+        return self.treated.average(self.treated_scores(shift)) - self._baseline
 
     def root_between(self, inner: float, outer: float, tolerance: float) -> float | None:
         """Solve between two shifts; None if the sign is the same at both."""

@@ -96,13 +96,7 @@ class Shift:
         own = self.influence(0, control.values), self.influence(1, treated.values)
         centres = control.average(own[0]), treated.average(own[1])
         factor = self.se / (se_from_influence(control, own[0], treated, own[1]) or np.inf)
-
-        def scaled(z: int, y: Floats) -> Floats:
-            # Callers mostly ask for the fitted values again, and comparing them would cost as much.
-            is_fitted = y is (control, treated)[z].values
-            return factor * ((own[z] if is_fitted else self.influence(z, y)) - centres[z])
-
-        return scaled
+        return lambda z, y: factor * (self.influence(z, y) - centres[z])
 
 
 def se_from_influence(

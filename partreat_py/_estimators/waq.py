@@ -10,7 +10,7 @@ from partreat_py._estimators.equation import Polyline, information_se
 from partreat_py._estimators.known import known_weights_shift
 from partreat_py._estimators.shift import Arms, Method, Settings, Shift, steadied_se
 from partreat_py._estimators.truncation import is_excessive, require_weight
-from partreat_py._samples.sample import Sample, distinct
+from partreat_py._samples.sample import Sample
 
 
 def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
@@ -19,7 +19,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     m = max(arm.n for arm in arms)
     control, treated, source = (_stretched(arm, m) for arm in (*arms, training[0]))
     # Runs of ranks over which no arm changes value.
-    ends = distinct(np.concatenate([arm.ranks for arm in {control, treated, source}]))
+    ends = np.unique(np.concatenate([arm.ranks for arm in {control, treated, source}]))
     counts = ends - np.concatenate(([0.0], ends[:-1]))
     middles = ends - (counts - 1) / 2
     x, y = control.order_statistic(middles), treated.order_statistic(middles)
