@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.extras import require
 from partreat_py._base.inputs import names_of
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option
 from partreat_py._estimate.pipeline import run, warned
 from partreat_py._estimate.result import Estimate, lift_of
 from partreat_py._estimate.spec import make_spec
@@ -37,6 +37,14 @@ class ParTreatResult(NamedTuple):
 
     `control` and `treatment` are the two means that the model implies for all units together, so
     they differ by `effect_size`. `diagnostics` has the messages, one to a line.
+
+    Examples
+    --------
+    >>> import tea_tasting
+    >>> experiment = tea_tasting.Experiment(revenue=ParTreat("revenue"))
+    >>> row = experiment.analyze(tea_tasting.make_users_data(rng=0))["revenue"]
+    >>> print(f"{row.rel_effect_size:.0%} under the {row.model} model")
+    18% under the two_part model
     """
 
     control: float
@@ -82,12 +90,33 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
     lift : float or sequence of float, optional
         As `rel_effect_size`, but taken to multiply the outcomes for the mean too, as in `power`.
 
+    Notes
+    -----
+    tea-tasting fetches every row of the metric's columns. For a table too large for memory, use
+    `partreat_py.analyze`, which leaves the sums to the engine.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. Journal of the Royal Statistical
+    Society Series B, 85(5), 1615-1638.
+
+    See Also
+    --------
+    partreat_py.estimate : The estimators and their models.
+    partreat_py.power : The plan behind `solve_power`.
+
     Examples
     --------
     >>> import tea_tasting
-    >>> experiment = tea_tasting.Experiment(revenue=ParTreat("revenue"))
-    >>> experiment.analyze(tea_tasting.make_users_data(rng=0))["revenue"].model
-    'two_part'
+    >>> experiment = tea_tasting.Experiment(
+    ...     orders=tea_tasting.Mean("orders"), revenue=ParTreat("revenue", method="tail")
+    ... )
+    >>> result = experiment.analyze(tea_tasting.make_users_data(rng=0))
+    >>> result.to_pandas()[["metric", "control", "rel_effect_size"]].round(2)
+        metric  control  rel_effect_size
+    0   orders     0.48             0.20
+    1  revenue     4.71             0.22
     """
 
     def __init__(
@@ -147,8 +176,8 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         result, _, model = run(experiment, spec)
         warned(result)
         rule = self._rule(result, experiment)
-        is_thin = model.is_linear and not is_symmetric(result, rule)
-        by_sums = spec.settings.method.own_model or is_thin
+        is_guarded = model.is_linear and not is_symmetric(result, rule)
+        by_sums = spec.settings.method.own_model or is_guarded
         # A textbook mean keeps tea-tasting's own relative interval, so that the two can be mixed.
         if by_sums or experiment.has_design or (experiment.is_ratio and self.covariates):
             base, relative = result.control_mean, _lift_and_ends(result, rule)
@@ -176,10 +205,13 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
             return rule
         if self.sequential is True:
             raise PartreatError(
-                "sequential=True is for a plan. Pass the planned number of units to analyse."
+                Message(
+                    Option("sequential", True),
+                    " is for a plan. Pass the planned number of units to analyse.",
+                )
             )
         units = sum(result.n_clusters or (result.n_control, result.n_treated))
-        return replace(rule, progress=units / self.sequential, few=experiment.has_design)
+        return rule.at_look(units, self.sequential, has_design=experiment.has_design)
 
     def solve_power(self, data: Any, parameter: str = "rel_effect_size") -> Any:
         """Plan from baseline data, or warn and give no rows; tea-tasting calls this."""
@@ -208,12 +240,12 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         wanted = None if parameter == "power" else self._config["power"]
         for (effect, lift), size in itertools.product(self._effects(past, parameter), sizes):
             n = size and round(size / (1 + ratio))
-            question = PowerProblem.checked(
+            problem = PowerProblem.checked(
                 effect, n, wanted, alpha, self.alternative, ratio, lift, self.sequential
             )
             plan = plan_power(
                 past,
-                question,
+                problem,
                 self.method,
                 self.model,
                 mean_has_model=True,
@@ -258,7 +290,7 @@ def _from_logs(log_ratio: Effect, rule: IntervalRule) -> tuple[float, float, flo
 
 
 def _of_ratios(result: Estimate, experiment: Experiment) -> Effect:
-    """Return the log of one arm's ratio over the other's, whose variance is ``sum var r / r^2``."""
+    """Return the log of one arm's ratio over the other's, with the delta method's error."""
     ratios = result.control_mean, result.control_mean + result.tau
     if ratios[0] * ratios[1] <= 0:
         return Effect(math.nan, math.nan)
@@ -268,7 +300,11 @@ def _of_ratios(result: Estimate, experiment: Experiment) -> Effect:
 
 
 def _relative(result: Estimate, model: EffectModel, arms: Experiment) -> tuple[float, Effect]:
-    """Return the mean of all units if untreated, and the log of what treatment multiplies it by."""
+    """Return the mean of all units if untreated, and the log of what treatment multiplies it by.
+
+    With m the pooled mean and p the share treated, that mean is ``m - p tau``. The log's error is
+    by the delta method in m and tau; for a plain difference in means it is tea-tasting's own.
+    """
     control, treated = arms.control, arms.treated
     share = result.n_treated / (result.n_control + result.n_treated)
     if model.in_logs and not result.parts:
@@ -285,7 +321,7 @@ def _relative(result: Estimate, model: EffectModel, arms: Experiment) -> tuple[f
         before, after = control.variance / control.n, treated.variance / treated.n
         variance += result.tau**2 * ((1 - share) ** 2 * before + share**2 * after)
         if model.is_linear:
-            # A difference in means shares noise with the pooled mean if the arms' spreads differ.
+            # A difference in means shares noise with the pooled mean if the arms' variances differ.
             kept = min((result.se / result.difference_in_means.se) ** 2, 1)
             variance -= 2 * pooled * result.tau * kept * (share * after - (1 - share) * before)
     return base, Effect(math.log1p(result.tau / base), math.sqrt(variance) / product, df=result.df)

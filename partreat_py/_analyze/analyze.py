@@ -63,23 +63,25 @@ def analyze(
         folder or a glob; a pandas, Polars or Arrow table or a mapping of columns; or a DuckDB
         relation, Spark DataFrame, Polars LazyFrame or Ibis table, which its engine summarises.
     outcome : str or sequence of str
-        The outcome columns. Rows that lack an outcome or an arm are left out and counted.
-        "revenue/orders" is the ratio of two sums, unless a column has that very name; with `unit`,
-        "rows" is the number of a unit's rows.
+        The outcome columns; the first leads the summary. Rows that lack an outcome or an arm are
+        left out and counted. "revenue/orders" is the ratio of two sums, unless a column has that
+        very name; with `unit`, "rows" is the number of a unit's rows.
     arm : str
         The column that says which arm each unit is in.
     control : optional
-        The control arm's label; by default 0, false or "control".
-    methods : str or sequence of str
-        As in `estimate`. The difference in means, which assumes no model, is always added.
+        The control arm's label; by default 0, false or "control". Results give labels as text.
+    methods : str or sequence of str, optional
+        As in `estimate`; by default tail, beside eif. The difference in means, which assumes no
+        model, is always added.
     model : str or Model
         As in `estimate`. "auto" judges each outcome from all its arms pooled.
     covariates : str, sequence of str or mapping
-        Columns measured before treatment, to adjust for; a mapping lists them by outcome.
+        Columns measured before treatment, to adjust for (CUPED); a mapping lists them by outcome.
     planned_split : mapping or "equal", optional
-        Each arm's planned share, to check the arms' sizes against.
+        Each arm's planned share, to check for a sample ratio mismatch.
     correction : {"holm", "bonferroni", "sidak", "holm-sidak", "fdr_bh", "fdr_by", "none"}
-        How each method's p-values are adjusted for the number of arms and outcomes.
+        How each method's p-values are adjusted for the number of arms and outcomes, as in
+        statsmodels.
     confidence_level : float
         The level of each interval, which is not adjusted.
     exact : bool
@@ -138,14 +140,56 @@ def analyze(
     PartreatWarning
         For each severe diagnostic on the data, on the answer, or on a method that you named.
 
+    Notes
+    -----
+    The paper's estimators are efficient if the treatment shifts or scales every unit's outcome
+    alike, and can be far from the average effect if it does not. The tail estimate, which is ours,
+    assumes such a model for the largest values alone. That is why it gives the answer by default.
+
+    A guardrail is a non-inferiority test of the lift. Its bounds are one-sided at
+    `confidence_level`, whatever the `alternative`, and obey `sequential`. They need no adjustment
+    for their number if all must hold (Schultzberg et al., 2024), and get none for that of the arms.
+    The guardrails' p-values are corrected apart from those of the other outcomes.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. Journal of the Royal Statistical
+    Society Series B, 85(5), 1615-1638.
+
+    Schultzberg, M., Ankargren, S. and Frånberg, M. (2024). Risk-aware product decisions in A/B
+    tests with multiple metrics. arXiv:2402.11609.
+
+    See Also
+    --------
+    estimate : One estimate from two arrays, with every option of the estimators.
+    power, simulate : Plan an experiment, and try the methods on past data.
+
     Examples
     --------
-    >>> rng = np.random.default_rng(0)
-    >>> spend = rng.lognormal(3, 2, 40_000) * (rng.random(40_000) < 0.05)
-    >>> data = {"variant": ["control", "new"] * 20_000, "spend": spend}
-    >>> table = analyze(data, outcome="spend", arm="variant").to_pandas()
-    >>> table[["treated", "method", "model"]].to_numpy().tolist()
-    [['new', 'eif', 'two_part'], ['new', 'mean', 'additive']]
+    A new page sells more, and must not be over 2% slower.
+
+    >>> rng, n = np.random.default_rng(0), 40_000
+    >>> is_new = rng.random(n) < 0.5
+    >>> users = {
+    ...     "variant": np.where(is_new, "new", "control"),
+    ...     "spend": (rng.random(n) < 0.1 + 0.02 * is_new) * rng.lognormal(3, 1.5, n),
+    ...     "latency": rng.lognormal(5, 0.5, n),
+    ... }
+    >>> analysis = analyze(
+    ...     users,
+    ...     outcome="spend",
+    ...     arm="variant",
+    ...     guardrails={"latency": 0.02},
+    ...     lower_is_better="latency",
+    ... )
+    >>> analysis.effects[["outcome", "lift", "lift_low", "lift_high"]].round(2)
+       outcome  lift  lift_low  lift_high
+    0    spend  0.26      0.09       0.45
+    1  latency  0.01     -0.00       0.02
+    >>> analysis.guardrails.round(3)
+       outcome treated  margin  bound status
+    0  latency     new    0.02  0.016  holds
     """
     method_choice = MethodChoice.of(methods, model, exact)
     goals = Goals.checked(outcome, lower_is_better, guardrails)

@@ -3,7 +3,8 @@
 A guardrail holds if a one-sided confidence bound rules out a harm as large as its margin, and
 fails if the bound on the other side shows a larger harm. A true harm at the margin is then called
 safe with the probability one minus the level. A decision that needs every guardrail to hold errs
-no more often than one of them does, so the bounds are not adjusted for their number.
+no more often than one of them does, so the bounds are not adjusted for their number
+(Schultzberg, Ankargren and Frånberg, 2024).
 """
 
 from __future__ import annotations

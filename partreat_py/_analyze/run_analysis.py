@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from partreat_py._analyze.analysis import Analysis
@@ -46,7 +45,7 @@ def run_analysis(
     split, mismatch = check_sample_ratio(dataset, control, planned_split)
     if sequential is not None:
         so_far = sum(split.sizes.values())
-        rule = replace(rule, progress=so_far / sequential, few=bool(dataset.request.ids))
+        rule = rule.at_look(so_far, sequential, has_design=bool(dataset.request.ids))
     # The notes on each outcome, and under None those on the whole experiment.
     notes: dict[str | None, list[Diagnostic]] = {
         None: [*mismatch, *_checks(dataset), *left_to_memory(dataset, method_choice)]
