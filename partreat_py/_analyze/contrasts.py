@@ -61,7 +61,7 @@ def specs_for(
     return specs, notes
 
 
-def climb(
+def run_methods(
     experiment: Experiment | PartreatError, specs: Mapping[str, EstimatorSpec]
 ) -> tuple[dict[str, MethodResult], dict[str, str]]:
     """Return, by the recipes' keys, each estimate that exists and why each other does not."""

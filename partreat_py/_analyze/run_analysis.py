@@ -8,7 +8,7 @@ from typing import Any
 
 from partreat_py._analyze.analysis import Analysis
 from partreat_py._analyze.balance_checks import rows_per_cluster, segment_shares
-from partreat_py._analyze.contrasts import climb, failure_notes, left_to_memory, specs_for
+from partreat_py._analyze.contrasts import failure_notes, left_to_memory, run_methods, specs_for
 from partreat_py._analyze.data_checks import data_notes, outcome_notes
 from partreat_py._analyze.experiments import Experiments, experiments_of
 from partreat_py._analyze.findings import Breakdown, Contrast, Outline
@@ -95,7 +95,7 @@ def _contrasts(
     def one(selection: Selection) -> tuple[Contrast | None, list[Diagnostic]]:
         outcome, experiment = selection.metric.name, experiments(selection)
         control, treated = (dataset.labels[arm] for arm in selection.arms)
-        results, failures = climb(experiment, specs[selection.metric])
+        results, failures = run_methods(experiment, specs[selection.metric])
         notes = failure_notes(failures, method_choice.listed, outcome, treated)
         if not results:
             return None, notes

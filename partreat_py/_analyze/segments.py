@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, ndtri, stdtr
 
-from partreat_py._analyze.contrasts import climb
+from partreat_py._analyze.contrasts import run_methods
 from partreat_py._analyze.experiments import Experiments
 from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._base.effect import Effect, error_at
@@ -18,7 +18,7 @@ from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.result import Estimate, lift_of
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
-from partreat_py._inference.guard.small_samples import FEWEST_IN_A_DENOMINATOR
+from partreat_py._inference.guard.constants import FEWEST_IN_A_DENOMINATOR
 from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.dataset import Dataset, Segments
@@ -72,7 +72,7 @@ def break_down(
             unestimated[label] = _only(n_control, n_treated)
             continue
         experiment = experiments(selection)
-        own, failures = climb(experiment, {label: spec})
+        own, failures = run_methods(experiment, {label: spec})
         if failures:
             unestimated[label] = f"has no estimate ({failures[label].partition('. ')[0]})"
         elif why := _too_little(experiment, own[label].estimate):

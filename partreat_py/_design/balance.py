@@ -38,7 +38,7 @@ def balance_pvalues(measured: SufficientStatistics) -> dict[str, float]:
         # A rare value fools the arms' own variances if a small arm lacks it, and the pooled one if
         # that arm has a few too many. An imbalance must show under both.
         pvalues[repr(name)] = max(
-            _hotelling_pvalue(moments, features), _hotelling_pvalue(moments.alike(), features)
+            _hotelling_pvalue(moments, features), _hotelling_pvalue(moments.pooled(), features)
         )
     if measured.absorbed:
         absorbed = " or ".join(map(repr, measured.absorbed))
@@ -52,8 +52,8 @@ def _df(moments: Moments) -> float:
 
 def _hotelling_pvalue(moments: Moments, features: Indices) -> float:
     """Refer ``T^2 (df - k + 1) / (df k)`` to F, for ``T^2 = d' cov(d)^-1 d`` of k differences."""
-    spread = moments.spread[np.ix_(features, features)]
-    scores = whitening(spread, sum(moments.units)) @ moments.difference[features]
+    covariance = moments.difference_covariance[np.ix_(features, features)]
+    scores = whitening(covariance, sum(moments.units)) @ moments.difference[features]
     k, df = scores.size, _df(moments)
     if not 0 < k < df:
         return 1.0

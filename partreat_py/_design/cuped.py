@@ -68,12 +68,12 @@ def adjusted(
     covariates = terms[measured.outcome_terms :][_usable(measured, as_least_squares)]
     _require_hidden_arm(moments, covariates)
 
-    spread = moments.spread
+    covariance = moments.difference_covariance
     if as_least_squares and moments.df is None:
-        spread = _least_squares_spread(moments)
+        covariance = _least_squares_covariance(moments)
     # Among uncorrelated covariates of variance one, each slope is a covariance.
-    uncorrelated = whitening(covariates @ spread @ covariates.T, units) @ covariates
-    slopes = outcome @ spread @ uncorrelated.T
+    uncorrelated = whitening(covariates @ covariance @ covariates.T, units) @ covariates
+    slopes = outcome @ covariance @ uncorrelated.T
 
     df = min(moments.degrees(target @ outcome), units) - absorbed_df
     kept = 1.0
@@ -149,7 +149,7 @@ def _usable(measured: SufficientStatistics, as_least_squares: bool) -> Mask:
     return np.ones_like(is_linear)
 
 
-def _least_squares_spread(moments: Moments) -> Floats:
+def _least_squares_covariance(moments: Moments) -> Floats:
     """Return both arms' sums of squares and products over n^2, which weight each row alike."""
     squares = [moments.block(z, z) * n * (n - 1) for z, n in enumerate(moments.sizes)]
     return (squares[0] + squares[1]) / sum(moments.units) ** 2
@@ -165,9 +165,9 @@ def _chi_square(slopes: Floats, variance: float, df: float) -> float:
 def _require_hidden_arm(moments: Moments, covariates: Floats) -> None:
     """Refuse covariates whose Hotelling's ``T^2 = n R^2 / (1 - R^2)`` explains the arm."""
     units, difference = sum(moments.units), covariates @ moments.difference
-    spread = covariates @ moments.spread @ covariates.T
-    # A covariate that is constant within each arm has no spread at all.
-    ridge = np.eye(difference.size) * (NO_VARIANCE / units + 1e-13 * np.trace(spread))
-    t_squared = difference @ np.linalg.solve(spread + ridge, difference)
+    covariance = covariates @ moments.difference_covariance @ covariates.T
+    # A covariate that is constant within each arm has no variance at all.
+    ridge = np.eye(difference.size) * (NO_VARIANCE / units + 1e-13 * np.trace(covariance))
+    t_squared = difference @ np.linalg.solve(covariance + ridge, difference)
     if t_squared > units * (1 - LEAST_UNEXPLAINED) / LEAST_UNEXPLAINED:
         raise revealing_error()

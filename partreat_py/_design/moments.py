@@ -11,7 +11,11 @@ import numpy as np
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.thin import cost_of_uneven_strata, lopsidedness, lopsidedness_of_arms
+from partreat_py._design.allocation import (
+    allocation_factor,
+    allocation_factor_of_arms,
+    cost_of_uneven_strata,
+)
 from partreat_py._samples.sample import Sample
 
 # The rows that some outcomes come from; None for the values of a sample.
@@ -30,9 +34,9 @@ class Moments:
     `sizes` counts each arm's rows and `units` what was randomized. `df` is set by a design, and
     None for independent rows, which take Welch's.
 
-    `alike_covariance` is what `covariance` would be if both arms of each stratum had their pooled
-    variance per unit. `lopsidedness` is zero for arms of one size, and `cost_of_strata` one if all
-    strata treat the same share; `thin.py` defines both.
+    `pooled_covariance` is what `covariance` would be if both arms of each stratum had their pooled
+    variance per unit. `allocation_factor` is zero for arms of one size, and `cost_of_strata` one if
+    all strata treat the same share; `allocation.py` defines both.
     """
 
     means: Floats
@@ -40,8 +44,8 @@ class Moments:
     sizes: tuple[int, int]
     units: tuple[int, int]
     df: float | None
-    alike_covariance: Floats
-    lopsidedness: float
+    pooled_covariance: Floats
+    allocation_factor: float
     cost_of_strata: float = 1.0
 
     @classmethod
@@ -49,9 +53,9 @@ class Moments:
         """Take each arm's sums of squares and products about its means."""
         parts = [own / (n * max(n - 1, 1)) for own, n in zip(squares, sizes, strict=True)]
         per_unit = (squares[0] + squares[1]) / max(sum(sizes) - 2, 1)
-        alike = _side_by_side(per_unit / sizes[0], per_unit / sizes[1])
-        lopsided = lopsidedness_of_arms(sizes)
-        return cls(means, _side_by_side(*parts), sizes, sizes, None, alike, lopsided)
+        pooled = _block_diagonal(per_unit / sizes[0], per_unit / sizes[1])
+        factor = allocation_factor_of_arms(sizes)
+        return cls(means, _block_diagonal(*parts), sizes, sizes, None, pooled, factor)
 
     @classmethod
     def of_samples(cls, control: Sample, treated: Sample, features: Features) -> Moments:
@@ -74,13 +78,13 @@ class Moments:
         return self.covariance.reshape(2, k, 2, k)[row_arm, :, column_arm]
 
     @cached_property
-    def spread(self) -> Floats:
+    def difference_covariance(self) -> Floats:
         """The covariance of `difference`."""
         return self.block(0, 0) + self.block(1, 1) - self.block(0, 1) - self.block(1, 0)
 
     def variance(self, weights: Floats) -> float:
         """Return the variance of a weighted sum of the differences."""
-        return max(float(weights @ self.spread @ weights), 0.0)
+        return max(float(weights @ self.difference_covariance @ weights), 0.0)
 
     def degrees(self, weights: Floats) -> float:
         """Return the degrees of freedom of that variance."""
@@ -109,12 +113,12 @@ class Moments:
 
     def mapped_by_arm(self, control: Floats, treated: Floats, means: Floats) -> Moments:
         """Do the same with a matrix for each arm, for functions with the given `means`."""
-        both = _side_by_side(control, treated)
+        both = _block_diagonal(control, treated)
         return replace(
             self,
             means=means,
             covariance=both @ self.covariance @ both.T,
-            alike_covariance=both @ self.alike_covariance @ both.T,
+            pooled_covariance=both @ self.pooled_covariance @ both.T,
         )
 
     def scaled(self, factor: float, df: float | None) -> Moments:
@@ -122,13 +126,13 @@ class Moments:
         return replace(
             self,
             covariance=self.covariance * factor,
-            alike_covariance=self.alike_covariance * factor,
+            pooled_covariance=self.pooled_covariance * factor,
             df=df,
         )
 
-    def alike(self) -> Moments:
+    def pooled(self) -> Moments:
         """Return the moments that hold if both arms vary alike, as they do under no effect."""
-        return replace(self, covariance=self.alike_covariance)
+        return replace(self, covariance=self.pooled_covariance)
 
     def steadied(self, factor: float = 1.0) -> Moments:
         """Move a smaller arm's covariance per unit toward `factor` times the other's.
@@ -141,7 +145,7 @@ class Moments:
             return self
         parts = [self.block(0, 0), self.block(1, 1)]
         parts[small] = ratio * parts[small] + (1 - ratio) * factor * parts[1 - small] / ratio
-        return replace(self, covariance=_side_by_side(*parts))
+        return replace(self, covariance=_block_diagonal(*parts))
 
 
 def welch_df(variances: Floats, sizes: tuple[int, int]) -> float:
@@ -153,18 +157,18 @@ def welch_df(variances: Floats, sizes: tuple[int, int]) -> float:
     return float(1 / ((variances / total) ** 2 / own_df).sum())
 
 
-def whitening(spread: Floats, units: int) -> Floats:
-    """Return W with ``W spread W' = I``, without a row for any direction that does not vary."""
-    if not np.isfinite(spread).all():
+def whitening(covariance: Floats, units: int) -> Floats:
+    """Return W with ``W covariance W' = I``, without a row for any direction that does not vary."""
+    if not np.isfinite(covariance).all():
         raise PartreatError(
             "An outcome or a covariate is too large to square. Check or rescale it."
         )
-    values, vectors = np.linalg.eigh(spread)
+    values, vectors = np.linalg.eigh(covariance)
     kept = values > max(NO_VARIANCE / units, 1e-13 * values.max(initial=0.0))
     return np.asarray((vectors[:, kept] / np.sqrt(values[kept])).T, np.float64)
 
 
-def _side_by_side(control: Floats, treated: Floats) -> Floats:
+def _block_diagonal(control: Floats, treated: Floats) -> Floats:
     rows, columns = control.shape
     both = np.zeros((2 * rows, 2 * columns))
     both[:rows, :columns], both[rows:, columns:] = control, treated
@@ -199,24 +203,24 @@ class Cells:
 
     def moments(self) -> Moments:
         """Weight the strata by size. docs/formulas.md gives each formula."""
-        # One cluster has no spread of its own, so such strata are compared with each other.
-        has_spread = self.clusters.min(axis=1) >= 2
-        if has_spread.size == 1 and not has_spread[0]:
+        # One cluster has no variance of its own, so such strata are compared with each other.
+        has_variance = self.clusters.min(axis=1) >= 2
+        if has_variance.size == 1 and not has_variance[0]:
             raise PartreatError(
                 "An arm has a single cluster, so the effect cannot be told from the difference "
                 "between clusters. Check the cluster column, or randomize more clusters."
             )
-        covariance = self._within_strata(has_spread) + self._between_strata(~has_spread)
-        df = self._bell_mccaffrey_df() if has_spread.size == 1 else self._strata_df(has_spread)
-        lopsided = lopsidedness(self.shares, self.clusters)
+        covariance = self._within_strata(has_variance) + self._between_strata(~has_variance)
+        df = self._bell_mccaffrey_df() if has_variance.size == 1 else self._strata_df(has_variance)
+        factor = allocation_factor(self.shares, self.clusters)
         # Pooling cells of one size leaves the variance of their difference as it is, so a design
         # can skip it. Independent rows have no df, and are pooled as `Moments.independent` does.
-        alike = self._alike_covariance() if lopsided > 0 or df is None else covariance
+        pooled = self._pooled_covariance() if factor > 0 or df is None else covariance
         sizes, units = _totals(self.sizes), _totals(self.clusters)
-        cost = cost_of_uneven_strata(self.shares, self.clusters) if lopsided > 0 else 1.0
-        return Moments(self.arm_means, covariance, sizes, units, df, alike, lopsided, cost)
+        cost = cost_of_uneven_strata(self.shares, self.clusters) if factor > 0 else 1.0
+        return Moments(self.arm_means, covariance, sizes, units, df, pooled, factor, cost)
 
-    def _alike_covariance(self) -> Floats:
+    def _pooled_covariance(self) -> Floats:
         """Return ``sum w^2 P / G`` for each arm, over its cells of G clusters.
 
         A stratum's pooled variance per cluster is ``P = sum G (G - 1) V / (G0 + G1 - 2)``, over its
@@ -228,12 +232,12 @@ class Cells:
         for z in (0, 1):
             weights = (self.shares**2 / self.clusters[:, z])[:, None] * to_pooled
             arms.append(self.within(weights).sum(axis=0))
-        return _side_by_side(*arms) + self._between_strata(df[:, 0] == 0)
+        return _block_diagonal(*arms) + self._between_strata(df[:, 0] == 0)
 
     def _within_strata(self, chosen: Mask) -> Floats:
         """Return ``sum w^2 V`` over the chosen strata, with V the covariance of a cell's means."""
         weights = np.outer(self.shares**2 * chosen, [1, 1])
-        return _side_by_side(*self.within(weights))
+        return _block_diagonal(*self.within(weights))
 
     def _between_strata(self, chosen: Mask) -> Floats:
         """Return ``J / (J - 1) sum (t - mean t)^2`` over J chosen strata, with t = w means.
@@ -251,15 +255,15 @@ class Cells:
             deviations = terms - terms.mean(axis=0)
         return np.asarray(deviations.T @ deviations * count / max(count - 1, 1), np.float64)
 
-    def _strata_df(self, has_spread: Mask) -> float:
+    def _strata_df(self, has_variance: Mask) -> float:
         """Return ``1 / sum share^2 / df`` over the two kinds of strata.
 
-        J strata of G clusters have ``G - 2 J`` degrees of freedom, or ``J - 1`` without a spread.
+        J strata of G clusters have ``G - 2 J`` degrees of freedom, or ``J - 1`` without a variance.
         """
-        within_df = self.clusters[has_spread].sum() - 2 * has_spread.sum()
-        between_df = max(int((~has_spread).sum()) - 1, 1)
+        within_df = self.clusters[has_variance].sum() - 2 * has_variance.sum()
+        between_df = max(int((~has_variance).sum()) - 1, 1)
         inverse = 0.0
-        for kind, df in ((has_spread, within_df), (~has_spread, between_df)):
+        for kind, df in ((has_variance, within_df), (~has_variance, between_df)):
             if kind.any():
                 inverse += self.shares[kind].sum() ** 2 / df
         return float(1 / inverse)

@@ -169,7 +169,7 @@ def _design_effects(
         moments = rows.moments(lambda z, y, at, ends=ends: (y <= ends[z])[None] * 1.0)  # type: ignore[misc]
         shares = moments.means[:, 0]
         if (independent := (shares * (1 - shares) / rows.sizes).sum()) > 0:
-            effects[k] = moments.spread[0, 0] / independent
+            effects[k] = moments.difference_covariance[0, 0] / independent
     return effects, moments.degrees(np.ones(1))
 
 

@@ -19,6 +19,7 @@ from partreat_py._models.additive import ADDITIVE
 from partreat_py._models.fit import EffectModel
 from partreat_py._models.general import general_model
 from partreat_py._models.model import Model
+from partreat_py._models.tail_fit import TAIL
 
 Trim = float | tuple[float, float] | None
 
@@ -162,7 +163,7 @@ def _model(model: str | Model, method: Method) -> EffectModel | None:
     # The additive model is the default of `estimate`, so it need not have been asked for.
     if named not in (None, ADDITIVE):
         raise PartreatError(f"method={method.name!r} has a model of its own. Leave out model.")
-    return model_named(method.own_model)
+    return TAIL
 
 
 def _mismatch(option: str, method: str, fitting: list[str]) -> PartreatError:

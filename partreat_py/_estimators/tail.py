@@ -4,7 +4,7 @@ Let c be where the tail begins and m the mean beyond it, both pooled. Replacing 
 ``c + m log(y / c)`` adds D to the plain difference U. A small ratio moves both alike on average,
 but the logs vary far less. The estimate is ``U + w D`` with the w in [0, 1] that minimises
 ``var(U + w D) + w^2 B^2``, and that minimum is about the squared error. B allows for what the
-assumption may have got wrong; `_allowance` gives its terms. Negative amounts are mirrored.
+assumption may have got wrong; `_squared_bias_bound` gives its terms. Negative amounts are mirrored.
 """
 
 from __future__ import annotations
@@ -49,18 +49,18 @@ _POOLING_REACH = 6.0
 class Tail:
     """One side's largest amounts, and the top of those, in both arms together.
 
-    `cuts` and `means` carry the side's sign. `spread` is the tail's standard deviation over m.
+    `cuts` and `means` carry the side's sign. `cv` is the tail's standard deviation over m.
     """
 
     cuts: tuple[float, float]
     means: tuple[float, float]
     shares: tuple[float, float]
-    spread: float
+    cv: float
 
     @property
     def heaviness(self) -> float:
         """1 for a tail like that of amounts, and less for a lighter one."""
-        return min(2 * self.spread, 1.0)
+        return min(2 * self.cv, 1.0)
 
     @property
     def terms(self) -> tuple[Term, Term, Term]:
@@ -93,8 +93,8 @@ def find_tails(control: Sample, treated: Sample, share: float) -> list[Tail]:
         if not sizes[1]:
             cuts[1], counts[1], sizes[1] = cuts[0], counts[0], sizes[0]
         means = (counts * pooled.values).sum(axis=1) / sizes
-        spread = float((counts[0] * (pooled.values / means[0] - 1) ** 2).sum() / sizes[0]) ** 0.5
-        tails.append(Tail(_pair(cuts), _pair(means), _pair(sizes / pooled.n), spread))
+        cv = float((counts[0] * (pooled.values / means[0] - 1) ** 2).sum() / sizes[0]) ** 0.5
+        tails.append(Tail(_pair(cuts), _pair(means), _pair(sizes / pooled.n), cv))
     return tails
 
 
@@ -128,7 +128,7 @@ def full_weights(tails: Sequence[Tail]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Shrinkage:
-    """The estimate's weights on the terms, and its error, of which w B is the `allowance`.
+    """The estimate's weights on the terms, and its error, of which w B is the `bias_bound`.
 
     `top_z` tests that the top of a tail has the ratio of the rest. `gain` is the error over the
     plain difference's. `widening` is the factor on the error for a short tail.
@@ -137,32 +137,36 @@ class Shrinkage:
     weights: Floats
     se: float
     w: float
-    allowance: float
+    bias_bound: float
     top_z: float
     gain: float
     widening: float
 
 
-def hedged(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False) -> Shrinkage:
+def shrunk(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False) -> Shrinkage:
     """Choose how far to rely on the tails, from the moments of `outcome_terms`."""
     full = full_weights(tails)
     plain = np.eye(full.size)[0]
     moments, change = _steadied(moments, full, tails, is_adjusted), full - plain
     squared_bias, top_z = 0.0, 0.0
     for k, tail in enumerate(tails):
-        own, z = _allowance(tail, moments, 1 + 3 * k)
+        own, z = _squared_bias_bound(tail, moments, 1 + 3 * k)
         squared_bias, top_z = squared_bias + own, max(top_z, z, key=abs)
     cost = moments.variance(change) + squared_bias
-    w = min(max(-float(plain @ moments.spread @ change) / cost, 0.0), 1.0) if cost > 0 else 0.0
-    weights, allowance = plain + w * change, float(w * squared_bias**0.5)
+    w = (
+        min(max(-float(plain @ moments.difference_covariance @ change) / cost, 0.0), 1.0)
+        if cost > 0
+        else 0.0
+    )
+    weights, bias_bound = plain + w * change, float(w * squared_bias**0.5)
     short = max((t.heaviness**2 / (t.shares[0] * sum(moments.sizes)) for t in tails), default=0)
     widening = math.sqrt(1 + w * _SHORT_TAIL * short)
-    se = math.sqrt(moments.variance(weights) + allowance**2) * widening
+    se = math.sqrt(moments.variance(weights) + bias_bound**2) * widening
     gain = se / (moments.variance(plain) ** 0.5 or 1.0)
-    return Shrinkage(weights, se, float(w), allowance, top_z, gain, widening)
+    return Shrinkage(weights, se, float(w), bias_bound, top_z, gain, widening)
 
 
-def _allowance(tail: Tail, moments: Moments, first: int) -> tuple[float, float]:
+def _squared_bias_bound(tail: Tail, moments: Moments, first: int) -> tuple[float, float]:
     """Return one tail's B^2 and the z of its top.
 
     With L the difference in the mean log, the bias grows with the tail's effect m L if the ratio
@@ -181,7 +185,7 @@ def _allowance(tail: Tail, moments: Moments, first: int) -> tuple[float, float]:
     of_moved, moved_z = variance_and_z(moved)
     of_change, change_z = variance_and_z(change)
     of_top, top_z = moments.variance(tail.means[1] * top_logs), variance_and_z(top)[1]
-    noise = tail.spread**2 / (tail.shares[0] * sum(moments.sizes))
+    noise = tail.cv**2 / (tail.shares[0] * sum(moments.sizes))
     total = (_charge(_UNEVEN, moved_z) + noise * _charge(_NOISY_MEAN, moved_z)) * of_moved
     total += _charge(_DISAGREEING, change_z) * of_change
     return total + _charge(_OWN_TOP, top_z) * of_top, top_z
@@ -201,10 +205,10 @@ def _steadied(moments: Moments, full: Floats, tails: Sequence[Tail], is_adjusted
     """
     small, sizes = int(moments.sizes[1] < moments.sizes[0]), moments.sizes
     own, other = (moments.block(z, z) * sizes[z] for z in (small, 1 - small))
-    if not tails or not (spread := full @ other @ full) > 0:
+    if not tails or not (of_other := full @ other @ full) > 0:
         return moments
     noise = max(tail.heaviness / (sizes[small] * tail.shares[0]) ** 0.5 for tail in tails)
     reach = math.exp(_POOLING_REACH * noise)
-    ratio = float(full @ own @ full / spread)
+    ratio = float(full @ own @ full / of_other)
     factor = ratio if is_adjusted else min(max(ratio, 1.0), ratio * reach)
     return moments.steadied(factor) if factor * other[0, 0] > own[0, 0] else moments

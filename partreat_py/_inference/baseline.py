@@ -21,7 +21,7 @@ from partreat_py._estimators.tail import TAIL as TAIL_METHOD
 from partreat_py._inference.guard.small_samples import uncertain_denominator
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
-from partreat_py._models.tail import fit_tail
+from partreat_py._models.tail_fit import fit_tail
 
 # Under the first number of clusters in an arm the interval is rough, under the second doubtful.
 _FEW_CLUSTERS, _VERY_FEW_CLUSTERS = 20, 10
@@ -93,13 +93,13 @@ class Baseline:
 
         moments = experiment.moments(features)
         own, outcome, tail = 0, count, count + 1
-        se, reported = fit.effect.se, fit.tau_variance(moments.spread)
+        se, reported = fit.effect.se, fit.tau_variance(moments.difference_covariance)
         if 0 < reported < np.inf:
-            se *= math.sqrt(moments.spread[own, own] / reported)
+            se *= math.sqrt(moments.difference_covariance[own, own] / reported)
         correlation = moments.control_correlation(np.eye(moments.difference.size)[own], outcome)
         if not has_rival:
             return Relation(se, correlation, None)
-        with_tail = moments.spread[[own, tail]][:, [own, tail]]
+        with_tail = moments.difference_covariance[[own, tail]][:, [own, tail]]
         from_tail = _errors_apart(Effect(fit.effect.tau, se), self.tail, with_tail)
         return Relation(se, correlation, from_tail)
 
@@ -150,7 +150,7 @@ def _errors_apart(effect: Effect, tail: Fit, covariance: Floats) -> float | None
     if not (0 < scale < np.inf and 0 < tail_se < np.inf):
         return None
     correlation = covariance[0, 1] / scale
-    tail_noise = math.sqrt(max(tail_se**2 - tail.allowance**2, 0.0))
+    tail_noise = math.sqrt(max(tail_se**2 - tail.bias_bound**2, 0.0))
     variance = own_se**2 + tail_se**2 - 2 * correlation * own_se * tail_noise
     # Two estimates that are nearly one differ by more than their influence values show.
     sd = max(math.sqrt(max(variance, 0.0)), max(own_se, tail_se) / 3)

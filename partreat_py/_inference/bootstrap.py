@@ -13,7 +13,7 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.compress import coarsened
 
-# Leaving out more failed resamples than this would narrow the spread noticeably.
+# Leaving out more failed resamples than this would lower the error noticeably.
 _MOST_FAILURES = 0.1
 # Beyond this many rows per covariate, refitting the slopes adds no noise worth its time.
 _ROWS_TO_HOLD_SLOPES = 5000
@@ -30,7 +30,7 @@ def bootstrapped(
     size: int | None,
     workers: int,
 ) -> Fit:
-    """Replace a fit's errors by the spread of refits on `size` of the units, rescaled to all."""
+    """Replace a fit's errors by those of refits on `size` of the units, rescaled to all."""
     n, rows = experiment.control.n + experiment.treated.n, experiment.rows
     if size is not None and size > n:
         raise PartreatError(
@@ -68,5 +68,5 @@ def bootstrapped(
             raise PartreatError(f"{message}. Raise resample_size, or use se='robust'.")
         note = f"{message} and were left out. Compare with se='robust'."
         found += (Diagnostic("small_sample", note),)
-    spread = (redraws.variance_factor if redraws else share) * np.cov(refits, rowvar=False)
-    return replace(fit.with_values(fit.values, spread, fit.effect.df), diagnostics=found)
+    covariance = (redraws.variance_factor if redraws else share) * np.cov(refits, rowvar=False)
+    return replace(fit.with_values(fit.values, covariance, fit.effect.df), diagnostics=found)

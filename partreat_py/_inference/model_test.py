@@ -49,12 +49,12 @@ def _statistic(comparison: AlignedPair, design: Rows | None) -> tuple[float, int
     df = directions.shape[0] - directions.shape[1]
     if df < 1:
         return 0.0, 0, np.inf
-    means, spreads = _block_means(arms, levels)
+    means, per_observation = _block_means(arms, levels)
     # If the model holds, both arms have the same covariance per observation.
-    covariance, room = spreads[0] / treated.n + spreads[1] / control.n, np.inf
+    covariance, room = per_observation[0] / treated.n + per_observation[1] / control.n, np.inf
     if design is not None:
         moments = _by_design(comparison, levels, design)
-        covariance, room = moments.spread, moments.df or np.inf
+        covariance, room = moments.difference_covariance, moments.df or np.inf
     sd = np.sqrt(covariance.diagonal())
     if not (np.isfinite(sd).all() and sd.all()):
         return 0.0, 0, np.inf

@@ -6,10 +6,10 @@ import numpy as np
 
 from partreat_py._base.effect import Effect
 from partreat_py._estimators.shift import Settings
+from partreat_py._models.adjusted_shift import adjusted_shift
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit, single_effect
 from partreat_py._models.means import MEANS
-from partreat_py._models.shift import adjusted_shift
 
 
 def fit_additive(experiment: Experiment, settings: Settings, rng: np.random.Generator) -> Fit:

@@ -42,8 +42,8 @@ class Fit:
     of tau in theta, for a model whose tau is in-sample and so varies with theta alone.
     `quantile_map` takes a control quantile and its level to the treated quantile implied.
     `control_correlation` is that of tau with the control mean, if the fit knows it already.
-    `allowance` is the part of the error that stands for bias, and `widening` the factor by which it
-    was raised to be safe. Unless it `uses_model`, the fit has fallen back on the means.
+    `bias_bound` is the part of the error that stands for bias, and `widening` the factor by which
+    it was raised to be safe. Unless it `uses_model`, the fit has fallen back on the means.
 
     Four fields serve thin cells. `moments` are those of `influence`, if the fit has taken them.
     `averaged` is the function of the outcome whose means tau compares, if there is one.
@@ -62,7 +62,7 @@ class Fit:
     details: dict[str, float] = field(default_factory=dict)
     diagnostics: tuple[Diagnostic, ...] = ()
     control_correlation: float | None = None
-    allowance: float = 0.0
+    bias_bound: float = 0.0
     widening: float = 1.0
     uses_model: bool = True
     moments: Moments | None = None
@@ -88,7 +88,7 @@ class Fit:
         if self.unseen_variances is not None:
             covariance = covariance + np.diag(self.unseen_variances)
         end, errors = 1 + len(self.theta), np.sqrt(np.abs(np.diag(covariance))).tolist()
-        se = (max(self.tau_variance(covariance), 0.0) + self.allowance**2) ** 0.5
+        se = (max(self.tau_variance(covariance), 0.0) + self.bias_bound**2) ** 0.5
         return replace(
             self,
             effect=Effect(float(values[0]), se, df=df),
@@ -147,12 +147,16 @@ class EffectModel:
         fit = self.fit(balanced, settings, rng)
         moments = rows.moments(fit.influence)
         if settings.method.tunes_to_size and rows.is_clustered and fit.effect.se > 0:
-            settings = replace(settings, design_effect=moments.spread[0, 0] / fit.effect.se**2)
+            settings = replace(
+                settings, design_effect=moments.difference_covariance[0, 0] / fit.effect.se**2
+            )
             fit = self.fit(balanced, settings, rng)
             moments = rows.moments(fit.influence)
         df = moments.degrees(np.eye(fit.values.size)[0])
         step = 0.0 if rows.weights is None else moments.difference
-        return replace(fit.with_values(fit.values + step, moments.spread, df), moments=moments)
+        return replace(
+            fit.with_values(fit.values + step, moments.difference_covariance, df), moments=moments
+        )
 
 
 def single_effect(effect: Effect, influence: PerRow) -> Fit:

@@ -246,13 +246,13 @@ def _solve(
 
 
 def _whitening(information: Floats) -> Floats:
-    spread = np.sqrt(np.diag(information))
-    if not (np.isfinite(spread).all() and spread.all()):
+    sd = np.sqrt(np.diag(information))
+    if not (np.isfinite(sd).all() and sd.all()):
         raise _unsolved()
-    values, vectors = np.linalg.eigh(information / np.outer(spread, spread))
+    values, vectors = np.linalg.eigh(information / np.outer(sd, sd))
     if values[0] < 1e-10:
         raise _unsolved()
-    units: Floats = vectors / np.sqrt(values) / spread[:, None]
+    units: Floats = vectors / np.sqrt(values) / sd[:, None]
     return units
 
 

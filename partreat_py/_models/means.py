@@ -14,9 +14,9 @@ from partreat_py._design.moments import At, Moments
 from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.classical import MEAN
 from partreat_py._estimators.shift import Settings
+from partreat_py._models.adjusted_shift import adjusted_shift
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit, single_effect
-from partreat_py._models.shift import adjusted_shift
 
 _NOT_JOINTLY = Diagnostic(
     "many_categories",

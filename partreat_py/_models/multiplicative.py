@@ -7,10 +7,10 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import At
 from partreat_py._estimators.shift import Settings
+from partreat_py._models.adjusted_shift import log_shift
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._models.levels import level_effect
-from partreat_py._models.shift import log_shift
 from partreat_py._samples.sample import Sample
 
 

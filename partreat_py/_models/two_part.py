@@ -27,9 +27,9 @@ from partreat_py._design.moments import At, Features
 from partreat_py._design.regression import LeastSquares
 from partreat_py._design.rows import Rows
 from partreat_py._estimators.shift import Settings
+from partreat_py._models.adjusted_shift import log_shift
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import AlignedPair, EffectModel, Fit
-from partreat_py._models.shift import log_shift
 from partreat_py._samples.point_mass import largest_point_mass
 from partreat_py._samples.sample import Sample
 

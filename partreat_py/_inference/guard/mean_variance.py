@@ -8,13 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from partreat_py._inference.guard.constants import MOST_INFLATION
+from partreat_py._inference.guard.log_sizes import LogSizes, lognormal_squared_cv
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
-from partreat_py._samples.log_sizes import LogSizes, shown_variation
 from partreat_py._samples.sample import Sample
-
-# Amounts need not be lognormal, and widely spread logs may come with a short tail.
-_MOST_SHORTFALL = 3.0
 
 
 def _of_rate(ratio: float, known: float) -> float:
@@ -43,14 +41,14 @@ class MeanVarianceRelation:
     """Means count from an `origin`, and a change in one counts by the `weight`.
 
     `factor` takes a mean's ratio to a known one, and that known mean. It gives the ratio of the
-    variances. At a weight of zero, the mean says nothing of the variance. `shortfalls` say how many
+    variances. At a weight of zero, the mean says nothing of the variance. `inflations` say how many
     times too low each arm's own variance may be, if its true mean is larger than it shows.
     """
 
     factor: Callable[[float, float], float] = _of_amounts
     origin: float = 0.0
     weight: float = 0.0
-    shortfalls: tuple[float, float] = (1.0, 1.0)
+    inflations: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
     def of(cls, experiment: Experiment, fit: Fit) -> MeanVarianceRelation:
@@ -67,7 +65,7 @@ class MeanVarianceRelation:
         if fit.comparisons:
             return cls(_of_modelled_amounts, origin, weight)
         return cls(
-            _of_amounts, origin, weight, _shortfalls(*(arm.shifted(-origin) for arm in arms))
+            _of_amounts, origin, weight, _inflations(*(arm.shifted(-origin) for arm in arms))
         )
 
     def relative_change(self, change: float, known: float) -> float:
@@ -79,7 +77,7 @@ class MeanVarianceRelation:
         """Return the factor on the own variance of arm z, if its known mean changes so."""
         factor = self.factor(1 + self.relative_change(change, known), known)
         # The jump lies at the estimate, far from an interval's ends.
-        return factor * self.shortfalls[z] if factor > 1 else factor
+        return factor * self.inflations[z] if factor > 1 else factor
 
 
 def _one_sidedness(arm: Sample, origin: float) -> float:
@@ -91,7 +89,7 @@ def _one_sidedness(arm: Sample, origin: float) -> float:
     return min(2 * abs(arm.mean - origin) / gross, 1.0) ** 2 if 0 < gross < np.inf else 1.0
 
 
-def _shortfalls(control: Sample, treated: Sample) -> tuple[float, float]:
+def _inflations(control: Sample, treated: Sample) -> tuple[float, float]:
     """Return how many times each arm's variance is below what the logs of all amounts imply.
 
     An arm that lacks its large amounts has a low variance even for its low mean. Its logs hardly
@@ -100,13 +98,11 @@ def _shortfalls(control: Sample, treated: Sample) -> tuple[float, float]:
     logs = LogSizes.of(control), LogSizes.of(treated)
     if min(own.count for own in logs) < 2:
         return 1.0, 1.0
-    spread = math.sqrt(
-        np.average([own.spread**2 for own in logs], weights=[own.count for own in logs])
-    )
+    sd = math.sqrt(np.average([own.sd**2 for own in logs], weights=[own.count for own in logs]))
 
-    def shortfall(arm: Sample, amounts: int) -> float:
-        with_zeros = (1 + shown_variation(spread, amounts)) * arm.n / amounts - 1
+    def inflation(arm: Sample, amounts: int) -> float:
+        with_zeros = (1 + lognormal_squared_cv(sd, amounts)) * arm.n / amounts - 1
         due = with_zeros * arm.mean * arm.mean
-        return min(due / arm.variance, _MOST_SHORTFALL) if due > arm.variance > 0 else 1.0
+        return min(due / arm.variance, MOST_INFLATION) if due > arm.variance > 0 else 1.0
 
-    return shortfall(control, logs[0].count), shortfall(treated, logs[1].count)
+    return inflation(control, logs[0].count), inflation(treated, logs[1].count)

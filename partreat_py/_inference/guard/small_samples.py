@@ -4,21 +4,19 @@ from collections.abc import Iterator
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.text import counted
+from partreat_py._design.allocation import allocation_factor_of_arms
 from partreat_py._design.terms import SufficientStatistics
-from partreat_py._design.thin import lopsidedness_of_arms
+from partreat_py._inference.guard.constants import (
+    FEW_EVENTS,
+    FEWEST_IN_A_DENOMINATOR,
+    RARE,
+    SMALL_ARM,
+    VERY_SMALL_ARM,
+    VISIBLE_SKEW,
+)
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.sample import Sample
-
-# The sizes of an arm that draw a note and a warning.
-_FEW, _VERY_FEW = 100, 20
-# With fewer events due in an arm, even the score interval of a rate can miss 8% of the time. They
-# are rare if under this share of the outcomes.
-_FEW_EVENTS, _RARE = 5, 0.25
-# A ratio rests on the units that have a denominator. With ten, it misses 9% of the time.
-FEWEST_IN_A_DENOMINATOR = 20
-# The skewness of a difference at which a 95% interval loses about a point of coverage.
-_SKEWED = 0.4
 
 _REMEDY = "Collect more, or confirm the p-value with randomization_test()."
 
@@ -27,25 +25,25 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
     """Yield the findings on the number of events, of observations and of amounts."""
     arms = experiment.control, experiment.treated
     smaller, events = min(arm.n for arm in arms), experiment.events
-    if events.share < _RARE and events.share * smaller < _FEW_EVENTS:
+    if events.share < RARE and events.share * smaller < FEW_EVENTS:
         yield Diagnostic(
             "few_events",
             f"Most outcomes are the same, and only {events.share * smaller:.2g} others are due in "
-            f"the smaller arm if there is no effect. Below {_FEW_EVENTS}, one or two events decide "
+            f"the smaller arm if there is no effect. Below {FEW_EVENTS}, one or two events decide "
             f"the answer. {_REMEDY}",
             severe=True,
         )
     compared = [arm.n for pair in fit.comparisons for arm in (pair.control, pair.treated)]
     fewest = min([smaller, *compared])
-    if fewest < _FEW:
+    if fewest < SMALL_ARM:
         what = "observations" if fewest == smaller else "amounts of one sign"
         yield Diagnostic(
             "small_sample",
-            f"An arm has only {fewest} {what}; below {_FEW} the interval is only roughly right. "
-            f"{_REMEDY}",
-            severe=fewest < _VERY_FEW and not model.is_linear,
+            f"An arm has only {fewest} {what}; below {SMALL_ARM} the interval is only roughly "
+            f"right. {_REMEDY}",
+            severe=fewest < VERY_SMALL_ARM and not model.is_linear,
         )
-    elif not model.assumption and _is_lopsided(*arms):
+    elif not model.assumption and _is_skewed(*arms):
         yield Diagnostic(
             "small_sample",
             "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
@@ -66,7 +64,7 @@ def uncertain_denominator(measured: SufficientStatistics) -> Iterator[Diagnostic
         )
 
 
-def _is_lopsided(*arms: Sample) -> bool:
+def _is_skewed(*arms: Sample) -> bool:
     """Tell whether a difference in means is visibly skewed, judging by the larger arm."""
     small, large = sorted(arms, key=lambda arm: arm.n)
     deviations = large.values - large.mean
@@ -74,5 +72,5 @@ def _is_lopsided(*arms: Sample) -> bool:
     if not reach:
         return False
     second, third = (large.average((deviations / reach) ** k) for k in (2, 3))
-    lopsided = lopsidedness_of_arms((small.n, large.n))
-    return bool(abs(third) * lopsided > _SKEWED * second**1.5)
+    factor = allocation_factor_of_arms((small.n, large.n))
+    return bool(abs(third) * factor > VISIBLE_SKEW * second**1.5)

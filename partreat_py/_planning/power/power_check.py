@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._design.thin import lopsidedness_of_arms
+from partreat_py._design.allocation import allocation_factor_of_arms
 from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.mock_experiments import Change, MockExperiments
@@ -41,7 +41,7 @@ def is_doubtful(mocks: MockExperiments, n: int) -> bool:
     if population is not None and population.rows.is_clustered and population.has_small_strata:
         return True
     sizes, skewness = sizes_of(n, mocks.ratio), max(abs(_skewness_of_units(mocks)), 1.0)
-    of_estimate = skewness * lopsidedness_of_arms(sizes)
+    of_estimate = skewness * allocation_factor_of_arms(sizes)
     return min(sizes) < _ENOUGH_PER_SKEW * skewness**2 or of_estimate > _SLIGHT_SKEW
 
 

@@ -13,7 +13,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._design.cuped import adjusted
 from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE, Settings
-from partreat_py._estimators.tail import Tail, full_weights, hedged, is_long_enough
+from partreat_py._estimators.tail import Tail, full_weights, is_long_enough, shrunk
 from partreat_py._inference.diagnose import diagnose
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
@@ -96,7 +96,7 @@ class VarianceModel:
             return None
         terms, moments = adjusted(self._at_size(change, n), full_weights(tails))
         is_adjusted = bool(terms[:, len(terms) :].any())
-        return hedged(tails, moments.mapped(terms), is_adjusted=is_adjusted).se ** 2
+        return shrunk(tails, moments.mapped(terms), is_adjusted=is_adjusted).se ** 2
 
     def _variance_of_mean(self, change: Change, n: int, *, is_regression: bool) -> float:
         """Return the variance after CUPED; under a design, the slopes are never least squares."""
@@ -132,7 +132,7 @@ class VarianceModel:
         planned = replace(
             past,
             covariance=past.covariance * np.outer(scales, scales),
-            alike_covariance=past.alike_covariance * np.outer(scales, scales),
+            pooled_covariance=past.pooled_covariance * np.outer(scales, scales),
             sizes=self._rows(n),
             units=units,
             df=None if past.df is None else self.degrees(n),

@@ -9,7 +9,7 @@ from partreat_py._base.effect import Effect
 from partreat_py._base.types import Floats
 from partreat_py._design.cuped import adjusted
 from partreat_py._estimators.shift import Settings
-from partreat_py._estimators.tail import full_weights, hedged, outcome_terms
+from partreat_py._estimators.tail import full_weights, outcome_terms, shrunk
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._models.means import linear_fit
@@ -19,34 +19,34 @@ _NOTABLE_Z, _SOME_GAIN = 1.96, 0.97
 
 
 def fit_tail(experiment: Experiment, settings: Settings, rng: np.random.Generator) -> Fit:
-    """Adjust the terms for covariates, then hedge between the tail's model and the mean."""
+    """Adjust the terms for covariates, then shrink the mean toward the tail's model."""
     tails, measured = experiment.measured(settings.tail_share)
     terms, moments = adjusted(measured, full_weights(tails))
-    hedge = hedged(tails, moments.mapped(terms), is_adjusted=bool(terms[:, len(terms) :].any()))
-    weights = hedge.weights @ terms
-    effect = Effect(float(weights @ moments.difference), hedge.se, df=moments.degrees(weights))
+    shrinkage = shrunk(tails, moments.mapped(terms), is_adjusted=bool(terms[:, len(terms) :].any()))
+    weights = shrinkage.weights @ terms
+    effect = Effect(float(weights @ moments.difference), shrinkage.se, df=moments.degrees(weights))
     notes: tuple[Diagnostic, ...] = ()
-    if abs(hedge.top_z) > _NOTABLE_Z and hedge.gain < _SOME_GAIN:
+    if abs(shrinkage.top_z) > _NOTABLE_Z and shrinkage.gain < _SOME_GAIN:
         message = (
             f"The top {100 * settings.tail_share / 10:g}% of amounts seem to move otherwise than "
-            f"the rest of the tail (z = {hedge.top_z:.1f}). If the treatment could act on the very "
-            "largest alone, rely on the difference in means."
+            f"the rest of the tail (z = {shrinkage.top_z:.1f}). If the treatment could act on the "
+            "very largest alone, rely on the difference in means."
         )
         notes = (Diagnostic("model_fit", message),)
     details = {"upper_cut" if tail.cuts[0] > 0 else "lower_cut": tail.cuts[0] for tail in tails}
 
     def averaged(y: Floats) -> Floats:
         values = [term.of(y) for term in outcome_terms(tails, 0.0)]
-        return np.asarray(hedge.weights @ values, np.float64)
+        return np.asarray(shrinkage.weights @ values, np.float64)
 
     return replace(
         linear_fit(measured, moments, weights, effect),
         quantile_map=None,
-        details=details | {"weight": hedge.w},
+        details=details | {"weight": shrinkage.w},
         diagnostics=notes,
-        allowance=hedge.allowance,
-        widening=hedge.widening,
-        uses_model=hedge.w > 0,
+        bias_bound=shrinkage.bias_bound,
+        widening=shrinkage.widening,
+        uses_model=shrinkage.w > 0,
         averaged=averaged,
     )
 

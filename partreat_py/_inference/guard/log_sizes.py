@@ -8,26 +8,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
+from partreat_py._inference.guard.constants import NOISE_OF_A_QUARTER, SAMPLES_BEYOND
 from partreat_py._samples.sample import Sample
-
-# One sample in ten holds an amount beyond the cut of `shown_variation`. With one in four, the
-# interval of a fourfold effect in 24 very skewed pairs missed over 8% of the time.
-_SAMPLES_BEYOND = 0.1
-# A quarter of a few dozen amounts often shows this many times too little of their spread.
-_NOISE_OF_A_QUARTER = 1.4
 
 
 @dataclass(frozen=True)
 class LogSizes:
-    """The `count` of some non-zero outcomes, and the `median` and `spread` of their log sizes.
+    """The `count` of some non-zero outcomes, and the `median` and `sd` of their log sizes.
 
-    The spread is the standard deviation that the upper half implies, so tiny amounts add nothing.
+    The standard deviation is the one that the upper half implies, so tiny amounts add nothing.
     It is cut to what the top quarter allows, since a gap between two prices is no sign of a tail.
     """
 
     count: int
     median: float
-    spread: float
+    sd: float
 
     @classmethod
     def of(cls, sample: Sample) -> LogSizes:
@@ -37,18 +32,18 @@ class LogSizes:
         logs = Sample.from_points(
             np.log(np.abs(sample.values[is_amount])), sample.counts[is_amount]
         )
-        spread = min(_spread_above(logs, 0.5), _NOISE_OF_A_QUARTER * _spread_above(logs, 0.75))
-        return cls(logs.n, logs.median, spread)
+        sd = min(_sd_above(logs, 0.5), NOISE_OF_A_QUARTER * _sd_above(logs, 0.75))
+        return cls(logs.n, logs.median, sd)
 
     def chance_of_any_beyond(self, size: float) -> float:
         """Bound the chance that any of `count` lognormal amounts exceeds a large `size`."""
         # Amounts that are all the same, or none at all, lead one to expect no larger one.
-        if not self.spread > 0:
+        if not self.sd > 0:
             return 0.0
-        return self.count * float(ndtr((self.median - math.log(size)) / self.spread))
+        return self.count * float(ndtr((self.median - math.log(size)) / self.sd))
 
 
-def _spread_above(logs: Sample, level: float) -> float:
+def _sd_above(logs: Sample, level: float) -> float:
     """Return the standard deviation of normal values that exceed this quantile by as much.
 
     For the standard normal and its quantile z, the mean square of that excess is
@@ -60,12 +55,12 @@ def _spread_above(logs: Sample, level: float) -> float:
     return math.sqrt(logs.average(excess * excess) / of_normal)
 
 
-def shown_variation(spread: float, count: int) -> float:
+def lognormal_squared_cv(sd: float, count: int) -> float:
     """Return the variance over the squared mean that `count` lognormal amounts usually show.
 
-    That is ``exp(s^2) Phi(z - 2 s) Phi(z) / Phi(z - s)^2 - 1`` for the spread s, once the amounts
-    are cut off at a normal score z that few such samples pass.
+    That is ``exp(s^2) Phi(z - 2 s) Phi(z) / Phi(z - s)^2 - 1`` for the sd s of their logs, once
+    they are cut off at a normal score z that few such samples pass.
     """
-    z = -ndtri(_SAMPLES_BEYOND / count)
-    logs = log_ndtr([z, z - spread, z - 2 * spread])
-    return math.expm1(spread * spread + logs[0] - 2 * logs[1] + logs[2])
+    z = -ndtri(SAMPLES_BEYOND / count)
+    logs = log_ndtr([z, z - sd, z - 2 * sd])
+    return math.expm1(sd * sd + logs[0] - 2 * logs[1] + logs[2])
