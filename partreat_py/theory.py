@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import quad
+from scipy.special import ndtr, ndtri
+from scipy.stats import rv_continuous
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, finite_vector, fraction
 from partreat_py._base.types import Floats
-from partreat_py._density.huber import EXTENDED_HUBER
 from partreat_py._density.known import checked_distribution, known_density
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "fisher_information",
     "trimmed_mean_variance",
 ]
+_ROOT_2PI = np.sqrt(2 * np.pi)
 
 
 def fisher_information(dist: Any) -> float:
@@ -127,7 +129,7 @@ def extended_huber(k1: float, k2: float) -> Any:
     k1, k2 = finite_number(k1, "k1"), finite_number(k2, "k2")
     if min(k1, k2) <= 0:
         raise PartreatError(f"k1 is {k1:g} and k2 is {k2:g}. Pass two positive numbers.")
-    return EXTENDED_HUBER(k1, k2)
+    return _EXTENDED_HUBER(k1, k2)
 
 
 def trimmed_mean_variance(dist: Any, alpha: float, beta: float) -> float:
@@ -188,3 +190,43 @@ def _moment(dist: Any, centre: float, unit: float, end: float, power: int) -> fl
     breaks = [t for t in (-10.0, -3.0, 3.0, 10.0) if low < t < high]
     with np.errstate(all="ignore"):
         return float(quad(integrand, low, high, (), 1, 1e-13, 1e-11, 200, breaks or None)[0])
+
+
+def _tail(k: Any) -> Any:
+    return np.exp(-(k**2) / 2) / k
+
+
+def _total(k1: Any, k2: Any) -> Any:
+    return _tail(k1) + _tail(k2) + _ROOT_2PI * (ndtr(k2) - ndtr(-k1))
+
+
+class _ExtendedHuber(rv_continuous):
+    def _logpdf(self, x: Any, k1: Any, k2: Any) -> Any:  # type: ignore[override]
+        clipped = np.clip(x, -k1, k2)
+        return clipped**2 / 2 - clipped * x - np.log(_total(k1, k2))
+
+    def _pdf(self, x: Any, k1: Any, k2: Any) -> Any:  # type: ignore[override]
+        return np.exp(self._logpdf(x, k1, k2))
+
+    def _cdf(self, x: Any, k1: Any, k2: Any) -> Any:  # type: ignore[override]
+        left = _tail(k1) * np.exp(k1 * np.minimum(x + k1, 0))
+        middle = _ROOT_2PI * (ndtr(np.clip(x, -k1, k2)) - ndtr(-k1))
+        right = -_tail(k2) * np.expm1(-k2 * np.maximum(x - k2, 0))
+        return (left + middle + right) / _total(k1, k2)
+
+    def _sf(self, x: Any, k1: Any, k2: Any) -> Any:  # type: ignore[override]
+        return self._cdf(-x, k2, k1)
+
+    def _ppf(self, u: Any, k1: Any, k2: Any) -> Any:  # type: ignore[override]
+        below, above = u * _total(k1, k2), (1 - u) * _total(k1, k2)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            left = np.log(k1 * below) / k1 - k1 / 2
+            right = k2 / 2 - np.log(k2 * above) / k2
+            middle = ndtri((below - _tail(k1)) / _ROOT_2PI + ndtr(-k1))
+        return np.select([below < _tail(k1), above < _tail(k2)], [left, right], middle)
+
+    def _isf(self, u: Any, k1: Any, k2: Any) -> Any:  # type: ignore[override]
+        return -self._ppf(u, k2, k1)
+
+
+_EXTENDED_HUBER = _ExtendedHuber(name="extended_huber", shapes="k1, k2")

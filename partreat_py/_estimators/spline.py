@@ -7,7 +7,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
-from partreat_py._density.spline import fit_score, too_few_error
+from partreat_py._density.score_matching import fit_score, too_few_error
 from partreat_py._estimators.eif import other_roots, score_shift, search_step
 from partreat_py._estimators.equation import ShiftEquation
 from partreat_py._estimators.shift import Arms, Method, Settings, Shift, steadied_se

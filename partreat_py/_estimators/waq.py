@@ -7,9 +7,9 @@ import numpy as np
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._estimators.equation import Polyline, information_se
-from partreat_py._estimators.known import known_weights_shift
 from partreat_py._estimators.shift import Arms, Method, Settings, Shift, steadied_se
 from partreat_py._estimators.truncation import is_excessive, require_weight
+from partreat_py._estimators.weighted import known_weights_shift
 from partreat_py._samples.sample import Sample
 
 

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from partreat_py._base.types import Floats
+from partreat_py._density.known import known_density
+from partreat_py._estimators.equation import Polyline, information_se
 from partreat_py._estimators.quantiles import is_stepped, quantile_slope
-from partreat_py._estimators.shift import Shift, se_from_influence, ties_diagnostic
+from partreat_py._estimators.shift import Settings, Shift, se_from_influence, ties_diagnostic
 from partreat_py._samples.sample import Sample
 
 
@@ -45,3 +47,20 @@ def weighted_shift(control: Sample, treated: Sample, weights: QuantileWeights) -
         lambda z, y: np.interp(y, (control, treated)[z].values, influences[z]),
         diagnostics=(ties_diagnostic("a single quantile"),) if stepped else (),
     )
+
+
+def known_weights_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
+    """Average the quantile differences with the efficient weights of `settings.density`."""
+    known = known_density(settings.density)
+    weights, masses = known.weights()
+    if settings.nonnegative:
+        weights, masses = np.maximum(weights, 0), {u: max(m, 0) for u, m in masses.items()}
+    total = weights.sum() + sum(masses.values())
+    levels = (known.levels[1:] + known.levels[:-1]) / 2
+    cumulative = Polyline(levels, np.append(0.0, weights.cumsum()) / total)
+    scaled = {level: mass / total for level, mass in masses.items()}
+    shift = weighted_shift(control, treated, QuantileWeights(cumulative, scaled))
+    if settings.information:
+        n = control.n + treated.n
+        return replace(shift, se=information_se(known.information, treated.n / n, n))
+    return shift
