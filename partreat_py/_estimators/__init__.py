@@ -13,7 +13,7 @@ METHODS = {
     "tail": "tail",
     "mean": "classical",
     "median": "classical",
-    "hodges_lehmann": "hodges_lehmann",
+    "hodges_lehmann": "classical",
     "trimmed": "trimming",
     "winsorized": "trimming",
     "eif": "eif",

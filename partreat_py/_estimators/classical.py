@@ -1,10 +1,18 @@
-"""Differences in means and in medians."""
+"""The classical estimators of a shift: differences in means and medians, and Hodges-Lehmann."""
 
 import numpy as np
 
+from partreat_py._base.types import Floats, Indices
 from partreat_py._density.adaptive import KernelDensity
 from partreat_py._estimators.quantiles import is_stepped, quantile_slope
-from partreat_py._estimators.shift import Method, Settings, Shift, ties_diagnostic
+from partreat_py._estimators.shift import (
+    Method,
+    Settings,
+    Shift,
+    rough_se,
+    se_from_influence,
+    ties_diagnostic,
+)
 from partreat_py._samples.sample import Sample
 
 
@@ -40,5 +48,90 @@ def median_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
     )
 
 
+class _Differences:
+    """The table of differences: a row per control value, rising along the treated values."""
+
+    def __init__(self, control: Sample, treated: Sample) -> None:
+        self.control, self.treated = control, treated
+        self._weights = control.counts.astype(np.int64)
+        self._below = np.concatenate(([0], treated.ranks)).astype(np.int64)
+
+    def columns(self, limit: float) -> Indices:
+        """Return how many entries of each row are at most `limit`."""
+        return self.treated.values.searchsorted(self.control.values + limit, "right")
+
+    def pairs(self, columns: Indices) -> int:
+        """Count the pairs of observations in the first columns of each row."""
+        return int(self._weights @ self._below[columns])
+
+    def share_up_to(self, limit: float) -> float:
+        return self.pairs(self.columns(limit)) / (self.control.n * self.treated.n)
+
+    def select(self, ranks: tuple[int, int], start: float, step: float) -> Floats:
+        """Return the differences of two neighbouring ranks, counted from 1."""
+        low = high = start
+        while self.pairs(first := self.columns(low)) >= ranks[0]:
+            low, step = low - step, 2 * step
+        while self.pairs(last := self.columns(high)) < ranks[1]:
+            high, step = high + step, 2 * step
+        few = 2 * (self.control.values.size + self.treated.values.size)
+        while (last - first).sum() > few and low < (middle := low / 2 + high / 2) < high:
+            pairs = self.pairs(columns := self.columns(middle))
+            if pairs >= ranks[1]:
+                high, last = middle, columns
+            elif pairs < ranks[0]:
+                low, first = middle, columns
+            else:
+                # The two ranks lie on either side of the middle.
+                apart = [self.select((rank, rank), middle, high - low)[0] for rank in ranks]
+                return np.array(apart)
+        lengths = last - first
+        rows = np.arange(lengths.size).repeat(lengths)
+        entries = np.arange(rows.size) + (last - lengths.cumsum()).repeat(lengths)
+        values = self.treated.values[entries] - self.control.values[rows]
+        order = values.argsort()
+        weights = self._weights[rows] * np.diff(self._below)[entries]
+        reached = self.pairs(first) + weights[order].cumsum()
+        return np.asarray(values[order[reached.searchsorted(ranks)]], np.float64)
+
+
+def hodges_lehmann_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
+    """Return the Hodges-Lehmann estimate, with the sandwich error of the rank-sum equation."""
+    table, total = _Differences(control, treated), control.n * treated.n
+    start = treated.median - control.median
+    step = max(rough_se(control, treated), float(np.spacing(abs(start) + abs(control.median))))
+    tau = float(table.select(((total + 1) // 2, total // 2 + 1), start, step).mean())
+
+    def influence(z: int, y: Floats) -> Floats:
+        return _placements(y - tau, control) if z else _placements(y + tau, treated)
+
+    noise = se_from_influence(
+        control, influence(0, control.values), treated, influence(1, treated.values)
+    )
+    noise = noise or float(np.sqrt((1 / control.n + 1 / treated.n) / 12))
+    # Widen until the share of pairs moves by more than its own noise.
+    step /= 16
+    while (rise := table.share_up_to(tau + step) - table.share_up_to(tau - step)) < min(
+        3 * noise, 0.5
+    ):
+        step *= 2
+    hair = 1e-6 * step
+    jump = table.share_up_to(tau + hair) - table.share_up_to(tau - hair)
+    found = (ties_diagnostic("the Hodges-Lehmann estimate"),) if jump > 1.5 * noise else ()
+    return Shift(tau, noise * 2 * step / rise, influence, diagnostics=found)
+
+
+def _placements(values: Floats, other: Sample) -> Floats:
+    """Return the share of `other` below each value, with ties counted half."""
+    below = np.concatenate(([0], other.ranks))
+    sides = (
+        below[other.values.searchsorted(values)],
+        below[other.values.searchsorted(values, "right")],
+    )
+    shares: Floats = (sides[0] + sides[1]) / (2 * other.n)
+    return shares
+
+
 MEAN = Method("mean", direct=mean_shift, from_sums=True, is_least_squares=True)
 MEDIAN = Method("median", direct=median_shift, from_buckets=False)
+HODGES_LEHMANN = Method("hodges_lehmann", direct=hodges_lehmann_shift, from_buckets=False)
