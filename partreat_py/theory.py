@@ -1,4 +1,4 @@
-"""The paper's large-sample theory, computed numerically for any frozen SciPy distribution."""
+"""The paper's large-sample theory, computed numerically for any SciPy distribution."""
 
 from typing import Any
 
@@ -24,11 +24,12 @@ _ROOT_2PI = np.sqrt(2 * np.pi)
 
 
 def fisher_information(dist: Any) -> float:
-    """Return the Fisher information of one observation about its location.
+    """Return the Fisher information about location, ``I = E[(f'/f)**2]`` for the density f.
 
     Parameters
     ----------
     dist : scipy.stats distribution
+        Frozen, like ``norm()``, or new, like ``Normal()``, here as throughout this module.
 
     Returns
     -------
@@ -38,6 +39,10 @@ def fisher_information(dist: Any) -> float:
     ------
     PartreatError
         If the information is infinite or undefined, as for the uniform and the exponential.
+
+    See Also
+    --------
+    efficiency_bound
 
     Examples
     --------
@@ -62,6 +67,14 @@ def efficiency_bound(dist: Any, p: float = 0.5) -> float:
     -------
     float
 
+    See Also
+    --------
+    fisher_information, efficient_weights
+
+    References
+    ----------
+    Athey, Bickel, Chen, Imbens and Pollmann (2023), JRSS B 85, 1615-1638, Theorem 1.
+
     Examples
     --------
     >>> from scipy import stats
@@ -73,7 +86,7 @@ def efficiency_bound(dist: Any, p: float = 0.5) -> float:
 
 
 def efficient_weights(dist: Any, u: ArrayLike) -> Floats:
-    """Return the weights on quantile effects that reach the bound; they integrate to one.
+    """Return the weights on quantile effects that reach the bound, ``-(log f)'' / I``.
 
     Parameters
     ----------
@@ -84,7 +97,11 @@ def efficient_weights(dist: Any, u: ArrayLike) -> Floats:
     Returns
     -------
     ndarray
-        Of the shape of `u`. A kink in the density is a point mass: infinite at its level.
+        Like `u`. They integrate to one; at a kink in the density f the weight is infinite.
+
+    References
+    ----------
+    Athey, Bickel, Chen, Imbens and Pollmann (2023), JRSS B 85, 1615-1638, Section 2.4.
 
     Examples
     --------
@@ -120,6 +137,14 @@ def extended_huber(k1: float, k2: float) -> Any:
     -------
     frozen scipy.stats distribution
 
+    See Also
+    --------
+    trimmed_mean_variance
+
+    References
+    ----------
+    Athey, Bickel, Chen, Imbens and Pollmann (2023), JRSS B 85, 1615-1638, Section 2.6.
+
     Examples
     --------
     >>> huber = extended_huber(1.5, 0.7)
@@ -147,6 +172,10 @@ def trimmed_mean_variance(dist: Any, alpha: float, beta: float) -> float:
     -------
     float
         Infinite if a tail that is kept has no variance.
+
+    See Also
+    --------
+    extended_huber, fisher_information
 
     Examples
     --------
@@ -193,6 +222,7 @@ def _moment(dist: Any, centre: float, unit: float, end: float, power: int) -> fl
 
 
 def _tail(k: Any) -> Any:
+    """Return the area of the exponential tail beyond k, before dividing by `_total`."""
     return np.exp(-(k**2) / 2) / k
 
 

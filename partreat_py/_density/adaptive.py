@@ -1,4 +1,4 @@
-"""The paper's adaptive triweight estimate of a density and its first two derivatives."""
+"""The adaptive triweight kernel density and its two derivatives, from the paper's appendix."""
 
 from __future__ import annotations
 
@@ -75,7 +75,7 @@ class KernelDensity:
         return pilot.adapted_to(pilot.standardized(pilot.layout_at(sample.values), 0))
 
     def adapted_to(self, pilot: Floats) -> KernelDensity:
-        """Set the factors from a pilot density at the sources, with sensitivity one half."""
+        """Set each factor to ``(pilot / g) ** -0.5``, with g the geometric mean of `pilot`."""
         logs = np.log(pilot)
         factors = np.exp(0.5 * (np.einsum("i,i", self.shares, logs) - logs))
         return KernelDensity(self.sources, self.shares, factors, self.sd, self.n)

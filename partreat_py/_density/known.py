@@ -42,7 +42,7 @@ class KnownDensity:
 
     @property
     def information(self) -> float:
-        """Four times the integral of the squared slope of the root density."""
+        """The Fisher information: four times the integral of the squared slope of root f."""
         rises = np.diff(np.exp(self.log_density / 2))
         return float(4 * (rises**2 / np.diff(self.edges)).sum())
 
@@ -73,22 +73,13 @@ class _Frozen:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._dist, name)
 
-    def __repr__(self) -> str:
-        return repr(self._dist)
-
-
-@lru_cache(maxsize=8)
-def _as_frozen(dist: Any) -> _Frozen:
-    return _Frozen(dist)
-
 
 def checked_distribution(dist: Any) -> Any:
     """Refuse anything but one continuous SciPy distribution, and return it as a frozen one."""
-    if hasattr(dist, "icdf") and not isinstance(dist, type | _Frozen):
-        dist = _as_frozen(dist)
+    frozen = _Frozen(dist) if hasattr(dist, "icdf") and not isinstance(dist, type) else dist
     try:
-        single = np.isfinite(dist.logpdf(dist.ppf([0.3, 0.6]))).shape == (2,)
-        single &= np.ndim(dist.ppf(0.5)) == 0 and np.isfinite(dist.ppf(0.5))
+        single = np.isfinite(frozen.logpdf(frozen.ppf([0.3, 0.6]))).shape == (2,)
+        single &= np.ndim(frozen.ppf(0.5)) == 0 and np.isfinite(frozen.ppf(0.5))
     except (AttributeError, TypeError, ValueError):
         single = False
     if not single:
@@ -96,16 +87,18 @@ def checked_distribution(dist: Any) -> Any:
             f"{dist!r:.60} is not one continuous distribution with valid parameters. Pass a "
             "frozen one from scipy.stats, such as scipy.stats.t(3)."
         )
-    return dist
+    return frozen
 
 
 def known_density(dist: Any) -> KnownDensity:
     """Tabulate a frozen distribution whose Fisher information is finite."""
-    return _tabulated(checked_distribution(dist))
+    checked_distribution(dist)  # Before the cache, which would stumble over a list.
+    return _tabulated(dist)
 
 
 @lru_cache(maxsize=8)
 def _tabulated(dist: Any) -> KnownDensity:
+    dist = checked_distribution(dist)
     if hasattr(dist, "dist"):
         # A far-off location would cost digits, and changes nothing.
         shapes = dist.dist.numargs

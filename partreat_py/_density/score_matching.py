@@ -5,8 +5,6 @@ Hyvarinen 2005). A penalty on the coefficients sets the effective size of the ba
 averaged with weights from their leave-one-out risk, so the fit moves smoothly with the data.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,8 +31,8 @@ _TAIL = 0.6
 _SELECTION_OPTIMISM = 1.25
 # More points per bin bring a compressed fit nearer the exact one, and slow it.
 _POINTS_PER_BIN = 6
-# Five points with the moments of a standard normal, to spread a tie over.
-_SPREAD_POINTS, _SPREAD_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+# Five points with the moments of a standard normal, over which a tie is smoothed.
+_NORMAL_POINTS, _NORMAL_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +64,15 @@ def fit_score(*parts: Sample, design_effect: float = 1.0) -> SplineScore:
     coefficients ``(G + penalty P / n)^-1 mean(dB/dx)``. Its risk is ``mean(psi^2 - 2 psi')`` with
     each observation left out of its own fit, which the Sherman-Morrison formula makes cheap.
     """
-    spread = [_spread_ties(part) for part in parts]
-    values, counts, blur = (np.concatenate(columns) for columns in zip(*spread, strict=True))
+    smoothed = [_smoothed_ties(part) for part in parts]
+    values, counts, bandwidths = (
+        np.concatenate(columns) for columns in zip(*smoothed, strict=True)
+    )
     order = values.argsort(kind="stable")
-    values, counts, blur = values[order], counts[order], blur[order]
+    values, counts, bandwidths = values[order], counts[order], bandwidths[order]
     counts = counts / max(min(design_effect, counts.sum() / (10 * _FEWEST)), 1)
     n = float(counts.sum())
-    knots = _knots(values, counts, blur)
+    knots = _knots(values, counts, bandwidths)
     if knots.size < 2 or n < _FEWEST:
         raise too_few_error()
     padded = np.concatenate((knots[:1].repeat(_DEGREE), knots, knots[-1:].repeat(_DEGREE)))
@@ -118,29 +118,29 @@ def _cell_means(values: Floats, counts: Floats, grid: Floats) -> tuple[Floats, F
     return starts + np.bincount(cell, counts * inside, grid.size + 1) / totals.clip(1e-300), totals
 
 
-def _spread_ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
-    """Blur each common value over its rounding step; return values, counts and blur widths.
+def _smoothed_ties(sample: Sample) -> tuple[Floats, Floats, Floats]:
+    """Smooth each common value over its rounding step; return values, counts and bandwidths.
 
     A score can be steep at a tie and zero there, which would read as infinite information.
     """
     from_end = np.minimum(sample.ranks, sample.n - sample.ranks + sample.counts)
     tied = sample.tie_counts >= np.maximum(np.minimum(0.003 * sample.n, 0.05 * from_end), 3)
-    loose_values, loose_counts = _opened_bins(sample, ~tied)
+    loose_values, loose_counts = _filled_bins(sample, ~tied)
     if not tied.any():
         return loose_values, loose_counts, np.zeros(loose_values.size)
     gaps = np.diff(sample.values, prepend=-np.inf, append=np.inf)
     step = np.minimum(np.minimum(gaps[1:], gaps[:-1])[tied], sample.scale)
-    blur = np.maximum(step, 2 * sample.scale * sample.counts[tied] / sample.n) / 2
-    values = sample.values[tied, None] + blur[:, None] * _SPREAD_POINTS
-    counts = sample.counts[tied, None] * _SPREAD_WEIGHTS / _SPREAD_WEIGHTS.sum()
+    bandwidths = np.maximum(step, 2 * sample.scale * sample.counts[tied] / sample.n) / 2
+    values = sample.values[tied, None] + bandwidths[:, None] * _NORMAL_POINTS
+    counts = sample.counts[tied, None] * _NORMAL_WEIGHTS / _NORMAL_WEIGHTS.sum()
     return (
         np.append(loose_values, values),
         np.append(loose_counts, counts),
-        np.append(np.zeros(loose_values.size), blur.repeat(_SPREAD_POINTS.size)),
+        np.append(np.zeros(loose_values.size), bandwidths.repeat(_NORMAL_POINTS.size)),
     )
 
 
-def _opened_bins(sample: Sample, keep: Mask) -> tuple[Floats, Floats]:
+def _filled_bins(sample: Sample, keep: Mask) -> tuple[Floats, Floats]:
     """Fill each bin with a few points, so that none falls wholly on one side of a knot."""
     values, counts = sample.values[keep], sample.counts[keep]
     if sample.widths is None:
@@ -153,7 +153,7 @@ def _opened_bins(sample: Sample, keep: Mask) -> tuple[Floats, Floats]:
     return values.repeat(sizes) + spacings.repeat(sizes) * steps, (counts / sizes).repeat(sizes)
 
 
-def _knots(values: Floats, counts: Floats, blur: Floats) -> Floats:
+def _knots(values: Floats, counts: Floats, bandwidths: Floats) -> Floats:
     """Place knots at quantiles that crowd toward the tails, no closer than ties allow."""
     n = counts.sum()
     reach = -ndtri(min(_TAIL * np.cbrt(n) / n, 0.25))
@@ -162,9 +162,9 @@ def _knots(values: Floats, counts: Floats, blur: Floats) -> Floats:
     levels = ndtr(reach * (0.4 * even + 0.6 * even**3))
     ranks = counts.cumsum() - counts / 2
     candidates = np.interp(levels * n, ranks, values)
-    if not blur.any():
+    if not bandwidths.any():
         return np.unique(candidates)
-    centres, widths = values[blur > 0], blur[blur > 0]
+    centres, widths = values[bandwidths > 0], bandwidths[bandwidths > 0]
     near = np.abs(candidates[:, None] - centres) <= 2 * widths
     least_gaps = 3 * (near * widths).max(axis=1)
     knots = [candidates[0]]

@@ -30,7 +30,7 @@ def mean_shift(control: Sample, treated: Sample, settings: Settings | None = Non
 
 
 def median_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
-    """Return the difference in medians."""
+    """Return the difference in medians; each has the variance ``1 / (4 n f^2)`` at density f."""
     if settings.information:
         density = KernelDensity.adaptive(control).derivative(np.array([control.median]), 0)[0]
         slopes = [1 / density if density > 0 else np.inf] * 2
@@ -49,7 +49,7 @@ def median_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
 
 
 class _Differences:
-    """The table of differences: a row per control value, rising along the treated values."""
+    """Treated less control outcomes: a table, never formed, with a rising row per control value."""
 
     def __init__(self, control: Sample, treated: Sample) -> None:
         self.control, self.treated = control, treated
@@ -64,8 +64,9 @@ class _Differences:
         """Count the pairs of observations in the first columns of each row."""
         return int(self._weights @ self._below[columns])
 
-    def share_up_to(self, limit: float) -> float:
-        return self.pairs(self.columns(limit)) / (self.control.n * self.treated.n)
+    def share_within(self, centre: float, reach: float) -> float:
+        inside = self.pairs(self.columns(centre + reach)) - self.pairs(self.columns(centre - reach))
+        return inside / (self.control.n * self.treated.n)
 
     def select(self, ranks: tuple[int, int], start: float, step: float) -> Floats:
         """Return the differences of two neighbouring ranks, counted from 1."""
@@ -96,7 +97,7 @@ class _Differences:
 
 
 def hodges_lehmann_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
-    """Return the Hodges-Lehmann estimate, with the sandwich error of the rank-sum equation."""
+    """Return the median of all differences, with the sandwich error of the rank-sum equation."""
     table, total = _Differences(control, treated), control.n * treated.n
     start = treated.median - control.median
     step = max(rough_se(control, treated), float(np.spacing(abs(start) + abs(control.median))))
@@ -111,12 +112,9 @@ def hodges_lehmann_shift(control: Sample, treated: Sample, settings: Settings) -
     noise = noise or float(np.sqrt((1 / control.n + 1 / treated.n) / 12))
     # Widen until the share of pairs moves by more than its own noise.
     step /= 16
-    while (rise := table.share_up_to(tau + step) - table.share_up_to(tau - step)) < min(
-        3 * noise, 0.5
-    ):
+    while (rise := table.share_within(tau, step)) < min(3 * noise, 0.5):
         step *= 2
-    hair = 1e-6 * step
-    jump = table.share_up_to(tau + hair) - table.share_up_to(tau - hair)
+    jump = table.share_within(tau, 1e-6 * step)
     found = (ties_diagnostic("the Hodges-Lehmann estimate"),) if jump > 1.5 * noise else ()
     return Shift(tau, noise * 2 * step / rise, influence, diagnostics=found)
 
@@ -124,11 +122,8 @@ def hodges_lehmann_shift(control: Sample, treated: Sample, settings: Settings) -
 def _placements(values: Floats, other: Sample) -> Floats:
     """Return the share of `other` below each value, with ties counted half."""
     below = np.concatenate(([0], other.ranks))
-    sides = (
-        below[other.values.searchsorted(values)],
-        below[other.values.searchsorted(values, "right")],
-    )
-    shares: Floats = (sides[0] + sides[1]) / (2 * other.n)
+    less, at_most = (below[other.values.searchsorted(values, side)] for side in ("left", "right"))
+    shares: Floats = (less + at_most) / (2 * other.n)
     return shares
 
 

@@ -1,4 +1,8 @@
-"""The efficient influence function estimator, for any score."""
+"""The efficient influence function (eif) estimator: Section 2.5 of the paper.
+
+The score is psi = -f'/f, for the control density f. The estimate solves `ShiftEquation`, as in the
+paper's appendix, or takes one Newton step (Algorithm 1). The sandwich errors are ours.
+"""
 
 import numpy as np
 
@@ -90,11 +94,12 @@ def falling_slope(equation: ShiftEquation, tau: float, step: float) -> float:
 
 
 def _root_se(equation: ShiftEquation, tau: float, noise: float, step: float) -> float:
-    """Divide the noise by the slope, widened where the equation bends, as at a point mass."""
+    """Return the sandwich error, `noise` over the slope; wider where the equation bends."""
     slope = falling_slope(equation, tau, step)
     reach = noise / slope / 2
     if not reach:
         return 0.0
+    # The lesser of the two slopes out to half a standard error, which differ at a point mass.
     flatter = min(equation(tau - reach), -equation(tau + reach)) / reach
     return noise * (1 / slope + 1 / max(flatter, slope / 3)) / 2
 
@@ -134,7 +139,7 @@ def _kernel_score(sample: Sample) -> tuple[Floats, float]:
 
 EIF = Method(
     "eif",
-    learner=eif_shift,
+    adaptive=eif_shift,
     for_density=_known_score_shift,
     options=("split", "one_step", "density"),
     binned=True,

@@ -1,7 +1,5 @@
 """The estimating equation of a shift: both arms have the same mean score."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -76,7 +74,7 @@ class ShiftEquation:
 
 
 def information_se(information: float, p: float, n: float) -> float:
-    """Return the paper's standard error, from the Fisher information of one observation."""
+    """Return the standard error of Theorem 1, for `n` units of which a share `p` is treated."""
     if not 0 < information < np.inf:
         cause = (
             f"The estimated Fisher information is {information:.3g}, so there is no standard "

@@ -1,20 +1,20 @@
-"""Give a method the arms in the form it wants."""
+"""Run a method on two arms: choose the arm that gives the density, centre, and split if asked."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from partreat_py._density.adaptive import robust_sd
-from partreat_py._estimators.shift import Arms, Learner, Settings, Shift
+from partreat_py._estimators.shift import AdaptiveEstimator, Arms, Settings, Shift
 from partreat_py._samples.resample import dealt
 from partreat_py._samples.sample import Sample
 
-# The paper learns from the control arm; leave it only for a clearly better density.
+# The paper takes the control arm's density. We take the treated arm's if it is this much larger.
 _MUCH_LARGER = 3
 
 
 def is_much_larger(treated: Sample, control: Sample) -> bool:
-    """Tell whether the density is better learnt from the treated arm."""
+    """Tell whether the density is better estimated from the treated arm."""
     return treated.n > _MUCH_LARGER * control.n
 
 
@@ -23,7 +23,7 @@ def estimate_shift(
 ) -> Shift:
     """Estimate how far the treated arm lies above the control arm."""
     method = settings.method
-    if method.learner is None:
+    if method.adaptive is None:
         assert method.direct is not None
         return method.direct(control, treated, settings)
     if is_much_larger(treated, control):
@@ -36,9 +36,9 @@ def estimate_shift(
     if settings.density is not None and method.for_density is not None:
         shift = method.for_density(*arms, settings)
     elif settings.split:
-        shift = _cross_fitted(method.learner, arms, settings, rng)
+        shift = _cross_fitted(method.adaptive, halves(arms, rng), settings)
     else:
-        shift = method.learner(arms, arms, settings)
+        shift = method.adaptive(arms, arms, settings)
     return replace(
         shift,
         tau=(centres[1] - centres[0]) + shift.tau,
@@ -52,9 +52,8 @@ def halves(arms: Arms, rng: np.random.Generator) -> tuple[Arms, Arms]:
     return (control[0], treated[0]), (control[1], treated[1])
 
 
-def _cross_fitted(fit: Learner, arms: Arms, settings: Settings, rng: np.random.Generator) -> Shift:
-    """Learn on one half and estimate on the other, both ways: Algorithms 1 and 2."""
-    halved = halves(arms, rng)
+def _cross_fitted(fit: AdaptiveEstimator, halved: tuple[Arms, Arms], settings: Settings) -> Shift:
+    """Fit the density on one half and estimate on the other, both ways: Algorithms 1 and 2."""
     first, second = fit(*halved, settings), fit(*halved[::-1], settings)
     return Shift(
         (first.tau + second.tau) / 2,

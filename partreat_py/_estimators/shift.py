@@ -25,21 +25,21 @@ Arms = tuple[Sample, Sample]
 # of these values less the control arm's.
 Influence = Callable[[int, Floats], Floats]
 Estimator = Callable[[Sample, Sample, "Settings"], "Shift"]
-Learner = Callable[[Arms, Arms, "Settings"], "Shift"]
+AdaptiveEstimator = Callable[[Arms, Arms, "Settings"], "Shift"]
 
 
 @dataclass(frozen=True)
 class Method:
     """An estimator, and what it supports.
 
-    It is `direct`; or a `learner`, which takes the arms to estimate on and those to learn a score
-    from; or it is fitted by its `own_model`.
+    It is `direct`; or `adaptive`, and takes the arms to estimate on and those to estimate a density
+    from; or it is fitted by its `own_model`. `for_density` serves when the density is known.
     """
 
     name: str
     _: KW_ONLY
     direct: Estimator | None = None
-    learner: Learner | None = None
+    adaptive: AdaptiveEstimator | None = None
     own_model: str | None = None
     for_density: Estimator | None = None
     # The arguments of `estimate` that only some methods take.
@@ -50,7 +50,7 @@ class Method:
     # Whether an engine can give it covariates and a design too.
     from_sums: bool = False
     is_least_squares: bool = False
-    # For general models: fits a sample's score, and gives the overfit in its slope.
+    # For general models: fits a sample's score, and gives the optimism of its slope.
     score_of: Callable[[Sample], tuple[Floats, float]] | None = None
     pools_arms: bool = False
     # Whether it tunes itself to the sample's size, which clusters overstate.
@@ -62,6 +62,7 @@ class Settings:
     """How to estimate a shift."""
 
     method: Method
+    # Whether to use the paper's standard error, from the Fisher information, not the sandwich.
     information: bool = False
     split: bool = False
     one_step: bool = False
@@ -92,7 +93,7 @@ class Shift:
         return replace(self, tau=-self.tau, influence=lambda z, y: self.influence(1 - z, y))
 
     def scaled_influence(self, control: Sample, treated: Sample) -> Influence:
-        """Centre the influence on the fitted arms, and give it the spread that `se` implies."""
+        """Centre the influence on the fitted arms, and give it the variance that `se` implies."""
         own = self.influence(0, control.values), self.influence(1, treated.values)
         centres = control.average(own[0]), treated.average(own[1])
         factor = self.se / (se_from_influence(control, own[0], treated, own[1]) or np.inf)
@@ -107,8 +108,8 @@ def se_from_influence(
     return float(np.sqrt(control_part + treated.variance_of(treated_influence) / treated.n))
 
 
-def steadied_se(variances: tuple[float, float], sizes: tuple[int, int]) -> float:
-    """Combine the arms' variances, which the model says are equal.
+def pooled_se(variances: tuple[float, float], sizes: tuple[int, int]) -> float:
+    """Partly pool the arms' variances, which the model says are equal. The rule is ours.
 
     A small arm's own variance rises and falls with its estimate, which spoils the interval. So it
     is moved toward the other arm's, but no further than its own noise: if the model is wrong, the

@@ -1,4 +1,4 @@
-"""The influence function estimator with a spline score, fitted to both arms."""
+"""The influence function estimator with a spline score, fitted to both arms. It is ours."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from partreat_py._base.types import Floats
 from partreat_py._density.score_matching import fit_score, too_few_error
 from partreat_py._estimators.eif import other_roots, score_shift, search_step
 from partreat_py._estimators.equation import ShiftEquation
-from partreat_py._estimators.shift import Arms, Method, Settings, Shift, steadied_se
+from partreat_py._estimators.shift import Arms, Method, Settings, Shift, pooled_se
 from partreat_py._samples.sample import Sample
 
 _MOST_REFITS = 12
@@ -57,7 +57,7 @@ def _newton_step(arms: Arms, start: float, settings: Settings) -> tuple[Shift, S
         raise too_few_error()
     own = control.variance_of(equation.control_scores)
     variances = own, treated.variance_of(equation.treated_scores(start))
-    noise = steadied_se(variances, (control.n, treated.n))
+    noise = pooled_se(variances, (control.n, treated.n))
     tau = float(start + equation(start) / slope)
     return Shift(tau, float(noise / slope), lambda z, y: score(y - z * start)), equation
 
@@ -69,7 +69,7 @@ def _spline_score(sample: Sample) -> tuple[Floats, float]:
 
 SPLINE = Method(
     "spline",
-    learner=spline_shift,
+    adaptive=spline_shift,
     options=("split",),
     binned=True,
     score_of=_spline_score,

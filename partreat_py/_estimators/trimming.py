@@ -1,4 +1,8 @@
-"""Trimmed and winsorized means whose two cut points minimise the estimated variance."""
+"""Trimmed and winsorized means whose two cut points minimise the estimated variance.
+
+Section 2.6 of the paper, with the shares alpha cut on the left and beta on the right. The penalty
+for a noisy variance, the averaging of good cuts and the winsorized mean's variance are ours.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -20,7 +24,7 @@ _FRACTIONS = np.concatenate(([0.001, 0.0025, 0.005, 0.01], np.arange(1, 40) / 40
 # The least of many noisy variances is too low. Each is raised by about its own relative error,
 # which is this constant over the root of the number of spacings behind it.
 _NOISE = 2.0
-# A window must be this many times wider than its largest tie, or it has no spread to measure.
+# A window must be this many times wider than its largest tie, or it has no variance to measure.
 _TIES_PER_WINDOW = 4
 # Cuts whose variance is within about this share of the least are averaged, so that the choice
 # moves smoothly with the data.
@@ -32,11 +36,11 @@ _BEYOND_WINDOW = 5
 
 @dataclass(frozen=True)
 class _Candidates:
-    """One arm's estimates and variances: a row per left fraction, a column per right one."""
+    """One arm's estimates and variances: a row per left cut, a column per right one."""
 
     estimates: Floats
     variances: Floats
-    noise: Floats
+    noise: Floats  # The relative error of each variance.
 
 
 def cut_shift(control: Sample, treated: Sample, settings: Settings, *, winsorize: bool) -> Shift:
@@ -136,6 +140,7 @@ def _largest_tie(arm: Sample, left: Floats, right: Floats) -> Floats:
 
 
 def _candidates(arm: Sample, left: Floats, right: Floats, winsorize: bool) -> _Candidates:
+    """Try each pair of cuts. A trimmed mean has the clipped mean's variance over ``kept**2``."""
     n, kept = arm.n, np.maximum(1 - left - right, 0)
     # The slack keeps a whole number of observations from rounding the wrong way.
     low = arm.order_statistic(np.floor(n * left + 1e-9) + 1) - arm.median

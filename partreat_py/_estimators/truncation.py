@@ -1,4 +1,4 @@
-"""The paper's rule against large weights on sparse quantiles."""
+"""The rule in the paper's appendix against large weights on sparse quantiles."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from partreat_py._estimators.shift import USE_MEAN
 
 
 def is_excessive(weights: Floats, densities: Floats, m: int) -> Mask:
-    """Tell which of `m` weights that sum to one are too large for the density next to them."""
+    """Tell which of `m` weights that sum to one are too large for the scale-free density there."""
     with np.errstate(divide="ignore", invalid="ignore"):
         excessive: Mask = weights / densities > np.log(np.log(m)) * m**0.25 / np.log(m)
     return excessive

@@ -1,4 +1,8 @@
-"""The weighted average of quantile differences, with estimated efficient weights."""
+"""The weighted average of quantile differences (waq): Algorithm 2 of the paper.
+
+A quantile's weight is minus the second derivative of the control arm's log density there. Both
+arms are stretched to m ranks, the size of the larger. The sandwich error is ours.
+"""
 
 import math
 
@@ -7,7 +11,7 @@ import numpy as np
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._estimators.equation import Polyline, information_se
-from partreat_py._estimators.shift import Arms, Method, Settings, Shift, steadied_se
+from partreat_py._estimators.shift import Arms, Method, Settings, Shift, pooled_se
 from partreat_py._estimators.truncation import is_excessive, require_weight
 from partreat_py._estimators.weighted import known_weights_shift
 from partreat_py._samples.sample import Sample
@@ -41,7 +45,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     else:
         runs = Sample(middles, counts)
         variances = runs.variance_of(tables[0].values), runs.variance_of(tables[1].values)
-        se = steadied_se(variances, (arms[0].n, arms[1].n))
+        se = pooled_se(variances, (arms[0].n, arms[1].n))
     return Shift(tau, se, lambda z, at: tables[z](at))
 
 
@@ -89,7 +93,7 @@ def _share_kept(weights: Floats, counts: Floats, ends: Floats, arms: Arms) -> Fl
 
 WAQ = Method(
     "waq",
-    learner=waq_shift,
+    adaptive=waq_shift,
     for_density=known_weights_shift,
     options=("split", "nonnegative", "density"),
     binned=True,

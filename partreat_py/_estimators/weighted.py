@@ -1,6 +1,4 @@
-"""Weighted averages of quantile differences for weights that are given, not estimated."""
-
-from __future__ import annotations
+"""Weighted averages of quantile differences for given weights: Section 2.2 of the paper."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
