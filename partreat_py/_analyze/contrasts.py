@@ -10,6 +10,7 @@ from partreat_py._analyze.findings import MethodResult
 from partreat_py._analyze.method_choice import MethodChoice, runs_on_sums
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import message_of
 from partreat_py._estimate.pipeline import run
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.baseline import Baseline
@@ -44,7 +45,7 @@ def left_to_memory(dataset: Dataset, method_choice: MethodChoice) -> Iterator[Di
 def specs_for(
     metric: Metric, dataset: Dataset, method_choice: MethodChoice
 ) -> tuple[dict[str, EstimatorSpec], list[Diagnostic]]:
-    """Keep the recipes that suit a metric, and settle their model from all its arms pooled."""
+    """Keep the estimators that suit a metric, and settle their model from all its arms pooled."""
     specs, notes = dict(method_choice.specs), list[Diagnostic]()
     if metric.denominator is not None:
         # A method that the user named stays, so that it is refused by name.
@@ -64,20 +65,20 @@ def specs_for(
 def run_methods(
     experiment: Experiment | PartreatError, specs: Mapping[str, EstimatorSpec]
 ) -> tuple[dict[str, MethodResult], dict[str, str]]:
-    """Return, by the recipes' keys, each estimate that exists and why each other does not."""
+    """Return, by the keys of `specs`, each estimate that exists and why each other does not."""
     try:
         if isinstance(experiment, PartreatError):
             raise experiment
         with np.errstate(over="ignore", invalid="ignore"):
             baseline = Baseline.of(experiment)
     except PartreatError as error:
-        return {}, dict.fromkeys(specs, str(error))
+        return {}, dict.fromkeys(specs, message_of(error))
     results, failures = {}, {}
     for method, spec in specs.items():
         try:
             results[method] = MethodResult.of(*run(experiment, spec, baseline), experiment)
         except PartreatError as error:
-            failures[method] = str(error)
+            failures[method] = message_of(error)
     return results, failures
 
 
@@ -89,6 +90,6 @@ def failure_notes(
     for cause in dict.fromkeys(failures.values()):
         stopped = [method for method, own in failures.items() if own == cause]
         named = " or ".join([method for method in stopped if method in listed] or stopped)
-        message = f"No {named} estimate of {outcome!r} for arm {treated!r}: {cause}"
+        message = f"No {named} estimate of {outcome!r} for arm {treated!r}: " + cause
         notes.append(Diagnostic("no_estimate", message, severe=True))
     return notes

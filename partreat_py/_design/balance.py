@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option, Placeholder
 from partreat_py._base.types import Indices
 from partreat_py._design.moments import Moments, whitening
 from partreat_py._design.terms import SufficientStatistics
@@ -22,9 +23,13 @@ def imbalances(measured: SufficientStatistics) -> Iterator[Diagnostic]:
         if pvalue < _ALARM:
             yield Diagnostic(
                 "covariate_balance",
-                f"Covariate {name} differs between the arms (p = {pvalue:.2g}). If it was measured "
-                "after treatment, adjusting for it removes the effect: leave it out. If it set "
-                "the share treated, pass it as strata=COLUMN.",
+                Message(
+                    f"Covariate {name} differs between the arms (p = {pvalue:.2g}). If it was "
+                    "measured after treatment, adjusting for it removes the effect: leave it out. "
+                    "If it set the share treated, pass it as ",
+                    Option("strata", Placeholder("COLUMN")),
+                    ".",
+                ),
                 severe=True,
             )
 

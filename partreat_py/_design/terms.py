@@ -102,6 +102,10 @@ class SufficientStatistics:
     denominator_events: float = np.inf
     jointly: Callable[[], SufficientStatistics | None] | None = None
 
+    @property
+    def has_covariates(self) -> bool:
+        return bool(self.covariates or self.absorbed)
+
 
 class Units(Protocol):
     """The units of two arms with their covariates and design, in memory or in an engine."""

@@ -1,4 +1,4 @@
-"""From two arms and a recipe to an `Estimate`."""
+"""From two arms and an `EstimatorSpec` to an `Estimate`."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,6 +9,7 @@ from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.effect import Effect, is_bounded
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import number
 from partreat_py._estimate.result import Estimate
 from partreat_py._estimate.spec import EstimatorSpec, make_spec
@@ -43,7 +44,9 @@ def prepare(
             "two_part model."
         )
     if units is not None and units.has_design and spec.settings.information:
-        raise PartreatError("The paper's error is for independent units. Use se='robust'.")
+        raise PartreatError(
+            Message("The paper's error is for independent units. Use ", Option("se", "robust"), ".")
+        )
     return experiment, model, notes
 
 
@@ -123,6 +126,7 @@ def package(
         lift=lift if lift is not None and is_bounded(lift, IntervalRule()) else None,
         _any_lift=lift,
         _widening=fit.widening,
+        _has_covariates=baseline.measured.has_covariates,
         assumption=model.assumption if fit.uses_model else "",
         n_clusters=baseline.clusters,
     )
@@ -136,9 +140,13 @@ def _require_meaning(effect: Effect, method: str, *, is_ratio: bool) -> None:
         )
     if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
         raise PartreatError(
-            f"Method {method} gives the effect {effect.tau:g} with standard error {effect.se:g}, "
-            "which means nothing: the outcomes it looks at are all tied, or too extreme to square. "
-            "Use model='two_part' if many are zero, or another method."
+            Message(
+                f"Method {method} gives the effect {effect.tau:g} with standard error "
+                f"{effect.se:g}, which means nothing: the outcomes it looks at are all tied, or "
+                "too extreme to square. Use ",
+                Option("model", "two_part"),
+                " if many are zero, or another method.",
+            )
         )
 
 

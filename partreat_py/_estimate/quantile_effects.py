@@ -24,7 +24,9 @@ from partreat_py._inference.baseline import Baseline
 from partreat_py._models.additive import ADDITIVE
 from partreat_py._models.experiment import require_two
 from partreat_py._models.fit import single_effect
-from partreat_py._render.display import Display, for_notebook
+from partreat_py._render.blocks import Table
+from partreat_py._render.html_writer import as_fragment
+from partreat_py._render.text_writer import as_text
 from partreat_py._samples.sample import Sample
 
 _WEIGHT_CELLS = 100_000
@@ -55,19 +57,19 @@ class QuantileEffects:
     high: Floats
 
     def __repr__(self) -> str:
-        return self._display().text()
+        return as_text([self._table()])
 
     def _repr_html_(self) -> str:
-        return for_notebook(self._display().html())
+        return as_fragment([self._table()])
 
-    def _display(self) -> Display:
+    def _table(self) -> Table:
         rows = [
             [f"{u:g}", *(number(value, se) for value in values)]
             for u, se, *values in zip(
                 self.u, self.se, self.effect, self.low, self.high, strict=True
             )
         ]
-        return Display(rows=[["u", "effect", "low", "high"], *rows])
+        return Table(["u", "effect", "low", "high"], rows)
 
 
 def quantile_effects(

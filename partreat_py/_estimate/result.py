@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,12 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect, is_bounded, read_effect
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import effect_cells, effect_columns, interval_cell, number, percent
 from partreat_py._base.types import Floats
-from partreat_py._render.display import Display, for_notebook
-
-# Notes under which a narrow interval may be narrow around the wrong number.
-_DOUBTS = "model_fit", "model_dependence"
+from partreat_py._render.blocks import Block, Heading, Sentence, Table, as_notes
+from partreat_py._render.html_writer import as_fragment
+from partreat_py._render.text_writer import as_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,8 +90,9 @@ class Estimate(Effect):
     n_clusters: tuple[int, int] | None = None
     # The lift even if its 95% interval is unbounded, as another rule's may not be.
     _any_lift: Effect | None = None
-    # The factor by which the error exceeds the noise, for a tail too short to show its spread.
+    # The factor by which the error exceeds the noise, for a tail too short to show its variance.
     _widening: float = 1.0
+    _has_covariates: bool = False
 
     def to_dict(self, confidence_level: float = 0.95) -> dict[str, Any]:
         """Return the fields as plain values that JSON can hold.
@@ -113,10 +115,10 @@ class Estimate(Effect):
         return read_estimate(self, IntervalRule.checked(confidence_level, "two-sided"))
 
     def __repr__(self) -> str:
-        return _display(self).text()
+        return as_text(estimate_blocks(self))
 
     def _repr_html_(self) -> str:
-        return for_notebook(_display(self).html())
+        return as_fragment(estimate_blocks(self))
 
 
 def lift_of(estimate: Estimate, rule: IntervalRule) -> Effect | None:
@@ -158,14 +160,34 @@ def read_estimate(estimate: Estimate, rule: IntervalRule) -> dict[str, Any]:
     }
 
 
+def is_in_doubt(notes: Iterable[Diagnostic]) -> bool:
+    """Tell whether a narrow interval may be narrow around the wrong number."""
+    return any(note.severe or note.code in ("model_fit", "model_dependence") for note in notes)
+
+
 def gain_sentences(estimate: Estimate, *others: Diagnostic) -> list[str]:
     """Name the gain over the difference in means, unless any finding puts it in doubt."""
-    is_doubted = any(n.severe or n.code in _DOUBTS for n in (*estimate.diagnostics, *others))
     ratio = estimate.se / (estimate.difference_in_means.se or estimate.se)
-    if is_doubted or not (estimate.assumption and ratio < 0.995):
+    if is_in_doubt((*estimate.diagnostics, *others)) or not (estimate.assumption and ratio < 0.995):
         return []
     gain = math.floor(1000 * (1 - ratio)) / 1000
-    return [f"The {estimate.method} interval is {gain:.1%} narrower than the plain mean's."]
+    narrower = f"{estimate.method} interval is {gain:.1%} narrower than the"
+    if estimate._has_covariates:
+        return [f"With the covariates, the {narrower} unadjusted mean's."]
+    return [f"The {narrower} plain mean's."]
+
+
+def cut_sentences(estimate: Estimate) -> list[str]:
+    """Say how much a trimmed or winsorized mean cuts, which a reader may take for a cap."""
+    shares = ("top", estimate.details.get("beta")), ("bottom", estimate.details.get("alpha"))
+    if not (cuts := [f"the {side} {share:.1%}" for side, share in shares if share]):
+        return []
+    whose = "each arm's positive amounts" if estimate.parts else "each arm"
+    return [
+        f"Here {estimate.method} cuts {' and '.join(cuts)} of {whose}. Unless given, such shares "
+        "are picked for precision. For the effect on an outcome capped at a limit of your own, "
+        + Message("use ", Option("cap"), " in analyze.")
+    ]
 
 
 def shown_parts(estimate: Estimate) -> dict[str, Effect]:
@@ -198,15 +220,14 @@ def _lift_sentence(estimate: Estimate, rule: IntervalRule) -> str:
     )
 
 
-def _display(estimate: Estimate) -> Display:
-    """Write an estimate beside the difference in means, with its diagnostics."""
-    rule, plain = IntervalRule(), estimate.difference_in_means
+def estimate_blocks(estimate: Estimate, confidence_level: float = 0.95) -> list[Block]:
+    """Tell an estimate beside the difference in means, with its diagnostics."""
+    rule, plain = IntervalRule.checked(confidence_level, "two-sided"), estimate.difference_in_means
     effects: dict[str, Effect] = {estimate.method: estimate}
     effects |= {f"  {name}": part for name, part in shown_parts(estimate).items()}
     if estimate.assumption or not math.isclose(estimate.tau, plain.tau):
         effects["difference in means"] = plain
-    rows = [["", *effect_columns(rule)]]
-    rows += [[name, *effect_cells(effect, rule)] for name, effect in effects.items()]
+    rows = [[name, *effect_cells(effect, rule)] for name, effect in effects.items()]
     sentences = [_lift_sentence(estimate, rule)]
     if has_own_parameters(estimate):
         sentences.append(parameter_sentence(estimate))
@@ -214,11 +235,12 @@ def _display(estimate: Estimate) -> Display:
         sentences.append(
             " ".join((*gain_sentences(estimate), f"This assumes that {estimate.assumption}."))
         )
-    sentences += map(str, estimate.diagnostics)
+    sentences += cut_sentences(estimate)
     title = (
         f"{estimate.model if estimate.assumption else 'no'} model, {estimate.n_control:,} control "
         f"and {estimate.n_treated:,} treated"
     )
     if estimate.n_clusters:
         title += ", in {:,} and {:,} clusters".format(*estimate.n_clusters)
-    return Display(title, rows, sentences)
+    table = Table(["", *effect_columns(rule)], rows)
+    return [Heading(title, 3), table, *map(Sentence, sentences), *as_notes(estimate.diagnostics)]

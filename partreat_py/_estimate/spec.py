@@ -9,6 +9,7 @@ import numpy as np
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import as_floats, fraction, one_of, whole_number
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Seed
 from partreat_py._density.known import known_density
 from partreat_py._estimators import METHODS, method_named
@@ -45,7 +46,7 @@ class EstimatorSpec:
         return not self.exact and (gains or model.is_linear)
 
     def adapted(self, model: EffectModel) -> EffectModel:
-        """Return what a model comes to under the recipe's method."""
+        """Return what a model comes to under this method."""
         return model.by_means or model if self.settings.method.is_least_squares else model
 
     @property
@@ -59,8 +60,13 @@ class EstimatorSpec:
         model = self.with_model(ADDITIVE).model
         if model is None or not model.is_linear:
             raise PartreatError(
-                f"method={self.settings.method.name!r} compares the units' own values, which a "
-                "ratio of two sums does not have. Use method='tail' or method='mean' by itself."
+                Message(
+                    Option("method", self.settings.method.name),
+                    " compares the units' own values, which a ratio of two sums does not have. ",
+                    "Use ",
+                    _either_method(["tail", "mean"]),
+                    " by itself.",
+                )
             )
         return model
 
@@ -77,7 +83,10 @@ def generator(rng: Seed) -> np.random.Generator:
         return np.random.default_rng(int(cast(float, rng)) if is_whole else rng)
     except (TypeError, ValueError):
         raise PartreatError(
-            f"rng is {rng!r:.60}. Pass a whole number from 0, or a numpy.random.Generator."
+            Message(
+                Option("rng"),
+                f" is {rng!r:.60}. Pass a whole number from 0, or a numpy.random.Generator.",
+            )
         ) from None
 
 
@@ -115,7 +124,7 @@ def make_spec(
     ):
         if used and option not in estimator.options:
             fitting = [name for name in METHODS if option in method_named(name).options]
-            raise _mismatch(option, method, fitting)
+            raise _mismatch(Option(option), method, fitting)
     if is_general and not estimator.score_of:
         raise _mismatch("A general model", method, [m for m in METHODS if method_named(m).score_of])
     if density is not None:
@@ -126,7 +135,14 @@ def make_spec(
         known_density(density)
     if resample_size is not None:
         if se != "bootstrap":
-            raise PartreatError("resample_size is for the bootstrap. Pass se='bootstrap' too.")
+            raise PartreatError(
+                Message(
+                    Option("resample_size"),
+                    " is for the bootstrap. Pass ",
+                    Option("se", "bootstrap"),
+                    " too.",
+                )
+            )
         resample_size = whole_number(resample_size, "resample_size", least=4)
     left, right = _bounds(trim_left, "trim_left"), _bounds(trim_right, "trim_right")
     if left[0] + right[0] > 1:
@@ -162,13 +178,25 @@ def _model(model: str | Model, method: Method) -> EffectModel | None:
         return named
     # The additive model is the default of `estimate`, so it need not have been asked for.
     if named not in (None, ADDITIVE):
-        raise PartreatError(f"method={method.name!r} has a model of its own. Leave out model.")
+        raise PartreatError(
+            Message(
+                Option("method", method.name),
+                " has a model of its own. Leave out ",
+                Option("model"),
+                ".",
+            )
+        )
     return TAIL
 
 
-def _mismatch(option: str, method: str, fitting: list[str]) -> PartreatError:
-    wanted = " or ".join(f"method={name!r}" for name in fitting)
-    return PartreatError(f"{option} does not go with method={method!r}. Use {wanted}.")
+def _either_method(methods: list[str]) -> Message:
+    parts = [part for name in methods for part in (" or ", Option("method", name))]
+    return Message(*parts[1:])
+
+
+def _mismatch(option: str | Option, method: str, fitting: list[str]) -> PartreatError:
+    cause = Message(option, " does not go with ", Option("method", method), ".")
+    return PartreatError(cause + " Use " + _either_method(fitting) + ".")
 
 
 def _bounds(trim: Trim, name: str) -> tuple[float, float]:

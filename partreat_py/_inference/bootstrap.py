@@ -6,6 +6,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._design.redraw import Redraws
 from partreat_py._estimators.shift import Settings
 from partreat_py._inference.replicates import replicate
@@ -17,6 +18,7 @@ from partreat_py._samples.compress import coarsened
 _MOST_FAILURES = 0.1
 # Beyond this many rows per covariate, refitting the slopes adds no noise worth its time.
 _ROWS_TO_HOLD_SLOPES = 5000
+_SIZE, _ROBUST = Option("resample_size"), Option("se", "robust")
 
 
 def bootstrapped(
@@ -34,7 +36,7 @@ def bootstrapped(
     n, rows = experiment.control.n + experiment.treated.n, experiment.rows
     if size is not None and size > n:
         raise PartreatError(
-            f"resample_size is {size:,}. Pass at most the {n:,} units of both arms."
+            Message(_SIZE, f" is {size:,}. Pass at most the {n:,} units of both arms.")
         )
     share, quiet = (size or n) / n, replace(settings, diagnose=False)
     if rows is not None:
@@ -42,7 +44,7 @@ def bootstrapped(
         rows = replace(rows, reuses_predictions=rows.n_randomized > _ROWS_TO_HOLD_SLOPES * columns)
     redraws = Redraws(rows) if rows is not None and rows.has_design else None
     if redraws and size is not None:
-        raise PartreatError("resample_size goes with neither clusters nor strata. Leave it out.")
+        raise PartreatError(Message(_SIZE, " goes with neither clusters nor strata. Leave it out."))
     source = Experiment(coarsened(experiment.control), coarsened(experiment.treated), rows)
     theta, parts = fit.theta, list(fit.parts)
 
@@ -65,8 +67,8 @@ def bootstrapped(
     if failures := count - len(refits):
         message = f"{failures} of {count} resamples were too small or too tied to estimate on"
         if failures > _MOST_FAILURES * count:
-            raise PartreatError(f"{message}. Raise resample_size, or use se='robust'.")
-        note = f"{message} and were left out. Compare with se='robust'."
+            raise PartreatError(Message(message, ". Raise ", _SIZE, ", or use ", _ROBUST, "."))
+        note = Message(message, " and were left out. Compare with ", _ROBUST, ".")
         found += (Diagnostic("small_sample", note),)
     covariance = (redraws.variance_factor if redraws else share) * np.cov(refits, rowvar=False)
     return replace(fit.with_values(fit.values, covariance, fit.effect.df), diagnostics=found)

@@ -7,6 +7,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
+from partreat_py._base.remedy import Message, Option
 from partreat_py._inference.baseline import Baseline
 from partreat_py._inference.dependence import model_dependence
 from partreat_py._inference.guard.small_samples import too_little_data
@@ -49,7 +50,7 @@ def diagnose(
             "model_fit",
             f"The effect is not {model.sameness} (p = {fit_pvalue:.2g}), so the {model.name} "
             "model's estimate is a weighted average of quantile effects, not the average effect. "
-            f"Try {other}, or rely on the tail estimate.",
+            "Try " + other + ", or rely on the tail estimate.",
             severe=fit_pvalue < _REJECT_FIRMLY,
         )
 
@@ -76,8 +77,7 @@ def disagreement(
 
 def at_rounding(experiment: Experiment, effect: Effect, baseline: Baseline) -> Iterator[Diagnostic]:
     """Catch covariates that leave so little of the outcome that its sums lose their digits."""
-    is_adjusted = bool(baseline.measured.covariates or baseline.measured.absorbed)
-    if not (is_adjusted and effect.se < _LEAST_LEFT * baseline.difference.se):
+    if not (baseline.measured.has_covariates and effect.se < _LEAST_LEFT * baseline.difference.se):
         return
     # A huge value shrinks the error of a robust method as much, and has its own note.
     if dominant_value(experiment.control, experiment.treated) is None:
@@ -94,11 +94,12 @@ def _concentration(arms: list[Sample], model: EffectModel, fit: Fit) -> Iterator
     if model.takes_point_masses:
         arms = [arm.where(arm.values != 0) for arm in arms]
     elif mass := largest_point_mass(*arms):
-        remedy = "Use model='two_part'" if mass.value == 0 else "Rely on the difference in means"
+        two_part = Message("Use ", Option("model", "two_part"), ".")
+        remedy = two_part if mass.value == 0 else "Rely on the difference in means."
         yield Diagnostic(
             "point_mass",
             f"{mass}. A treatment seldom moves such a point mass as the {model.name} model "
-            f"assumes, so the estimate may be far off and even have the wrong sign. {remedy}.",
+            f"assumes, so the estimate may be far off and even have the wrong sign. " + remedy,
             severe=True,
         )
         return
@@ -116,8 +117,8 @@ def _concentration(arms: list[Sample], model: EffectModel, fit: Fit) -> Iterator
         yield Diagnostic(
             "ties",
             "The outcome moves in steps or piles up on a few values, so it has no density and the "
-            f"{model.name} model's estimate can be far off, even under no effect. Use "
-            "method='mean'.",
+            f"{model.name} model's estimate can be far off, even under no effect. "
+            + Message("Use ", Option("method", "mean"), "."),
             severe=True,
         )
     elif chance >= _HEAVY_TIES:

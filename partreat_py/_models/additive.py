@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from partreat_py._base.effect import Effect
+from partreat_py._base.remedy import Message, Option
 from partreat_py._estimators.shift import Settings
 from partreat_py._models.adjusted_shift import adjusted_shift
 from partreat_py._models.experiment import Experiment
@@ -28,7 +29,10 @@ ADDITIVE = EffectModel(
     fit_additive,
     "the treatment adds the same amount at every quantile",
     sameness="the same amount at every quantile",
-    alternatives=("model='multiplicative'", "model='location_scale' or model='two_part'"),
+    alternatives=(
+        Message(Option("model", "multiplicative")),
+        Message(Option("model", "location_scale"), " or ", Option("model", "two_part")),
+    ),
     by_means=replace(MEANS, name="additive"),
     rival="If the treatment multiplies instead, the average effect is {}",
 )

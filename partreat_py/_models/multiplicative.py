@@ -4,6 +4,7 @@ import numpy as np
 
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import At
 from partreat_py._estimators.shift import Settings
@@ -49,7 +50,7 @@ def _require_positive(*arms: Sample) -> None:
     negatives = sum(int(arm.counts[arm.values < 0].sum()) for arm in arms)
     raise PartreatError(
         f"The multiplicative model needs positive outcomes, but there are {zeros:,} zeros and "
-        f"{negatives:,} negative values. Use model='two_part'."
+        f"{negatives:,} negative values. " + Message("Use ", Option("model", "two_part"), ".")
     )
 
 

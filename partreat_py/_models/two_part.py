@@ -12,7 +12,7 @@ and ``m_treated = r m_control``. The error follows by the delta method.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -52,6 +52,7 @@ class _Amounts:
     comparison: AlignedPair | None = None
     diagnostics: tuple[Diagnostic, ...] = ()
     unseen: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    details: dict[str, float] = field(default_factory=dict)
 
     @property
     def ratio(self) -> float:
@@ -110,6 +111,7 @@ def fit_two_part(experiment: Experiment, settings: Settings, rng: np.random.Gene
         lambda y, u: _implied_quantiles(*arms, ratios, u),
         tuple(part.comparison for part in amounts if part.comparison),
         parts=dict.fromkeys(parts, unknown),
+        details=amounts[0].details if signs[0] > 0 else {},
         uses_model=any(part.comparison for part in amounts),
         diagnostics=tuple(note for part in amounts for note in part.diagnostics),
         # The logs of amounts are not skewed, which leaves the skewness of the shares.
@@ -214,7 +216,9 @@ def _amounts(
         return np.asarray(jacobian @ [pooled, on_log(z, y, at) * (whole[z].n / arms[z].n)])
 
     means = np.array([mean, ratio * mean])
-    return _Amounts(means, covariance, influence, comparison, shift.diagnostics)
+    return _Amounts(
+        means, covariance, influence, comparison, shift.diagnostics, details=shift.details
+    )
 
 
 def _plain_amounts(

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from partreat_py._base.inputs import as_floats, one_of, require_finite
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._samples.compress import compress
 from partreat_py._samples.sample import Sample
@@ -35,7 +36,8 @@ class SortedOutcomes:
             ordered = ordered[: ordered.searchsorted(np.nan)]
         # Whatever is not finite sorts to the ends.
         if ordered.size == 0 or not np.isfinite(ordered[[0, -1]]).all():
-            require_finite(ordered, name, remedy="Drop them, or pass nan_policy='omit'.")
+            remedy = Message("Drop them, or pass ", Option("nan_policy", "omit"), ".")
+            require_finite(ordered, name, remedy=remedy)
         self.ordered: Floats = ordered
         self._samples: dict[tuple[bool, bool], Sample] = {}
 
