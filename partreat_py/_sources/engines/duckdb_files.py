@@ -7,18 +7,19 @@ import shutil
 import tempfile
 import weakref
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.dates import TICKS
-from partreat_py._sources.columns.names import folded
+from partreat_py._sources.columns.names import NoColumnError, folded, listed
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.engines.duckdb_text import text_relation
 from partreat_py._sources.engines.frame import EngineFrame
-from partreat_py._sources.files.decompression import Source, usable_memory
-from partreat_py._sources.files.folders import files_of, partitions_of
+from partreat_py._sources.files.decompression import source_of, usable_memory
+from partreat_py._sources.files.folders import Parts, part_error, parts_of
 from partreat_py._sources.files.formats import read_parquet
 from partreat_py._sources.files.read import reader_of, reading
 from partreat_py._sources.request import Request
@@ -34,7 +35,10 @@ def needs_duckdb(path: Path) -> bool:
     if not path.is_file():
         return path.is_dir() or (not path.exists() and glob.has_magic(str(path)))
     with reading(path):
-        source = Source.of(path)
+        try:
+            source = source_of(path)
+        except PartreatError:
+            return False  # An archive of several files, of which the reader is told the name.
         reader = reader_of(source)
         growth = _GROWTH if reader is None else _PARQUET_GROWTH * (reader is read_parquet)
         return source.size * growth > usable_memory()
@@ -66,21 +70,13 @@ class _ArrowTypes(NamedTuple):
 def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
     """Open the files; return also what their reader has seen of them."""
     duckdb = require("duckdb", "duckdb", "Reading a folder, a glob or a very large file")
-    root, files = files_of(path)
-    partitions = [partitions_of(root, file) for file in files]
-    database, seen, known = _Database(duckdb), Table({}), _ArrowTypes(frozenset(), {})
-    db = database.connection
     with reading(path):
-        reader = reader_of(Source.of(files[0], request.table))
-        if reader is None:
-            relation, units, seen = text_relation(duckdb, db, files, partitions, request)
-        elif reader is read_parquet:
-            relation, units, known = _parquet(db, files, partitions, request)
+        parts, database = parts_of(path, request.table), _Database(duckdb)
+        seen, known = Table({}), _ArrowTypes(frozenset(), {})
+        if parts.is_parquet:
+            relation, units, known = _parquet(database.connection, parts, request)
         else:
-            raise PartreatError(
-                "DuckDB is given Parquet and delimited text only. Read one file with "
-                "engine='memory', or convert the files."
-            )
+            relation, units, seen = text_relation(database.connection, parts, request)
         frame = EngineFrame.of(relation, request, {name: k for k, name in enumerate(units)})
     units = {name: unit or frame.time_unit(name) for name, unit in units.items()}
     frame = replace(frame, categorical=known.categorical, zones=known.zones)
@@ -88,7 +84,7 @@ def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
 
 
 def _parquet(
-    db: Any, files: list[Path], partitions: list[dict[str, str | None]], request: Request
+    db: Any, parts: Parts, request: Request
 ) -> tuple[Any, dict[str, str | None], _ArrowTypes]:
     """Return the needed columns as c0, c1 and so on, each name's unit, and their types in Arrow.
 
@@ -96,7 +92,8 @@ def _parquet(
     """
     arrow = require("pyarrow", "parquet", "Reading Parquet")
     read_schema = require("pyarrow.parquet", "parquet", "Reading Parquet").read_schema
-    schema, paths = read_schema(files[0]), _list_of([glob.escape(str(file)) for file in files])
+    files, partitions, schemas = parts.files, parts.partitions, list(map(read_schema, parts.files))
+    schema, paths = schemas[0], _list_of([glob.escape(str(file)) for file in files])
     # DuckDB would take partitions from any folder in the path, so they are joined on here.
     options = "union_by_name = true, hive_partitioning = false, filename = '\1'"
     relation = db.sql(f"FROM read_parquet({paths}, {options})")
@@ -104,6 +101,8 @@ def _parquet(
     keys = dict.fromkeys(key for own in partitions for key in own)
     keys = {key: None for key in keys if folded(key) not in map(folded, header)}
     places = request.positions([*header, *keys])
+    stored = [header[places[name]] for name in request.columns if places[name] < len(header)]
+    _require_in_every_part(parts, schemas, stored)
     of_file: dict[str, list[Any]] = {}
     zones: dict[str, str] = {}
     cells, units, categorical = [], dict[str, str | None].fromkeys(places), set()
@@ -115,7 +114,7 @@ def _parquet(
             of_file[own] = arrow.array([folders.get(key) for folders in partitions], arrow.string())
             cell = f'"{own}"' if name in request.columns else "NULL::VARCHAR"
         elif arrow.types.is_duration(kind) and name in request.columns:
-            of_file[own] = [_ticks(read_schema(file), header[k], file) for file in files]
+            of_file[own] = list(map(partial(_ticks, header[k]), schemas, files))
             cell, units[name] = f'{cell} / "{own}"', "seconds"
         elif arrow.types.is_time(kind) and "ZONE" in str(relation.types[k]):
             # An older DuckDB gives Arrow's plain times a zone.
@@ -132,11 +131,17 @@ def _parquet(
     return relation.project(", ".join(cells)), units, known
 
 
-def _ticks(schema: Any, name: str, file: Path) -> float:
+def _require_in_every_part(parts: Parts, schemas: list[Any], names: list[str]) -> None:
+    """Refuse a part that lacks a column, which DuckDB would fill with nulls."""
+    for file, schema in zip(parts.files, schemas, strict=True):
+        if lacking := [name for name in names if name.lower() not in map(str.lower, schema.names)]:
+            problem = f"There is no column {lacking[0]!r}. The columns are {listed(schema.names)}."
+            raise part_error(file, NoColumnError(problem))
+
+
+def _ticks(name: str, schema: Any, file: Path) -> float:
     """Return how many of a file's ticks make a second."""
-    if name not in schema.names:
-        return 1.0
-    kind = schema.field(name).type
+    kind = schema.types[list(map(str.lower, schema.names)).index(name.lower())]
     if not str(kind).startswith(("duration", "null")):
         raise PartreatError(
             f"Column {name!r} is a duration in some files, but not in {file.name!r}. Store it in "

@@ -1,16 +1,17 @@
 """Load delimited files into DuckDB as text, and read their cells by the rules that hold in memory.
 
 DuckDB guesses nothing. Each file's layout is found here; a file that it cannot parse strictly goes
-through the reader that memory uses, in pieces. Cells are grouped by their shape, with every digit
+through the reader that memory uses, in chunks. Cells are grouped by their shape, with every digit
 a 9, and the least and the greatest of each shape stand for the rest.
 """
 
 from __future__ import annotations
 
 import glob
+import sys
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,16 +23,10 @@ from partreat_py._sources.columns.names import NoColumnError, folded
 from partreat_py._sources.columns.number_cells import ParsedCells, numbers_of
 from partreat_py._sources.columns.table import Table, unnumbered
 from partreat_py._sources.engines.queries import MOST_ROWS
-from partreat_py._sources.files.decompression import Source
-from partreat_py._sources.files.delimited import (
-    LARGE_FILE,
-    as_table,
-    blank_lines,
-    first_rows,
-    in_each_encoding,
-    text_pieces,
-)
-from partreat_py._sources.files.text_layout import Layout
+from partreat_py._sources.files.decompression import Source, source_of
+from partreat_py._sources.files.delimited import LARGE_FILE, first_rows, text_chunks
+from partreat_py._sources.files.folders import Parts, part_error
+from partreat_py._sources.files.text_layout import Layout, find_layout
 from partreat_py._sources.request import Request
 
 _MOST_SHAPES = 20_000
@@ -39,55 +34,30 @@ _MOST_SHAPES = 20_000
 _MOST_COLUMNS = 500
 
 
+class _TextFile(NamedTuple):
+    source: Source
+    layout: Layout
+    partition: dict[str, str | None]
+
+
 def text_relation(
-    duckdb: Any,
-    db: Any,
-    files: list[Path],
-    partitions: list[dict[str, str | None]],
-    request: Request,
+    db: Any, parts: Parts, request: Request
 ) -> tuple[Any, dict[str, str | None], Table]:
     """Return the columns as c0, c1 and so on, each name's unit, and what was seen of the files.
 
     Of large files only the named columns are loaded, and the first rows stand for the others.
     """
-    names: list[str] = []
-    skipped, layouts, seen = 0, list[Layout](), Table({})
-    is_large = sum(Source.of(file, request.table).size for file in files) > LARGE_FILE
-    for file, folders in zip(files, partitions, strict=True):
-        source = Source.of(file, request.table)
-        if len(files) > 1 and not source.size:
-            continue
-
-        def load(
-            layout: Layout, source: Source = source, folders: Any = folders
-        ) -> tuple[Layout, int]:
-            if not names:
-                names.extend(
-                    dict.fromkeys((*request.columns, *(() if is_large else layout.positions)))
-                )
-                db.execute(
-                    f"CREATE TABLE cells ({', '.join(f'c{k} VARCHAR' for k in range(len(names)))})"
-                )
-            return layout, _insert(duckdb, db, source, layout, names, folders, request)
-
-        try:
-            layout, described = in_each_encoding(source, request, load, tuple(folders))
-        except PartreatError as error:
-            if len(files) == 1 or (isinstance(error, NoColumnError) and not layouts):
-                raise
-            raise PartreatError(f"In {file.name!r}: {error} Every file needs the header.") from None
-        if is_large and not layouts and request.arm in (None, *layout.positions):
-            seen = as_table(first_rows(source, layout, PROFILED_ROWS), layout)
-        skipped, layouts = skipped + described, [*layouts, layout]
-    if not layouts:
-        raise PartreatError("The files are empty. Check the export.")
+    files = _text_files(parts, request)
+    source, layout, _ = files[0]
+    is_large = sum(file.source.size for file in files) > LARGE_FILE
+    names = list(dict.fromkeys((*request.columns, *(() if is_large else layout.positions))))
+    db.execute(f"CREATE TABLE cells ({', '.join(f'c{k} VARCHAR' for k in range(len(names)))})")
+    skipped = sum(_insert(db, file, names, request) for file in files)
     named = [name for name in (*request.outcome_columns, request.arm) if name is not None]
-    repeats = " AND ".join(
-        f"lower(trim(c{names.index(name)}, ' \ufeff')) = lower(?)" for name in named
-    )
-    headings = [layouts[0].headings.get(name, name).strip() for name in named]
+    repeats = " AND ".join(f"lower(trim(c{names.index(n)}, ' \ufeff')) = lower(?)" for n in named)
+    headings = [layout.headings.get(name, name).strip() for name in named]
     skipped += db.execute(f"DELETE FROM cells WHERE {repeats}", headings).fetchone()[0]
-    delimiters = {layout.delimiter for layout in layouts}
+    delimiters = {file.layout.dialect.delimiter for file in files}
     delimiter = delimiters.pop() if len(delimiters) == 1 else ";"
     cells, joins, units = [], "", dict[str, str | None].fromkeys(names)
     for k, name in enumerate(names):
@@ -104,80 +74,61 @@ def text_relation(
                 join = ""
             joins += join
         cells.append(f"{cell} c{k}")
-    guesses = [layout.encoding for layout in layouts if layout.is_guess]
-    seen = replace(seen, header_rows=skipped, guessed_encoding=next(iter(guesses), None))
+    has_head = is_large and request.arm in (None, *layout.positions)
+    seen = first_rows(source, layout, PROFILED_ROWS) if has_head else Table({})
+    guess = next(filter(None, (file.layout.guessed_encoding for file in files)), None)
+    seen = replace(seen, header_rows=skipped, guessed_encoding=guess)
     return db.sql(f"SELECT {', '.join(cells)} FROM cells{joins}"), units, seen
 
 
-def _insert(
-    duckdb: Any,
-    db: Any,
-    source: Source,
-    layout: Layout,
-    names: list[str],
-    folders: dict[str, str | None],
-    request: Request,
-) -> int:
+def _text_files(parts: Parts, request: Request) -> list[_TextFile]:
+    files: list[_TextFile] = []
+    for path, partition in zip(parts.files, parts.partitions, strict=True):
+        source = source_of(path, request.table)
+        try:
+            if source.size or len(parts.files) == 1:
+                layout = find_layout(source, request, tuple(partition))
+                files.append(_TextFile(source, layout, partition))
+        except PartreatError as error:
+            # The first file's header may yet show that an outcome is a ratio.
+            if len(parts.files) == 1 or (isinstance(error, NoColumnError) and not files):
+                raise
+            raise part_error(path, error) from None
+    if not files:
+        raise PartreatError("The files are empty. Check the export.")
+    return files
+
+
+def _insert(db: Any, file: _TextFile, names: list[str], request: Request) -> int:
     """Add a file's rows; return how many of them only describe the header."""
-    by_name = {folded(key): value for key, value in folders.items()}
-    constants = [None if n in layout.positions else by_name.get(folded(n)) for n in names]
-    own = replace(request, arm=request.arm if request.arm in layout.positions else None)
-    [start] = db.execute("SELECT coalesce(max(rowid) + 1, 0) FROM cells").fetchone()
-    head = as_table(first_rows(source, layout, 1000), layout)
-    described = int(np.logical_and.accumulate(header_rows(head, own)).sum())
-
-    def insert(origin: str, *arguments: Any, where: str = "true") -> None:
-        cells = (
-            f"coalesce(t{layout.positions[n]}, ?::VARCHAR)"
-            if n in layout.positions
-            else "?::VARCHAR"
-            for n in names
-        )
-        query = f"INSERT INTO cells SELECT {', '.join(cells)} FROM {origin} WHERE {where}"
-        db.execute(query, [*constants, *arguments])
-
+    source, layout, partition = file
+    by_name = {folded(key): value for key, value in partition.items()}
+    places = {name: layout.positions[name] for name in names if name in layout.positions}
+    constants = [by_name.get(folded(name)) for name in names if name not in places]
+    cells = ", ".join(f"t{places[name]}" if name in places else "?::VARCHAR" for name in names)
+    insert = f"INSERT INTO cells SELECT {cells} FROM"
+    own = replace(request, arm=request.arm if request.arm in places else None)
+    described = int(
+        np.logical_and.accumulate(header_rows(first_rows(source, layout, 1000), own)).sum()
+    )
     if source.path and layout.is_plain and layout.width <= _MOST_COLUMNS and not described:
         columns = [f"t{k}" for k in range(layout.width)]
         types = ", ".join(f"'{column}': 'VARCHAR'" for column in columns)
-        try:
-            insert(
-                f"""read_csv(?, auto_detect = false, header = true, delim = ?, quote = '"',
-                escape = '"', comment = '', strict_mode = true, hive_partitioning = false,
-                compression = 'none', columns = {{{types}}})""",
-                glob.escape(str(source.path)),
-                layout.delimiter,
-                where=f"trim(concat({', '.join(columns)})) != ''",
-            )
-        except duckdb.InvalidInputException:
-            pass  # Ragged, or not all UTF-8: the other reader takes it, or says why not.
-        else:
+        rows = f"""read_csv(?, auto_detect = false, header = true, delim = ?, quote = '"',
+            escape = '"', comment = '', strict_mode = true, hive_partitioning = false,
+            compression = 'none', columns = {{{types}}})
+            WHERE trim(concat({", ".join(columns)})) != ''"""
+        arguments = *constants, glob.escape(str(source.path)), layout.dialect.delimiter
+        # If the file is ragged, the other reader takes it, or says why not.
+        with suppress(sys.modules["duckdb"].InvalidInputException):
+            db.execute(f"{insert} {rows}", arguments)
             return 0
-    arrow, skip = require("pyarrow", "duckdb", "Loading text into DuckDB"), described
-    db.begin()
-    try:
-        for piece in text_pieces(source, layout):
-            cells = {
-                f"t{k}": piece[name].iloc[skip:]
-                for name, k in layout.positions.items()
-                if name in names
-            }
-            db.register(
-                "piece", arrow.table({n: arrow.array(c, arrow.string()) for n, c in cells.items()})
-            )
-            insert("piece")
-            skip = 0
-    except UnicodeError:
-        db.rollback()
-        raise
-    db.commit()
-    loaded = ", ".join(f"c{k}" for k, name in enumerate(names) if name in layout.positions)
-    empty = (
-        f"SELECT rowid FROM cells WHERE rowid >= {start} AND trim(concat({loaded}), ' \t\x1a') = ''"
-    )
-    if db.execute(f"{empty} LIMIT 1").fetchone():
-        db.execute(
-            f"DELETE FROM cells WHERE rowid IN ({empty} LIMIT {blank_lines(source, layout)})"
-        )
+    arrow = require("pyarrow", "duckdb", "Loading text into DuckDB")
+    for chunk in text_chunks(source, layout, places):
+        body = chunk[chunk.index > layout.dialect.header_row + described]
+        texts = {f"t{k}": arrow.array(body[name], arrow.string()) for name, k in places.items()}
+        db.register("chunk", arrow.table(texts))
+        db.execute(f"{insert} chunk", constants)
     return described
 
 

@@ -12,14 +12,15 @@ import re
 import sys
 import zipfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import IO, Any
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._base.inputs import suggestion
+from partreat_py._base.remedy import Message, Option, Placeholder
 from partreat_py._sources.columns.names import folded, listed
 
 Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
@@ -27,7 +28,7 @@ Opener = Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
 # Tables pack to a third or a twentieth of their size. Far beyond that, unpacking takes minutes
 # for a file that arrived in a second.
 _MOST_GROWTH, _ALWAYS_UNPACKED = 100, 1 << 30
-_ASSUMED_MEMORY, _PROBE = 8 << 30, 1 << 25
+_ASSUMED_MEMORY = 8 << 30
 
 
 def usable_memory() -> int:
@@ -49,7 +50,7 @@ def _zstd(raw: IO[bytes]) -> Any:
     return io.BufferedReader(arrow.input_stream(raw, compression="zstd"))
 
 
-_PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
@@ -59,76 +60,76 @@ _PACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 
 @dataclass(frozen=True)
 class Source:
-    """A file's unpacked bytes.
+    """A file's unpacked bytes. `path` is set if they lie there as they are."""
 
-    `size` may be estimated from the first of them. `path` is set if they lie there as such, and
-    `packed_size` if they do not.
-    """
-
-    name: str
     open: Opener
-    size: int
+    stored_size: int
     path: Path | None = None
-    packed_size: int = 0
 
-    @classmethod
-    def of(cls, path: Path, member: str | None = None) -> Source:
-        """Open a path, of which "-" is standard input."""
-        if str(path) != "-" and not path.exists():
-            beside = [other.name for other in path.parent.glob("*")]
-            raise PartreatError(f"There is no file {str(path)!r}.{suggestion(path.name, beside)}")
-        if path.is_file() and str(path) != "-":
-            raw = cls(path.name, lambda: path.open("rb"), path.stat().st_size, path)
-        else:
-            # A pipe can be read only once.
-            if str(path) == "-":
-                content = sys.stdin.buffer.read(_ALWAYS_UNPACKED + 1)
-            else:
-                with path.open("rb") as pipe:
-                    content = pipe.read(_ALWAYS_UNPACKED + 1)
-            if len(content) > _ALWAYS_UNPACKED:
-                raise PartreatError("The limit for a pipe is 1 GB. Write it to a file first.")
-            raw = cls(path.name, partial(io.BytesIO, content), len(content))
-        unpacked = raw._unpacked(member)
-        require_modest_growth(unpacked.size, raw.size)
-        return unpacked if unpacked is raw else replace(unpacked, packed_size=raw.size)
+    @cached_property
+    def size(self) -> int:
+        """The bytes, counted as they are unpacked: the first ones tell nothing of the rest."""
+        if self.path is not None:
+            return self.stored_size
+        size = 0
+        with self.open() as stream:
+            while block := stream.read(1 << 20):
+                size += len(block)
+                _require_modest_growth(size, self.stored_size)
+        return size
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:
             return stream.read(size)
 
-    def _unpacked(self, member: str | None) -> Source:
-        head = self.head(16)
-        if head.startswith(b"PK\x03\x04"):
-            return self._from_zip(member)
-        for magic, unpack in _PACKERS.items():
-            if re.match(magic, head):
-                with self.open() as raw, unpack(raw) as stream:
-                    size = len(stream.read(_PROBE))
-                    if size == _PROBE:
-                        size = size * self.size // max(raw.tell(), 1)
-                return Source(Path(self.name).stem, partial(_layered, self.open, unpack), size)
-        return self
 
-    def _from_zip(self, member: str | None) -> Source:
-        with self.open() as raw, zipfile.ZipFile(raw) as archive:
-            sizes = {
-                item.filename: item.file_size for item in archive.infolist() if not item.is_dir()
-            }
-        if {"[Content_Types].xml", "mimetype"} & set(sizes):
-            require_modest_growth(sum(sizes.values()), self.size)
-            return self
-        names = [name for name in sizes if not re.search(r"(^|/)(__MACOSX|\.)", name)]
-        named = [
-            name for name in names if folded(member) in (folded(name), folded(Path(name).name))
-        ]
-        if len(found := named or names) != 1:
-            raise PartreatError(
-                f"The archive holds {listed(names) or 'no file'}. Name one with table=NAME, or "
-                "unpack it and pass the folder."
-            )
-        opener = partial(_layered, self.open, partial(_member, found[0]))
-        return Source(found[0], opener, sizes[found[0]])
+def source_of(path: Path, member: str | None = None) -> Source:
+    """Open a path, of which "-" is standard input. `member` names a file in an archive."""
+    is_stdin = str(path) == "-"
+    if not is_stdin and not path.exists():
+        beside = [other.name for other in path.parent.glob("*")]
+        raise PartreatError(f"There is no file {str(path)!r}.{suggestion(path.name, beside)}")
+    if not is_stdin and path.is_file():
+        return _of_file(path.resolve(), path.stat().st_size, path.stat().st_ctime_ns, member)
+    # A pipe can be read only once.
+    with contextlib.nullcontext(sys.stdin.buffer) if is_stdin else path.open("rb") as pipe:
+        content = pipe.read(_ALWAYS_UNPACKED + 1)
+    if len(content) > _ALWAYS_UNPACKED:
+        raise PartreatError("The limit for a pipe is 1 GB. Write it to a file first.")
+    return _unpacked(Source(partial(io.BytesIO, content), len(content)), member)
+
+
+@lru_cache(maxsize=1)
+def _of_file(path: Path, size: int, _changed: int, member: str | None) -> Source:
+    """Remember the last file while it is unchanged, so that its bytes are counted once."""
+    return _unpacked(Source(lambda: path.open("rb"), size, path), member)
+
+
+def _unpacked(stored: Source, member: str | None) -> Source:
+    head = stored.head(16)
+    if head.startswith(b"PK\x03\x04"):
+        return _from_zip(stored, member)
+    for magic, unpack in _DECOMPRESSORS.items():
+        if re.match(magic, head):
+            return Source(partial(_layered, stored.open, unpack), stored.stored_size)
+    return stored
+
+
+def _from_zip(stored: Source, member: str | None) -> Source:
+    with stored.open() as raw, zipfile.ZipFile(raw) as archive:
+        sizes = {item.filename: item.file_size for item in archive.infolist() if not item.is_dir()}
+    if {"[Content_Types].xml", "mimetype"} & set(sizes):
+        # A spreadsheet, which its own reader unpacks.
+        _require_modest_growth(sum(sizes.values()), stored.stored_size)
+        return stored
+    names = [name for name in sizes if not re.search(r"(^|/)(__MACOSX|\.)", name)]
+    named = [name for name in names if folded(member) in (folded(name), folded(Path(name).name))]
+    if len(found := named or names) != 1:
+        raise PartreatError(
+            f"The archive holds {listed(names) or 'no file'}. Name one with "
+            + Message(Option("table", Placeholder("NAME")), ", or unpack it and pass the folder.")
+        )
+    return Source(partial(_layered, stored.open, partial(_member, found[0])), stored.stored_size)
 
 
 @contextlib.contextmanager
@@ -143,7 +144,7 @@ def _layered(opener: Opener, unpack: Callable[[IO[bytes]], Any]) -> Iterator[IO[
         yield stream
 
 
-def require_modest_growth(unpacked: int, packed: int) -> None:
+def _require_modest_growth(unpacked: int, packed: int) -> None:
     """Refuse a file that unpacks to far more than any table does."""
     if unpacked > max(_ALWAYS_UNPACKED, _MOST_GROWTH * packed):
         raise PartreatError(

@@ -4,12 +4,27 @@ from __future__ import annotations
 
 import glob
 import itertools
+import re
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
+from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option, message_of
+from partreat_py._sources.columns.names import NoColumnError, listed
+from partreat_py._sources.files.decompression import source_of
+from partreat_py._sources.files.formats import read_parquet
+from partreat_py._sources.files.read import reader_of
 
-_TEXT = ".csv", ".tsv", ".txt", ".gz", ".bz2", ".xz", ".zst"
+_PACKED = ".gz", ".bz2", ".xz", ".zst", ".zip"
+_TEXT = "", ".csv", ".tsv", ".txt", *_PACKED
+# Writers' markers and unfinished parts, whose names start with "_" or "."; documents; and code.
+_NO_DATA = re.compile(
+    r"(^|/)(([_.]|~\$)[^=/]*(/|$)|(read.?me|licen[cs]e|changelog)(\.\w+)?$)"
+    r"|\.(md|rst|pdf|docx?|html|png|jpe?g|svg|py|r|rmd|ipynb|sql|toml|ya?ml)$",
+    re.IGNORECASE,
+)
 _TABLE_FORMATS = {
     "_delta_log": ("Delta", "deltalake.DeltaTable(path).to_pyarrow_table()"),
     "metadata/*.metadata.json": ("Iceberg", "DuckDB's iceberg_scan(path)"),
@@ -17,34 +32,84 @@ _TABLE_FORMATS = {
 }
 
 
-def files_of(path: Path) -> tuple[Path, list[Path]]:
-    """Return the folder that the user named, and the data files in it."""
-    if path.is_file():
-        return path.parent, [path]
+class Parts(NamedTuple):
+    """The files of one table, the partition values of each, and a warning of any other data."""
+
+    files: list[Path]
+    is_parquet: bool
+    partitions: list[dict[str, str | None]]
+    notes: tuple[Diagnostic, ...]
+
+
+def parts_of(path: Path, member: str | None) -> Parts:
+    """Take the Parquet files that a path names, or else the delimited ones."""
+    root, files = (path.parent, [path]) if path.is_file() else _files_in(path)
+    formats = {file: _format_of(file, member, is_alone=len(files) == 1) for file in files}
+    for file in files:
+        is_unknown = path.is_dir() and file.suffix.lower() not in _TEXT
+        # A packed file beside its namesake would most likely count each row twice.
+        is_copy = file.suffix.lower() in _PACKED and (
+            file.with_suffix("") in formats or file.with_suffix(".csv") in formats
+        )
+        if formats[file] == "text" and (is_unknown or is_copy):
+            formats[file] = "other"
+    taken = "parquet" if "parquet" in formats.values() else "text"
+    parts = [file for file in files if formats[file] == taken]
+    skipped = listed(str(file.relative_to(root)) for file in files if formats[file] != taken)
+    if not parts:
+        raise PartreatError(
+            f"DuckDB is given Parquet and delimited text only, and not {skipped}. Convert the "
+            + Message("files, or read one with ", Option("engine", "memory"), ".")
+        )
+    warning = Diagnostic(
+        "skipped_files",
+        f"Only the {'Parquet' if taken == 'parquet' else 'delimited'} files are read, and not "
+        f"{skipped}. If these hold more rows, save them in the same format; if not, name the "
+        f"others by a pattern such as '*{parts[0].suffix}'.",
+        severe=True,
+    )
+    partitions = [_partitions_of(root, file) for file in parts]
+    return Parts(parts, taken == "parquet", partitions, (warning,) if skipped else ())
+
+
+def part_error(file: Path, error: PartreatError) -> PartreatError:
+    """Say in which of several files a fault lies."""
+    remedy = " Every file needs the header." if isinstance(error, NoColumnError) else ""
+    return PartreatError(Message(f"In {file.name!r}: ", message_of(error), remedy))
+
+
+def _files_in(path: Path) -> tuple[Path, list[Path]]:
+    """Return the folder that the user named, and the files in it that may hold data."""
     if path.is_dir():
-        root, files = path, list(path.rglob("*"))
+        root, found = path, list(path.rglob("*"))
     else:
         root = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), path.parts))
-        files = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
-    # Writers leave markers and unfinished parts under names that start with "_" or ".".
+        found = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
     files = [
-        file
-        for file in files
-        if file.is_file()
-        and not any(p.startswith(("_", ".")) and "=" not in p for p in file.relative_to(root).parts)
+        f for f in found if f.is_file() and not _NO_DATA.search(f.relative_to(root).as_posix())
     ]
-    _refuse_table_formats(
-        {root.resolve(), *(up for file in files for up in file.resolve().parents)}
-    )
-    if path.is_dir():
-        parquet = [file for file in files if file.suffix.lower() in (".parquet", ".pq", "")]
-        files = parquet or [file for file in files if file.suffix.lower() in _TEXT]
-    if files:
-        return root, sorted(files)
-    raise PartreatError(
-        f"{str(path)!r} holds or matches no file to read. Name a folder of Parquet files, or a "
-        "pattern such as 'events/*.csv'."
-    )
+    _refuse_table_formats({root.resolve(), *(up for f in files for up in f.resolve().parents)})
+    if not files:
+        raise PartreatError(
+            f"{str(path)!r} holds or matches no file to read. Name a folder of Parquet files, or a "
+            "pattern such as 'events/*.csv'."
+        )
+    return root, sorted(files)
+
+
+def _format_of(file: Path, member: str | None, *, is_alone: bool) -> str:
+    if file.suffix.lower() in (".parquet", ".pq"):
+        return "parquet"
+    try:
+        source = source_of(file, member)
+        reader = reader_of(source)
+    except PartreatError:
+        if is_alone:
+            raise
+        return "other"
+    if reader is read_parquet and source.path:
+        return "parquet"
+    return "text" if reader is None else "other"
 
 
 def _refuse_table_formats(folders: set[Path]) -> None:
@@ -56,7 +121,7 @@ def _refuse_table_formats(folders: set[Path]) -> None:
             )
 
 
-def partitions_of(root: Path, file: Path) -> dict[str, str | None]:
+def _partitions_of(root: Path, file: Path) -> dict[str, str | None]:
     """Return the value of each key=value folder between the named folder and a file."""
     pairs = [part.split("=", 1) for part in file.parent.relative_to(root).parts if "=" in part]
     absent = "__HIVE_DEFAULT_PARTITION__"

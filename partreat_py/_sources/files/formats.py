@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import io
+import codecs
 import itertools
 import json
 import re
 import shutil
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
@@ -16,6 +17,7 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.frames import from_arrow, from_frame
+from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.table import Column, Table, stored, table_of
 from partreat_py._sources.request import Request
 
@@ -54,19 +56,26 @@ def read_feather(stream: IO[bytes], request: Request) -> Table:
 
 def read_json(stream: IO[bytes], request: Request) -> Table:
     """Read a record per line, or one list of records. A record that lacks a key misses it."""
-    is_list = stream.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
-    stream.seek(0)
-    with io.TextIOWrapper(stream, "utf-8-sig") as text:
-        records = iter(json.load(text)) if is_list else map(json.loads, filter(str.strip, text))
-        first = list(itertools.islice(records, _RECORDS_FOR_NAMES))
-        names = list(dict.fromkeys(name for record in first for name in record))
-        keys = {name: names[k] for name, k in request.positions(names).items()}
-        rows = [
-            [record.get(k) for k in keys.values()] for record in itertools.chain(first, records)
-        ]
+    names = _keys(itertools.islice(_records(stream), _RECORDS_FOR_NAMES))
+    if not set(map(folded, request.columns)) <= set(map(folded, names)):
+        names = _keys(_records(stream))
+    keys = {name: names[k] for name, k in request.positions(names).items()}
+    rows = [[record.get(key) for key in keys.values()] for record in _records(stream)]
     return Table(
         {name: stored(name, _typed([row[k] for row in rows])) for k, name in enumerate(keys)}
     )
+
+
+def _records(stream: IO[bytes]) -> Iterable[dict[str, Any]]:
+    stream.seek(0)
+    is_list = stream.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
+    stream.seek(0)
+    lines = filter(str.strip, codecs.iterdecode(stream, "utf-8-sig"))
+    return json.load(stream) if is_list else map(json.loads, lines)
+
+
+def _keys(records: Iterable[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(itertools.chain.from_iterable(records)))
 
 
 def _typed(cells: list[Any]) -> pd.Series[Any]:

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import IO
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._sources.columns.table import Table
 from partreat_py._sources.files import formats
-from partreat_py._sources.files.decompression import Source, usable_memory
+from partreat_py._sources.files.decompression import Source, source_of, usable_memory
 from partreat_py._sources.files.delimited import read_text
 from partreat_py._sources.files.r_data import read_r
 from partreat_py._sources.files.sheets import read_sheet
@@ -64,11 +65,11 @@ def reading(path: Path) -> Iterator[None]:
 def read_file(path: Path, request: Request) -> tuple[Table, Request]:
     """Read a file in any supported format, as `Request.opened_by` does; "-" is standard input."""
     with reading(path):
-        source = Source.of(path, request.table)
+        source = source_of(path, request.table)
         if source.path is None and source.size > usable_memory() / 2:
             raise PartreatError(
-                f"The file unpacks to about {source.size / 1e9:,.1f} GB, beyond the limit of half "
-                "the memory. Pass engine='duckdb', which reads delimited text of any size."
+                f"The file unpacks to {source.size / 1e9:,.1f} GB, over half of the memory. Pass "
+                + Message(Option("engine", "duckdb"), ", which reads delimited text of any size.")
             )
         return request.opened_by(lambda asked: _read(source, asked))
 

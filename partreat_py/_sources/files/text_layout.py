@@ -5,31 +5,35 @@ from __future__ import annotations
 import codecs
 import csv
 import io
-import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option, Placeholder
 from partreat_py._sources.columns.labels import MOST_ARMS, require_few_labels
 from partreat_py._sources.columns.names import folded, header_match, header_position
 from partreat_py._sources.columns.number_text import ParsedNumber, parse_number, proven_marks
+from partreat_py._sources.files import line_checks
 from partreat_py._sources.files.decompression import Source
+from partreat_py._sources.files.line_checks import LONGEST_LINE, Dialect
 from partreat_py._sources.request import Request
 
-LONGEST_LINE, _MOST_COLUMNS = 1 << 24, 200_000
+_MOST_COLUMNS = 200_000
 _HEAD_BYTES, _HEAD_ROWS, _FEWEST_HEAD_LINES = 1 << 18, 1000, 12
 # A tab comes first, as the one that cannot split the numbers of a single column.
 _DELIMITERS = "\t,;| "
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "latin-1")
+_CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "latin-1"
+_ENCODING = Option("encoding", Placeholder("NAME"))
 
 
 @dataclass(frozen=True)
@@ -38,13 +42,11 @@ class Layout:
 
     `plain_numbers` are the columns that pandas may read with the mark `decimal`. `headings` has the
     file's own spelling of each name. `annotated_rows` have a remark beyond the last column. A
-    layout `is_plain` if any parser reads it alike.
+    layout `is_plain` if any parser reads it alike, and `is_regular` if also no row is overlong.
     """
 
-    encoding: str
-    is_guess: bool
-    delimiter: str
-    header_row: int
+    dialect: Dialect
+    guessed_encoding: str | None
     width: int
     positions: dict[str, int]
     headings: dict[str, str]
@@ -53,35 +55,36 @@ class Layout:
     arm_is_words: bool
     annotated_rows: list[int]
     is_plain: bool
+    is_regular: bool
+
+
+class _Candidate(NamedTuple):
+    """One way to split the first lines. The best has the wanted names, in the fullest header."""
+
+    has_names: bool
+    rank: tuple[bool, int, int]
+    dialect: Dialect
+    lines: list[str]
 
 
 def encoding_hint(encoding: str | None) -> str:
     """Return a sentence on a guessed encoding, or nothing."""
     if encoding is None:
         return ""
-    return (
-        f" The file is not UTF-8 and was read as {encoding}; if letters look wrong, name its "
-        "code page with encoding=NAME."
-    )
+    guess = f" The file is not UTF-8 and was read as {encoding}; if letters look wrong, name its "
+    return Message(guess, "code page with ", _ENCODING, ".")
 
 
-def split_rows(lines: Iterable[str], delimiter: str, most: int) -> list[list[str]]:
-    """Split the first rows into cells."""
-    before = csv.field_size_limit(LONGEST_LINE)
-    try:
-        return list(
-            itertools.islice(csv.reader(lines, delimiter=delimiter, skipinitialspace=True), most)
-        )
-    finally:
-        csv.field_size_limit(before)
-
-
-def long_line_error() -> PartreatError:
-    """Build the error for a line that no table has."""
-    return PartreatError(
-        f"A line is longer than the limit of {LONGEST_LINE >> 20} MB. Check that this is a table "
-        "with a row per line."
-    )
+def find_layout(source: Source, request: Request, given: tuple[str, ...] = ()) -> Layout:
+    """Try UTF-8, and a code page if any byte says so. The `given` columns may be absent."""
+    head, goes_on = _head(source)
+    wanted = [name for name in request.columns if folded(name) not in map(folded, given)]
+    for is_utf8 in (True, False):
+        best = _sniffed(head, goes_on, _encodings(head, request.encoding, is_utf8), wanted)
+        with suppress(UnicodeError):
+            return _layout(source, best.dialect, best.lines, request, given)
+    problem = f"The file is not all in the encoding {best.dialect.encoding}."
+    raise PartreatError(Message(problem, " Name its own with ", _ENCODING, "."))
 
 
 def _head(source: Source) -> tuple[bytes, bool]:
@@ -92,7 +95,7 @@ def _head(source: Source) -> tuple[bytes, bool]:
             break
         size *= 2
     if len(head) > LONGEST_LINE and max(map(len, head.splitlines())) > LONGEST_LINE:
-        raise long_line_error()
+        raise line_checks.long_line_error()
     first = head[: head.find(b"\n")]
     if max(first.count(mark.encode()) for mark in _DELIMITERS[:-1]) >= _MOST_COLUMNS:
         raise PartreatError(
@@ -101,14 +104,9 @@ def _head(source: Source) -> tuple[bytes, bool]:
     return head, len(head) == size
 
 
-def find_layout(
-    source: Source, request: Request, given: tuple[str, ...] = (), *, is_utf8: bool = True
-) -> Layout:
+def _sniffed(head: bytes, goes_on: bool, encodings: list[str], wanted: list[str]) -> _Candidate:
     """Find the encoding, delimiter and header under which the wanted columns appear."""
-    head, goes_on = _head(source)
-    wanted = [name for name in request.columns if folded(name) not in map(folded, given)]
-    encodings = _encodings(head, request.encoding, is_utf8)
-    readings: list[tuple[tuple[bool, bool, int, int], str, str, list[list[str]], list[str]]] = []
+    candidates: list[_Candidate] = []
     for encoding in encodings:
         try:
             text = codecs.getincrementaldecoder(encoding)().decode(head)
@@ -121,80 +119,92 @@ def find_layout(
         lines = io.StringIO(text, None).readlines()
         lines = lines[:-1] or lines if goes_on else lines
         for delimiter in _DELIMITERS:
-            try:
-                rows = split_rows(lines, delimiter, _HEAD_ROWS)
-            except csv.Error:
-                continue
-            if any(header_match(row, ())[1] for row in rows):
-                at = header_position(rows, wanted)
-                fits, filled = header_match(rows[at], wanted)
-                # A wrong delimiter can split the rows at their decimal commas, but not the header.
-                is_text = fits or not any(map(parse_number, filter(None, rows[at])))
-                # Spaces also stand inside names, so they delimit only if nothing else does.
-                if delimiter != " " or (fits and not any(rank[0] for rank, *_ in readings)):
-                    readings.append(
-                        ((fits, is_text, filled, -at), encoding, delimiter, rows, lines)
-                    )
-        if any(rank[0] for rank, *_ in readings):
+            found = _candidate(Dialect(encoding, delimiter), lines, wanted)
+            is_settled = any(other.has_names for other in candidates)
+            # Spaces also stand inside names, so they delimit only if nothing else does.
+            if found and (delimiter != " " or (found.has_names and not is_settled)):
+                candidates.append(found)
+        if any(found.has_names for found in candidates):
             break
-    if not readings:
-        raise PartreatError(
-            f"The file is empty, or is not text in the encoding {encodings[0]}. Check the file, "
-            "or name its encoding with encoding=NAME."
-        )
-    _, encoding, delimiter, rows, lines = max(readings, key=lambda reading: reading[0])
-    is_guess = request.encoding is None and encoding in CODE_PAGES
+    if not candidates:
+        problem = f"The file is empty, or is not text in the encoding {encodings[0]}."
+        raise PartreatError(Message(problem, " Check it, or name its own with ", _ENCODING, "."))
+    return max(candidates, key=lambda found: (found.has_names, found.rank))
+
+
+def _candidate(dialect: Dialect, lines: list[str], wanted: list[str]) -> _Candidate | None:
+    try:
+        rows = dialect.split(lines, _HEAD_ROWS)
+    except csv.Error:
+        return None
+    if not any(header_match(row, ())[1] for row in rows):
+        return None
     at = header_position(rows, wanted)
-    header, body = rows[at], rows[at + 1 :]
+    has_names, filled = header_match(rows[at], wanted)
+    # A wrong delimiter can split the rows at their decimal commas, but not the header.
+    is_text = has_names or not any(map(parse_number, filter(None, rows[at])))
+    return _Candidate(has_names, (is_text, filled, -at), dialect._replace(header_row=at + 1), lines)
+
+
+def _layout(
+    source: Source, dialect: Dialect, lines: list[str], request: Request, given: tuple[str, ...]
+) -> Layout:
+    encoding, delimiter, header_row, _ = dialect
+    guess = encoding if request.encoding is None and encoding in _CODE_PAGES else None
+    header = dialect.split(lines, header_row)[-1]
     absent = [key for key in given if folded(key) not in map(folded, header)]
-    found = request.positions([*header, *absent], encoding_hint(encoding if is_guess else None))
+    found = request.positions([*header, *absent], encoding_hint(guess))
     positions = {name: k for name, k in found.items() if k < len(header)}
     headings = {name: header[k] for name, k in positions.items()}
+
+    seen = line_checks.check_lines(source, dialect, len(header))
+    if seen.has_odd_quotes:
+        numbers = [positions[name] for name in request.numbers if name in positions]
+        quoting = line_checks.quoting_of(source, dialect, len(header), numbers)
+        dialect = dialect._replace(quoting=quoting)
+    body = dialect.split(lines, _HEAD_ROWS)[header_row:]
+    above = [row for row in body[:-1] if any(row)]
+    line_checks.require_whole_last_row(seen.unended, dialect, above)
+
     has_row_names = _has_row_names(header, body, lines[-1], delimiter, positions, request)
-    if has_row_names:
-        header, positions = ["", *header], {name: k + 1 for name, k in positions.items()}
-    annotated = _annotated_rows(body, len(header), at + 2, delimiter)
+    width = len(header) + has_row_names
+    positions = {name: k + has_row_names for name, k in positions.items()}
+    annotated = _annotated_rows(body, width, header_row + 1, delimiter)
+    cells = {name: [row[k] for row in body if len(row) > k] for name, k in positions.items()}
+    arms = cells.get(request.arm or "", [])
+    require_few_labels(arms, request.arm or "")
+    plain, decimal = _plain_numbers(cells, request, delimiter)
+    is_plain = (
+        dialect in (Dialect("utf-8", delimiter, 1), Dialect("utf-8-sig", delimiter, 1))
+        and not has_row_names
+        and delimiter != " "
+        and f"{delimiter} " not in "".join(lines)
+        and not re.search(b"\r[^\n]", source.head(_HEAD_BYTES))
+    )
+    are_words = not any(re.fullmatch(r"[\d.,e+ -]+", cell, re.IGNORECASE) for cell in arms)
+    is_regular = is_plain and seen.are_regular and not seen.has_odd_quotes
+    columns = width, positions, headings, plain, decimal
+    return Layout(dialect, guess, *columns, are_words, annotated, is_plain, is_regular)
 
-    def cells(name: str | None) -> list[str]:
-        k = positions.get(name or "", _MOST_COLUMNS)
-        return [row[k] for row in body if len(row) > k]
 
-    require_few_labels(cells(request.arm), request.arm or "")
-    numbers = {
-        name: list(map(parse_number, cells(name)))
-        for name in (*request.numbers, *request.covariate_columns)
-    }
-    marks = {_sure_mark(list(filter(None, numbers[name])), delimiter) for name in request.numbers}
-    decimal = request.decimal or (marks.pop() if len(marks) == 1 else None)
+def _plain_numbers(
+    cells: dict[str, list[str]], request: Request, delimiter: str
+) -> tuple[tuple[str, ...], str | None]:
+    """Return the columns that are only wanted as numbers and begin as such, and their mark."""
+    numeric = [name for name in (*request.numbers, *request.covariate_columns) if name in cells]
+    parsed = {name: list(map(parse_number, cells[name])) for name in numeric}
+    marks = {name: _sure_mark(list(filter(None, own)), delimiter) for name, own in parsed.items()}
+    of_outcomes = {marks[name] for name in request.numbers if name in marks}
+    decimal = request.decimal or (of_outcomes.pop() if len(of_outcomes) == 1 else None)
     plain = [
         name
-        for name, written in numbers.items()
-        if name in positions
-        and name not in (*request.ids, *request.where, *request.by)
-        and all(written)
+        for name in numeric
+        if name not in (*request.ids, *request.where, *request.by)
+        and all(parsed[name])
         and decimal not in (None, delimiter)
-        and (request.decimal or _sure_mark(list(filter(None, written)), delimiter)) == decimal
+        and (request.decimal or marks[name]) == decimal
     ]
-    is_plain = encoding in ("utf-8", "utf-8-sig") and at == 0 and not has_row_names
-    is_plain &= (
-        delimiter != " "
-        and f"{delimiter} " not in "".join(lines)
-        and not re.search(b"\r[^\n]", head)
-    )
-    return Layout(
-        encoding,
-        is_guess,
-        delimiter,
-        at + 1,
-        len(header),
-        positions,
-        headings,
-        tuple(plain),
-        decimal,
-        not any(re.fullmatch(r"[\d.,e+ -]+", cell, re.IGNORECASE) for cell in cells(request.arm)),
-        annotated,
-        is_plain,
-    )
+    return tuple(plain), decimal
 
 
 def _has_row_names(
@@ -247,9 +257,10 @@ def _encodings(head: bytes, given: str | None, is_utf8: bool) -> list[str]:
         try:
             "".encode(given)
         except LookupError:
-            raise PartreatError(f"Unknown encoding {given!r}. Pass one such as cp1252.") from None
+            remedy = Message("Pass one such as ", Option("encoding", "cp1252"), ".")
+            raise PartreatError(f"Unknown encoding {given!r}. " + remedy) from None
         return [given]
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return [encoding]
     for encoding, high_bytes in (("utf-16-le", head[1:400:2]), ("utf-16-be", head[:400:2])):
@@ -259,7 +270,7 @@ def _encodings(head: bytes, given: str | None, is_utf8: bool) -> list[str]:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeError:
         is_utf8 = False
-    return ["utf-8"] if is_utf8 else list(CODE_PAGES)
+    return ["utf-8"] if is_utf8 else list(_CODE_PAGES)
 
 
 def _annotated_rows(body: list[list[str]], width: int, first_row: int, delimiter: str) -> list[int]:
