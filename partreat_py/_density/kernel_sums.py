@@ -44,16 +44,11 @@ class PolynomialKernel:
     def expand(self, origins: Floats, squares: Floats, power: int, out: Floats) -> None:
         """Write ``K^(power)(origins) / power!``, by Horner's rule in the squared origins."""
         leading, *others = self._taylor[power]
-        is_odd = (self.terms - power) % 2 == 0
-        if not others:
-            np.multiply(origins if is_odd else 1.0, leading, out=out)
-            return
-        np.multiply(squares, leading, out=out)
-        for coefficient in others[:-1]:
-            out += coefficient
+        out[:] = leading
+        for coefficient in others:
             out *= squares
-        out += others[-1]
-        if is_odd:
+            out += coefficient
+        if (self.terms - power) % 2 == 0:
             out *= origins
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from partreat_py._base.types import Floats, Indices
 from partreat_py._density.adaptive import KernelDensity
+from partreat_py._design.moments import welch_df
 from partreat_py._estimators.quantiles import is_stepped, quantile_slope
 from partreat_py._estimators.shift import (
     Method,
@@ -18,15 +19,9 @@ from partreat_py._samples.sample import Sample
 
 def mean_shift(control: Sample, treated: Sample, settings: Settings | None = None) -> Shift:
     """Return the difference in means, with Welch's error and degrees of freedom."""
-    arms = control, treated
-    parts = [arm.variance / arm.n for arm in arms]
-    total = sum(parts)
-    df = np.inf
-    if 0 < total < np.inf:
-        df = 1 / sum(
-            (v / total) ** 2 / max(arm.n - 1, 1) for v, arm in zip(parts, arms, strict=True)
-        )
-    return Shift(treated.mean - control.mean, float(np.sqrt(total)), lambda z, y: y, df)
+    variances = np.array([arm.variance / arm.n for arm in (control, treated)])
+    se, df = float(np.sqrt(variances.sum())), welch_df(variances, (control.n, treated.n))
+    return Shift(treated.mean - control.mean, se, lambda z, y: y, df)
 
 
 def median_shift(control: Sample, treated: Sample, settings: Settings) -> Shift:
