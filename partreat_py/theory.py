@@ -40,10 +40,6 @@ def fisher_information(dist: Any) -> float:
     PartreatError
         If the information is infinite or undefined, as for the uniform and the exponential.
 
-    See Also
-    --------
-    efficiency_bound
-
     Examples
     --------
     >>> from scipy import stats

@@ -5,6 +5,8 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from partreat_py._base.remedy import Option
+
 if TYPE_CHECKING:
     from partreat_py._estimators.shift import Method
 
@@ -20,6 +22,8 @@ METHODS = {
     "waq": "waq",
     "spline": "spline",
 }
+# The methods that need no density, which are advised when another fails.
+USE_MEAN, USE_RANKS = Option("method", "mean"), Option("method", "hodges_lehmann")
 
 
 def method_named(name: str) -> Method:

@@ -5,15 +5,8 @@ import numpy as np
 from partreat_py._base.types import Floats, Indices
 from partreat_py._density.adaptive import KernelDensity
 from partreat_py._design.moments import welch_df
-from partreat_py._estimators.quantiles import is_stepped, quantile_slope
-from partreat_py._estimators.shift import (
-    Method,
-    Settings,
-    Shift,
-    rough_se,
-    se_from_influence,
-    ties_diagnostic,
-)
+from partreat_py._estimators.quantiles import is_stepped, quantile_slope, ties_diagnostic
+from partreat_py._estimators.shift import Method, Settings, Shift, rough_se, se_from_influence
 from partreat_py._samples.sample import Sample
 
 

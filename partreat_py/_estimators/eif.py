@@ -12,18 +12,10 @@ from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._density.known import known_density
+from partreat_py._estimators import USE_MEAN, USE_RANKS
 from partreat_py._estimators.equation import Polyline, Score, ShiftEquation, information_se
 from partreat_py._estimators.quantiles import quantile_slope
-from partreat_py._estimators.shift import (
-    USE_MEAN,
-    USE_RANKS,
-    Arms,
-    Method,
-    Settings,
-    Shift,
-    rough_se,
-    se_from_influence,
-)
+from partreat_py._estimators.shift import Arms, Method, Settings, Shift, rough_se, se_from_influence
 from partreat_py._samples.sample import Sample
 
 # How far to look for a second root, in standard errors.

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
-from partreat_py._estimators.shift import USE_MEAN, USE_RANKS
+from partreat_py._estimators import USE_MEAN, USE_RANKS
 from partreat_py._samples.sample import Sample
 
 Score = Callable[[Floats], Floats]

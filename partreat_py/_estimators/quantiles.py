@@ -1,9 +1,12 @@
-"""The quantile function of a sample: its slope and its integrals."""
+"""The quantile function of a sample: its slope, its steps at ties, and its integrals."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message
 from partreat_py._base.types import Floats
+from partreat_py._estimators import USE_MEAN
 from partreat_py._samples.sample import Sample
 
 
@@ -32,6 +35,15 @@ def is_stepped(sample: Sample, u: float) -> bool:
     error = np.sqrt(u * (1 - u) * sample.n)
     first, last = sample.ranks.searchsorted((u * sample.n - error, u * sample.n + error))
     return bool(sample.tie_counts[first : last + 1].max() > max(1.5 * error, 2))
+
+
+def ties_diagnostic(what: str) -> Diagnostic:
+    """Say that ties break an estimator that can only return differences between outcomes."""
+    cause = (
+        f"The outcomes are so tied that {what} moves in whole steps, and its standard error and "
+        "interval cannot be trusted."
+    )
+    return Diagnostic("ties", Message(cause, " Use ", USE_MEAN, "."), severe=True)
 
 
 def clipped_moments(sample: Sample, levels: Floats) -> tuple[Floats, Floats]:

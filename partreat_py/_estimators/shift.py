@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
-from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._samples.sample import Sample
 
@@ -17,8 +16,6 @@ FULL_TRIM_RANGE = (0.0, 0.5)
 # About two standard errors of a skewed score's log variance, times the root of n.
 _VARIANCE_NOISE = 10.0
 DEFAULT_TAIL_SHARE = 0.1
-# The methods that need no density, which are advised when another fails.
-USE_MEAN, USE_RANKS = Option("method", "mean"), Option("method", "hodges_lehmann")
 
 Arms = tuple[Sample, Sample]
 # Takes the arm (0 for control) and outcomes. The estimate's error is about the treated arm's mean
@@ -126,12 +123,3 @@ def pooled_se(variances: tuple[float, float], sizes: tuple[int, int]) -> float:
 def rough_se(control: Sample, treated: Sample) -> float:
     """Return the order of magnitude of a good estimator's standard error."""
     return max(control.scale, treated.scale) * float(np.sqrt(1 / control.n + 1 / treated.n))
-
-
-def ties_diagnostic(what: str) -> Diagnostic:
-    """Say that ties break an estimator that can only return differences between outcomes."""
-    cause = (
-        f"The outcomes are so tied that {what} moves in whole steps, and its standard error and "
-        "interval cannot be trusted."
-    )
-    return Diagnostic("ties", Message(cause, " Use ", USE_MEAN, "."), severe=True)

@@ -16,8 +16,9 @@ from partreat_py._estimators.quantiles import (
     is_stepped,
     quantile_slope,
     slope_window,
+    ties_diagnostic,
 )
-from partreat_py._estimators.shift import Method, Settings, Shift, ties_diagnostic
+from partreat_py._estimators.shift import Method, Settings, Shift
 from partreat_py._samples.sample import Sample
 
 _FRACTIONS = np.concatenate(([0.001, 0.0025, 0.005, 0.01], np.arange(1, 40) / 40))

@@ -5,7 +5,7 @@ import numpy as np
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message
 from partreat_py._base.types import Floats, Mask
-from partreat_py._estimators.shift import USE_MEAN
+from partreat_py._estimators import USE_MEAN
 
 
 def is_excessive(weights: Floats, densities: Floats, m: int) -> Mask:

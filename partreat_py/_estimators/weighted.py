@@ -8,8 +8,8 @@ import numpy as np
 from partreat_py._base.types import Floats
 from partreat_py._density.known import known_density
 from partreat_py._estimators.equation import Polyline, information_se
-from partreat_py._estimators.quantiles import is_stepped, quantile_slope
-from partreat_py._estimators.shift import Settings, Shift, se_from_influence, ties_diagnostic
+from partreat_py._estimators.quantiles import is_stepped, quantile_slope, ties_diagnostic
+from partreat_py._estimators.shift import Settings, Shift, se_from_influence
 from partreat_py._samples.sample import Sample
 
 
