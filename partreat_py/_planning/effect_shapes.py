@@ -14,12 +14,12 @@ from partreat_py._planning.population import Mock, Population
 
 NONE, SHIFT, RATIO, NEW_BUYERS = "none", "shift", "ratio", "new buyers"
 MEANINGS = {
-    NONE: "the treatment does nothing",
-    SHIFT: "all gain the same (per unit of a denominator), but common zeros stay zeros",
-    RATIO: "every outcome is multiplied",
-    "fading": "a ratio that fades for large amounts",
-    "top fifth": "only the largest fifth of the amounts gain",
-    NEW_BUYERS: "zeros become amounts like the others (the reverse, for a loss)",
+    NONE: "the treatment did nothing",
+    SHIFT: "all gained the same, except for common zeros",
+    RATIO: "every outcome was multiplied",
+    "fading": "the lift faded for large amounts",
+    "top fifth": "only the largest fifth of the amounts gained",
+    NEW_BUYERS: "zeros became amounts like the others (or the reverse, for a loss)",
 }
 # Fewer zeros than this are no group of their own.
 _FEWEST_ZEROS = 0.01

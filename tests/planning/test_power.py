@@ -67,7 +67,7 @@ def test_one_side_is_statsmodels(rng, alternative, theirs, sign):
 @pytest.mark.simulation
 def test_the_default_answer_is_planned_first_and_delivers(rng):
     plan = pt.power(rng.lognormal(0, 1.5, 100_000), n=4000, power=0.8)
-    assert repr(plan).splitlines()[1].startswith("tail")
+    assert f"{plan.tail.effect:.3f}" in repr(plan).splitlines()[0]
     assert plan.shapes["tail"] != plan.shapes["eif"]
     ratio = [[1], [1 + plan.tail.effect / np.exp(1.125)]]
     pvalues = [

@@ -13,7 +13,7 @@ from scipy import stats
 import partreat_py as pt
 from partreat_py._cli.main import main
 from partreat_py._planning.scorer import MockScore, Performance
-from partreat_py._planning.simulate.recommendation import recommendation, recommended
+from partreat_py._planning.simulate.recommendation import advice, dangers, recommended
 
 LEVELS = (np.arange(2000) + 0.5) / 2000
 QUICK = {"outcome": "y", "methods": "tail", "draws": 20, "rng": 0, "lift": 0.2}
@@ -52,40 +52,46 @@ def test_the_mean_of_normal_outcomes_does_as_theory_says():
 def test_a_heavy_tail_speaks_for_tail_and_against_eif():
     simulation = pt.simulate({"y": LEVELS**-0.8}, outcome="y", lift=0.3, n=400, draws=60, rng=0)
     assert "Use tail" in simulation.to_dict()["recommendations"][0]["text"]
-    assert "eif is right only under 'shift'" in simulation.to_dict()["recommendations"][0]["text"]
-    assert "cannot show values rarer" in simulation.summary()
+    assert re.search("^eif +can mislead", simulation.summary(), re.MULTILINE)
+    assert "cannot show values rarer" in " ".join(simulation.summary(details=True).split())
 
 
 def with_scores(run, **methods):
     """Give each method an error, and a share of misses under no effect and under any."""
 
-    def tally(error, misses):
+    def performance(error, misses):
         hits = np.arange(1000) >= 1000 * misses
         return Performance.of([MockScore(error, hit, not hit) for hit in hits])
 
     by_shape = {
-        shape: {name: tally(own[0], own[1 + k]) for name, own in methods.items()}
+        shape: {name: performance(own[0], own[1 + k]) for name, own in methods.items()}
         for k, shape in enumerate(("none", "ratio"))
     }
-    return replace(run, tallies=by_shape, settings=replace(run.settings, draws=1000))
+    return replace(run, performance=by_shape, settings=replace(run.settings, draws=1000))
 
 
 @pytest.mark.parametrize(
     ("tail", "eif", "mean", "chosen", "words"),
     [
-        ((0.7, 0.05, 0.06), (0.2, 0.05, 0.5), (1, 0.05, 0.05), "tail", "0.49 of the mean's"),
+        (
+            (0.7, 0.05, 0.06),
+            (0.2, 0.05, 0.5),
+            (1, 0.05, 0.05),
+            "tail",
+            "error is 70% of the mean's",
+        ),
         ((0.7, 0.05, 0.06), (0.2, 0.05, 0.05), (1, 0.05, 0.05), "eif", "Use eif"),
-        ((0.7, 0.05, 0.06), (0.69, 0.05, 0.05), (1, 0.05, 0.05), "tail", "eif holds its level"),
+        ((0.7, 0.05, 0.06), (0.69, 0.05, 0.05), (1, 0.05, 0.05), "tail", "Use tail"),
         ((0.99, 0.05, 0.05), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "tail", "nothing to gain"),
-        ((0.7, 0.05, 0.12), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "true effect 88% of"),
+        ((0.7, 0.05, 0.12), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "effect only 88% of"),
         ((1.15, 0.05, 0.05), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "Use the mean"),
-        ((0.7, 0.1, 0.05), (0.2, 0.2, 0.2), (1, 0.1, 0.05), None, "The mean raises false alarms"),
+        ((0.7, 0.1, 0.05), (0.2, 0.2, 0.2), (1, 0.1, 0.05), None, "No method can"),
     ],
 )
 def test_the_advice_follows_the_figures(small, tail, eif, mean, chosen, words):
     run = with_scores(small._runs[0], tail=tail, eif=eif, mean=mean)
     assert recommended(run) == chosen
-    assert words in recommendation(run)
+    assert words in " ".join([advice(run), *dangers(run)])
 
 
 @pytest.fixture(scope="module")

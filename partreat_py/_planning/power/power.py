@@ -64,7 +64,8 @@ def power(
 ) -> PowerAnalysis:
     """Solve for the one of `effect`, `n` and `power` that is left out.
 
-    The result's own `n` is for `method`. Read ``tail.n`` for the default answer of `analyze`.
+    Plan by the result's ``tail.n``, which is for the default answer of `analyze`. The result's own
+    `n` is for `method`.
 
     Parameters
     ----------
@@ -105,18 +106,39 @@ def power(
     -------
     PowerAnalysis
 
+    See Also
+    --------
+    simulate : Whether a method can be trusted on such data.
+    analyze : The analysis that is planned for.
+
+    Notes
+    -----
+    With s the standard error at the planned size and c the critical value, the power of a two-sided
+    test is ``Phi(effect / s - c) + Phi(-effect / s - c)``. For tail and the mean, s follows from
+    the baseline's moments under the design; for the paper's estimators, from fits to mock
+    experiments. A rate takes the formula of the score test. Where the arms are too small or too
+    skewed for the normal curve, the plan is tried on mock experiments and corrected.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. Journal of the Royal Statistical
+    Society Series B, 85(5), 1615-1638.
+
     Examples
     --------
-    >>> baseline = np.random.default_rng(0).standard_t(3, 20_000)
-    >>> plan = power(baseline, effect=0.1, power=0.8)
-    >>> round(plan.n, -2), plan.difference_in_means.n > 4000
-    (2400, True)
+    How many units per arm find a lift of 5% in spending, four times out of five?
 
-    An earlier measurement of each unit saves most of them.
+    >>> rng = np.random.default_rng(0)
+    >>> before = rng.lognormal(size=20_000)
+    >>> spend = before**0.8 * rng.lognormal(0, 0.6, 20_000)
+    >>> power(spend, lift=0.05, power=0.8).tail.n
+    9708
 
-    >>> before = baseline + np.random.default_rng(1).normal(0, 0.5, 20_000)
-    >>> power(baseline, effect=0.1, power=0.8, method="mean", covariates=before).n < 500
-    True
+    What each unit spent before saves half of them.
+
+    >>> power(spend, lift=0.05, power=0.8, covariates=before, method="tail").n
+    4532
     """
     outcomes = SortedOutcomes(baseline, "baseline", nan_policy)
     problem = PowerProblem.checked(effect, n, power, alpha, alternative, ratio, lift, sequential)
@@ -159,7 +181,7 @@ def plan_power(
     sample = history.outcomes.sample(compressed=spec.compresses(assumed), by_sign=assumed.in_logs)
     _require_enough(sample, problem.ratio)
     mocks = history.mock_experiments(problem.ratio)
-    variance, problem = VarianceModel(mocks), problem.on_mean(mocks.mean)
+    problem, variance = problem.on_mean(mocks.mean), VarianceModel(mocks)
     simulated = SimulatedVariance(
         replace(mocks, sample=sample), assumed, spec.settings, variance.fewest
     )
@@ -202,6 +224,8 @@ def plan_power(
         lift=own.solution.effect / mocks.mean if has_lift(mocks, problem) else None,
         randomized="units" if mocks.population is None else mocks.population.noun,
         sequential=problem.sequential,
+        solved_for="n" if problem.n is None else "effect" if problem.effect is None else "power",
+        answer=TAIL if method == "eif" and spec.model is None else method,
     )
 
 

@@ -1,26 +1,31 @@
-"""The result of `power`."""
+"""The result of `power`, and the blocks that tell it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import number, percent
+from partreat_py._planning.population import sizes_of
 from partreat_py._planning.power.sample_size import PowerSolution
-from partreat_py._render.display import Display, for_notebook
+from partreat_py._render.blocks import Block, Heading, Sentence, Table, as_notes
+from partreat_py._render.html_writer import as_fragment
+from partreat_py._render.text_writer import as_text
 
 
 @dataclass(frozen=True, repr=False)
 class PowerAnalysis:
-    """The result of `power`.
+    """The result of `power`. Printed, it leads with the one size to use.
+
+    It is plain data, which can be copied, or pickled for the same version of the package.
 
     Attributes
     ----------
     effect, n, power : float, int, float
-        The design for `method`; `n` is the size of the control arm.
+        The solution for `method`; `n` is the size of the control arm.
     difference_in_means : named tuple of effect, n, power
         The same question answered for the difference in means.
     method, model, alpha, ratio
@@ -32,20 +37,29 @@ class PowerAnalysis:
     alternative : str
         The test's side.
     shapes : dict of str to str
-        What effect each design assumes, under "tail", `method` and "difference in means".
+        What effect each solution assumes, under "tail", `method` and "difference in means".
     control_mean, lift : float, float or None
         The baseline's mean, or its ratio of sums; and `effect` as a share of it, if it is positive.
     randomized : {"units", "clusters"}
         What `n` counts.
     sequential : bool or int
         As given: whether the test is always valid, or the planned size that it is tuned to.
+    solved_for : {"n", "effect", "power"}
+        The one that was left out.
+    answer : str
+        The method to plan by: tail, unless a model or a method other than eif was named.
+
+    See Also
+    --------
+    power
 
     Examples
     --------
     >>> from partreat_py import power
-    >>> plan = power(np.random.default_rng(0).lognormal(size=5000), n=1000, power=0.8)
-    >>> plan.effect < plan.difference_in_means.effect / 3, plan.to_dict()["model"]
-    (True, 'additive')
+    >>> spend = np.random.default_rng(0).lognormal(size=5000)
+    >>> plan = power(spend, lift=0.05, power=0.8)
+    >>> plan.tail.n, plan.difference_in_means.n
+    (9435, 9651)
     """
 
     effect: float
@@ -57,13 +71,15 @@ class PowerAnalysis:
     alpha: float
     ratio: float
     diagnostics: tuple[Diagnostic, ...]
-    tail: PowerSolution = field(default=PowerSolution(float("nan"), 0, float("nan")))
+    tail: PowerSolution = field(default=PowerSolution(math.nan, 0, math.nan))
     alternative: str = "two-sided"
     shapes: dict[str, str] = field(default_factory=dict, hash=False)
     control_mean: float = math.nan
     lift: float | None = None
     randomized: str = "units"
     sequential: bool | int = False
+    solved_for: str = "n"
+    answer: str = "tail"
 
     def to_dict(self) -> dict[str, Any]:
         """Return the object that ``partreat power --json`` prints.
@@ -79,41 +95,72 @@ class PowerAnalysis:
         }
 
     def __repr__(self) -> str:
-        return power_display(self).text()
+        return as_text(plan_blocks(self))
 
     def _repr_html_(self) -> str:
-        return for_notebook(power_display(self).html())
+        return as_fragment(plan_blocks(self))
 
 
-def power_display(plan: PowerAnalysis, reword: Callable[[str], str] = str) -> Display:
-    """List the designs, that of the default answer first."""
+def plan_blocks(plan: PowerAnalysis) -> list[Block]:
+    """Lead with one solution, since readers pick the smallest of several; then list them all."""
     own = PowerSolution(plan.effect, plan.n, plan.power)
-    designs = {"tail": plan.tail, plan.method: own, "difference in means": plan.difference_in_means}
+    solutions = {
+        "tail": plan.tail,
+        plan.method: own,
+        "difference in means": plan.difference_in_means,
+    }
+    whose: str = "This is for tail, which an analysis answers with unless told otherwise."
+    if plan.answer != "tail":
+        model = "" if plan.answer == "mean" else Message(" and ", Option("model", plan.model))
+        whose = Message("This is for an analysis with ", Option("method", plan.answer), model, ".")
     size = f"{plan.randomized} per arm" if plan.ratio == 1 else f"control {plan.randomized}"
-    rows = [["", "effect", "lift", size, "power", "if"]]
-    for name, design in designs.items():
-        effect, lift = number(design.effect, abs(design.effect)), _lift_cell(plan, design)
-        assumed = plan.shapes.get(name, "")
-        rows.append([name, effect, lift, f"{design.n:,}", f"{design.power:.1%}", assumed])
-    said = [f"{_test(plan)} An analysis answers with tail unless told otherwise."]
-    return Display("", rows, said + [reword(str(note)) for note in plan.diagnostics], (0, 5))
+    rows = [
+        [name, *_effect_and_lift(plan, effect), f"{n:,}", f"{power:.1%}", plan.shapes.get(name, "")]
+        for name, (effect, n, power) in solutions.items()
+    ]
+    return [
+        Sentence(_headline(plan, solutions[plan.answer]), leads=True),
+        Sentence(whose + " " + _test(plan)),
+        *as_notes(note for note in plan.diagnostics if note.severe),
+        Table(["for comparison", "effect", "lift", size, "power", "if"], rows, left=(0, 5)),
+        Heading(""),
+        Sentence("Plan by another method only if simulate shows that it is safe on these data."),
+        *as_notes(note for note in plan.diagnostics if not note.severe),
+    ]
 
 
-def _lift_cell(plan: PowerAnalysis, design: PowerSolution) -> str:
+class power_display:
+    """The plan as the command prints it."""
+
+    def __init__(self, plan: PowerAnalysis, reword: Any) -> None:
+        self.text = lambda: as_text(plan_blocks(plan), lambda option: reword(str(option)))
+
+
+def _headline(plan: PowerAnalysis, solution: PowerSolution) -> str:
+    control, treated = sizes_of(solution.n, plan.ratio)
+    size = f"{control:,} {plan.randomized} per arm"
+    if plan.ratio != 1:
+        size = f"{control:,} control and {treated:,} treated {plan.randomized}"
+    effect, lift = _effect_and_lift(plan, solution.effect)
+    effect, often = f"{effect} ({lift})" if lift else effect, f"{solution.power:.0%} of the time"
+    return {
+        "n": f"Plan for {size}, to detect an effect of {effect} {often}.",
+        "effect": f"With {size}, the smallest effect that is detected {often} is {effect}.",
+        "power": f"With {size}, an effect of {effect} is detected {often}.",
+    }[plan.solved_for]
+
+
+def _effect_and_lift(plan: PowerAnalysis, effect: float) -> tuple[str, str]:
     if plan.lift is None:
-        return ""
-    lift = design.effect / plan.control_mean
-    return percent(lift, abs(lift) / 3)
+        return number(effect, abs(effect)), ""
+    lift = effect / plan.control_mean
+    return number(effect, abs(effect)), percent(lift, abs(lift) / 3)
 
 
 def _test(plan: PowerAnalysis) -> str:
     """Say which test is planned for."""
-    test = "two-sided test"
-    if plan.alternative != "two-sided":
-        test = f"one-sided test ({plan.alternative})"
-    sentence = f"For a {test} at {plan.alpha:g}"
-    if plan.ratio != 1:
-        sentence += f", with {plan.ratio:g} times as many treated {plan.randomized}"
+    sides = "two-sided" if plan.alternative == "two-sided" else f"one-sided ({plan.alternative})"
+    sentence = f"The test is {sides} at {plan.alpha:g}"
     if plan.sequential:
         tuned = "that size" if plan.sequential is True else f"{plan.sequential:,} in all"
         sentence += f", always valid and tuned to {tuned}; earlier looks only add to the power"

@@ -66,7 +66,7 @@ def power_in_mocks(
     A mock that cannot be analysed, as one without events, detects nothing.
     """
     mocks, population = variance.mocks, variance.mocks.population
-    rule = problem.rule_at(n, few=population is not None and population.rows.has_design)
+    rule = problem.rule_at(n, has_design=population is not None and population.rows.has_design)
     if population is not None and n * (1 + mocks.ratio) * mocks.rows_per_unit > _MOST_ROWS_TO_TRY:
         if population.rows.is_clustered or population.rows.is_ratio:
             return math.nan

@@ -147,12 +147,13 @@ class PowerProblem:
         """Turn a lift into an effect."""
         return self if self.lift is None else replace(self, effect=effect_of_lift(self.lift, mean))
 
-    def rule_at(self, n: float, *, few: bool = True) -> IntervalRule:
+    def rule_at(self, n: float, *, has_design: bool = True) -> IntervalRule:
         """Return the rule of one look, taken when the control arm has n units."""
         if not self.sequential:
             return self.rule
-        progress = 1.0 if self.sequential is True else n * (1 + self.ratio) / self.sequential
-        return replace(self.rule, progress=progress, few=few)
+        units = n * (1 + self.ratio)
+        planned = units if self.sequential is True else self.sequential
+        return self.rule.at_look(units, planned, has_design=has_design)
 
     def power_of(self, z: float, critical: float) -> float:
         """Return the power at an effect of z errors."""

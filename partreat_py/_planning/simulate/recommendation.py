@@ -1,13 +1,14 @@
-"""Say in plain words which method the mock experiments speak for."""
+"""Say in plain words which method the mock experiments speak for. The thresholds are ours."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
-from partreat_py._planning.effect_shapes import NONE
+from partreat_py._planning.effect_shapes import MEANINGS, NONE
 from partreat_py._planning.power.variance_model import MEAN, TAIL
 from partreat_py._planning.scorer import CAP, MonteCarloEstimate, ratio_of
 from partreat_py._planning.simulate.simulation_run import SimulationRun
@@ -16,35 +17,31 @@ from partreat_py._planning.simulate.simulation_run import SimulationRun
 _LENIENCY, _ERRORS_ALLOWED = 1.4, 2.0
 # A method is worth its assumption if it has less than this share of the mean's squared error.
 _WORTHWHILE = 0.9
-# With fewer draws, an interval that misses 10% of the time would often pass for one of 95%.
-_ENOUGH_DRAWS = 400
 # Nearer to none or all than this, a power says little about the size needed.
 _LEAST_POWER, _MOST_POWER = 0.15, 0.97
+_SAFE, _MISLEADS = "safe", "can mislead"
 
 
 @dataclass(frozen=True)
 class Assessment:
-    """How one method did over all the shapes.
+    """How one method did over all the shapes: its `verdict` is "safe", or says what went wrong.
 
-    It `fails` under the shapes in which its interval missed too often. `error_ratio` is its squared
-    error over the mean's, and `units` the share of the mean's units that give it the same power.
-    These differ where rare values make the mean's error large in few experiments.
+    `error_ratio` is its squared error over the mean's, and `units` the share of the mean's units
+    that give it the same power. These differ where rare values ruin the mean in few experiments.
     """
 
     method: str
-    false_alarms: float
-    holds_level: bool
-    fails: dict[str, float]
+    verdict: str
     error_ratio: MonteCarloEstimate
     units: float | None
-    has_estimates: bool
 
     @property
     def is_safe(self) -> bool:
-        return self.holds_level and not self.fails
+        return self.verdict == _SAFE
 
     @property
     def gains(self) -> bool:
+        """Whether it beats the mean by more than chance, and by enough to matter."""
         ratio, error = self.error_ratio
         return ratio < _WORTHWHILE and ratio + _ERRORS_ALLOWED * error < 1
 
@@ -52,23 +49,22 @@ class Assessment:
 def assess(run: SimulationRun, method: str) -> Assessment:
     """Hold a method's false alarms and misses against what its intervals promise."""
     allowed = _LENIENCY * (1 - run.rule.level)
-    noise = np.sqrt(abs(allowed * (1 - allowed)) / run.settings.draws)
-    limit = allowed + _ERRORS_ALLOWED * noise
-    false_alarms = run.tallies[NONE][method].rejections.value
-    coverage = {shape: run.tallies[shape][method].coverage.value for shape in run.shapes}
-    own, plain = (
-        np.mean([run.tallies[shape][name].errors ** 2 for shape in run.shapes], axis=0)
+    limit = allowed + _ERRORS_ALLOWED * math.sqrt(abs(allowed * (1 - allowed)) / run.settings.draws)
+    without_effect = run.performance[NONE][method]
+    if np.isnan(without_effect.errors).mean() >= 0.5:
+        verdict = "seldom has an estimate"
+    elif without_effect.rejections.value > limit:
+        verdict = "too many false alarms"
+    elif any(1 - own.coverage.value > limit for own in run.with_effects(method)):
+        verdict = _MISLEADS
+    else:
+        verdict = _SAFE
+    own_squares, mean_squares = (
+        np.mean([own.errors**2 for own in run.with_effects(name)], axis=0)
         for name in (method, MEAN)
     )
-    return Assessment(
-        method,
-        false_alarms,
-        bool(false_alarms <= limit),
-        {shape: covered for shape, covered in coverage.items() if 1 - covered > limit},
-        ratio_of(own, plain),
-        _units_for_same_power(run, method),
-        has_estimates=bool(np.isnan(run.tallies[NONE][method].errors).mean() < 0.5),
-    )
+    units = _units_for_same_power(run, method)
+    return Assessment(method, verdict, ratio_of(own_squares, mean_squares), units)
 
 
 def _units_for_same_power(run: SimulationRun, method: str) -> float | None:
@@ -78,121 +74,61 @@ def _units_for_same_power(run: SimulationRun, method: str) -> float | None:
     A power near 100% counts as `_MOST_POWER`, which understates the gain.
     """
     powers = np.array(
-        [
-            [run.tallies[shape][name].rejections.value for shape in run.shapes]
-            for name in (MEAN, method)
-        ]
+        [[own.rejections.value for own in run.with_effects(name)] for name in (MEAN, method)]
     )
     if not ((powers > _LEAST_POWER).all() and (powers[0] < _MOST_POWER).all()):
         return None
-    plain, own = run.rule.critical() + ndtri(np.minimum(powers, _MOST_POWER))
-    return float(np.mean((plain / own) ** 2)) if (own > 0).all() else None
+    z_mean, z = run.rule.critical() + ndtri(np.minimum(powers, _MOST_POWER))
+    return float(np.mean((z_mean / z) ** 2)) if (z > 0).all() else None
 
 
 def recommended(run: SimulationRun) -> str | None:
-    """Return the method to use, or None if none held.
+    """Return the method to use, or None if none is safe.
 
     Tail is what an analysis answers with, so another method must be clearly better to replace it.
     """
     assessments = [assess(run, method) for method in run.methods if method != CAP]
-    safe = {assessment.method: assessment for assessment in assessments if assessment.is_safe}
-    usual = safe.get(TAIL) or safe.get(MEAN)
-    best = min(safe.values(), key=lambda assessment: assessment.error_ratio.value, default=None)
-    if best is None:
+    safe = {own.method: own for own in assessments if own.is_safe}
+    if not safe:
         return None
-    if usual is None:
-        return best.method
+    best = min(safe.values(), key=lambda own: own.error_ratio.value)
+    usual = safe.get(TAIL) or safe.get(MEAN) or best
     is_sure = best.gains or best.method == MEAN
     is_better = is_sure and best.error_ratio.value < _WORTHWHILE * usual.error_ratio.value
     return best.method if is_better else usual.method
 
 
-def recommendation(run: SimulationRun) -> str:
-    """Return the advice, then a sentence on each other method."""
-    sentences, settings = [_on_every_method(run)], run.settings
-    if settings.draws < _ENOUGH_DRAWS:
-        caution = f"In {settings.draws} draws a fault can go unseen; take {_ENOUGH_DRAWS} or more."
-        sentences.insert(0, caution)
-    is_default = settings.effect is None and settings.lift is None
-    if is_default and run.lift is not None and run.lift > 1:
-        sentences.append(
-            f"This is for a lift of {run.lift:+,.0%}, as the mean seldom detects less at "
-            "this size; pass the lift that you expect."
-        )
-    return " ".join(sentences)
-
-
-def _on_every_method(run: SimulationRun) -> str:
-    assessments = {method: assess(run, method) for method in run.methods}
-    chosen = recommended(run)
-    if run.is_rate:
-        return _of_a_rate(assessments[MEAN], run)
-    sentences = [_advice(assessments.get(chosen or ""), run)]
-    for method, assessment in assessments.items():
-        if method != chosen and not (method == MEAN and assessment.is_safe):
-            sentences.append(f"{_subject(method)} {_verdict(assessment, run)}.")
-    return " ".join(sentences)
-
-
-def _of_a_rate(assessment: Assessment, run: SimulationRun) -> str:
-    verdict = "holds its level here" if assessment.is_safe else _verdict(assessment, run)
-    return (
-        "There is nothing to gain: the outcome is 0 or 1, so tail and eif are the difference in "
-        f"proportions, which {verdict}."
-    )
-
-
-def _advice(chosen: Assessment | None, run: SimulationRun) -> str:
-    if chosen is None:
+def advice(run: SimulationRun) -> str:
+    """Return the verdict of a simulation."""
+    method = recommended(run)
+    if method is None:
         return f"No method can be trusted in an experiment like this; try more {run.noun}."
-    if chosen.method == MEAN:
-        return "Use the mean: it holds its level, and no other method tried gains safely."
-    if not chosen.gains and chosen.error_ratio.value < _WORTHWHILE:
+    if run.is_rate:
         return (
-            f"The gain is unclear, and more draws would tell: {chosen.method} holds its level, and "
-            f"{_worth(chosen, run)}."
+            "There is nothing to gain: the outcome is 0 or 1, so every method is the difference in "
+            "rates. That is safe here."
         )
-    if not chosen.gains:
-        return (
-            f"There is little or nothing to gain here: {chosen.method} holds its level, and "
-            f"{_worth(chosen, run)}."
-        )
-    return (
-        f"Use {chosen.method}: it holds its level here, under every shape tried, and "
-        f"{_worth(chosen, run)}."
-    )
+    if method == MEAN:
+        return "Use the mean. It is safe here, and no other method tried is both safe and better."
+    chosen = assess(run, method)
+    if chosen.error_ratio.value >= _WORTHWHILE:
+        return f"Use {method}. It is safe here, but there is little or nothing to gain on the mean."
+    gain = f"its typical error is {math.sqrt(chosen.error_ratio.value):.0%} of the mean's"
+    if chosen.units is not None:
+        gain = f"it needs {chosen.units:.0%} of the {run.noun} that the mean needs"
+    doubt = "" if chosen.gains else " That gain may be chance, and more draws would tell."
+    return f"Use {method}. It is safe under every kind of effect tried, and {gain}.{doubt}"
 
 
-def _worth(assessment: Assessment, run: SimulationRun) -> str:
-    error = f"{assessment.error_ratio.value:.2g} of the mean's squared error"
-    if assessment.error_ratio.value >= _WORTHWHILE:
-        return f"has {assessment.error_ratio.value:.2f} times the mean's squared error"
-    if assessment.units is None:
-        return f"has {error}"
-    return f"needs {assessment.units:.1f} of the {run.noun} for the same power, with {error}"
-
-
-def _subject(method: str) -> str:
-    return {CAP: "The 99% cap", MEAN: "The mean"}.get(method, method)
-
-
-def _verdict(assessment: Assessment, run: SimulationRun) -> str:
-    """Complete a sentence about a method."""
-    if not assessment.has_estimates:
-        return "seldom or never has an estimate"
-    if not assessment.holds_level:
-        return f"raises false alarms {assessment.false_alarms:.0%} of the time"
-    if assessment.is_safe:
-        return f"holds its level, and {_worth(assessment, run)}"
-    worst = min(assessment.fails, key=assessment.fails.__getitem__)
-    covers = f"under {worst!r} it covers the true effect {assessment.fails[worst]:.0%} of the time"
-    right = [repr(shape) for shape in run.shapes if shape not in assessment.fails]
-    if not right:
-        return f"is right under no shape tried; {covers}"
-    if len(right) > len(assessment.fails):
-        return f"fails under {_listed(list(map(repr, assessment.fails)))}; {covers}"
-    return f"is right only under {_listed(right)}; {covers}"
-
-
-def _listed(words: list[str]) -> str:
-    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+def dangers(run: SimulationRun) -> list[str]:
+    """Return a sentence on each method that can mislead, with the shape that is worst for it."""
+    worst = {
+        method: min(run.shapes, key=lambda shape: run.performance[shape][method].coverage.value)
+        for method in run.methods
+        if assess(run, method).verdict == _MISLEADS
+    }
+    return [
+        f"The interval of {method} held the true effect only "
+        f"{run.performance[shape][method].coverage.value:.0%} of the time when {MEANINGS[shape]}."
+        for method, shape in worst.items()
+    ]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from partreat_py._base.diagnostic import Diagnostic, warn_of
@@ -21,169 +21,24 @@ from partreat_py._planning.power.sample_size import (
     checked_size_of_effect,
 )
 from partreat_py._planning.power.variance_model import MEAN
-from partreat_py._planning.simulate.recommendation import recommendation, recommended
+from partreat_py._planning.simulate.recommendation import advice, dangers, recommended
+from partreat_py._planning.simulate.simulation_plot import figure_of
+from partreat_py._planning.simulate.simulation_report import blocks_of_run, cautions
 from partreat_py._planning.simulate.simulation_run import (
     DEFAULT_METHODS,
     SimulationRun,
     SimulationSettings,
     run_simulation,
 )
-from partreat_py._planning.simulate.simulation_text import as_text
-from partreat_py._render.document import saved
+from partreat_py._render.blocks import Block
+from partreat_py._render.html_writer import as_fragment, as_page
+from partreat_py._render.markdown_writer import as_markdown
+from partreat_py._render.saving import saved
+from partreat_py._render.text_writer import as_text
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-
-class Simulation:
-    """How each method did in experiments drawn from past data. `simulate` makes one.
-
-    Examples
-    --------
-    >>> from partreat_py import simulate
-    >>> past = {"bought": np.arange(2000) < 200}
-    >>> simulation = simulate(past, outcome="bought", lift=0.3, draws=50, rng=0)
-    >>> "There is nothing to gain" in simulation.to_dict()["recommendations"][0]["text"]
-    True
-    >>> simulation.to_pandas()["shape"].unique().tolist()
-    ['none', 'new buyers']
-    >>> simulation.to_dict()["recommendations"][0]["n_control"]
-    1000
-    >>> len(simulation.plot().axes), simulation.to_html()[:15]
-    (3, '<!doctype html>')
-    """
-
-    def __init__(self, runs: Sequence[SimulationRun]) -> None:
-        self._runs = tuple(runs)
-
-    @property
-    def diagnostics(self) -> tuple[Diagnostic, ...]:
-        """Every finding about the data and the mock experiments."""
-        return tuple(dict.fromkeys(note for own in self._runs for note in own.notes))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the object that ``partreat simulate --json`` prints.
-
-        Returns
-        -------
-        dict
-            `recommendations` has, per outcome, the `method` to use (None if none held), the advice
-            as `text`, and the sizes. `results` has the rows of `to_pandas`.
-        """
-        settings = self._runs[0].settings
-        return {
-            "recommendations": [_recommendation(own) for own in self._runs],
-            "results": [row for own in self._runs for row in _rows(own)],
-            "diagnostics": [
-                vars(note) | {"outcome": own.outcome} for own in self._runs for note in own.notes
-            ],
-            "draws": settings.draws,
-            "confidence_level": settings.rule.level,
-            "alternative": settings.rule.alternative,
-            "sequential": settings.sequential,
-        }
-
-    def to_pandas(self) -> pd.DataFrame:
-        """Return the results as a table.
-
-        Returns
-        -------
-        pandas.DataFrame
-            A row per `outcome`, `method` and `shape`, with the true `lift` and `effect`.
-            `coverage` is the share of intervals that held that effect, and `rejections` the share
-            of tests that rejected: false alarms under the shape "none", and otherwise power.
-            `error_ratio` is the mean squared error over the mean's. Each has its Monte Carlo error
-            in a column that ends in ``_se``. `refusals` is the share of mocks without an estimate.
-        """
-        import pandas as pd
-
-        frame = pd.DataFrame(self.to_dict()["results"])
-        return frame.astype(dict.fromkeys(("lift", "error_ratio", "error_ratio_se"), float))
-
-    def summary(self) -> str:
-        """Return the recommendation and the tables as text.
-
-        Returns
-        -------
-        str
-        """
-        return simulation_text(self)
-
-    def plot(self) -> Figure:
-        """Draw each method's rejections, coverage and squared error under each shape.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
-        from matplotlib import pyplot
-
-        from partreat_py._planning.simulate.simulation_page import draw
-
-        return draw(pyplot.figure(), self._runs)
-
-    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Make one self-contained page with the recommendation, the tables and the picture.
-
-        Parameters
-        ----------
-        path : path, optional
-            Where to write the page.
-
-        Returns
-        -------
-        str
-            The page.
-        """
-        from partreat_py._planning.simulate.simulation_page import page_of
-
-        return saved(page_of(self._runs), path)
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        from partreat_py._planning.simulate.simulation_page import fragment_of
-
-        return fragment_of(self._runs)
-
-
-def simulation_text(simulation: Simulation, reword: Callable[[str], str] = str) -> str:
-    """Return the summary with its messages reworded, as the command prints it."""
-    return "\n\n\n".join(as_text(own, reword) for own in simulation._runs)
-
-
-def _recommendation(run: SimulationRun) -> dict[str, Any]:
-    return {
-        "outcome": run.outcome,
-        "method": recommended(run),
-        "text": recommendation(run),
-        "n_control": run.sizes[0],
-        "n_treated": run.sizes[1],
-        "n_past": run.past_units,
-        "randomized": run.noun,
-    }
-
-
-def _rows(run: SimulationRun) -> list[dict[str, Any]]:
-    rows = []
-    for method in run.methods:
-        for shape, tallies in run.tallies.items():
-            tally = tallies[method]
-            row: dict[str, Any] = {"outcome": run.outcome, "method": method, "shape": shape}
-            row["lift"] = 0.0 if shape == NONE else run.lift
-            row["effect"] = 0.0 if shape == NONE else run.effect
-            for name, measure in (
-                ("coverage", tally.coverage),
-                ("rejections", tally.rejections),
-                ("error_ratio", tally.error_ratio(tallies[MEAN])),
-            ):
-                row[name], row[f"{name}_se"] = (x if math.isfinite(x) else None for x in measure)
-            row["refusals"] = len(tally.refusals) / run.settings.draws
-            rows.append(row)
-    return rows
-
 
 # With fewer draws, a share has an error of over ten points.
 _FEWEST_DRAWS = 20
@@ -266,13 +121,32 @@ def simulate(
     -------
     Simulation
 
+    See Also
+    --------
+    power : The size that a method needs.
+    analyze : The analysis that is tried.
+
+    Notes
+    -----
+    Units, or whole clusters, are drawn with replacement, so the true effect is known exactly. Every
+    shape has the same average effect. A method is safe if its false alarms, and its intervals'
+    misses under every shape, are at most 1.4 times the stated rate plus two Monte Carlo errors.
+    Past data cannot show values that are rarer than they hold.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. Journal of the Royal Statistical
+    Society Series B, 85(5), 1615-1638. It compares estimators on draws from real data likewise.
+
     Examples
     --------
+    Would tail serve on spending like this, if a treatment raised it by a fifth?
+
     >>> past = {"spend": np.random.default_rng(0).pareto(2, 2000)}
-    >>> simulation = simulate(past, outcome="spend", methods="tail", draws=40, rng=0)
-    >>> table = simulation.to_pandas().set_index(["method", "shape"])
-    >>> bool(table.loc[("tail", "ratio"), "error_ratio"] < 1)
-    True
+    >>> simulation = simulate(past, outcome="spend", lift=0.2, methods="tail", draws=50, rng=0)
+    >>> simulation.to_dict()["recommendations"][0]["method"]
+    'tail'
     """
     named = names_of(methods, "methods")
     settings = SimulationSettings(
@@ -286,7 +160,7 @@ def simulate(
         draws=whole_number(draws, "draws", least=_FEWEST_DRAWS, most=MOST_RESAMPLES),
     )
     stream = generator(rng)
-    pasts = read_history(
+    histories = read_history(
         data,
         needs_rows=True,
         outcome=outcome,
@@ -306,6 +180,180 @@ def simulate(
         missing=missing,
         engine=engine,
     )
-    simulation = Simulation([run_simulation(past, settings, stream, workers) for past in pasts])
+    simulation = Simulation([run_simulation(own, settings, stream, workers) for own in histories])
     warn_of(simulation.diagnostics)
     return simulation
+
+
+class Simulation:
+    """How each method did in experiments drawn from past data. `simulate` makes one.
+
+    It is plain data, which can be copied, or pickled for the same version of the package.
+
+    See Also
+    --------
+    simulate
+
+    Examples
+    --------
+    >>> from partreat_py import simulate
+    >>> past = {"bought": np.arange(2000) < 200}
+    >>> simulation = simulate(past, outcome="bought", lift=0.3, draws=50, rng=0)
+    >>> simulation.to_pandas().query("method == 'mean'")[["shape", "lift", "effect"]]
+            shape  lift  effect
+    4        none   0.0    0.00
+    5  new buyers   0.3    0.03
+    """
+
+    def __init__(self, runs: Sequence[SimulationRun]) -> None:
+        self._runs = tuple(runs)
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """Every finding about the data and the mock experiments."""
+        return tuple(dict.fromkeys(note for own in self._runs for note in own.notes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the object that ``partreat simulate --json`` prints.
+
+        Returns
+        -------
+        dict
+            `recommendations` has, per outcome, the `method` to use (None if none held), the advice
+            as `text`, the sizes `n_control`, `n_treated` and `n_past`, and what they count as
+            `randomized`. `results` has the rows of `to_pandas`. The others are `diagnostics`,
+            `draws`, `confidence_level`, `alternative` and `sequential`.
+        """
+        settings = self._runs[0].settings
+        return {
+            "recommendations": [_recommendation(own) for own in self._runs],
+            "results": [row for own in self._runs for row in _rows(own)],
+            "diagnostics": [
+                vars(note) | {"outcome": own.outcome} for own in self._runs for note in own.notes
+            ],
+            "draws": settings.draws,
+            "confidence_level": settings.rule.level,
+            "alternative": settings.rule.alternative,
+            "sequential": settings.sequential,
+        }
+
+    def to_pandas(self) -> pd.DataFrame:
+        """Return the results as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per `outcome`, `method` and `shape`, with the true `lift` and `effect`.
+            `coverage` is the share of intervals that held that effect, and `rejections` the share
+            of tests that rejected: false alarms under the shape "none", and otherwise power.
+            `error_ratio` is the mean squared error over the mean's. Each has its Monte Carlo error
+            in a column that ends in ``_se``. `refusals` is the share of mocks without an estimate.
+        """
+        import pandas as pd
+
+        frame = pd.DataFrame(self.to_dict()["results"])
+        return frame.astype(dict.fromkeys(("lift", "error_ratio", "error_ratio_se"), float))
+
+    def summary(self, *, details: bool = False) -> str:
+        """Return the verdict and a table of the methods as text.
+
+        Parameters
+        ----------
+        details : bool
+            Add each method's figures under each shape of effect.
+
+        Returns
+        -------
+        str
+        """
+        return as_text(simulation_blocks(self), details=details)
+
+    def plot(self) -> Figure:
+        """Draw each method's rejections, coverage and squared error under each shape.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        return figure_of(self._runs)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Make one self-contained page with the verdict, the tables and the plots.
+
+        Parameters
+        ----------
+        path : path, optional
+            Where to write the page.
+
+        Returns
+        -------
+        str
+            The page.
+        """
+        return saved(as_page(simulation_title(self), simulation_blocks(self)), path)
+
+    def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Write the verdict and the tables as Markdown, for a pull request or a wiki.
+
+        Parameters
+        ----------
+        path : path, optional
+            Where to write it.
+
+        Returns
+        -------
+        str
+        """
+        return saved(as_markdown(simulation_blocks(self)), path)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return as_fragment(simulation_blocks(self))
+
+
+def simulation_title(simulation: Simulation) -> str:
+    """Return the title of its page."""
+    return f"Mock experiments on {', '.join(run.outcome for run in simulation._runs)}"
+
+
+def simulation_blocks(simulation: Simulation) -> list[Block]:
+    """Tell a simulation, for any writer."""
+    return [block for run in simulation._runs for block in blocks_of_run(run)]
+
+
+def simulation_text(simulation: Simulation, reword: Any) -> str:
+    """Return the summary as the command prints it."""
+    return as_text(simulation_blocks(simulation), lambda option: reword(str(option)))
+
+
+def _recommendation(run: SimulationRun) -> dict[str, Any]:
+    return {
+        "outcome": run.outcome,
+        "method": recommended(run),
+        "text": " ".join([advice(run), *cautions(run), *dangers(run)]),
+        "n_control": run.sizes[0],
+        "n_treated": run.sizes[1],
+        "n_past": run.past_units,
+        "randomized": run.noun,
+    }
+
+
+def _rows(run: SimulationRun) -> list[dict[str, Any]]:
+    rows = []
+    for method in run.methods:
+        for shape, by_method in run.performance.items():
+            own = by_method[method]
+            row: dict[str, Any] = {"outcome": run.outcome, "method": method, "shape": shape}
+            row["lift"] = 0.0 if shape == NONE else run.lift
+            row["effect"] = 0.0 if shape == NONE else run.effect
+            for name, measure in (
+                ("coverage", own.coverage),
+                ("rejections", own.rejections),
+                ("error_ratio", own.error_ratio(by_method[MEAN])),
+            ):
+                row[name], row[f"{name}_se"] = (x if math.isfinite(x) else None for x in measure)
+            row["refusals"] = len(own.refusals) / run.settings.draws
+            rows.append(row)
+    return rows

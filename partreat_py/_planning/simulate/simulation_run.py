@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +27,13 @@ from partreat_py._planning.power.sample_size import (
     effect_of_lift,
 )
 from partreat_py._planning.power.variance_model import MEAN, TAIL, VarianceModel
-from partreat_py._planning.scorer import MockScore, Performance, Scorer, performances
+from partreat_py._planning.scorer import (
+    MockScore,
+    MonteCarloEstimate,
+    Performance,
+    Scorer,
+    performances,
+)
 
 DEFAULT_METHODS = (TAIL, "eif", MEAN)
 # A default run should take minutes at most, and a mock must fit in memory.
@@ -36,6 +42,14 @@ _DEFAULT_ROWS, _MOST_ROWS = 100_000, 10_000_000
 _MOST_COPIES = 10
 # A method that has no estimate in more of the mocks than this is remarked on.
 _MANY_REFUSALS = 0.01
+
+# The performance measures by their titles. Each takes a method's performance and the mean's.
+REJECTIONS, COVERAGE, ERROR = "False alarms, then power", "Coverage", "Squared error / the mean's"
+MEASURES: dict[str, Callable[[Performance, Performance], MonteCarloEstimate]] = {
+    REJECTIONS: lambda own, mean: own.rejections,
+    COVERAGE: lambda own, mean: own.coverage,
+    ERROR: lambda own, mean: own.error_ratio(mean),
+}
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,10 @@ class SimulationSettings:
     sequential: bool | int
     draws: int
 
+    @property
+    def has_default_effect(self) -> bool:
+        return self.effect is None and self.lift is None
+
     def half_power(self, n: int) -> PowerProblem:
         """Ask for the effect that n control units detect half the time."""
         alpha = 1 - self.rule.level
@@ -60,7 +78,7 @@ class SimulationSettings:
 
 @dataclass(frozen=True, eq=False)
 class SimulationRun:
-    """One outcome's mock experiments. `tallies` is keyed by shape, then by method."""
+    """One outcome's mock experiments. `performance` is keyed by shape, then by method."""
 
     outcome: str
     settings: SimulationSettings
@@ -72,17 +90,25 @@ class SimulationRun:
     is_rate: bool
     effect: float
     lift: float | None
-    tallies: dict[str, dict[str, Performance]]
+    performance: dict[str, dict[str, Performance]]
     notes: tuple[Diagnostic, ...]
 
     @property
     def methods(self) -> list[str]:
-        return list(self.tallies[NONE])
+        return list(self.performance[NONE])
 
     @property
     def shapes(self) -> list[str]:
         """The shapes that have an effect."""
-        return [shape for shape in self.tallies if shape != NONE]
+        return [shape for shape in self.performance if shape != NONE]
+
+    def with_effects(self, method: str) -> list[Performance]:
+        """Return a method's performance under each of `shapes`."""
+        return [self.performance[shape][method] for shape in self.shapes]
+
+    def measured(self, title: str, method: str) -> list[MonteCarloEstimate]:
+        """Return one of `MEASURES` for a method, with no effect and under each shape."""
+        return [MEASURES[title](own[method], own[MEAN]) for own in self.performance.values()]
 
 
 def run_simulation(
@@ -97,7 +123,7 @@ def run_simulation(
         )
     sizes = _sizes(population, settings)
     problem = settings.half_power(sizes[0])
-    rule = problem.rule_at(sizes[0], few=population.rows.has_design)
+    rule = problem.rule_at(sizes[0], has_design=population.rows.has_design)
     scorer = Scorer(_specs(settings, population), rule, has_cap=not population.is_rate)
     effect, lift = _effect_and_lift(history, settings, problem)
     if effect * rule.side < 0:
@@ -170,7 +196,7 @@ def _sizes(population: Population, settings: SimulationSettings) -> Sizes:
 def _specs(settings: SimulationSettings, population: Population) -> dict[str, EstimatorSpec]:
     is_ratio = population.rows.is_ratio
     methods = settings.methods or ((TAIL, MEAN) if is_ratio else DEFAULT_METHODS)
-    method_choice = MethodChoice.of(methods, settings.model, exact=False, is_named=True)
+    method_choice = MethodChoice.of(methods, settings.model, exact=False)
     specs = {method: method_choice.specs[method] for method in (*methods, MEAN)}
     if is_ratio:
         for spec in specs.values():
@@ -186,7 +212,7 @@ def _effect_and_lift(
         return effect_of_lift(settings.lift, history.mean), settings.lift
     mocks, effect = history.mock_experiments(settings.ratio), settings.effect
     if effect is None:
-        variance, multiplies = VarianceModel(mocks), can_multiply(mocks, problem)
+        multiplies, variance = can_multiply(mocks, problem), VarianceModel(mocks)
         try:
             effect = plan_for(variance, problem, MEAN, multiplies=multiplies).solution.effect
         except Unreachable:
@@ -223,9 +249,9 @@ def _treatments(
 
 def _refusal_notes(by_shape: dict[str, dict[str, Performance]]) -> Iterator[Diagnostic]:
     for method in by_shape[NONE]:
-        own = [tallies[method] for tallies in by_shape.values()]
-        causes = Counter(cause for tally in own for cause in tally.refusals)
-        share = causes.total() / sum(tally.errors.size for tally in own)
+        shapes = [by_method[method] for by_method in by_shape.values()]
+        causes = Counter(cause for own in shapes for cause in own.refusals)
+        share = causes.total() / sum(own.errors.size for own in shapes)
         if share > _MANY_REFUSALS:
             [(commonest, _)] = causes.most_common(1)
             yield Diagnostic(
