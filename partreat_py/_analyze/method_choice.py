@@ -32,14 +32,10 @@ class MethodChoice:
 
     @classmethod
     def of(
-        cls,
-        methods: str | Sequence[str] | None,
-        model: str | Model,
-        exact: bool,
-        is_named: bool = False,
+        cls, methods: str | Sequence[str] | None, model: str | Model, exact: bool
     ) -> MethodChoice:
         """Put the tail estimate first, unless the user has named the methods or a model."""
-        is_named = is_named or methods is not None or model != AUTO
+        is_named = methods is not None or model != AUTO
         methods = _DEFAULT_METHODS if methods is None else names_of(methods, "methods")
         order = [*methods, _DEFAULT_ANSWER] if is_named else [_DEFAULT_ANSWER, *methods]
         return cls(

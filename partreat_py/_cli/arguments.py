@@ -51,8 +51,8 @@ def parser() -> argparse.ArgumentParser:
             add("data", nargs="?", default=argparse.SUPPRESS, metavar="FILE", help=_FILE)
             add("--config", metavar="FILE.toml", help="read options from it; flags override them")
         add("--json", action="store_true", help="print JSON instead of tables")
-        add("--details", action="store_true", help="print every table and note")
         if name != "power":
+            add("--details", action="store_true", help="print every table and note")
             add("--report", metavar="FILE", help="also write a page: .html with plots, or .md")
         for heading, flags in FLAGS.get(name, {}).items():
             group = command.add_argument_group(heading)

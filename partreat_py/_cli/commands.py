@@ -12,15 +12,20 @@ from partreat_py._analyze.analysis import analysis_text
 from partreat_py._analyze.analyze import analyze
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import whole_number
-from partreat_py._cli.flags import POWER
+from partreat_py._cli.flags import POWER, as_flag
 from partreat_py._cli.options import keywords
 from partreat_py._cli.rewording import with_flags
 from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.historical_data import read_history
 from partreat_py._planning.power.power import plan_power
-from partreat_py._planning.power.power_analysis import PowerAnalysis, power_display
+from partreat_py._planning.power.power_analysis import plan_blocks
 from partreat_py._planning.power.sample_size import PowerProblem
-from partreat_py._planning.simulate.simulate import simulate, simulation_text
+from partreat_py._planning.simulate.simulate import simulate, simulation_blocks
+from partreat_py._render.blocks import Block
+from partreat_py._render.text_writer import as_text
+
+# A result, and the blocks that tell it.
+Told = tuple[Any, list[Block]]
 
 _USUAL_POWER = 0.8
 _MARKDOWN, _HTML = (".md", ".markdown"), (".html", ".htm")
@@ -36,41 +41,52 @@ def run(options: Namespace) -> int:
     report = getattr(options, "report", None)
     if report:
         _require_writable(report)
-    result: Any
-    if options.command == "power":
-        result = _power(keywords(options))
-        text = power_display(result, with_flags).text()
-    elif options.command == "simulate":
-        given = {"workers": -1} | keywords(options)
-        seed = whole_number(given.pop("rng", 0), "--seed", least=0)
-        result = simulate(**given, rng=seed)
-        text = simulation_text(result, with_flags)
-    elif options.command == "demo":
-        with as_file(files("partreat_py") / "_data" / "rand_hie.csv") as path:
-            result = analyze(path, outcome="spending", arm="plan", control="cost sharing")
-        text = f"{analysis_text(result, with_flags, options.details)}\n\n{_DEMO}"
-    else:
-        result = analyze(**keywords(options))
-        text = analysis_text(result, with_flags, options.details)
+    result, blocks = _COMMANDS[options.command](options)
     if options.json:
         text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
+    elif not blocks:
+        text = analysis_text(result, with_flags, options.details)
+        text += f"\n\n{_DEMO}" * (options.command == "demo")
+    else:
+        details = getattr(options, "details", False)
+        text = as_text(blocks, as_flag, details=details, more="--details")
     print(text, flush=True)
-    if report:
+    if report and Path(report).suffix.lower() in _MARKDOWN:
+        result.to_markdown(report)
+    elif report:
         result.to_html(report)
     return 0
 
 
 def _require_writable(report: str) -> None:
     """Refuse a report's path before the work, and keep a slip from overwriting the data."""
-    path = Path(report).expanduser()
+    path = Path(report)
     if path.is_file() and path.suffix.lower() not in (*_HTML, *_MARKDOWN):
         raise PartreatError(f"--report would overwrite {report!r}. Name an .html or .md file.")
     if not path.parent.is_dir():
         raise PartreatError(f"Cannot write {report!r}. Name a file in a folder that exists.")
 
 
-def _power(given: dict[str, Any]) -> PowerAnalysis:
+def _analyze(options: Namespace) -> Told:
+    return analyze(**keywords(options)), []
+
+
+def _demo(options: Namespace) -> Told:
+    with as_file(files("partreat_py") / "_data" / "rand_hie.csv") as path:
+        analysis = analyze(path, outcome="spending", arm="plan", control="cost sharing")
+    return analysis, []
+
+
+def _simulate(options: Namespace) -> Told:
+    given = {"workers": -1} | keywords(options)
+    given["rng"] = whole_number(given.get("rng", 0), "--seed", least=0)
+    simulation = simulate(**given)
+    return simulation, simulation_blocks(simulation)
+
+
+def _power(options: Namespace) -> Told:
     """Plan as `power` does, but from a file."""
+    given = keywords(options)
     effect, lift, n, power = map(given.get, ("effect", "lift", "n", "power"))
     if power is None and (n is None or (effect is None and lift is None)):
         power = _USUAL_POWER
@@ -89,4 +105,8 @@ def _power(given: dict[str, Any]) -> PowerAnalysis:
     on_the_plan = {flag.keyword for flag in POWER} - {"outcome", "arm", "control"}
     on_the_table = {name: value for name, value in given.items() if name not in on_the_plan}
     [history] = read_history(**on_the_table, needs_rows=False)
-    return plan_power(history, problem, method, given.get("model", "auto"))
+    plan = plan_power(history, problem, method, given.get("model", "auto"))
+    return plan, plan_blocks(plan)
+
+
+_COMMANDS = {"analyze": _analyze, "demo": _demo, "simulate": _simulate, "power": _power}

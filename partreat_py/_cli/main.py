@@ -9,7 +9,9 @@ import warnings
 from collections.abc import Sequence
 
 from partreat_py._base.errors import PartreatError, PartreatWarning
+from partreat_py._base.remedy import message_of, spelled
 from partreat_py._cli.arguments import parser
+from partreat_py._cli.flags import as_flag
 from partreat_py._cli.rewording import with_flags
 
 
@@ -30,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except PartreatError as error:
         from partreat_py._base.text import printable
 
-        line = printable(" ".join(with_flags(str(error)).splitlines()))
+        line = printable(" ".join(with_flags(spelled(message_of(error), as_flag)).splitlines()))
         print(f"partreat: {line}", file=sys.stderr)
         return 2
     except MemoryError:
