@@ -1,4 +1,4 @@
-"""Decide which of an engine's buckets are too full, and how to cut them by rank.
+"""Decide which of an engine's buckets are overfull, and how to split them by rank.
 
 A group is an arm's values of one sign, between any wide gaps. Ranks count within it.
 """
@@ -13,24 +13,24 @@ from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, WID
 from partreat_py._sources.engines.dialects import as_cte, in_logs
 from partreat_py._sources.engines.queries import Query
 
-# A bucket is crowded if it holds this share of its group.
-_CROWDED = 0.002
-# It is crowded too if it holds over a few values, and this share of those between it and an end.
+# A bucket is overfull if it holds this share of its group.
+_OVERFULL = 0.002
+# It is overfull too if it holds over a few values, and this share of those between it and an end.
 _FEW, _NEAR_END = 8, 0.25
 # A value with this share of its bucket is kept apart.
 _COMMON = 0.02
 
 
-def crowded(buckets: pd.DataFrame) -> pd.DataFrame:
+def overfull(buckets: pd.DataFrame) -> pd.DataFrame:
     """Return the buckets that are too full, or belong to a small group."""
     ranked = _ranked(buckets)
     return ranked[_is_too_full(ranked, few=_FEW, near_end=_NEAR_END)]
 
 
-def to_open(buckets: pd.DataFrame) -> pd.DataFrame:
-    """Choose the crowded buckets. In their jobs, the same scan refines the ends and the median."""
+def to_split(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Choose the overfull buckets, and in their subsets also the ends and the median."""
     ranked = _ranked(buckets)
-    ranked = ranked[ranked["job"].isin(crowded(buckets)["job"])]
+    ranked = ranked[ranked["subset"].isin(overfull(buckets)["subset"])]
     is_coarser_than_memory = _is_too_full(ranked, few=1, near_end=TAIL_GROWTH)
     has_median = ranked["beyond"] + ranked["count"] >= ranked["group_rows"] / 2
     return ranked[is_coarser_than_memory | has_median]
@@ -44,7 +44,7 @@ def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
     buckets = buckets.sort_values("least")
     count = buckets["count"]
     sign = np.sign(buckets["least"])
-    groups = count.groupby([buckets["job"], buckets["z"], sign, _clumps(buckets)])
+    groups = count.groupby([buckets["subset"], buckets["z"], sign, _clumps(buckets)])
     group_rows, below = groups.transform("sum"), groups.cumsum() - count
     beyond = np.minimum(below, group_rows - below - count)
     buckets = buckets.assign(group_rows=group_rows, below=below, beyond=beyond)
@@ -53,7 +53,7 @@ def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
 
 def _clumps(buckets: pd.DataFrame) -> pd.Series[int]:
     """Number each arm's sorted buckets by the wide gaps below them, as `compress` finds these."""
-    arm = [buckets["job"], buckets["z"]]
+    arm = [buckets["subset"], buckets["z"]]
     counts = buckets["count"].groupby(arm)
     rows, through = counts.transform("sum"), counts.cumsum()
     below = through - buckets["count"]
@@ -67,7 +67,7 @@ def _clumps(buckets: pd.DataFrame) -> pd.Series[int]:
 def _is_too_full(ranked: pd.DataFrame, *, few: int, near_end: float) -> pd.Series[bool]:
     """Allow a bucket a `few` values, or the share `near_end` of those beyond it, up to a limit."""
     group_rows = ranked["group_rows"]
-    room = np.minimum(_CROWDED * group_rows, np.maximum(few, near_end * ranked["beyond"]))
+    room = np.minimum(_OVERFULL * group_rows, np.maximum(few, near_end * ranked["beyond"]))
     return (ranked["count"] > room) | (group_rows <= LARGEST_UNCOMPRESSED)
 
 

@@ -1,8 +1,7 @@
-"""Keep the digits of an outcome that the other features predict almost exactly.
+"""Avoid catastrophic cancellation when the other features predict the outcome almost exactly.
 
-Its adjusted variance is then a small difference of large sums, and an engine adds rows one by one,
-which loses some digits of each. So a second scan adds up the residual in the outcome's place, and
-the outcome's sums follow from those.
+Its adjusted variance is then a small difference of large sums, each of which has rounding errors.
+So a second scan adds up the residual in the outcome's place, and the outcome's sums follow.
 """
 
 from __future__ import annotations
@@ -26,7 +25,7 @@ _LEAST_RESIDUAL = 1e-9
 _COLLINEAR = 1e-10
 
 
-class CloseFit(NamedTuple):
+class Residualization(NamedTuple):
     """The first feature is nearly its arm's intercept, plus the slopes times the other features."""
 
     intercepts: Floats
@@ -41,36 +40,38 @@ class CloseFit(NamedTuple):
         return replace(cells, means=means, within=lambda w: matrix @ cells.within(w) @ matrix.T)
 
 
-def close_fit(cells: Cells) -> CloseFit | None:
+def residualization(cells: Cells) -> Residualization | None:
     """Regress the first feature on the others; return None if enough of it is left."""
-    spread = cells.within(np.ones_like(cells.sizes)).sum(axis=0)
-    if not np.isfinite(spread).all() or cells.clusters.max() < 2:
+    covariance = cells.within(np.ones_like(cells.sizes)).sum(axis=0)
+    if not np.isfinite(covariance).all() or cells.clusters.max() < 2:
         return None
-    scales = np.sqrt(np.abs(np.diag(spread)[1:]))
+    scales = np.sqrt(np.abs(np.diag(covariance)[1:]))
     scales[scales == 0] = 1.0
-    correlations = spread[1:, 1:] / np.outer(scales, scales)
+    correlations = covariance[1:, 1:] / np.outer(scales, scales)
     inverse = np.linalg.pinv(correlations, _COLLINEAR, hermitian=True)
-    slopes = inverse @ (spread[1:, 0] / scales) / scales
-    # In this form, an error in the slopes counts only by its square.
+    slopes = inverse @ (covariance[1:, 0] / scales) / scales
+    # In this quadratic form, an error in the slopes counts only by its square.
     weights = np.append(1.0, -slopes)
-    residual = weights @ spread @ weights
+    residual = weights @ covariance @ weights
     # The squares that were added up include those of the arms' means.
-    added = spread[0, 0] + (cells.arm_means[:, 0] ** 2 / cells.clusters.sum(axis=0)).sum()
+    added = covariance[0, 0] + (cells.arm_means[:, 0] ** 2 / cells.clusters.sum(axis=0)).sum()
     if residual >= _LEAST_RESIDUAL * added:
         return None
-    return CloseFit(cells.arm_means[:, 0] - cells.arm_means[:, 1:] @ slopes, slopes)
+    return Residualization(cells.arm_means[:, 0] - cells.arm_means[:, 1:] @ slopes, slopes)
 
 
-def with_residuals(rows: Query, columns: Sequence[list[str]], fits: Sequence[CloseFit]) -> Query:
-    """Put each job's residual in its first column, which all jobs share."""
-    outcome, jobs = columns[0][0], range(len(fits))
-    values: dict[str, list[float]] = {"job": list(jobs)}
+def with_residuals(
+    rows: Query, columns: Sequence[list[str]], fits: Sequence[Residualization]
+) -> Query:
+    """Put each subset's residual in its first column, which all subsets share."""
+    outcome, subsets = columns[0][0], range(len(fits))
+    values: dict[str, list[float]] = {"subset": list(subsets)}
     values |= {f"intercept{z}": [float(fit.intercepts[z]) for fit in fits] for z in (0, 1)}
     fitted = nw.when(nw.col("z") == 0).then(nw.col("intercept0")).otherwise(nw.col("intercept1"))
-    slopes = [dict(zip(columns[k][1:], fits[k].slopes.tolist(), strict=True)) for k in jobs]
+    slopes = [dict(zip(columns[k][1:], fits[k].slopes.tolist(), strict=True)) for k in subsets]
     for name in dict.fromkeys(name for own in slopes for name in own):
         values[f"{name}_slope"] = [own.get(name, 0.0) for own in slopes]
-        # A column that a job does not use may hold anything.
+        # A column that a subset does not use may hold anything.
         slope = nw.col(f"{name}_slope")
         fitted += nw.when(slope != 0).then(slope * nw.col(name)).otherwise(0.0)
-    return join_values(as_cte(rows), values, "job").with_columns(nw.col(outcome) - fitted)
+    return join_values(as_cte(rows), values, "subset").with_columns(nw.col(outcome) - fitted)

@@ -12,15 +12,19 @@ from scipy import sparse
 
 from partreat_py._design.joint import CrossTables
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.design_matrix import Order, absorbed_codes, with_terms
+from partreat_py._sources.engines.design_matrix import (
+    AggregationRequest,
+    absorbed_codes,
+    with_terms,
+)
 from partreat_py._sources.engines.dialects import as_cte, join_values
 from partreat_py._sources.engines.queries import Query, case_when
 
 
-def cross_tables_of(query: Query, orders: Sequence[Order]) -> list[CrossTables]:
-    """Return the tables of each order, which must absorb at least two covariates."""
-    rows, columns = with_terms(query, orders, ())
-    codes = {f"code{k}": own for k, own in enumerate(absorbed_codes(orders))}
+def cross_tables_of(query: Query, requests: Sequence[AggregationRequest]) -> list[CrossTables]:
+    """Return the tables of each request, which must absorb at least two covariates."""
+    rows, columns = with_terms(query, requests, ())
+    codes = {f"code{k}": own for k, own in enumerate(absorbed_codes(requests))}
     pairs = list(itertools.combinations(range(len(codes)), 2))
     firsts, seconds = zip(*pairs, strict=True)
     rows = join_values(as_cte(rows).with_columns(**codes), {"first": firsts, "second": seconds})
@@ -30,12 +34,12 @@ def cross_tables_of(query: Query, orders: Sequence[Order]) -> list[CrossTables]:
         second_code=case_when(nw.col("second"), by_place, None),
     )
     names = list(dict.fromkeys(itertools.chain(*columns)))
-    cells = as_cte(rows).group_by("job", "z", "first", "second", "first_code", "second_code")
+    cells = as_cte(rows).group_by("subset", "z", "first", "second", "first_code", "second_code")
     sums = queries.fetch_numbers(cells.agg(nw.col(*names).sum(), n=nw.len()))
-    queries.require_unchanged(sums["job"].nunique() == len(orders))
+    queries.require_unchanged(sums["subset"].nunique() == len(requests))
     return [
-        _as_tables(sums[sums["job"] == k], len(order.adjustment.absorbed), columns[k])
-        for k, order in enumerate(orders)
+        _as_tables(sums[sums["subset"] == k], len(request.adjustment.absorbed), columns[k])
+        for k, request in enumerate(requests)
     ]
 
 

@@ -1,11 +1,10 @@
-"""Write the terms of many experiments as a few columns of one query.
+"""Write the design matrices of many comparisons as a few columns of one query.
 
-Say that revenue and orders are each compared in arms B and C with arm A. That makes four jobs, and
-`stacked` gives each its rows, so that a row of A comes four times. Revenue has four terms and
-orders has one. The first term of every job goes in the column f0, the second in f1, and so on;
-where a job has none, it is not read. Those of the covariates go in g0, g1 and so on. The terms in
-one column mostly differ in their cuts and scales alone, so these are joined to the rows as values,
-and the query does not grow with the jobs.
+Say that revenue and clicks are each compared in arms B and C with arm A. That makes four subsets,
+and `stacked` gives each its rows, so that a row of A comes four times. The first term of every
+subset goes in the column f0, the second in f1, and so on, and the covariates' terms in g0, g1 and
+so on. The terms in one column mostly differ in their cuts and scales alone. These are joined to
+the rows as values, so that the query does not grow with the number of subsets.
 """
 
 from __future__ import annotations
@@ -20,21 +19,21 @@ from partreat_py._design.terms import DENOMINATOR, OUTCOME, Term
 from partreat_py._sources.engines.covariate_summaries import MISSING, Adjustment
 from partreat_py._sources.engines.dialects import as_cte, in_logs
 from partreat_py._sources.engines.queries import Query, among, case_when, flag
-from partreat_py._sources.engines.stacking import Job, stacked
+from partreat_py._sources.engines.stacking import Subset, stacked
 
 
-class Order(NamedTuple):
-    """The terms to add up in the rows of a job, less those whose outcome is `without`."""
+class AggregationRequest(NamedTuple):
+    """The terms to add up in the rows of a subset, less those whose outcome is `without`."""
 
-    job: Job
+    subset: Subset
     denominator: str | None
     terms: tuple[Term, ...]
     adjustment: Adjustment
     without: float | None = None
 
 
-class _Form(NamedTuple):
-    """What is left of a term without its numbers."""
+class _TermShape(NamedTuple):
+    """A term apart from its cut and scale. Terms of one shape share an expression."""
 
     column: str
     beyond: bool
@@ -44,21 +43,21 @@ class _Form(NamedTuple):
 
 
 class _Formula(NamedTuple):
-    """An expression, of which the log is still to be taken if `in_logs`, and the jobs it is for."""
+    """An expression for some subsets, of which the log is still to be taken if `in_logs`."""
 
-    jobs: list[int]
+    subsets: list[int]
     value: nw.Expr
     in_logs: bool
 
 
 class _Values:
-    """The numbers that differ between jobs, as columns to join to their rows."""
+    """The numbers that differ between subsets, as columns to join to their rows."""
 
     def __init__(self) -> None:
         self.columns: dict[str, Sequence[Any]] = {}
 
     def of(self, values: Sequence[Any]) -> Any:
-        """Return what stands for a number per job; None is for a job that does not use it."""
+        """Return what stands for a number per subset; None is for a subset that does not use it."""
         given = [float(value) for value in values if value is not None]
         if len(set(given)) <= 1:
             return given[0] if given else 0.0
@@ -68,86 +67,90 @@ class _Values:
 
 
 def with_features(
-    query: Query, orders: Sequence[Order], ids: Sequence[str]
+    query: Query, requests: Sequence[AggregationRequest], ids: Sequence[str]
 ) -> tuple[Query, list[list[str]]]:
-    """Stack the orders' rows with their ids and features; return also each order's columns.
+    """Stack the requests' rows with their ids and features; return also each request's columns.
 
     These come as `SufficientStatistics` lists them: the metric's terms, the covariates', and
     their effects.
     """
-    rows, columns = with_terms(query, orders, ids)
-    rows = _with_category_effects(rows, list(dict.fromkeys(itertools.chain(*columns))), orders)
-    for order, names in zip(orders, columns, strict=True):
-        if order.adjustment.absorbed:
+    rows, columns = with_terms(query, requests, ids)
+    rows = _with_category_effects(rows, list(dict.fromkeys(itertools.chain(*columns))), requests)
+    for request, names in zip(requests, columns, strict=True):
+        if request.adjustment.absorbed:
             names.extend([f"{name}_effect" for name in (*names, "z")])
     return rows, columns
 
 
 def with_terms(
-    query: Query, orders: Sequence[Order], ids: Sequence[str]
+    query: Query, requests: Sequence[AggregationRequest], ids: Sequence[str]
 ) -> tuple[Query, list[list[str]]]:
-    """Stack the orders' rows with their ids and terms; return also each order's columns."""
-    of_metric = itertools.zip_longest(*(order.terms for order in orders))
-    of_covariates = itertools.zip_longest(*([t for _, t in o.adjustment.terms] for o in orders))
+    """Stack the requests' rows with their ids and terms; return also each request's columns."""
+    of_metric = itertools.zip_longest(*(request.terms for request in requests))
+    of_covariates = itertools.zip_longest(*([t for _, t in o.adjustment.terms] for o in requests))
     terms = {f"f{k}": own for k, own in enumerate(of_metric)}
     terms |= {f"g{k}": own for k, own in enumerate(of_covariates)}
     values = _Values()
-    formulas = {name: _formulas(own, orders, values) for name, own in terms.items()}
-    without = values.of([order.without for order in orders])
-    rows = stacked(query, [order.job for order in orders], _needed(orders, ids), values.columns)
-    if trimmed := [k for k, order in enumerate(orders) if order.without is not None]:
-        rows = rows.filter(~among(nw.col("job"), trimmed) | (nw.col("y") != without))
+    formulas = {name: _formulas(own, requests, values) for name, own in terms.items()}
+    without = values.of([request.without for request in requests])
+    rows = stacked(
+        query, [request.subset for request in requests], _needed(requests, ids), values.columns
+    )
+    if trimmed := [k for k, request in enumerate(requests) if request.without is not None]:
+        rows = rows.filter(~among(nw.col("subset"), trimmed) | (nw.col("y") != without))
     columns = [
-        [name for name, own in terms.items() if own[k] is not None] for k in range(len(orders))
+        [name for name, own in terms.items() if own[k] is not None] for k in range(len(requests))
     ]
     return _evaluated(rows, formulas), columns
 
 
-def _needed(orders: Sequence[Order], ids: Sequence[str]) -> list[str]:
+def _needed(requests: Sequence[AggregationRequest], ids: Sequence[str]) -> list[str]:
     """List the working columns that must come along with `y`."""
     needed = list(ids)
-    for order in orders:
-        needed += [term.column for _, term in order.adjustment.terms]
-        needed += [column for _, column in order.adjustment.absorbed]
-        needed += [order.denominator] if order.denominator else []
+    for request in requests:
+        needed += [term.column for _, term in request.adjustment.terms]
+        needed += [column for _, column in request.adjustment.absorbed]
+        needed += [request.denominator] if request.denominator else []
     return list(dict.fromkeys(needed))
 
 
 def _formulas(
-    terms: Sequence[Term | None], orders: Sequence[Order], values: _Values
+    terms: Sequence[Term | None], requests: Sequence[AggregationRequest], values: _Values
 ) -> list[_Formula]:
-    """Write `Term.of` for one column, with a term or None per order, as an expression per form."""
+    """Write `Term.of` for one column, with a term or None per request, as a formula per shape."""
     start = values.of([None if term is None else term.start for term in terms])
-    # Where a job has no term, a slope of zero spares the engine a log.
+    # Where a subset has no term, a slope of zero spares the engine a log.
     slope = values.of([0.0 if term is None else term.slope for term in terms])
     level = values.of([None if term is None else term.level for term in terms])
-    pairs = list(zip(terms, orders, strict=True))
+    pairs = list(zip(terms, requests, strict=True))
     fillers = [None if t is None else o.adjustment.fillers.get(t.column) for t, o in pairs]
     filler = values.of(fillers)
-    jobs_of: dict[_Form, list[int]] = {}
-    for k, (term, order) in enumerate(pairs):
+    subsets_of: dict[_TermShape, list[int]] = {}
+    for k, (term, request) in enumerate(pairs):
         if term is not None:
-            column = {OUTCOME: "y", DENOMINATOR: order.denominator}.get(term.column) or term.column
+            column = {OUTCOME: "y", DENOMINATOR: request.denominator}.get(
+                term.column
+            ) or term.column
             is_indicator, marks_gaps = term.level is not None, term.level == MISSING
-            form = _Form(column, term.beyond, term.in_logs, is_indicator, marks_gaps)
-            jobs_of.setdefault(form, []).append(k)
+            shape = _TermShape(column, term.beyond, term.in_logs, is_indicator, marks_gaps)
+            subsets_of.setdefault(shape, []).append(k)
     formulas = []
-    for form, jobs in jobs_of.items():
-        x = nw.col(form.column)
-        if form.is_indicator:
-            x = flag(x.is_null() if form.marks_gaps else x == level).cast(nw.Float64)
-        elif any(fillers[k] is not None for k in jobs):
+    for shape, subsets in subsets_of.items():
+        x = nw.col(shape.column)
+        if shape.is_indicator:
+            x = flag(x.is_null() if shape.marks_gaps else x == level).cast(nw.Float64)
+        elif any(fillers[k] is not None for k in subsets):
             x = x.fill_null(filler)
         line = (x - start) * slope
-        if form.beyond and not form.in_logs:
+        if shape.beyond and not shape.in_logs:
             # This is max(line, 0), and far quicker than an engine's own, which minds nulls.
             line = (line + line.abs()) * 0.5
-        formulas.append(_Formula(jobs, line, form.in_logs))
+        formulas.append(_Formula(subsets, line, shape.in_logs))
     return formulas
 
 
 def _evaluated(rows: Query, columns: dict[str, list[_Formula]]) -> Query:
-    """Add each column, with its formula for the row's job."""
+    """Add each column, with its formula for the row's subset."""
     parts: dict[str, list[nw.Expr]] = {name: [] for name in columns}
     ratios = {}
     for name, formulas in columns.items():
@@ -166,37 +169,43 @@ def _evaluated(rows: Query, columns: dict[str, list[_Formula]]) -> Query:
 
 
 def _by_job(formulas: list[_Formula], count: int) -> Any:
-    """Choose among some of a column's `count` formulas, with 0 for the jobs of its others."""
+    """Choose among some of a column's `count` formulas, with 0 for the subsets of its others."""
     if count == 1:
         return formulas[0].value
-    return case_when(nw.col("job"), [(own.jobs, own.value) for own in formulas], 0.0)
+    return case_when(nw.col("subset"), [(own.subsets, own.value) for own in formulas], 0.0)
 
 
-def absorbed_codes(orders: Sequence[Order]) -> list[nw.Expr]:
-    """Return a row's category in the first covariate that its job absorbs, in the second, etc."""
-    absorbed = [[column for _, column in order.adjustment.absorbed] for order in orders]
+def absorbed_codes(requests: Sequence[AggregationRequest]) -> list[nw.Expr]:
+    """Return a row's category in the first covariate that its subset absorbs, the second, etc."""
+    absorbed = [[column for _, column in request.adjustment.absorbed] for request in requests]
     codes = []
     for step in itertools.zip_longest(*absorbed):
-        jobs_of: dict[str, list[int]] = {}
+        subsets_of: dict[str, list[int]] = {}
         for k, column in enumerate(step):
             if column is not None:
-                jobs_of.setdefault(column, []).append(k)
-        choices = [(jobs, nw.col(column).fill_null(MISSING)) for column, jobs in jobs_of.items()]
-        codes.append(case_when(nw.col("job"), choices, MISSING))
+                subsets_of.setdefault(column, []).append(k)
+        choices = [
+            (subsets, nw.col(column).fill_null(MISSING)) for column, subsets in subsets_of.items()
+        ]
+        codes.append(case_when(nw.col("subset"), choices, MISSING))
     return codes
 
 
-def _with_category_effects(rows: Query, names: list[str], orders: Sequence[Order]) -> Query:
+def _with_category_effects(
+    rows: Query, names: list[str], requests: Sequence[AggregationRequest]
+) -> Query:
     """Do as `row_sums.category_effects`, for each feature and the arm: a step per covariate."""
-    if not any(order.adjustment.absorbed for order in orders):
+    if not any(request.adjustment.absorbed for request in requests):
         return rows
-    names, job = [*names, "z"], nw.col("job")
+    names, subset = [*names, "z"], nw.col("subset")
     rows = rows.with_columns(**{f"{name}_effect": nw.lit(0).cast(nw.Float64) for name in names})
-    for step, codes in enumerate(absorbed_codes(orders)):
-        jobs = [k for k, order in enumerate(orders) if step < len(order.adjustment.absorbed)]
+    for step, codes in enumerate(absorbed_codes(requests)):
+        subsets = [
+            k for k, request in enumerate(requests) if step < len(request.adjustment.absorbed)
+        ]
         left = {f"{name}_left": nw.col(name) - nw.col(f"{name}_effect") for name in names}
         rows = as_cte(rows).with_columns(category=codes, **left)
-        rows = rows.with_columns(nw.col(*left).mean().over("job", "category"))
-        added = {name: flag(among(job, jobs)) * nw.col(f"{name}_left") for name in names}
+        rows = rows.with_columns(nw.col(*left).mean().over("subset", "category"))
+        added = {name: flag(among(subset, subsets)) * nw.col(f"{name}_left") for name in names}
         rows = rows.with_columns(nw.col(f"{name}_effect") + added[name] for name in names)
     return rows

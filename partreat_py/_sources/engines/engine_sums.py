@@ -21,9 +21,9 @@ from partreat_py._sources.columns.number_cells import require_finite_outcomes
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.covariate_summaries import Adjustment, CovariateSummaries
 from partreat_py._sources.engines.cross_tables import cross_tables_of
-from partreat_py._sources.engines.design_matrix import Order
+from partreat_py._sources.engines.design_matrix import AggregationRequest
 from partreat_py._sources.engines.frame import EngineFrame
-from partreat_py._sources.engines.histograms import Bucketed, bucketed
+from partreat_py._sources.engines.histograms import Histogram, histograms_of
 from partreat_py._sources.engines.moment_sums import cells_of
 from partreat_py._sources.engines.queries import (
     LargeSummaryError,
@@ -31,7 +31,7 @@ from partreat_py._sources.engines.queries import (
     flag,
     require_unchanged,
 )
-from partreat_py._sources.engines.stacking import Job, stacked
+from partreat_py._sources.engines.stacking import Subset, stacked
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class EngineUnits:
 
     sums: EngineSums
     selection: Selection
-    rows: Job
+    rows: Subset
     samples: tuple[Sample, Sample]
     adjustment: Adjustment
     outlier: float | None = None
@@ -69,9 +69,9 @@ class EngineUnits:
     def zeros(self) -> float:
         return sum(float(arm.counts[arm.values == 0].sum()) for arm in self.samples)
 
-    def order(self, terms: tuple[Term, ...]) -> Order:
+    def request(self, terms: tuple[Term, ...]) -> AggregationRequest:
         denominator = self.selection.metric.denominator
-        return Order(self.rows, denominator, terms, self.adjustment, self.outlier)
+        return AggregationRequest(self.rows, denominator, terms, self.adjustment, self.outlier)
 
     def measure(self, terms: Sequence[Term]) -> SufficientStatistics:
         measured = SufficientStatistics(
@@ -110,20 +110,20 @@ class EngineSums:
     frame: EngineFrame
     roles: Roles
     has_rows: bool = False
-    _arms: dict[Selection, Bucketed] = field(default_factory=dict)
+    _arms: dict[Selection, Histogram] = field(default_factory=dict)
     # For pairs with a stratum that lacks an arm: such strata and rows, and the rest's samples.
     _lone: dict[Selection, tuple[int, int]] = field(default_factory=dict)
-    _rest: dict[Selection, list[Bucketed]] = field(default_factory=dict)
+    _rest: dict[Selection, list[Histogram]] = field(default_factory=dict)
     _covariates: CovariateSummaries | None = None
     _cells: dict[_Key, Cells] = field(default_factory=dict)
-    # Orders wait here until a mean asks for their cross tables.
-    _joint_orders: dict[_Key, Order] = field(default_factory=dict)
+    # Requests wait here until a mean asks for their cross tables.
+    _joint_requests: dict[_Key, AggregationRequest] = field(default_factory=dict)
     _cross_tables: dict[_Key, CrossTables] = field(default_factory=dict)
 
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
-        jobs = [Job(s.metric.column, s.arms, s.segment) for s in selections]
+        subsets = [Subset(s.metric.column, s.arms, s.segment) for s in selections]
         with engine_errors():
-            summaries = bucketed(self.frame.query, jobs, integers=self.frame.integers)
+            summaries = histograms_of(self.frame.query, subsets, integers=self.frame.integers)
         fetched = {s: arm for s, [arm] in zip(selections, summaries, strict=True)}
         for metric in dict.fromkeys(selection.metric for selection in selections):
             own = [arm for s, arm in fetched.items() if s.metric == metric and s.segment is None]
@@ -144,8 +144,8 @@ class EngineSums:
                 for selection in selections
                 for covariate in selection.metric.covariates
             ]
-            numbers = [job for job, is_category in dict.fromkeys(wanted) if not is_category]
-            categories = [job for job, is_category in dict.fromkeys(wanted) if is_category]
+            numbers = [subset for subset, is_category in dict.fromkeys(wanted) if not is_category]
+            categories = [subset for subset, is_category in dict.fromkeys(wanted) if is_category]
             self._covariates = CovariateSummaries(self.frame.query, self.roles, numbers, categories)
 
     def pair(self, selection: Selection) -> Pair:
@@ -176,19 +176,19 @@ class EngineSums:
         }
         if not asked:
             return
-        # The first of like orders must visit its zeros too, so it had best have few.
+        # A zero reference is read in full, so it had best be the request with the fewest zeros.
         asked = dict(sorted(asked.items(), key=lambda item: item[1].zeros))
-        orders = {key: units.order(key[2]) for key, units in asked.items()}
+        requests = {key: units.request(key[2]) for key, units in asked.items()}
         with engine_errors():
             fetched = cells_of(
-                self.frame.query, self.roles, list(orders.values()), self.frame.integers
+                self.frame.query, self.roles, list(requests.values()), self.frame.integers
             )
         for (key, units), cells in zip(asked.items(), fetched, strict=True):
             if units.outlier is None:
-                _require_same_rows(units, orders[key].terms, cells)
+                _require_same_rows(units, requests[key].terms, cells)
             self._cells[key] = cells
             if units.wants_joint_fit:
-                self._joint_orders[key] = orders[key]
+                self._joint_requests[key] = requests[key]
 
     def cells(self, units: EngineUnits, terms: Sequence[Term]) -> Cells:
         """Return what `fetch_cells` has fetched, or else scan for it."""
@@ -200,32 +200,34 @@ class EngineSums:
     def cross_tables(self, units: EngineUnits, terms: Sequence[Term]) -> CrossTables | None:
         """Return None if they are too large. The first mean to ask scans for those of all."""
         key = units.selection, units.outlier, tuple(terms)
-        if key in self._joint_orders:
-            orders, self._joint_orders = self._joint_orders, {}
+        if key in self._joint_requests:
+            requests, self._joint_requests = self._joint_requests, {}
             with engine_errors(), suppress(LargeSummaryError):
-                fetched = cross_tables_of(self.frame.query, list(orders.values()))
-                for own, tables in zip(orders, fetched, strict=True):
+                fetched = cross_tables_of(self.frame.query, list(requests.values()))
+                for own, tables in zip(requests, fetched, strict=True):
                     _require_same_sums(self._cells[own], tables)
                     self._cross_tables[own] = tables
         return self._cross_tables.get(key)
 
-    def _rows_of(self, selection: Selection) -> Job:
+    def _rows_of(self, selection: Selection) -> Subset:
         """Describe a pair's rows as simply as possible, so that metrics can share a summary."""
         column = selection.metric.column
         has_gaps = any(self._arms[arm].missing for arm in selection.each_arm())
         strata = self.roles.strata if self._lone else ()
-        return Job(column, selection.arms, selection.segment, column if has_gaps else None, strata)
+        return Subset(
+            column, selection.arms, selection.segment, column if has_gaps else None, strata
+        )
 
     def _find_lone_strata(self, selections: Sequence[Selection]) -> None:
         z, strata = nw.col("z"), self.roles.strata
         rows = stacked(self.frame.query, [self._rows_of(s) for s in selections], strata)
-        cells = rows.group_by("job", *strata).agg(n=nw.len(), least=z.min(), most=z.max())
+        cells = rows.group_by("subset", *strata).agg(n=nw.len(), least=z.min(), most=z.max())
         lone = cells.filter(flag(nw.col("least") == nw.col("most")) == 1)
-        counts = lone.group_by("job").agg(strata=nw.len(), rows=nw.col("n").sum())
+        counts = lone.group_by("subset").agg(strata=nw.len(), rows=nw.col("n").sum())
         for k, n_strata, n_rows in queries.fetch_numbers(counts).to_numpy(np.int64).tolist():
             self._lone[selections[k]] = n_strata, n_rows
         if self._lone:
-            rest = bucketed(self.frame.query, [self._rows_of(s) for s in self._lone])
+            rest = histograms_of(self.frame.query, [self._rows_of(s) for s in self._lone])
             self._rest = dict(zip(self._lone, rest, strict=True))
 
 
@@ -251,6 +253,6 @@ def _require_same_sums(cells: Cells, tables: CrossTables) -> None:
         size, outcomes = cells.sizes[0, z], sums[first, 0]
         require_unchanged(counts.diagonal()[first].sum() == size)
         gap = abs(outcomes.sum() - size * cells.means[0, z, 0])
-        spread = np.sqrt(cells.within(np.ones((1, 2)))[z, 0, 0]) * size
+        rounding_scale = np.sqrt(cells.within(np.ones((1, 2)))[z, 0, 0]) * size
         # Two scans add in different orders, so their sums agree only up to rounding.
-        require_unchanged(not gap > 1e-8 * (np.abs(outcomes).sum() + spread))
+        require_unchanged(not gap > 1e-8 * (np.abs(outcomes).sum() + rounding_scale))

@@ -1,10 +1,9 @@
-"""Have a query engine reduce each arm to buckets, so that only those leave it.
+"""Have a query engine reduce each arm to a histogram, so that only its buckets are fetched.
 
 The first scan buckets the log of each value's size, by sign, which suits most heavy-tailed data.
-If much of the data is then crowded into few buckets, as with a large offset, a second scan also
-buckets the distance from the centre. A last scan opens any bucket that is still crowded: it keeps
-the common values exact, and cuts the rest by rank, as memory does.
-Each scan serves every job that needs it.
+If much of the data is then in overfull buckets, as with a large offset, a second scan also buckets
+the distance from the centre. A last scan splits any bucket that is still overfull: it keeps the
+common values exact, and bins the rest by rank, as memory does. Each scan serves all subsets.
 """
 
 from __future__ import annotations
@@ -20,23 +19,23 @@ import pandas as pd
 
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.bucket_splitting import crowded, cutting, to_open, with_runs
+from partreat_py._sources.engines.bucket_splitting import cutting, overfull, to_split, with_runs
 from partreat_py._sources.engines.counts import small_counts
 from partreat_py._sources.engines.dialects import as_cte, in_logs, join_values
 from partreat_py._sources.engines.queries import Query, require_unchanged
-from partreat_py._sources.engines.stacking import Job, lenders, stacked
+from partreat_py._sources.engines.stacking import Subset, stacked, zero_references
 
 # The relative width of a bucket, and a number of steps that makes every level positive.
 _STEP, _LEVELS = 0.004, 2**18
-# An opened bucket is cut in this many parts.
+# A split bucket is cut in this many parts.
 _PARTS = 16
-# This share of the data in crowded buckets calls for a finer grid.
+# This share of the data in overfull buckets calls for a finer grid.
 _MANY = 0.02
-_ARM = ["job", "z"]
+_ARM = ["subset", "z"]
 
 
-class Bucketed(NamedTuple):
-    """One arm of a job: its finite values, if any, and the rows with other ones."""
+class Histogram(NamedTuple):
+    """One arm of a subset: its finite values, if any, and the rows with other ones."""
 
     sample: Sample | None
     missing: int = 0
@@ -56,40 +55,44 @@ class _Grid(NamedTuple):
 
 # Infinite values are counted here, and refused by name later.
 @np.errstate(over="ignore", invalid="ignore")
-def bucketed(
-    query: Query, jobs: Sequence[Job], *, refine: bool = True, integers: Set[str] = frozenset()
-) -> list[list[Bucketed]]:
-    """Return the arms of each job. Without `refine` or columns of `integers`, scan once."""
-    grids = dict.fromkeys(range(len(jobs)), _Grid())
-    first = _first_scan(query, jobs, integers)
+def histograms_of(
+    query: Query,
+    subsets: Sequence[Subset],
+    *,
+    refine: bool = True,
+    integers: Set[str] = frozenset(),
+) -> list[list[Histogram]]:
+    """Return the arms of each subset. Without `refine` or columns of `integers`, scan once."""
+    grids = dict.fromkeys(range(len(subsets)), _Grid())
+    first = _first_scan(query, subsets, integers)
     is_infinite = np.isinf(first["least"]) | np.isinf(first["most"])
-    missing = (first["rows"] - first["count"]).groupby([first["job"], first["z"]]).sum()
+    missing = (first["rows"] - first["count"]).groupby([first["subset"], first["z"]]).sum()
     infinite = first[is_infinite].groupby(_ARM)["count"].sum()
     buckets = first[(first["count"] > 0) & ~is_infinite]
     if refine and infinite.empty:
-        buckets, grids = _refined(query, jobs, buckets)
+        buckets, grids = _refined(query, subsets, buckets)
     samples = {arm: _as_sample(own, grids[arm[0]].centre) for arm, own in buckets.groupby(_ARM)}
 
-    def arm(*key: int) -> Bucketed:
-        return Bucketed(samples.get(key), int(missing.get(key, 0)), int(infinite.get(key, 0)))
+    def arm(*key: int) -> Histogram:
+        return Histogram(samples.get(key), int(missing.get(key, 0)), int(infinite.get(key, 0)))
 
-    return [[arm(k, z) for z in range(len(job.arms))] for k, job in enumerate(jobs)]
+    return [[arm(k, z) for z in range(len(subset.arms))] for k, subset in enumerate(subsets)]
 
 
-def _first_scan(query: Query, jobs: Sequence[Job], integers: Set[str]) -> pd.DataFrame:
-    """Bucket by log size. A job's zeros are what its other buckets leave of its lender's rows."""
-    countable = [k for k, job in enumerate(jobs) if job.column in integers]
-    lender_of = lenders([job.rows for job in jobs], preferred=countable)
-    asked = [job._replace(skips_zeros=k in lender_of) for k, job in enumerate(jobs)]
+def _first_scan(query: Query, subsets: Sequence[Subset], integers: Set[str]) -> pd.DataFrame:
+    """Bucket by log size. A subset's zeros are its zero reference's rows less its own."""
+    countable = [k for k, subset in enumerate(subsets) if subset.column in integers]
+    reference_of = zero_references([subset.rows for subset in subsets], preferred=countable)
+    asked = [subset._replace(skips_zeros=k in reference_of) for k, subset in enumerate(subsets)]
     counted = small_counts(query, {k: asked[k] for k in countable})
-    rest = {k: _Grid() for k in range(len(jobs)) if k not in counted}
+    rest = {k: _Grid() for k in range(len(subsets)) if k not in counted}
     parts = [*counted.values(), *([_scan(query, asked, rest)] if rest else [])]
     buckets = pd.concat(parts, ignore_index=True)
     rows = buckets.groupby(_ARM)["rows"].sum().to_dict()
     zeros = [
-        (k, z, rows.get((lender, z), 0) - rows.get((k, z), 0))
-        for k, lender in lender_of.items()
-        for z in range(len(jobs[k].arms))
+        (k, z, rows.get((reference, z), 0) - rows.get((k, z), 0))
+        for k, reference in reference_of.items()
+        for z in range(len(subsets[k].arms))
     ]
     skipped = pd.DataFrame(zeros, columns=[*_ARM, "rows"], dtype=np.float64)
     skipped = skipped.assign(count=skipped["rows"]).reindex(columns=buckets.columns, fill_value=0.0)
@@ -97,35 +100,35 @@ def _first_scan(query: Query, jobs: Sequence[Job], integers: Set[str]) -> pd.Dat
 
 
 def _refined(
-    query: Query, jobs: Sequence[Job], first: pd.DataFrame
+    query: Query, subsets: Sequence[Subset], first: pd.DataFrame
 ) -> tuple[pd.DataFrame, dict[int, _Grid]]:
-    """Scan again wherever the first buckets are too coarse; return also each job's grid."""
-    amounts = first[first["least"] != 0].groupby("job")["count"].sum()
+    """Scan again wherever the first buckets are too coarse; return also each subset's grid."""
+    amounts = first[first["least"] != 0].groupby("subset")["count"].sum()
     finer = {
         int(k): _centred_on(own)  # type: ignore[arg-type]
-        for k, own in crowded(first).groupby("job")
+        for k, own in overfull(first).groupby("subset")
         if own["count"].sum() > _MANY * amounts[k]
     }
-    grids, buckets = dict.fromkeys(range(len(jobs)), _Grid()) | finer, first
+    grids, buckets = dict.fromkeys(range(len(subsets)), _Grid()) | finer, first
     if finer:
-        again = _scan(query, jobs, finer)
-        untouched = first[~first["job"].isin(list(finer))]
+        again = _scan(query, subsets, finer)
+        untouched = first[~first["subset"].isin(list(finer))]
         buckets = pd.concat([untouched, again[again["count"] > 0]], ignore_index=True)
-    chosen = to_open(buckets)
+    chosen = to_split(buckets)
     if len(chosen):
-        opened = _open(query, jobs, grids, chosen)
-        buckets = pd.concat([buckets.drop(chosen.index), opened], ignore_index=True)
+        split = _split(query, subsets, grids, chosen)
+        buckets = pd.concat([buckets.drop(chosen.index), split], ignore_index=True)
     if buckets is not first:
         _require_same_totals(first, buckets, grids)
     return buckets, grids
 
 
 def _require_same_totals(first: pd.DataFrame, last: pd.DataFrame, grids: dict[int, _Grid]) -> None:
-    centres = last["job"].map(lambda k: grids[k].centre)
+    centres = last["subset"].map(lambda k: grids[k].centre)
     last = last.assign(sum=last["sum"] + last["count"] * centres)
     before, after = (own.groupby(_ARM)[["count", "sum"]].sum() for own in (first, last))
     require_unchanged(before["count"].equals(after["count"]))
-    sizes = first["sum"].abs().groupby([first["job"], first["z"]]).sum()
+    sizes = first["sum"].abs().groupby([first["subset"], first["z"]]).sum()
     require_unchanged(~((before["sum"] - after["sum"]).abs() > 1e-10 * sizes))
 
 
@@ -137,15 +140,17 @@ def _with_level(rows: Query, column: str, value: nw.Expr, plus: float = 0.0) -> 
     return rows.with_columns(**{column: nw.when(value < 0).then(0 - level).otherwise(level)})
 
 
-def _placed(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> Query:
-    """Stack the jobs that have a grid; add each value's `position`, `bucket` and `deviation`."""
+def _placed(query: Query, subsets: Sequence[Subset], grids: dict[int, _Grid]) -> Query:
+    """Stack the subsets that have a grid; add each value's `position`, `bucket` and `deviation`."""
     y, position, distance = nw.col("y"), nw.col("position"), nw.col("distance")
     values: dict[str, Sequence[float]] = {"place": list(grids)}
     is_centred = any(grid.scale for grid in grids.values())
     if is_centred:
         values["centre"] = [grid.centre for grid in grids.values()]
         values["steepness"] = [1 / grid.scale if grid.scale else 0.0 for grid in grids.values()]
-    rows = stacked(query, [jobs[k] for k in grids], (), values).with_columns(job=nw.col("place"))
+    rows = stacked(query, [subsets[k] for k in grids], (), values).with_columns(
+        subset=nw.col("place")
+    )
     rows = _with_level(rows, "position", y)
     bucket = position.floor().cast(nw.Int64)
     if not is_centred:
@@ -165,26 +170,26 @@ def _summed(placed: Query, keys: list[str], **counts: nw.Expr) -> pd.DataFrame:
     return queries.fetch_numbers(sums)
 
 
-def _scan(query: Query, jobs: Sequence[Job], grids: dict[int, _Grid]) -> pd.DataFrame:
+def _scan(query: Query, subsets: Sequence[Subset], grids: dict[int, _Grid]) -> pd.DataFrame:
     deviation = nw.col("deviation")
-    rows = _placed(query, jobs, grids).with_columns(sum=deviation, squares=deviation * deviation)
+    rows = _placed(query, subsets, grids).with_columns(sum=deviation, squares=deviation * deviation)
     return _summed(rows, ["bucket"], count=nw.col("y").count(), rows=nw.len())
 
 
-def _open(
-    query: Query, jobs: Sequence[Job], grids: dict[int, _Grid], chosen: pd.DataFrame
+def _split(
+    query: Query, subsets: Sequence[Subset], grids: dict[int, _Grid], chosen: pd.DataFrame
 ) -> pd.DataFrame:
     """Count each value of the chosen buckets, then merge the rare ones again.
 
     Values merge if they lie in one part of their bucket, and their ranks in one run.
     """
-    job, z, bucket = (chosen[key].to_numpy(np.int64) for key in (*_ARM, "bucket"))
-    rows = _placed(query, jobs, {k: grids[k] for k in dict.fromkeys(job.tolist())})
+    subset, z, bucket = (chosen[key].to_numpy(np.int64) for key in (*_ARM, "bucket"))
+    rows = _placed(query, subsets, {k: grids[k] for k in dict.fromkeys(subset.tolist())})
     # One key, since a join on three leads some engines to compare every pair of rows.
     rows = rows.with_columns(
-        wanted=(nw.col("bucket") * len(jobs) + nw.col("job")) * 2 + nw.col("z")
+        wanted=(nw.col("bucket") * len(subsets) + nw.col("subset")) * 2 + nw.col("z")
     )
-    wanted = {"wanted": ((bucket * len(jobs) + job) * 2 + z).tolist()}
+    wanted = {"wanted": ((bucket * len(subsets) + subset) * 2 + z).tolist()}
     values = as_cte(join_values(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
     counted = values.agg(nw.col("position", "deviation").min(), n=nw.len())
     n, deviation = nw.col("n"), nw.col("deviation")
@@ -201,10 +206,10 @@ def _open(
 
 
 def _centred_on(buckets: pd.DataFrame) -> _Grid:
-    """Centre on the crowded buckets, with a scale well below their spread."""
+    """Centre on the overfull buckets, with a scale well below their range."""
     sample = _as_sample(buckets, 0.0)
     middle = sample.values[sample.ranks.searchsorted(sample.n / 2)]
-    # Outliers stretch a bucket, so its width says little about the spread inside it.
+    # Outliers stretch a bucket, so its width says little about the values inside it.
     is_one_bucket = sample.counts.max() > 0.2 * sample.n
     return _Grid(float(middle), sample.scale / (1e4 if is_one_bucket else 4))
 

@@ -1,4 +1,4 @@
-"""Have an engine add up the features of many experiments, cell by cell."""
+"""Have an engine add up features and their products in each cell, which is an arm in a stratum."""
 
 from __future__ import annotations
 
@@ -14,66 +14,77 @@ from partreat_py._base.types import Floats
 from partreat_py._design.moments import Cells
 from partreat_py._sources.backend import Roles
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.cancellation import CloseFit, close_fit, with_residuals
-from partreat_py._sources.engines.design_matrix import Order, with_features
+from partreat_py._sources.engines.cancellation import (
+    Residualization,
+    residualization,
+    with_residuals,
+)
+from partreat_py._sources.engines.design_matrix import AggregationRequest, with_features
 from partreat_py._sources.engines.dialects import as_cte
 from partreat_py._sources.engines.queries import Query
-from partreat_py._sources.engines.stacking import lenders
+from partreat_py._sources.engines.stacking import zero_references
 
 # The column of a cell's rows, and those of the sums in `Cells.leverages`.
 _ROWS, _LEVERAGES = "n", ("h_squared", "b", "b_squared")
 
 
 class _Scanned(NamedTuple):
-    """An order's sums, a row per cell, and the columns of its features."""
+    """A request's sums, a row per cell, and the columns of its features."""
 
     sums: pd.DataFrame
     names: list[str]
 
 
 def cells_of(
-    query: Query, roles: Roles, orders: Sequence[Order], integers: Set[str]
+    query: Query, roles: Roles, requests: Sequence[AggregationRequest], integers: Set[str]
 ) -> list[Cells]:
-    """Return the cells of each order."""
-    cells = _first_cells(query, roles, orders, integers)
-    fits = {k: fit for k, fit in enumerate(map(close_fit, cells)) if fit is not None}
+    """Return the cells of each request."""
+    cells = _first_cells(query, roles, requests, integers)
+    fits = {k: fit for k, fit in enumerate(map(residualization, cells)) if fit is not None}
     if fits:
-        again = _scan(query, roles, [orders[k] for k in fits], list(fits.values()))
+        again = _scan(query, roles, [requests[k] for k in fits], list(fits.values()))
         for k, (sums, names) in zip(fits, again, strict=True):
             cells[k] = fits[k].restored(_as_cells(sums, names, roles))
     return cells
 
 
 def _scan(
-    query: Query, roles: Roles, orders: Sequence[Order], fits: Sequence[CloseFit] = ()
+    query: Query,
+    roles: Roles,
+    requests: Sequence[AggregationRequest],
+    fits: Sequence[Residualization] = (),
 ) -> list[_Scanned]:
-    """Fetch each order's sums, with residuals for outcomes if given fits."""
-    rows, columns = with_features(query, orders, (*roles.cluster, *roles.strata))
+    """Fetch each request's sums, with residuals for outcomes if given fits."""
+    rows, columns = with_features(query, requests, (*roles.cluster, *roles.strata))
     if fits:
         rows = with_residuals(rows, columns, fits)
     sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*columns))), roles)
-    if len(orders) == 1:
+    if len(requests) == 1:
         return [_Scanned(sums, columns[0])]
-    return [_Scanned(sums[sums["job"] == k], names) for k, names in enumerate(columns)]
+    return [_Scanned(sums[sums["subset"] == k], names) for k, names in enumerate(columns)]
 
 
 def _first_cells(
-    query: Query, roles: Roles, orders: Sequence[Order], integers: Set[str]
+    query: Query, roles: Roles, requests: Sequence[AggregationRequest], integers: Set[str]
 ) -> list[Cells]:
-    """Add up the features as they are.
+    """Add up the features as they are, in at most two scans.
 
-    A scan adds up as many products in every row as its widest order has. So rates and counts,
-    which are `integers` without a tail and make most of the rows, get a scan of their own. One of
-    these narrow orders lends its zeros, since visiting every row costs it least.
+    A scan computes in every row as many products as its widest request has. Rates and counts
+    (`integers`) have a single term, so they get a narrow scan of their own, which saves a quarter
+    of the time. They are also the cheapest to read in full, so they serve as zero references.
     """
-    narrow, lender_of = [], {}
+    narrow, reference_of = [], {}
     if not (roles.cluster or roles.strata):
-        narrow = [k for k, o in enumerate(orders) if o.job.column in integers and len(o.terms) == 1]
-        lender_of = lenders([_all_but_the_outcome(order) for order in orders], preferred=narrow)
-    wide = [k for k in range(len(orders)) if k not in narrow]
+        narrow = [
+            k for k, o in enumerate(requests) if o.subset.column in integers and len(o.terms) == 1
+        ]
+        reference_of = zero_references(
+            [_all_but_the_outcome(request) for request in requests], preferred=narrow
+        )
+    wide = [k for k in range(len(requests)) if k not in narrow]
     asked = [
-        order._replace(job=order.job._replace(skips_zeros=k in lender_of))
-        for k, order in enumerate(orders)
+        request._replace(subset=request.subset._replace(skips_zeros=k in reference_of))
+        for k, request in enumerate(requests)
     ]
     scanned: dict[int, _Scanned] = {}
     for places in (narrow, wide):
@@ -81,34 +92,38 @@ def _first_cells(
             own = _scan(query, roles, [asked[k] for k in places])
             scanned.update(zip(places, own, strict=True))
     cells = []
-    for k, order in enumerate(orders):
+    for k, request in enumerate(requests):
         sums, names = scanned[k]
-        if k in lender_of:
-            sums = _with_zeros(sums, scanned[lender_of[k]].sums, order, names)
+        if k in reference_of:
+            sums = _with_zeros(sums, scanned[reference_of[k]].sums, request, names)
         cells.append(_as_cells(sums, names, roles))
     return cells
 
 
-def _all_but_the_outcome(order: Order) -> object:
-    """Return what orders must share for one's sums over all rows to complete the other's."""
-    adjustment = order.adjustment
-    if order.denominator or order.without is not None or adjustment.absorbed:
+def _all_but_the_outcome(request: AggregationRequest) -> object:
+    """Return what a request must share with its zero reference; None if it can have none."""
+    adjustment = request.adjustment
+    if request.denominator or request.without is not None or adjustment.absorbed:
         return None
-    return order.job.rows and (order.job.rows, *adjustment.terms, *adjustment.fillers.items())
+    return request.subset.rows and (
+        request.subset.rows,
+        *adjustment.terms,
+        *adjustment.fillers.items(),
+    )
 
 
 def _with_zeros(
-    own: pd.DataFrame, lent: pd.DataFrame, order: Order, names: list[str]
+    own: pd.DataFrame, reference: pd.DataFrame, request: AggregationRequest, names: list[str]
 ) -> pd.DataFrame:
     """Add the rows with a zero outcome, which were skipped.
 
     There the metric's terms are constants. The covariates' sums are those over all rows, which
-    another order has, less those over the rows that were not skipped.
+    the `reference` has, less those over the rows that were not skipped.
     """
-    every_row = lent.set_index("z").sort_index()
+    every_row = reference.set_index("z").sort_index()
     own = own.set_index("z").reindex(every_row.index, fill_value=0.0)
     at_zero = {
-        name: term.of(np.zeros(1))[0] for name, term in zip(names, order.terms, strict=False)
+        name: term.of(np.zeros(1))[0] for name, term in zip(names, request.terms, strict=False)
     }
     skipped = every_row - own
     zeros = skipped["clusters"]
@@ -127,10 +142,11 @@ def _product(first: str, second: str) -> str:
 def _add_up(rows: Query, names: list[str], roles: Roles) -> pd.DataFrame:
     """Fetch each cell's sums of the features and of their products, cluster by cluster.
 
-    Strata can lie far apart, so there each feature's mean in the cell is first taken out, lest the
-    products lose their digits. With clusters, the products carry CR2's weight ``1 / (1 - h)``.
+    Strata can lie far apart, so there each feature's mean in the cell is first taken out, to avoid
+    cancellation. With clusters, the products carry CR2's weight ``1 / (1 - h)``, where h is the
+    cluster's share of its cell.
     """
-    rows, cell = as_cte(rows), ["job", "z", *roles.strata]
+    rows, cell = as_cte(rows), ["subset", "z", *roles.strata]
     centres = [f"{name}_centre" for name in names] if roles.strata else []
     if centres:
         rows = rows.with_columns(**{f"{n}_centre": nw.col(n).mean().over(cell) for n in names})
@@ -160,7 +176,7 @@ def _with_leverages(clusters: Query, cell: list[str]) -> Query:
 
 
 def _as_cells(sums: pd.DataFrame, names: list[str], roles: Roles) -> Cells:
-    """Centre the fetched sums. A stratum that a left-out outlier robs of an arm goes too."""
+    """Centre the fetched sums. Drop a stratum that has lost an arm with a left-out outlier."""
     queries.require_unchanged(len(sums) >= 2)
     strata = sums["group"].to_numpy(np.intp)
     order = np.lexsort((sums["z"], strata))
