@@ -5,11 +5,18 @@ A group is an arm's values of one sign, between any wide gaps. Ranks count withi
 
 from __future__ import annotations
 
+from typing import Any
+
 import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from partreat_py._samples.compress import LARGEST_UNCOMPRESSED, TAIL_GROWTH, WIDE_GAP, rows_per_bin
+from partreat_py._samples.compress import (
+    LARGEST_UNCOMPRESSED,
+    TAIL_GROWTH,
+    above_wide_gap,
+    rows_per_bin,
+)
 from partreat_py._sources.engines.dialects import as_cte, in_logs
 from partreat_py._sources.engines.queries import Query
 
@@ -44,24 +51,20 @@ def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
     buckets = buckets.sort_values("least")
     count = buckets["count"]
     sign = np.sign(buckets["least"])
-    groups = count.groupby([buckets["subset"], buckets["z"], sign, _clumps(buckets)])
+    groups = count.groupby([buckets["subset"], buckets["z"], sign, _gaps_below(buckets)])
     group_rows, below = groups.transform("sum"), groups.cumsum() - count
     beyond = np.minimum(below, group_rows - below - count)
     buckets = buckets.assign(group_rows=group_rows, below=below, beyond=beyond)
     return buckets[buckets["most"] > buckets["least"]]
 
 
-def _clumps(buckets: pd.DataFrame) -> pd.Series[int]:
-    """Number each arm's sorted buckets by the wide gaps below them, as `compress` finds these."""
-    arm = [buckets["subset"], buckets["z"]]
-    counts = buckets["count"].groupby(arm)
-    rows, through = counts.transform("sum"), counts.cumsum()
-    below = through - buckets["count"]
-    is_central = (through > 0.05 * rows) & (below < 0.95 * rows)
-    least, most = (buckets[end].where(is_central).groupby(arm) for end in ("least", "most"))
-    gap = buckets["least"].where(is_central) - most.shift()
-    is_wide = gap > WIDE_GAP * (most.transform("max") - least.transform("min"))
-    return is_wide.astype(int).groupby(arm).cumsum()
+def _gaps_below(buckets: pd.DataFrame) -> Any:
+    """Count the wide gaps below each of the sorted buckets, in its arm."""
+    columns = [buckets[name].to_numpy() for name in ("least", "most", "count")]
+    gaps = np.zeros(len(buckets), np.intp)
+    for at in buckets.groupby(["subset", "z"]).indices.values():
+        gaps[at] = above_wide_gap(*(column[at] for column in columns)).cumsum()
+    return gaps
 
 
 def _is_too_full(ranked: pd.DataFrame, *, few: int, near_end: float) -> pd.Series[bool]:
@@ -71,23 +74,24 @@ def _is_too_full(ranked: pd.DataFrame, *, few: int, near_end: float) -> pd.Serie
     return (ranked["count"] > room) | (group_rows <= LARGEST_UNCOMPRESSED)
 
 
-def cutting(ranked: pd.DataFrame) -> dict[str, list[float]]:
+def cutting(ranked: pd.DataFrame) -> dict[str, Any]:
     """Return for each bucket what `with_runs` needs, and the count at which a value is common."""
-    group_rows = ranked["group_rows"]
-    longest = rows_per_bin(group_rows.to_numpy())
+    group_rows = ranked["group_rows"].to_numpy()
+    longest = rows_per_bin(group_rows)
     least_common = np.minimum(_COMMON * ranked["count"], longest / 2)
     return {
-        "below": ranked["below"].tolist(),
-        "group_rows": group_rows.tolist(),
-        "longest": longest.tolist(),
-        "least_common": np.where(group_rows <= LARGEST_UNCOMPRESSED, 1.0, least_common).tolist(),
+        "below": ranked["below"].to_numpy(),
+        "group_rows": group_rows,
+        "longest": longest,
+        "least_common": np.where(group_rows <= LARGEST_UNCOMPRESSED, 1.0, least_common),
     }
 
 
 def with_runs(values: Query) -> Query:
     """Add the `run` of each value's rank r among N: ``r / longest + log(r / (N + 1 - r)) / g``.
 
-    So no run is longer than a bin in memory, nor than the share g of the ranks beyond it.
+    So no run is longer than a bin in memory (`longest`), nor than the share g of the ranks
+    beyond it. The formula is ours.
     """
     rank = nw.col("rank")
     values = values.with_columns(rank=nw.col("n").cum_sum().over("wanted", order_by="y"))

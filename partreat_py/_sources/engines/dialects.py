@@ -6,9 +6,11 @@ import itertools
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Literal
 
 import narwhals as nw
+import numpy as np
 import pandas as pd
 
 from partreat_py._base.errors import PartreatError
@@ -17,6 +19,8 @@ from partreat_py._sources.columns.dates import TICKS
 from partreat_py._sources.engines.queries import Query
 
 _STAGES = itertools.count()
+# DuckDB is slow to plan a query with more constants than this.
+_MOST_CONSTANTS = 1000
 # The places of the columns that have become seconds, and what each of them was.
 InSeconds = dict[int, Literal["duration", "time"]]
 
@@ -95,8 +99,9 @@ def _from_duckdb(relation: Any, places: Sequence[int]) -> tuple[Any, InSeconds]:
         if kind in ("INTERVAL", "TIME", "TIME_NS"):
             cell = f"epoch({cell})"
             in_seconds[k] = "duration" if kind == "INTERVAL" else "time"
-        elif kind in ("UUID", '"NULL"'):
-            cell = f"{cell}::VARCHAR"
+        elif kind in ("VARCHAR", "UUID", "VARIANT", '"NULL"'):
+            # A collation such as NOCASE would merge ids that differ.
+            cell = f"{cell}::VARCHAR COLLATE C"
         elif kind == "TIMESTAMPTZ_NS":
             # Narwhals does not know this type, so no label would match its cells.
             cell = f"{cell}::TIMESTAMPTZ"
@@ -112,39 +117,59 @@ def _from_spark(frame: Any, places: Sequence[int]) -> tuple[Any, InSeconds]:
         if kind.endswith("second"):
             cell = f"CAST({cell} AS DECIMAL(30, 6))"
             in_seconds[k] = "duration"
-        elif kind == "void":
+        elif kind == "void" or kind.startswith("string collate"):
             cell = f"CAST({cell} AS STRING)"
         cells.append(f"{cell} AS c{k}")
     return frame.selectExpr(*cells), in_seconds
 
 
 def _from_ibis(table: Any, places: Sequence[int]) -> tuple[Any, InSeconds]:
-    ibis = sys.modules["ibis"]
-
-    def date_part(part: str, value):  # type: ignore[no-untyped-def]
-        """Stand for the database's own function of this name."""
-
-    date_part.__annotations__ = {"part": str, "return": float}
     cells, in_seconds = {k: table[table.columns[k]] for k in places}, InSeconds()
+    if sys.modules["ibis"].get_backend(table).name == "sqlite":
+        cells = _as_stored_in_sqlite(table, cells)
     for k, cell in cells.items():
         if cell.type().is_interval() or cell.type().is_time():
-            cells[k] = ibis.udf.scalar.builtin(date_part)("epoch", cell)
+            cells[k] = _builtin("date_part", float, "epoch", cell)
             in_seconds[k] = "time" if cell.type().is_time() else "duration"
         elif cell.type().is_uuid() or cell.type().is_null():
             cells[k] = cell.cast("string")
-    for k in _holding_text(table, cells):
-        cells[k] = cells[k].cast("string")
     return table.select(**{f"c{k}": cell for k, cell in cells.items()}), in_seconds
 
 
-def _holding_text(table: Any, cells: dict[int, Any]) -> list[int]:
-    """Find the columns of numbers in which SQLite has stored text, which it would add up as 0."""
-    numbers = {k: cell for k, cell in cells.items() if cell.type().is_numeric()}
-    if not numbers or sys.modules["ibis"].get_backend(table).name != "sqlite":
-        return []
-    counts = {f"c{k}": (c.typeof() == "text").ifelse(1, 0).sum() for k, c in numbers.items()}
-    texts = table.aggregate(**counts).to_pyarrow().to_pylist()[0]
-    return [k for k in numbers if texts[f"c{k}"]]
+def _as_stored_in_sqlite(table: Any, cells: dict[int, Any]) -> dict[int, Any]:
+    """Type the columns by what they hold, as SQLite stores anything under any declared type.
+
+    The result of a function also has no collation, such as NOCASE, to merge ids that differ.
+    """
+    kinds = {"blob": bytes, "text": str, "real": float, "integer": int}
+    tests = {f"{kind}{k}": cell.typeof() == kind for k, cell in cells.items() for kind in kinds}
+    for k, cell in cells.items():
+        tests[f"other{k}"] = ~_builtin("ifnull", int, cell, 0).isin([0, 1])
+    [holds] = (
+        table.aggregate(**{n: t.ifelse(1, 0).max() for n, t in tests.items()})
+        .to_pyarrow()
+        .to_pylist()
+    )
+    typed = {}
+    for k, cell in cells.items():
+        kind = next((kinds[kind] for kind in kinds if holds[f"{kind}{k}"]), str)
+        if cell.type().is_boolean() and not holds[f"other{k}"]:
+            typed[k] = cell
+        elif kind is str:
+            typed[k] = _builtin("ifnull", str, cell, None) + ""
+        else:
+            typed[k] = _builtin("ifnull", kind, cell, None)
+    return typed
+
+
+def _builtin(name: str, result: type, *arguments: Any) -> Any:
+    """Call a database's own function of two arguments through Ibis."""
+
+    def function(first, second):  # type: ignore[no-untyped-def]
+        """Stand for that function."""
+
+    function.__annotations__ = {"return": result}
+    return sys.modules["ibis"].udf.scalar.builtin(function, name=name)(*arguments)
 
 
 def _from_polars(native: Any, places: Sequence[int]) -> tuple[Query, InSeconds]:
@@ -164,7 +189,7 @@ def _from_polars(native: Any, places: Sequence[int]) -> tuple[Query, InSeconds]:
 
 
 def as_cte(query: Query) -> Query:
-    """End a stage of a query. Ibis then names it, as SQLite parses only so many nested ones."""
+    """Have Ibis name a query in a WITH clause, as SQLite parses only so many nested ones."""
     native = query.to_native()
     if not _is_ibis(native):
         return query
@@ -190,7 +215,7 @@ def in_logs(query: Query, columns: Sequence[str]) -> Query:
 
 def join_values(
     query: Query,
-    columns: Mapping[str, Sequence[Any]],
+    columns: Mapping[str, Any],
     on: str | None = None,
     how: Literal["inner", "left"] = "inner",
 ) -> Query:
@@ -204,17 +229,14 @@ def join_values(
     return as_cte(nw.from_native(join.select(*dict.fromkeys((*left.columns, *columns)))))
 
 
-def _table_beside(query: Query, columns: Mapping[str, Sequence[Any]]) -> Query:
+def _table_beside(query: Query, columns: Mapping[str, Any]) -> Query:
     """Send a small table to the engine of a query. Its values travel as data, never as SQL."""
-    native, lists = query.to_native(), {name: list(values) for name, values in columns.items()}
+    native = query.to_native()
+    lists = {
+        name: own if isinstance(own, np.ndarray) else list(own) for name, own in columns.items()
+    }
     if _is_duckdb(native):
-        duckdb = sys.modules["duckdb"]
-        cells = [
-            duckdb.FunctionExpression("unnest", duckdb.ConstantExpression(values)).alias(name)
-            for name, values in lists.items()
-        ]
-        # One row on the relation's own connection, for which nothing is scanned.
-        table = native.limit(0).aggregate("count(*)").project(*cells)
+        table = _in_duckdb(native.limit(0), sys.modules["pyarrow"].table(lists))
     elif _is_spark(native):
         table = native.sparkSession.createDataFrame(sys.modules["pyarrow"].table(lists))
         table = table.hint("broadcast")
@@ -224,3 +246,17 @@ def _table_beside(query: Query, columns: Mapping[str, Sequence[Any]]) -> Query:
         return nw.from_dict(lists, backend=query.implementation).lazy()
     beside: Query = nw.from_native(table)
     return beside
+
+
+def _in_duckdb(no_rows: Any, partreat_values: Any) -> Any:
+    """Put an Arrow table on the connection of a relation, which does not give that away."""
+    duckdb = sys.modules["duckdb"]
+    if len(partreat_values) > _MOST_CONSTANTS:
+        # A replacement scan finds the table by its name in Python, if the connection allows it.
+        with suppress(duckdb.CatalogException):
+            return no_rows.query("partreat_no_rows", "FROM partreat_values")
+    cells = [
+        duckdb.FunctionExpression("unnest", duckdb.ConstantExpression(values)).alias(name)
+        for name, values in partreat_values.to_pydict().items()
+    ]
+    return no_rows.aggregate("count(*)").project(*cells)

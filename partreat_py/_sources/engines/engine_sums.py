@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import narwhals as nw
 import numpy as np
@@ -13,7 +14,8 @@ import numpy as np
 from partreat_py._design.assignment import lone_strata
 from partreat_py._design.joint import CrossTables
 from partreat_py._design.moments import Cells
-from partreat_py._design.terms import SufficientStatistics, Term, Units
+from partreat_py._design.ratio_form import DENOMINATORS, QUOTIENTS, RatioForm
+from partreat_py._design.terms import RatioColumn, SufficientStatistics, Term, Units
 from partreat_py._samples.outcomes import Summary
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, Pair, Roles, Selection
@@ -26,6 +28,7 @@ from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.histograms import Histogram, histograms_of
 from partreat_py._sources.engines.moment_sums import cells_of
 from partreat_py._sources.engines.queries import (
+    ChangedSourceError,
     LargeSummaryError,
     engine_errors,
     flag,
@@ -43,6 +46,7 @@ class EngineUnits:
     rows: Subset
     samples: tuple[Sample, Sample]
     adjustment: Adjustment
+    denominator: str | None
     outlier: float | None = None
 
     @property
@@ -55,10 +59,24 @@ class EngineUnits:
 
     @property
     def is_ratio(self) -> bool:
-        return self.selection.metric.denominator is not None
+        return self.denominator is not None
 
     def without(self, outcome: float) -> EngineUnits:
         return replace(self, outlier=outcome)
+
+    def subset_of(self, column: RatioColumn) -> Subset:
+        assert self.denominator is not None
+        return self.rows._replace(ratio=(self.denominator, column))
+
+    def samples_of(self, column: RatioColumn) -> tuple[Sample, Sample]:
+        return _both_samples(*self.sums.histograms([self.subset_of(column)]))
+
+    def with_outcome(self, column: RatioColumn) -> EngineUnits:
+        units = replace(self, rows=self.subset_of(column), samples=self.samples_of(column))
+        return replace(units, denominator=None) if column == QUOTIENTS else units
+
+    def key(self, terms: Sequence[Term]) -> _Key:
+        return self.selection, self.rows, self.outlier, tuple(terms)
 
     @property
     def wants_joint_fit(self) -> bool:
@@ -70,8 +88,7 @@ class EngineUnits:
         return sum(float(arm.counts[arm.values == 0].sum()) for arm in self.samples)
 
     def request(self, terms: tuple[Term, ...]) -> AggregationRequest:
-        denominator = self.selection.metric.denominator
-        return AggregationRequest(self.rows, denominator, terms, self.adjustment, self.outlier)
+        return AggregationRequest(self.rows, self.denominator, terms, self.adjustment, self.outlier)
 
     def measure(self, terms: Sequence[Term]) -> SufficientStatistics:
         measured = SufficientStatistics(
@@ -96,8 +113,8 @@ class EngineUnits:
         return replace(measured, moments=moments, absorbed_df=tables.degrees())
 
 
-# What tells one request for sums from another: the units, their outlier, and the terms.
-_Key = tuple[Selection, float | None, tuple[Term, ...]]
+# What tells one request for sums from another: the units, their rows and outlier, and the terms.
+_Key = tuple[Selection, Subset, float | None, tuple[Term, ...]]
 
 
 @dataclass(eq=False)
@@ -111,9 +128,9 @@ class EngineSums:
     roles: Roles
     has_rows: bool = False
     _arms: dict[Selection, Histogram] = field(default_factory=dict)
-    # For pairs with a stratum that lacks an arm: such strata and rows, and the rest's samples.
+    # For pairs with a stratum that lacks an arm: how many such strata and rows.
     _lone: dict[Selection, tuple[int, int]] = field(default_factory=dict)
-    _rest: dict[Selection, list[Histogram]] = field(default_factory=dict)
+    _histograms: dict[Subset, list[Histogram]] = field(default_factory=dict)
     _covariates: CovariateSummaries | None = None
     _cells: dict[_Key, Cells] = field(default_factory=dict)
     # Requests wait here until a mean asks for their cross tables.
@@ -135,7 +152,7 @@ class EngineSums:
         }
 
     def fetch_designs(self, selections: Sequence[Selection]) -> None:
-        """Fetch the strata and covariates of pairs of arms that are not empty."""
+        """Fetch the strata, covariates and ratios of pairs of arms that are not empty."""
         with engine_errors():
             if self.roles.strata and selections:
                 self._find_lone_strata(selections)
@@ -148,37 +165,53 @@ class EngineSums:
             categories = [subset for subset, is_category in dict.fromkeys(wanted) if is_category]
             self._covariates = CovariateSummaries(self.frame.query, self.roles, numbers, categories)
 
+        self._fetch_ratios([self.pair(s).units for s in selections if s.metric.denominator])
+
+    def histograms(self, subsets: Sequence[Subset]) -> list[list[Histogram]]:
+        """Return the arms of each subset, scanning for all that are new at once."""
+        if new := [subset for subset in dict.fromkeys(subsets) if subset not in self._histograms]:
+            with engine_errors():
+                self._histograms |= zip(new, histograms_of(self.frame.query, new), strict=True)
+        return [self._histograms[subset] for subset in subsets]
+
+    def _fetch_ratios(self, ratios: list[Any]) -> None:
+        """Fetch what settles each ratio's `RatioForm`, and then the columns that this names."""
+        self.histograms([own.subset_of(c) for own in ratios for c in (DENOMINATORS, QUOTIENTS)])
+        wanted = []
+        for units in ratios:
+            if form := RatioForm.of(units.samples, units):
+                columns = form.outcome, None if form.is_mean else form.residuals
+                wanted += [units.subset_of(column) for column in columns if column]
+        self.histograms(wanted)
+
     def pair(self, selection: Selection) -> Pair:
         arms = [self._arms[arm] for arm in selection.each_arm()]
         notes = []
         if selection in self._lone:
             total = sum(arm.rows - arm.missing for arm in arms)
             notes.append(lone_strata(*self._lone[selection], total))
-            arms = self._rest[selection]
-        control, treated = arms[0].sample, arms[1].sample
-        require_unchanged(control is not None and treated is not None)
-        assert control is not None
-        assert treated is not None
+            [arms] = self.histograms([self._rows_of(selection)])
+        control, treated = _both_samples(arms)
         units = None
         if self.roles.needs_units(selection.metric):
             assert self._covariates is not None
             rows = self._rows_of(selection)
             adjustment = self._covariates.adjustment(selection.metric.covariates, rows)
-            units = EngineUnits(self, selection, rows, (control, treated), adjustment)
+            units = EngineUnits(
+                self, selection, rows, (control, treated), adjustment, selection.metric.denominator
+            )
         return Pair(Summary(control), Summary(treated), units, tuple(notes))
 
     def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
         """Fetch the cells of the terms that estimates will ask for."""
         asked = {
-            (units.selection, units.outlier, tuple(terms)): units
-            for units, terms in wanted
-            if isinstance(units, EngineUnits)
+            units.key(terms): units for units, terms in wanted if isinstance(units, EngineUnits)
         }
         if not asked:
             return
         # A zero reference is read in full, so it had best be the request with the fewest zeros.
         asked = dict(sorted(asked.items(), key=lambda item: item[1].zeros))
-        requests = {key: units.request(key[2]) for key, units in asked.items()}
+        requests = {key: units.request(key[-1]) for key, units in asked.items()}
         with engine_errors():
             fetched = cells_of(
                 self.frame.query, self.roles, list(requests.values()), self.frame.integers
@@ -192,14 +225,14 @@ class EngineSums:
 
     def cells(self, units: EngineUnits, terms: Sequence[Term]) -> Cells:
         """Return what `fetch_cells` has fetched, or else scan for it."""
-        key = units.selection, units.outlier, tuple(terms)
+        key = units.key(terms)
         if key not in self._cells:
             self.fetch_cells([(units, terms)])
         return self._cells[key]
 
     def cross_tables(self, units: EngineUnits, terms: Sequence[Term]) -> CrossTables | None:
         """Return None if they are too large. The first mean to ask scans for those of all."""
-        key = units.selection, units.outlier, tuple(terms)
+        key = units.key(terms)
         if key in self._joint_requests:
             requests, self._joint_requests = self._joint_requests, {}
             with engine_errors(), suppress(LargeSummaryError):
@@ -226,9 +259,14 @@ class EngineSums:
         counts = lone.group_by("subset").agg(strata=nw.len(), rows=nw.col("n").sum())
         for k, n_strata, n_rows in queries.fetch_numbers(counts).to_numpy(np.int64).tolist():
             self._lone[selections[k]] = n_strata, n_rows
-        if self._lone:
-            rest = histograms_of(self.frame.query, [self._rows_of(s) for s in self._lone])
-            self._rest = dict(zip(self._lone, rest, strict=True))
+        self.histograms([self._rows_of(selection) for selection in self._lone])
+
+
+def _both_samples(arms: Sequence[Histogram]) -> tuple[Sample, Sample]:
+    control, treated = (arm.sample for arm in arms)
+    if control is None or treated is None:
+        raise ChangedSourceError
+    return control, treated
 
 
 def _require_same_rows(units: EngineUnits, terms: Sequence[Term], cells: Cells) -> None:

@@ -17,10 +17,10 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from partreat_py._samples.compress import LARGEST_UNCOMPRESSED
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.bucket_splitting import cutting, overfull, to_split, with_runs
-from partreat_py._sources.engines.counts import small_counts
 from partreat_py._sources.engines.dialects import as_cte, in_logs, join_values
 from partreat_py._sources.engines.queries import Query, require_unchanged
 from partreat_py._sources.engines.stacking import Subset, stacked, zero_references
@@ -31,6 +31,8 @@ _STEP, _LEVELS = 0.004, 2**18
 _PARTS = 16
 # This share of the data in overfull buckets calls for a finer grid.
 _MANY = 0.02
+# Buckets are 0.4% wide, so below 250 each whole number would have one to itself.
+_LARGE = 240.0
 _ARM = ["subset", "z"]
 
 
@@ -81,10 +83,12 @@ def histograms_of(
 
 def _first_scan(query: Query, subsets: Sequence[Subset], integers: Set[str]) -> pd.DataFrame:
     """Bucket by log size. A subset's zeros are its zero reference's rows less its own."""
-    countable = [k for k, subset in enumerate(subsets) if subset.column in integers]
+    countable = [
+        k for k, subset in enumerate(subsets) if subset.column in integers and not subset.ratio
+    ]
     reference_of = zero_references([subset.rows for subset in subsets], preferred=countable)
     asked = [subset._replace(skips_zeros=k in reference_of) for k, subset in enumerate(subsets)]
-    counted = small_counts(query, {k: asked[k] for k in countable})
+    counted = _value_counts(query, {k: asked[k] for k in countable}) if countable else {}
     rest = {k: _Grid() for k in range(len(subsets)) if k not in counted}
     parts = [*counted.values(), *([_scan(query, asked, rest)] if rest else [])]
     buckets = pd.concat(parts, ignore_index=True)
@@ -99,14 +103,30 @@ def _first_scan(query: Query, subsets: Sequence[Subset], integers: Set[str]) -> 
     return pd.concat([buckets, skipped], ignore_index=True) if zeros else buckets
 
 
+def _value_counts(query: Query, subsets: dict[int, Subset]) -> dict[int, pd.DataFrame]:
+    """Count the values of rates and small counts, which is a third quicker than taking logs.
+
+    Return the buckets of those subsets that turn out to have no large value.
+    """
+    value = nw.when(nw.col("y").abs() >= _LARGE).then(_LARGE).otherwise(nw.col("y"))
+    values = stacked(query, subsets).with_columns(bucket=value).group_by(*_ARM, "bucket")
+    counts = queries.fetch_numbers(values.agg(rows=nw.len()))
+    y, count = counts["bucket"], counts["rows"].where(counts["bucket"].notna(), 0.0)
+    buckets = counts.assign(sum=count * y, squares=count * y * y, least=y, most=y, count=count)
+    large = set(buckets["subset"][y == _LARGE])
+    return {k: buckets[buckets["subset"] == k] for k in subsets if k not in large}
+
+
 def _refined(
     query: Query, subsets: Sequence[Subset], first: pd.DataFrame
 ) -> tuple[pd.DataFrame, dict[int, _Grid]]:
     """Scan again wherever the first buckets are too coarse; return also each subset's grid."""
     amounts = first[first["least"] != 0].groupby("subset")["count"].sum()
+    # A small group will be split into its very values, on any grid.
+    too_full = overfull(first).query(f"group_rows > {LARGEST_UNCOMPRESSED}")
     finer = {
         int(k): _centred_on(own)  # type: ignore[arg-type]
-        for k, own in overfull(first).groupby("subset")
+        for k, own in too_full.groupby("subset")
         if own["count"].sum() > _MANY * amounts[k]
     }
     grids, buckets = dict.fromkeys(range(len(subsets)), _Grid()) | finer, first
@@ -143,15 +163,12 @@ def _with_level(rows: Query, column: str, value: nw.Expr, plus: float = 0.0) -> 
 def _placed(query: Query, subsets: Sequence[Subset], grids: dict[int, _Grid]) -> Query:
     """Stack the subsets that have a grid; add each value's `position`, `bucket` and `deviation`."""
     y, position, distance = nw.col("y"), nw.col("position"), nw.col("distance")
-    values: dict[str, Sequence[float]] = {"place": list(grids)}
+    values: dict[str, Sequence[float]] = {}
     is_centred = any(grid.scale for grid in grids.values())
     if is_centred:
         values["centre"] = [grid.centre for grid in grids.values()]
         values["steepness"] = [1 / grid.scale if grid.scale else 0.0 for grid in grids.values()]
-    rows = stacked(query, [subsets[k] for k in grids], (), values).with_columns(
-        subset=nw.col("place")
-    )
-    rows = _with_level(rows, "position", y)
+    rows = _with_level(stacked(query, {k: subsets[k] for k in grids}, (), values), "position", y)
     bucket = position.floor().cast(nw.Int64)
     if not is_centred:
         return rows.with_columns(bucket=bucket, deviation=y)
@@ -189,7 +206,7 @@ def _split(
     rows = rows.with_columns(
         wanted=(nw.col("bucket") * len(subsets) + nw.col("subset")) * 2 + nw.col("z")
     )
-    wanted = {"wanted": ((bucket * len(subsets) + subset) * 2 + z).tolist()}
+    wanted = {"wanted": (bucket * len(subsets) + subset) * 2 + z}
     values = as_cte(join_values(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
     counted = values.agg(nw.col("position", "deviation").min(), n=nw.len())
     n, deviation = nw.col("n"), nw.col("deviation")

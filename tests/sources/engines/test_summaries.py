@@ -7,6 +7,11 @@ import pytest
 from scipy import stats
 
 import partreat_py as pt
+from partreat_py._design.ratio_form import DENOMINATORS, QUOTIENTS
+from partreat_py._design.terms import OUTCOME, RatioColumn, Term
+from partreat_py._sources.backend import Selection
+from partreat_py._sources.load import load
+from partreat_py._sources.request import Request
 
 pytestmark = [
     pytest.mark.every_source,
@@ -155,3 +160,21 @@ def test_a_decimal_arm(lazy, rng):
     assert found.effects[["treated", "tau"]].to_numpy().tolist() == [
         ["1", pytest.approx(y[1::2].mean() - y[::2].mean())]
     ]
+
+
+@pytest.mark.sampled
+def test_the_columns_of_a_ratio(lazy, rng):
+    d, arm = rng.integers(4, size=400) * 1.0, np.arange(400) % 2
+    y = np.where(rng.random(400) < 0.5, 0.1 * d * 3, rng.lognormal(size=400))
+    table = pa.table({"arm": arm, "y": y, "d": d})
+    dataset = load(lazy(table), Request.checked("y/d", "arm"))
+    dataset.sums.fetch_designs([pair := Selection(dataset.metrics[0], (0, 1))])
+    units = dataset.sums.pair(pair).units
+    for column in (DENOMINATORS, QUOTIENTS, RatioColumn("difference", (0.3, 2.0))):
+        wanted = [column.of(z, y[arm == z], d[arm == z]) for z in (0, 1)]
+        for sample, values in zip(units.samples_of(column), wanted, strict=True):
+            assert sample.values.repeat(sample.counts.astype(int)) == pytest.approx(
+                np.sort(values), rel=1e-12, abs=0
+            )
+    cells = dataset.sums.cells(units.with_outcome(column), [Term(OUTCOME)])
+    assert cells.arm_means[:, 0] == pytest.approx([values.mean() for values in wanted])
