@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from partreat_py._base.choices import ENGINES
+from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.inputs import one_of
 from partreat_py._sources.columns.frames import from_frame
 from partreat_py._sources.columns.headers import are_headings, header_rows
@@ -33,6 +34,7 @@ class Opened:
     header_rows: int = 0
     guessed_encoding: str | None = None
     head: MemoryFrame | None = None
+    notes: tuple[Diagnostic, ...] = ()
 
 
 def _path_of(data: Any) -> Path | None:
