@@ -12,7 +12,7 @@ from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
 from partreat_py._planning.population import Mock, Population
 
-NONE, SHIFT, RATIO, NEW_BUYERS = "none", "shift", "ratio", "new buyers"
+NONE, SHIFT, RATIO, NEW_BUYERS, EVENTS = "none", "shift", "ratio", "new buyers", "events"
 MEANINGS = {
     NONE: "the treatment did nothing",
     SHIFT: "all gained the same, except for common zeros",
@@ -20,6 +20,7 @@ MEANINGS = {
     "fading": "the lift faded for large amounts",
     "top fifth": "only the largest fifth of the amounts gained",
     NEW_BUYERS: "zeros became amounts like the others (or the reverse, for a loss)",
+    EVENTS: "failures became successes at random (or the reverse, for a loss)",
 }
 # Fewer zeros than this are no group of their own.
 _FEWEST_ZEROS = 0.01
@@ -37,17 +38,22 @@ class Treatment:
     """What each past row gains if it is treated, with some `chance`.
 
     With `amounts`, the gain is multiplied by a random one of them. If `keeps_whole`, it is rounded
-    up or down at random, so that counts stay counts and the average is unchanged.
+    up or down at random, so that counts stay counts and the average is unchanged. If `by_event`,
+    the gain counts events, each of which has that chance by itself.
     """
 
     gains: Floats
     chance: float = 1.0
     amounts: Floats | None = None
     keeps_whole: bool = False
+    by_event: bool = False
 
     def applied(self, mock: Mock, rng: np.random.Generator) -> Rows:
         """Return a mock's rows with the treated ones treated."""
         gained = self.gains[mock.treated_from]
+        if self.by_event:
+            changed = rng.binomial(np.abs(gained).astype(np.int64), self.chance)
+            return with_gains(mock.rows, np.sign(gained) * changed)
         if self.amounts is not None:
             gained = gained * rng.choice(self.amounts, gained.size)
         gained = gained * (rng.random(gained.size) < self.chance)
@@ -108,10 +114,22 @@ def new_buyers(population: Population, effect: float, lowest: float = 1.0) -> Tr
 
 
 def by_events(population: Population, effect: float) -> Treatment:
-    """Change a rate: each failure may become a success, or for a loss each success a failure."""
-    if effect < 0:
-        return Treatment(-population.outcome, -effect / population.mean)
-    return Treatment(1 - population.outcome, effect / (1 - population.mean))
+    """Change a rate or a share: any failure may become a success, or for a loss the reverse."""
+    successes, mean = population.outcome, population.mean
+    require_possible_rate(mean, effect)
+    if effect <= 0:
+        return Treatment(-successes, -effect / mean, by_event=population.is_share)
+    failures = population.denominator - successes
+    return Treatment(failures, min(effect / (1 - mean), 1), by_event=population.is_share)
+
+
+def require_possible_rate(rate: float, effect: float) -> None:
+    """Refuse an effect that takes a rate or a share out of its range."""
+    if not 0 <= rate + effect <= 1:
+        raise PartreatError(
+            f"The baseline rate is {rate:.4g}, so an effect of {effect:g} gives the impossible "
+            f"rate {rate + effect:.4g}. Pass the change in the rate, such as 0.01 for a point."
+        )
 
 
 def treatment_of(population: Population, shape: str, effect: float) -> Treatment:
@@ -121,6 +139,8 @@ def treatment_of(population: Population, shape: str, effect: float) -> Treatment
         return Treatment(np.zeros(outcome.size))
     if shape == NEW_BUYERS:
         return new_buyers(population, effect)
+    if shape == EVENTS:
+        return by_events(population, effect)
     if shape == SHIFT:
         moves = outcome != 0 if has_zeros(population) else 1.0
         return in_proportion(population, population.denominator * moves, effect)
@@ -134,9 +154,10 @@ def shapes_of(population: Population) -> list[str]:
     """Name the shapes that apply. New buyers would move a ratio's denominator too."""
     if population.is_rate:
         return [NONE, NEW_BUYERS]
-    if has_zeros(population) and not population.rows.is_ratio:
-        return list(MEANINGS)
-    return [shape for shape in MEANINGS if shape != NEW_BUYERS]
+    if population.is_share:
+        return [NONE, EVENTS]
+    has_new_buyers = has_zeros(population) and not population.rows.is_ratio
+    return [NONE, SHIFT, RATIO, *GAINS, *([NEW_BUYERS] if has_new_buyers else [])]
 
 
 def realistic(population: Population, treatment: Treatment) -> Treatment:

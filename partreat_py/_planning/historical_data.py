@@ -110,8 +110,11 @@ def history_notes(history: HistoricalData) -> Iterator[Diagnostic]:
             severe=dominant.share > DECISIVE,
         )
     events = Events.of(sample, sample)
-    count = int(events.counts[0])
-    if events.are_exceptions and count < _ENOUGH_EVENTS:
+    count, are_rare = int(events.counts[0]), events.are_exceptions
+    if population is not None and population.is_share:
+        successes, trials = population.outcome.sum(), population.denominator.sum()
+        count, are_rare = int(min(successes, trials - successes)), True
+    if are_rare and count < _ENOUGH_EVENTS:
         yield Diagnostic(
             "small_sample",
             f"Only {count} of the past outcomes differ from the usual one, so their variance, and "
@@ -132,7 +135,7 @@ def effect_notes(
     history: HistoricalData, effect: float, *, is_lift: bool, side: int
 ) -> Iterator[Diagnostic]:
     """Say if an effect cannot be what the user means; `is_lift` if it was given as one."""
-    sample, population, mean = history.sample, history.population, history.mean
+    sample, rows, mean = history.sample, history.rows, history.mean
     doubts: list[str] = []
     if is_lift and sample.mean < _NEAR_ZERO * (sample.variance / sample.n) ** 0.5:
         doubts.append(
@@ -144,7 +147,8 @@ def effect_notes(
             f"No outcome is negative, yet an effect of {effect:.4g} takes away more than their "
             f"mean of {mean:.4g}. Check its unit."
         )
-    if population is not None and population.is_share and mean + effect > 1:
+    is_bounded = rows is not None and rows.is_ratio and (rows.outcome <= rows.denominator).all()
+    if is_bounded and mean + effect > 1:
         doubts.append(
             f"The numerator never exceeds the denominator, yet the effect takes their ratio to "
             f"{mean + effect:.3g}. Pass a smaller one."

@@ -26,7 +26,7 @@ from partreat_py._samples.steps import is_rate
 class Change(NamedTuple):
     """An average effect that `multiplies` the outcomes, or else shifts them.
 
-    A rate changes by its events, whatever `multiplies` says.
+    A rate or a share changes by its events, whatever `multiplies` says.
     """
 
     effect: float = 0.0
@@ -51,12 +51,17 @@ class MockExperiments:
         return is_rate(self.sample) if self.population is None else self.population.is_rate
 
     @property
+    def has_events(self) -> bool:
+        """Whether the metric is a rate or a share, which no shift or factor can change."""
+        return self.is_rate or (self.population is not None and self.population.is_share)
+
+    @property
     def rows_per_unit(self) -> float:
         return 1.0 if self.population is None else self.population.rows_per_unit
 
     def is_possible(self, change: Change) -> bool:
         """Tell whether a rate stays within its range, and a factor above zero."""
-        if self.is_rate:
+        if self.has_events:
             return 0 <= self.mean + change.effect <= 1
         return not change.multiplies or self.mean <= 0 or change.effect > -self.mean
 
@@ -105,7 +110,7 @@ class MockExperiments:
         return arm.scaled(self.factor(change)) if change.multiplies else arm.shifted(change.effect)
 
     def _treatment(self, population: Population, change: Change) -> Treatment:
-        if self.is_rate:
+        if self.has_events:
             return by_events(population, change.effect)
         if change.multiplies:
             return Treatment(population.outcome * (self.factor(change) - 1))

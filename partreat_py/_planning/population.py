@@ -104,10 +104,16 @@ class Population:
     def is_rate(self) -> bool:
         return not self.rows.is_ratio and bool(((self.outcome == 0) | (self.outcome == 1)).all())
 
-    @property
+    @cached_property
     def is_share(self) -> bool:
-        """Whether the metric is a ratio that has never passed 1, as clicks per view."""
-        return self.rows.is_ratio and bool((self.outcome <= self.denominator).all())
+        """Whether the metric is a ratio of successes to trials, as good sessions per session."""
+        successes, trials = self.outcome, self.denominator
+        are_whole = not ((successes % 1).any() or (trials % 1).any())
+        return (
+            self.rows.is_ratio
+            and are_whole
+            and bool((successes.clip(0, trials) == successes).all())
+        )
 
     @cached_property
     def _rows_of_units(self) -> Groups:

@@ -15,6 +15,11 @@ def size_for(sd, effect=0.1):
     return NormalIndPower().solve_power(effect / sd, None, 0.05, 0.8)
 
 
+def errors_in(solution):
+    """Return the effect in standard errors, from its power."""
+    return stats.norm.ppf(solution.power) + stats.norm.ppf(0.975)
+
+
 def test_a_lift_multiplies_also_for_the_mean(rng):
     y = rng.gamma(2, size=5000)
     plan = pt.power(y, lift=0.05, power=0.8, method="mean")
@@ -169,3 +174,30 @@ def test_a_plan_that_mocks_cannot_try_keeps_its_formula_and_says_so(rng):
     y = x ^ (rng.random(12_000) < 0.001)
     plan = pt.power(y, covariates=x, effect=0.005, n=40_000, ratio=0.01, method="tail")
     assert any("could not settle it" in note.message for note in plan.diagnostics)
+
+
+@pytest.mark.parametrize(
+    ("share", "lift"), [(0.99, -0.005), (0.02, -0.3), (0.02, 0.5), (0.5, 0.03)]
+)
+def test_a_share_changes_by_its_events(rng, share, lift):
+    sessions = rng.poisson(3, 30_000) + 1
+    good = rng.binomial(sessions, share)
+    plan = pt.power(good, denominator=sessions, lift=lift, n=3000, ratio=2)
+    before = good.sum() / sessions.sum()
+    after = before * (1 + lift)
+    se = np.sqrt((before * (1 - before) + after * (1 - after) / 2) / (3000 * sessions.mean()))
+    assert errors_in(plan.tail) == pytest.approx(abs(after - before) / se, rel=0.015)
+    assert plan.tail == plan.difference_in_means
+    complement = pt.power(
+        sessions - good, denominator=sessions, effect=-plan.effect, n=3000, ratio=2
+    )
+    assert complement.power == pytest.approx(plan.power)
+
+
+def test_a_share_stays_within_its_range_and_counts_its_rare_events():
+    sessions = np.arange(1000) % 5 + 1
+    good = sessions - (np.arange(1000) < 9)
+    with pytest.raises(pt.PartreatError, match="impossible rate 1.007"):
+        pt.power(good, denominator=sessions, lift=0.01, power=0.8)
+    plan = pt.power(good, denominator=sessions, lift=-0.001, n=10**6)
+    assert "Only 9 of the past" in plan.diagnostics[0].message

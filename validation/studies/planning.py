@@ -6,6 +6,7 @@ The experiments come from the distributions themselves, and not from the package
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _ARGUMENTS = {
     "orders": ("denominator", None),
 }
 _PAST_ROWS = 200_000
-_TARGET = 0.76, 0.84
+_TARGET, _TARGET_OF_RATIOS = (0.76, 0.84), (0.77, 0.83)
 
 
 def _lognormal(rng: np.random.Generator, n: int) -> Columns:
@@ -84,6 +85,22 @@ def _orders(rng: np.random.Generator, n: int) -> Columns:
     return {"y": orders * rng.lognormal(size=n), "orders": orders}
 
 
+def _sessions(share: float, *, alike: bool = True) -> World:
+    """Count good sessions. Unless users are `alike`, they differ in activity and in their share."""
+
+    def world(rng: np.random.Generator, n: int) -> Columns:
+        sessions = 1 + rng.poisson(3 if alike else rng.lognormal(1, 1, n), n)
+        own = share if alike else rng.beta(10 * share, 10 * (1 - share), n)
+        return {"y": rng.binomial(sessions, own), "orders": sessions}
+
+    return world
+
+
+def _prices(rng: np.random.Generator, n: int) -> Columns:
+    orders = 1 + rng.poisson(1, n)
+    return {"y": 9.99 * orders + 90 * rng.binomial(orders, 0.01), "orders": orders}
+
+
 def _everything(rng: np.random.Generator, n: int) -> Columns:
     cluster = _members(rng, n)
     stratum, before = rng.integers(3, size=n)[cluster], rng.normal(size=cluster.size)
@@ -101,6 +118,8 @@ class _Case:
     world: World
     lift: float | None
     options: dict[str, Any] = field(default_factory=dict)
+    is_share: bool = False
+    target: tuple[float, float] = _TARGET
 
     def plan(self, method: str) -> Any:
         """Plan from past data of about `_PAST_ROWS` rows."""
@@ -121,6 +140,10 @@ class _Case:
         treated = (np.floor((rank + 1) * share) > np.floor(rank * share))[unit]
         if self.lift is None:
             changed = y + self.options["effect"]
+        elif self.is_share and self.lift < 0:
+            changed = rng.binomial(y, 1 + self.lift)
+        elif self.is_share:
+            changed = y + rng.binomial(columns["orders"] - y, self.lift * mean / (1 - mean))
         elif not np.isin(y, (0, 1)).all():
             changed = y * (1 + self.lift)
         elif self.lift < 0:
@@ -149,7 +172,7 @@ class _Case:
             return bool(analysis.to_dict()["effects"][0]["pvalue"] < 0.05)
 
         detected = np.array(run.repeat(f"power {self.name} {method}", detects, samples))
-        return f"{n:,}", share_of(detected).within(*_TARGET)
+        return f"{n:,}", share_of(detected).within(*self.target)
 
 
 def _designs() -> list[_Case]:
@@ -161,13 +184,28 @@ def _designs() -> list[_Case]:
         _Case("few clusters", _clusters, 0.8),
         _Case("five strata", _strata, 0.1),
         _Case("pairs", _pairs, 0.1),
-        _Case("revenue per order", _orders, 0.2),
         _Case("always valid", _lognormal, 0.2, {"sequential": True}),
         _Case("a tenth as many treated", _lognormal, 0.3, {"ratio": 0.1}),
         _Case("a holdout of 10%", _lognormal, 0.3, {"ratio": 9}),
         _Case("5% buyers, a tenth as many treated", _buyers, 1.0, {"ratio": 0.1}),
         _Case("5% buyers, a holdout of 10%", _buyers, -0.4, {"ratio": 9}),
         _Case("all the options at once", _everything, 0.2, {"ratio": 0.5, "sequential": True}),
+    ]
+
+
+def _ratios() -> list[_Case]:
+    ratio = partial(_Case, target=_TARGET_OF_RATIOS)
+    share = partial(ratio, is_share=True)
+    return [
+        ratio("revenue per order", _orders, 0.2),
+        ratio("one price, and a rare dearer plan", _prices, 0.05),
+        share("99% good sessions", _sessions(0.99), -0.005),
+        share("99% good sessions, a gain", _sessions(0.99), 0.004),
+        share("99% good sessions, a tenth as many treated", _sessions(0.99), -0.01, {"ratio": 0.1}),
+        share("2% bad sessions", _sessions(0.02), 0.5),
+        share("2% bad sessions, a fall", _sessions(0.02), -0.3),
+        share("30% of sessions, users who differ", _sessions(0.3, alike=False), 0.1),
+        share("95% of sessions, users who differ", _sessions(0.95, alike=False), -0.02),
     ]
 
 
@@ -196,6 +234,7 @@ def planned_power(run: Run) -> Iterator[Table]:
     samples = run.samples(1000, 10)
     for what, cases, methods in (
         ("Amounts", _designs(), ("tail", "mean")),
+        ("Ratios", _ratios(), ("tail", "mean")),
         ("Rates", _rates(), ("tail",)),
         ("The paper's estimator, where its model holds", _models(), ("eif",)),
     ):

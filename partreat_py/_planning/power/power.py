@@ -25,7 +25,6 @@ from partreat_py._planning.power.sample_size import (
     PowerProblem,
     PowerSolution,
     Unreachable,
-    require_possible_rate,
 )
 from partreat_py._planning.power.variance_model import (
     FEWEST_IN_AN_ARM,
@@ -73,7 +72,8 @@ def power(
         Outcomes of untreated units, at least 200.
     effect : float, optional
         The average effect in the outcome's units. For tail, and under the multiplicative and the
-        two-part model, it is taken to multiply the amounts; for zeros and ones, to change the rate.
+        two-part model, it is taken to multiply the amounts; for zeros and ones, to change the rate;
+        and for a share, such as good sessions per session, to change events at random.
     n : int, optional
         The units per arm, or the `clusters`; with a `ratio`, those of the control arm.
     power : float, optional
@@ -244,8 +244,6 @@ def plan_for(
         has_run_away = change.multiplies and effect > _MOST_LIFT * mocks.mean > 0
         if problem.effect is None and (has_run_away or not mocks.is_possible(change)):
             raise Unreachable.at(n)
-        if mocks.is_rate:
-            require_possible_rate(mocks.mean, effect)
         return variance.standard_error(method, change, n)
 
     def solve(asked: PowerProblem) -> PowerSolution:
@@ -283,6 +281,8 @@ def can_multiply(mocks: MockExperiments, problem: PowerProblem) -> bool:
 def _shape(mocks: MockExperiments, *, multiplies: bool) -> str:
     if mocks.is_rate:
         return "the rate changes"
+    if mocks.has_events:
+        return "each event may change"
     return "every outcome is multiplied" if multiplies else "every outcome is shifted"
 
 

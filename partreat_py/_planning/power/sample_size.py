@@ -22,6 +22,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, fraction, whole_number
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.remedy import Message, Option
+from partreat_py._planning.effect_shapes import require_possible_rate
 
 EFFECT, LIFT, N = Option("effect"), Option("lift"), Option("n")
 MOST_UNITS = 10**15
@@ -236,15 +237,6 @@ class PowerProblem:
             raise _too_many()
         root = brentq(lambda root: power(effect, root**2) - wanted, 1, MOST_UNITS**0.5)
         return PowerSolution(effect, round(root**2), wanted)
-
-
-def require_possible_rate(rate: float, effect: float) -> None:
-    """Refuse an effect that takes a rate out of its range."""
-    if not 0 <= rate + effect <= 1:
-        raise PartreatError(
-            f"The baseline rate is {rate:.4g}, so an effect of {effect:g} gives the impossible "
-            f"rate {rate + effect:.4g}. Pass the change in the rate, such as 0.01 for a point."
-        )
 
 
 def _too_many() -> PartreatError:

@@ -60,7 +60,9 @@ class VarianceModel:
     def standard_error(self, method: str, change: Change, n: int) -> float:
         """Return the standard error of `TAIL` or `MEAN` with n control units."""
         mocks = self.mocks
-        variance = self._variance_of_tail(change, n) if method == TAIL else None
+        # The expected gains of events are fractions, which would pass for amounts with a tail.
+        has_tail = method == TAIL and not mocks.has_events
+        variance = self._variance_of_tail(change, n) if has_tail else None
         if variance is None and mocks.population is None:
             variance = mocks.sample.variance * (1 + mocks.factor(change) ** 2 / mocks.ratio) / n
         elif variance is None:
@@ -69,7 +71,7 @@ class VarianceModel:
             return math.sqrt(variance)
         # Covariates fit the units that they were measured on better than they will fit new ones.
         variance /= 1 - self._columns / self._past_units
-        if mocks.is_rate:
+        if mocks.has_events:
             treated_rows = self._rows(n)[1]
             variance += _variance_of_chance(mocks.population, change.effect) / treated_rows
         if not variance > 0:
@@ -143,11 +145,12 @@ class VarianceModel:
 def _variance_of_chance(population: Population, effect: float) -> float:
     """Return what a row's variance gains since events change at random, not by their expectation.
 
-    A row that can change does so with the chance c, which adds the variance ``c (1 - c)``.
+    Each of a row's m events that can change does so with the chance c. That adds the binomial
+    variance ``m c (1 - c)`` to its numerator, which counts over the mean denominator squared.
     """
     treatment = by_events(population, effect)
-    chance = min(treatment.chance, 1.0)
-    return chance * (1 - chance) * float(np.abs(treatment.gains).mean())
+    binomial = np.abs(treatment.gains).mean() * treatment.chance * (1 - treatment.chance)
+    return float(binomial / population.denominator.mean() ** 2)
 
 
 class SimulatedVariance:

@@ -124,7 +124,8 @@ def run_simulation(
     sizes = _sizes(population, settings)
     problem = settings.half_power(sizes[0])
     rule = problem.rule_at(sizes[0], has_design=population.rows.has_design)
-    scorer = Scorer(_specs(settings, population), rule, has_cap=not population.is_rate)
+    has_cap = not (population.is_rate or population.is_share)
+    scorer = Scorer(_specs(settings, population), rule, has_cap)
     effect, lift = _effect_and_lift(history, settings, problem)
     if effect * rule.side < 0:
         raise PartreatError(
