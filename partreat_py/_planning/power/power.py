@@ -37,7 +37,7 @@ from partreat_py._planning.power.vectors import rows_of_one_arm
 from partreat_py._samples.outcomes import SortedOutcomes
 from partreat_py._samples.sample import Sample
 
-_FEW_CLUSTERS = 20
+_FEW_CLUSTERS, _MOSTLY = 20, 0.5
 # A ratio raises the error with the effect, so in a small arm the search can run away.
 _MOST_LIFT = 1e6
 
@@ -206,6 +206,7 @@ def plan_power(
         *why,
         *simulated.diagnostics(own.solution.n),
         *history_notes(history),
+        *_cost_of_one_row(history, variance, plain.solution.n),
         *_plan_notes(history, problem, (tail, own, plain)),
     )
     warn_of(notes)
@@ -321,6 +322,29 @@ def _require_enough(baseline: Sample, ratio: float) -> None:
         )
     if np.abs(baseline.values).max() > 1e100:
         raise PartreatError("The baseline has a value too large to square. Check or rescale it.")
+
+
+def _cost_of_one_row(
+    history: HistoricalData, variance: VarianceModel, n: int
+) -> Iterator[Diagnostic]:
+    """Say if the mean owes most of its variance, and so of its units, to the most extreme row."""
+    sample, rows = history.sample, history.rows
+    value = float(max(sample.values[[0, -1]], key=lambda end: abs(end - sample.mean)))
+    if (value - sample.mean) ** 2 < _MOSTLY * sample.variance * sample.n:
+        return
+    others = None if rows is None else rows.where(rows.outcome != value)
+    rest = replace(history, outcomes=history.outcomes.without(value), rows=others)
+    try:
+        without = VarianceModel(rest.mock_experiments(variance.mocks.ratio))
+        errors = [own.standard_error(MEAN, Change(), n) for own in (without, variance)]
+    except PartreatError:
+        return
+    if 0 < (share := (errors[0] / errors[1]) ** 2) < _MOSTLY:
+        yield Diagnostic(
+            "outlier",
+            f"The difference in means needs {1 / share:,.1f} times the units that it would without "
+            f"one row, whose value is {value:,.10g}. Check that it is real.",
+        )
 
 
 def _plan_notes(

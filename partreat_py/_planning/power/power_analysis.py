@@ -129,13 +129,6 @@ def plan_blocks(plan: PowerAnalysis) -> list[Block]:
     ]
 
 
-class power_display:
-    """The plan as the command prints it."""
-
-    def __init__(self, plan: PowerAnalysis, reword: Any) -> None:
-        self.text = lambda: as_text(plan_blocks(plan), lambda option: reword(str(option)))
-
-
 def _headline(plan: PowerAnalysis, solution: PowerSolution) -> str:
     control, treated = sizes_of(solution.n, plan.ratio)
     size = f"{control:,} {plan.randomized} per arm"

@@ -323,11 +323,6 @@ def simulation_blocks(simulation: Simulation) -> list[Block]:
     return [block for run in simulation._runs for block in blocks_of_run(run)]
 
 
-def simulation_text(simulation: Simulation, reword: Any) -> str:
-    """Return the summary as the command prints it."""
-    return as_text(simulation_blocks(simulation), lambda option: reword(str(option)))
-
-
 def _recommendation(run: SimulationRun) -> dict[str, Any]:
     return {
         "outcome": run.outcome,
