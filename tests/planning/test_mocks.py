@@ -8,7 +8,7 @@ import partreat_py as pt
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._design.rows import Covariate, Rows
 from partreat_py._estimate.spec import make_spec
-from partreat_py._planning.effect_shapes import MEANINGS, realistic, shapes_of, treatment_of
+from partreat_py._planning.effect_shapes import realistic, shapes_of, treatment_of
 from partreat_py._planning.population import Population
 from partreat_py._planning.scorer import MockScore, Performance, Scorer
 
@@ -57,32 +57,34 @@ def test_a_design_that_cannot_be_drawn_is_refused():
 
 
 @pytest.mark.parametrize("lift", [0.2, -0.02])
-@pytest.mark.parametrize("kind", ["amounts", "counts", "rate", "ratio", "both signs"])
+@pytest.mark.parametrize("kind", ["amounts", "counts", "rate", "ratio", "share", "both signs"])
 def test_every_shape_has_the_stated_average_effect(rng, kind, lift):
     orders = rng.poisson(1.0, 3000).astype(float)
     spend = orders * (1 + rng.lognormal(size=3000))
-    outcome = {"counts": orders, "rate": 1.0 * (orders > 0), "both signs": spend - 2}.get(
-        kind, spend
-    )
-    population = Population(Rows(outcome, 3000, denominator=orders if kind == "ratio" else None))
+    outcome = {"counts": orders, "rate": 1.0 * (orders > 0), "both signs": spend - 2}
+    outcome["share"] = np.minimum(orders, 1)
+    denominator = orders if kind in ("ratio", "share") else None
+    population = Population(Rows(outcome.get(kind, spend), 3000, denominator=denominator))
     effect, mock = lift * population.mean, population.draw((2, 300_000), rng)
     below = population.denominator[mock.treated_from].mean()
-    assert len(shapes_of(population)) == {"rate": 2, "amounts": 6, "counts": 6}.get(kind, 5)
+    assert len(shapes_of(population)) == {"rate": 2, "share": 2, "amounts": 6, "counts": 6}.get(
+        kind, 5
+    )
     for shape in shapes_of(population):
         treatment = realistic(population, treatment_of(population, shape, effect))
         after = treatment.applied(mock, rng).outcome
         gained = (after - mock.rows.outcome)[2:] / below
         error = gained.std() / gained.size**0.5 + 1e-12
         assert gained.mean() == pytest.approx(effect * (shape != "none"), abs=4 * error), shape
-        assert kind not in ("counts", "rate") or np.array_equal(after, after.round())
+        assert kind not in ("counts", "rate", "share") or np.array_equal(after, after.round())
         assert kind != "rate" or set(after) == {0, 1}
+        assert kind != "share" or ((after >= 0) & (after <= mock.rows.denominator)).all()
 
 
 def test_the_shapes_are_what_they_are_called(rng):
     y = np.append(np.zeros(500), np.sort(rng.lognormal(size=1000)))
-    gains = {
-        shape: treatment_of(Population(Rows(y, y.size)), shape, 0.1).gains for shape in MEANINGS
-    }
+    population = Population(Rows(y, y.size))
+    gains = {shape: treatment_of(population, shape, 0.1).gains for shape in shapes_of(population)}
     assert gains["shift"] == pytest.approx(0.15 * (y > 0))
     assert gains["ratio"] == pytest.approx(y * 0.1 / y.mean())
     assert (np.diff(gains["fading"][500:] / y[500:]) < 0).all()

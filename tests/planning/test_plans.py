@@ -197,7 +197,19 @@ def test_a_share_changes_by_its_events(rng, share, lift):
 def test_a_share_stays_within_its_range_and_counts_its_rare_events():
     sessions = np.arange(1000) % 5 + 1
     good = sessions - (np.arange(1000) < 9)
-    with pytest.raises(pt.PartreatError, match="impossible rate 1.007"):
+    with pytest.raises(pt.PartreatError, match="impossible rate"):
         pt.power(good, denominator=sessions, lift=0.01, power=0.8)
     plan = pt.power(good, denominator=sessions, lift=-0.001, n=10**6)
     assert "Only 9 of the past" in plan.diagnostics[0].message
+
+
+@pytest.mark.parametrize("has_covariate", [False, True])
+def test_a_plan_says_what_one_row_costs_the_mean(rng, has_covariate):
+    y = np.append(rng.gamma(2, size=9999), 300)
+    ask = {"effect": 0.01, "power": 0.8, "method": "tail"}
+    covariates = rng.normal(size=y.size) if has_covariate else None
+    [note] = pt.power(y, covariates=covariates, **ask).diagnostics
+    assert f"{y.var() / y[:-1].var():.1f} times the units" in note.message
+    assert "whose value is 300" in note.message
+    # A row that a covariate foretells costs nothing.
+    assert not pt.power(y, covariates=1.0 * (y == 300), **ask).diagnostics

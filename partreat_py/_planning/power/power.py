@@ -203,10 +203,10 @@ def plan_power(
 
     notes = (
         *history.notes,
+        *_cost_of_one_row(history, variance, plain.solution.n),
         *why,
         *simulated.diagnostics(own.solution.n),
         *history_notes(history),
-        *_cost_of_one_row(history, variance, plain.solution.n),
         *_plan_notes(history, problem, (tail, own, plain)),
     )
     warn_of(notes)
