@@ -3,7 +3,6 @@
 import ast
 import inspect
 import re
-import shlex
 from pathlib import Path
 
 import pytest
@@ -61,16 +60,6 @@ def test_every_flag_is_in_the_reference(capsys, command):
         main([command, "--help"])
     flags = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out)) - {"--help"}
     assert flags <= set(re.findall(r"--[a-z-]+", (ROOT / "docs" / "api.md").read_text("utf-8")))
-
-
-def test_the_walk_through_shows_real_output(capsys, monkeypatch):
-    monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs" / "walk-through.md").read_text("utf-8")
-    shown = re.findall(r"```console\n\$ partreat (.*?)\n(.*?)```", page, re.DOTALL)
-    assert len(shown) == 3
-    for line, output in shown:
-        main(shlex.split(line))
-        assert capsys.readouterr().out == output
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
 from partreat_py._analyze.findings import Breakdown, Contrast, Findings, MethodResult
 from partreat_py._analyze.guardrails import Guardrail
-from partreat_py._analyze.report.page import report_page, results_fragment
-from partreat_py._analyze.report.terminal import Voice, as_text
+from partreat_py._analyze.report.readout import page_title, readout
 from partreat_py._analyze.sample_ratio_mismatch import SampleRatio
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import read_effect
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.result import Estimate, read_estimate
-from partreat_py._render.document import saved
+from partreat_py._render.html_writer import as_fragment, as_page
+from partreat_py._render.saving import saved
+from partreat_py._render.text_writer import as_text
 from partreat_py._sources.columns.labels import label_of
 from partreat_py._sources.exclusions import Exclusions
 from partreat_py._sources.request import Request
@@ -359,9 +360,9 @@ class Analysis:
         -------
         str
         """
-        return as_text(self._findings, Voice(), details=details)
+        return as_text(readout(self), details=details)
 
-    def plot(self) -> Figure:
+    def plot(self, *, details: bool = False) -> Figure:
         """Draw each contrast's distributions, quantile effects, weights and estimates.
 
         A ratio has only its numerator's distribution and its estimates. The segments of `by`
@@ -375,7 +376,7 @@ class Analysis:
 
         from partreat_py._analyze.report.figure import draw
 
-        return draw(pyplot.figure(), self._findings)
+        return draw(pyplot.figure(), self, details=details)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Make one self-contained page with the tables, diagnostics and pictures.
@@ -390,13 +391,13 @@ class Analysis:
         str
             The page.
         """
-        return saved(report_page(self._findings), path)
+        return saved(as_page(page_title(self), readout(self)), path)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return results_fragment(self._findings)
+        return as_fragment(readout(self))
 
 
 def answer_diagnostics(analysis: Analysis, named: Collection[str]) -> Iterator[Diagnostic]:
@@ -422,8 +423,3 @@ def _one_or_several(names: tuple[str, ...]) -> str | list[str] | None:
 
 def _as_labels(values: Mapping[str, tuple[Any, ...]]) -> dict[str, list[str]]:
     return {name: [label_of(value) for value in own] for name, own in values.items()}
-
-
-def analysis_text(analysis: Analysis, reword: Callable[[str], str], details: bool = False) -> str:
-    """Return the summary with its messages reworded, as the command prints it."""
-    return as_text(analysis._findings, Voice(reword, "--details"), details=details)

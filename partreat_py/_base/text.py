@@ -1,16 +1,13 @@
-"""Write numbers, effects and tables as text."""
+"""Write numbers and effects as text."""
 
 from __future__ import annotations
 
 import math
-import textwrap
 import unicodedata
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 
 from partreat_py._base.effect import Effect, interval_of, pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
-
-_WIDTH = 96
 
 
 def number(value: float, se: float) -> str:
@@ -78,26 +75,3 @@ def effect_cells(effect: Effect, rule: IntervalRule) -> list[str]:
 def pvalue_cell(pvalue: float) -> str:
     """Write a p-value."""
     return "<0.0001" if pvalue < 1e-4 else f"{pvalue:.4f}"
-
-
-def _width(text: str) -> int:
-    """Count the columns that a terminal gives to text."""
-    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
-    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
-
-
-def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> list[str]:
-    """Align a table: the columns of words to the `left`, the others to the right."""
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            (str.ljust if k in left else str.rjust)(cell, width - _width(cell) + len(cell))
-            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
-        ).rstrip()
-        for row in rows
-    ]
-
-
-def wrapped(text: str) -> list[str]:
-    """Break a sentence into lines."""
-    return textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)

@@ -8,13 +8,12 @@ from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
 
-from partreat_py._analyze.analysis import analysis_text
 from partreat_py._analyze.analyze import analyze
+from partreat_py._analyze.report.readout import readout
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import whole_number
 from partreat_py._cli.flags import POWER, as_flag
 from partreat_py._cli.options import keywords
-from partreat_py._cli.rewording import with_flags
 from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.historical_data import read_history
 from partreat_py._planning.power.power import plan_power
@@ -44,12 +43,10 @@ def run(options: Namespace) -> int:
     result, blocks = _COMMANDS[options.command](options)
     if options.json:
         text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
-    elif not blocks:
-        text = analysis_text(result, with_flags, options.details)
-        text += f"\n\n{_DEMO}" * (options.command == "demo")
     else:
         details = getattr(options, "details", False)
         text = as_text(blocks, as_flag, details=details, more="--details")
+        text += f"\n\n{_DEMO}" * (options.command == "demo")
     print(text, flush=True)
     if report and Path(report).suffix.lower() in _MARKDOWN:
         result.to_markdown(report)
@@ -68,13 +65,14 @@ def _require_writable(report: str) -> None:
 
 
 def _analyze(options: Namespace) -> Told:
-    return analyze(**keywords(options)), []
+    analysis = analyze(**keywords(options))
+    return analysis, readout(analysis)
 
 
 def _demo(options: Namespace) -> Told:
     with as_file(files("partreat_py") / "_data" / "rand_hie.csv") as path:
         analysis = analyze(path, outcome="spending", arm="plan", control="cost sharing")
-    return analysis, []
+    return analysis, readout(analysis)
 
 
 def _simulate(options: Namespace) -> Told:

@@ -5,6 +5,7 @@ Any text may be a `Message`, whose options the writer spells for Python, the com
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
@@ -18,11 +19,12 @@ if TYPE_CHECKING:
 
 Spell = Callable[[Option], str]
 Tone = Literal["better", "worse", "unclear"]
+COLOURS = {"better": "#0f7b4f", "worse": "#c62828", "unclear": "#6b7480"}
 
 
 @dataclass(frozen=True)
 class Heading:
-    """The start of a part. Level 1 is the document's title."""
+    """The start of a part. Level 1 is the document's title; without text it is a blank line."""
 
     text: str
     level: int = 2
@@ -46,9 +48,10 @@ class Note:
 
 @dataclass(frozen=True)
 class Interval:
-    """A cell that the page draws beside its text. A column shares one axis, which holds zero.
+    """A cell that the page draws beside its text. An open end is infinite.
 
-    An open end is infinite. `threshold` is a value to mark with a dashed line.
+    `threshold` is a value to mark with a dashed line. The intervals of a column that name the same
+    `axis` are drawn to one scale.
     """
 
     text: str
@@ -57,15 +60,17 @@ class Interval:
     high: float
     tone: Tone = "unclear"
     threshold: float | None = None
+    axis: str = ""
 
 
 @dataclass(frozen=True)
 class Table:
-    """The columns `left` hold words, and the others hold numbers."""
+    """The columns `left` hold words, and the others numbers. Only the page shows the `key`."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str | Interval]]
     left: Collection[int] = (0,)
+    key: str = ""
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Fold:
-    """Details that a reader opens. Short text leaves them out, and says that `holds` exist."""
+    """Details that a reader opens. Short text leaves them out, and says what a fold `holds`."""
 
     title: str
     blocks: Sequence[Block]
@@ -92,6 +97,15 @@ Block = Heading | Sentence | Note | Table | Picture | Fold
 def as_notes(diagnostics: Iterable[Diagnostic]) -> list[Block]:
     """Return a note for each diagnostic."""
     return [Note(labelled(note), note.severe) for note in diagnostics]
+
+
+def axis_of(intervals: Iterable[Interval]) -> tuple[float, float]:
+    """Return the ends of an axis that holds zero and some intervals, with a margin."""
+    values = [0.0]
+    for own in intervals:
+        values += filter(math.isfinite, (own.low, own.point, own.high, own.threshold or 0))
+    margin = 0.06 * (max(values) - min(values)) or 1.0
+    return min(values) - margin, max(values) + margin
 
 
 def plain(text: str | Interval, spell: Spell) -> str:

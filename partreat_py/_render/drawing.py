@@ -6,9 +6,6 @@ import io
 import warnings
 from typing import Any
 
-import matplotlib.style
-from matplotlib.figure import Figure
-
 from partreat_py._base.text import printable
 from partreat_py._render.blocks import Picture
 
@@ -35,6 +32,9 @@ def short(text: str, most: int = 40) -> str:
 
 def as_svg(picture: Picture) -> bytes:
     """Draw under Matplotlib's defaults, so that a page does not depend on who made it."""
+    import matplotlib.style
+    from matplotlib.figure import Figure
+
     with matplotlib.style.context(["default", STYLE | _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         figure, out = Figure(picture.inches, layout="constrained"), io.BytesIO()

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import base64
-import math
 from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 
 from partreat_py._render.blocks import (
+    COLOURS,
     Block,
     Fold,
     Heading,
@@ -18,26 +18,28 @@ from partreat_py._render.blocks import (
     Sentence,
     Spell,
     Table,
+    axis_of,
     plain,
 )
+from partreat_py._render.drawing import as_svg
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CREDIT = (
     "After Athey, Bickel, Chen, Imbens and Pollmann, Semiparametric Estimation of Treatment "
     "Effects in Randomized Experiments."
 )
-# An interval's colour and line: solid, striped or thin, so that it also reads without colour.
+# An interval's line is solid, striped or thin, so that it also reads without colour.
 _STROKES = {
-    "better": ("#0f7b4f", 'stroke-width="8"'),
-    "worse": ("#c62828", 'stroke-width="8" stroke-dasharray="3 1.5"'),
-    "unclear": ("#7b8490", 'stroke-width="2"'),
+    "better": 'stroke-width="8"',
+    "worse": 'stroke-width="8" stroke-dasharray="3 1.5"',
+    "unclear": 'stroke-width="2"',
 }
 
 
 def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
     """Return a whole page that loads nothing from elsewhere."""
     style = (files("partreat_py") / "_render" / "page.css").read_text("utf-8")
-    writer = _Writer(spell, draws_pictures=True)
+    writer, heading = _Writer(spell, draws_pictures=True), Heading(title, 1)
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -45,7 +47,7 @@ def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             f"<title>{writer.text(title)}</title>",
             f"<style>\n{style}</style>\n</head>\n<body>",
-            writer.blocks([Heading(title, 1), *blocks]),
+            writer.blocks(blocks if heading in blocks else [heading, *blocks]),
             f"<footer>{_CREDIT}</footer>\n</body>\n</html>\n",
         ]
     )
@@ -83,13 +85,13 @@ class _Writer:
                 return self.table(block)
             case Picture() if self.draws_pictures:
                 return self.picture(block)
-            case Fold(title, blocks):
+            case Fold(title, blocks) if blocks:
                 summary = f"<summary>{self.text(title)}</summary>"
                 return f"<details>{summary}\n{self.blocks(blocks)}</details>"
         return ""
 
     def table(self, table: Table) -> str:
-        axes = [_axis(column) for column in zip(*table.rows, strict=True)]
+        columns = list(zip(*table.rows, strict=True))
         words = ' class="words" style="text-align:left"'
         styles = [words if k in table.left else "" for k in range(len(table.header))]
         labels = [self.text(name) for name in table.header]
@@ -98,35 +100,24 @@ class _Writer:
         for row in table.rows:
             # Each cell names its column, for narrow screens.
             cells = (
-                f'<td{style} data-label="{label}">{_drawn(cell, axis)}{self.text(cell)}</td>'
-                for cell, axis, style, label in zip(row, axes, styles, labels, strict=True)
+                f'<td{style} data-label="{label}">{_drawn(cell, column)}{self.text(cell)}</td>'
+                for cell, column, style, label in zip(row, columns, styles, labels, strict=True)
             )
             body += f"<tr>{''.join(cells)}</tr>\n"
-        return f"<table><thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
+        key = f"<caption>{self.text(table.key)}</caption>" if table.key else ""
+        return f"<table>{key}<thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
 
     def picture(self, picture: Picture) -> str:
-        from partreat_py._render.drawing import as_svg
-
         title, svg = self.text(picture.title), base64.b64encode(as_svg(picture)).decode()
         image = f'<img alt="{title}" src="data:image/svg+xml;base64,{svg}">'
         return f"<figure><figcaption>{title}</figcaption>{image}</figure>"
 
 
-def _axis(column: Sequence[str | Interval]) -> tuple[float, float]:
-    """Return the ends of an axis that holds zero and a column's intervals, with a margin."""
-    values = [0.0]
-    for cell in column:
-        if isinstance(cell, Interval):
-            values += filter(math.isfinite, (cell.low, cell.point, cell.high, cell.threshold or 0))
-    margin = 0.06 * (max(values) - min(values)) or 1.0
-    return min(values) - margin, max(values) + margin
-
-
-def _drawn(cell: str | Interval, axis: tuple[float, float]) -> str:
+def _drawn(cell: str | Interval, column: Sequence[str | Interval]) -> str:
     """Draw an interval as a bar, with a dot at its point and a line at zero."""
     if not isinstance(cell, Interval):
         return ""
-    start, end = axis
+    start, end = axis_of(c for c in column if isinstance(c, Interval) and c.axis == cell.axis)
 
     def x(value: float) -> str:
         return f"{100 * (min(max(value, start), end) - start) / (end - start):.1f}%"
@@ -134,7 +125,7 @@ def _drawn(cell: str | Interval, axis: tuple[float, float]) -> str:
     def upright(value: float, style: str) -> str:
         return f'<line x1="{x(value)}" x2="{x(value)}" y2="100%" stroke="#555"{style}/>'
 
-    colour, stroke = _STROKES[cell.tone]
+    colour, stroke = COLOURS[cell.tone], _STROKES[cell.tone]
     threshold = "" if cell.threshold is None else upright(cell.threshold, ' stroke-dasharray="2"')
     return (
         f'<svg class="{cell.tone}" width="150" height="22" role="img" aria-label="{cell.tone}" '

@@ -41,7 +41,7 @@ def _written(block: Block, spell: Spell) -> str:
             return f"> {'⚠️ ' if severe else ''}{_paragraph(text, spell)}"
         case Table():
             return _table(block, spell)
-        case Fold(title, blocks):
+        case Fold(title, blocks) if blocks:
             # Markdown is not read inside the tag, so the title is escaped as HTML.
             summary = _unlinked(html.escape(plain(title, spell), quote=False), "$")
             inside = as_markdown(blocks, spell)

@@ -3,10 +3,21 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from partreat_py._base.text import aligned, joined
-from partreat_py._render.blocks import Block, Fold, Heading, Note, Sentence, Spell, Table, plain
+from partreat_py._base.text import joined
+from partreat_py._render.blocks import (
+    Block,
+    Fold,
+    Heading,
+    Note,
+    Picture,
+    Sentence,
+    Spell,
+    Table,
+    plain,
+)
 
 _WIDTH = 96
 
@@ -20,23 +31,29 @@ def as_text(
 ) -> str:
     """Write blocks as lines. `details` opens the folds, and `more` is how a user asks for that."""
     shown = list(_opened(blocks)) if details else [b for b in blocks if not isinstance(b, Fold)]
-    left_out = dict.fromkeys(b.holds for b in blocks if isinstance(b, Fold) and b.holds)
+    left_out = [b.holds for b in blocks if isinstance(b, Fold) and b.holds and b.blocks]
     if left_out and not details:
-        shown += [Heading(""), Sentence(f"Use {more} for {joined(list(left_out))}.")]
+        shown.append(Sentence(f"Use {more} for {joined(list(dict.fromkeys(left_out)))}."))
+    shown = [block for block in shown if not isinstance(block, Picture)]
     lines: list[str] = []
-    for previous, block in zip([None, *shown], shown, strict=False):
+    for previous, block, following in zip([None, *shown], shown, [*shown[1:], None], strict=False):
         if lines and lines[-1] and _starts_paragraph(block, previous):
             lines.append("")
-        lines += _lines(block, spell)
+        if not _heads_no_text(block, following):
+            lines += _lines(block, spell)
     return "\n".join(lines).rstrip()
 
 
 def _opened(blocks: Iterable[Block]) -> Iterator[Block]:
     for block in blocks:
-        if isinstance(block, Fold):
-            yield from (Heading(block.title), *_opened(block.blocks))
-        else:
+        if not isinstance(block, Fold):
             yield block
+        elif block.blocks:
+            yield from (Heading(block.title), *_opened(block.blocks))
+
+
+def _heads_no_text(block: Block, following: Block | None) -> bool:
+    return isinstance(block, Heading) and block.level > 1 and isinstance(following, Heading | None)
 
 
 def _starts_paragraph(block: Block, previous: Block | None) -> bool:
@@ -48,8 +65,26 @@ def _starts_paragraph(block: Block, previous: Block | None) -> bool:
 def _lines(block: Block, spell: Spell) -> list[str]:
     if isinstance(block, Table):
         rows = [[plain(cell, spell) for cell in row] for row in (block.header, *block.rows)]
-        return aligned(rows, block.left)
+        return _aligned(rows, block.left)
     if isinstance(block, Heading | Sentence | Note):
         text = plain(block.text, spell)
         return textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
     return []
+
+
+def _width(text: str) -> int:
+    """Count the columns that a terminal gives to text."""
+    wide = sum(unicodedata.east_asian_width(c) in "WF" for c in text)
+    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+
+
+def _aligned(rows: Sequence[Sequence[str]], left: Collection[int]) -> list[str]:
+    """Align a table: the columns of words to the `left`, the others to the right."""
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            (str.ljust if k in left else str.rjust)(cell, width - _width(cell) + len(cell))
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in rows
+    ]

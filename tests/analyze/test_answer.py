@@ -133,9 +133,8 @@ def test_the_report_leads_with_the_answer_and_ends_with_what_was_analysed(arms):
         'class="answer"',
         "<table",
         "outlier",
-        "<img",
         "assumes",
-        "<details",
+        "<img",
         "all 6,000 rows used",
     ]
     places = [page.index(part, page.index("<body>")) for part in parts]

@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import partreat_py as pt
 from partreat_py._cli.main import main
@@ -74,11 +75,7 @@ def test_a_rate_is_one_row_in_points(frame):
 def test_a_method_that_cannot_apply_is_not_given_the_credit(frame):
     assert methods_shown(analysed(frame, "orders", methods="median").summary()) == ["mean"]
     text = analysed(frame, ["orders", "spend", "time"], methods="median").summary()
-    assert re.findall(r"^(\w+) .* (mean|median)$", text, re.MULTILINE) == [
-        ("orders", "mean"),
-        ("spend", "median"),
-        ("time", "median"),
-    ]
+    assert "For 'spend' and 'time', the effect is the median estimate" in text
     assert "For 'orders', median gives way to the mean" in text
 
 
@@ -118,23 +115,35 @@ def test_the_command_is_short_unless_asked(frame, tmp_path, capsys):
     assert capsys.readouterr().out.count("  assumes\n") == 3
 
 
-def test_folding_hides_no_warning(frame):
+def test_notes_on_eif_are_a_few_words_in_its_row_and_whole_in_the_details(frame):
+    frame["scaled"] = frame["spend"] * (1 + 2 * frame["arm"])
+    analysis = analysed(frame, "scaled")
+    [note] = [note for note in analysis.diagnostics if note.severe]
+    assert re.search(r"^eif .* \(fits poorly\)$", analysis.summary(), re.MULTILINE)
+    assert note.message in flat(analysis.summary(details=True))
+    for shown in (analysis.summary(), unfolded(analysis._repr_html_())):
+        assert "arning" not in shown
+
+
+def test_an_estimate_that_is_not_shown_draws_no_warning(frame):
     # Only eif's model fails on the first; one segment of the second has hardly an event.
     frame["scaled"] = frame["spend"] * (1 + 2 * frame["arm"])
     frame["rare"] = np.where(frame["device"] == "desk", np.arange(N) < 8, frame["bought"])
     analysis = analysed(frame, ["scaled", "rare", "bought"], by="device")
     severe = [note for note in analysis.diagnostics if note.severe]
     assert {note.code for note in severe} >= {"model_fit", "few_events"}
+    assert "arning" not in analysis.summary()
+    assert [n for n in severe if n.message not in flat(analysis.summary(details=True))] == []
+
+
+def test_repeated_warnings_are_folded_and_every_outcome_is_named(frame):
+    rare = {name: np.arange(N) < 2 * k for k, name in enumerate("abcd", 1)}
+    analysis = analysed(frame.assign(**rare), ["bought", *rare])
     for shown in (analysis.summary(), unfolded(analysis._repr_html_())):
-        assert "the same amount at every quantile<" not in shown
-        assert [note for note in severe if note.message not in flat(shown)] == []
-
-
-def test_a_warning_on_another_method_names_every_outcome_that_has_it(frame):
-    scaled = {name: frame["spend"] * (1 + k * frame["arm"]) for k, name in enumerate("abc", 2)}
-    text = flat(analysed(frame.assign(**scaled), list(scaled)).summary())
-    assert text.count("Warning (model_fit, for eif): For 'a'") == text.count("Warning") == 1
-    assert "also stands for 'b', 'c'" in text
+        assert shown.count("Warning (few_events): For 'a'") == shown.count("Warning") == 1
+        assert "Likewise for 'b', 'c' and 'd'." in flat(shown)
+        assert "Read the warnings first." in flat(shown)
+    assert analysis.summary(details=True).count("Warning (few_events)") == 4
 
 
 def test_segments_differ_only_if_the_adjusted_test_says_so(frame):
@@ -152,10 +161,14 @@ def test_segments_differ_only_if_the_adjusted_test_says_so(frame):
     assert "lifts differ" in analysed(frame, pvalue.idxmin(), **options).summary()
 
 
-def test_a_segment_without_an_estimate_is_named(frame):
+def test_a_segment_too_small_to_test_shows_its_count_and_means(frame):
     frame.loc[:9, "device"] = "watch"
-    for outcomes in ("spend", ["spend", "time", "bought"]):
-        assert "'watch' of 'device'" in flat(analysed(frame, outcomes, by="device").summary())
+    frame.loc[:9, "bought"] = 1 - frame["arm"]
+    text = analysed(frame, "bought", by="device").summary()
+    assert "Segment 'watch' was not tested, as it has only 5 control" in text
+    assert "go by the overall answer" not in flat(text)
+    text = flat(analysed(frame, ["spend", "time", "bought"], by="device").summary())
+    assert "Not tested, for too little data on 'spend', 'time' and 'bought': 'watch'." in text
 
 
 def test_a_ratio_does_not_pass_its_numerator_off_as_itself(frame):
@@ -165,7 +178,7 @@ def test_a_ratio_does_not_pass_its_numerator_off_as_itself(frame):
     page = analysis.to_html()
     assert "The numerator alone" in page
     assert "quantile" not in page
-    assert "revenue/orders" not in drawn_texts(page)[1]
+    assert "revenue/orders" not in drawn_texts(page)[0]
     figure = analysis.plot()
     assert [axes.get_xlabel() for axes in figure.axes] == ["revenue", "effect on the ratio"]
     plt.close(figure)
@@ -199,17 +212,88 @@ def test_labels_of_segments_stay_text(frame):
     for html in (page, analysis._repr_html_()):
         assert "&lt;img src=x&gt;" in html
         assert not re.search("<script|<img src=x|\x1b", html)
-    assert sum(text.count(label) for text in drawn_texts(page)) == 3
     assert "\x1b" not in analysis.summary(details=True)
     figure = analysed(frame, "bought", by=column).plot()
     figure.canvas.draw()
-    assert label in [text.get_text() for text in figure.axes[-1].texts]
+    assert label in [text.get_text() for text in figure.axes[-1].get_yticklabels()]
     plt.close(figure)
 
 
-def test_the_forest_names_the_outcomes_that_it_cannot_draw(rng, tmp_path):
-    data = {"arm": np.arange(600) % 2, "spend": rng.gamma(4, size=600)}
-    data["loss"] = rng.normal(-1, size=600)
-    pt.analyze(data, outcome=["spend", "loss"], arm="arm").to_html(tmp_path / "report.html")
-    page = unescape((tmp_path / "report.html").read_text("utf-8"))
-    assert "for want of a lift: 'loss'" in page
+def test_a_row_without_a_lift_says_that_its_interval_is_the_effects(frame):
+    frame["loss"] = frame["before"] - 1
+    analysis = analysed(frame, ["bought", "loss"])
+    assert re.search(r"^loss .* none +effect: ", analysis.summary(), re.MULTILINE)
+    assert "For 'loss', there is no lift, as the control mean is negative." in analysis.summary()
+    assert "effect's 95% interval" in analysed(frame, "loss").summary()
+    figure = analysis.plot()
+    assert figure.axes[0].get_xlabel() == "No lift to draw for 'loss'"
+    plt.close(figure)
+
+
+def test_the_title_the_first_outcome_the_guardrails_and_the_arms_lead(frame):
+    options = {"guardrails": {"time": 0.02, "orders": 0.5}, "lower_is_better": "time"}
+    options |= {"title": "New menu", "planned_split": "equal"}
+    frame["clearest"] = frame["before"] + 10 * frame["arm"]
+    text = analysed(
+        frame[100:].drop(range(100, 200, 2)), ["bought", "clearest"], **options
+    ).summary()
+    title, opening, *_ = map(flat, text.split("\n\n"))
+    assert title == "New menu"
+    assert re.match(r"Arm '1' [a-z ]+ bought against '0'", opening)
+    assert "The guardrail on 'time' fails. The guardrail on 'orders' holds." in opening
+    assert "1,900 in '0' (control) and 1,950 in '1'" in opening
+    assert f"p = {stats.chisquare([1900, 1950]).pvalue:.4f}" in opening
+
+
+@pytest.mark.parametrize(("lower", "result"), [(None, "better"), ("time", "worse")])
+def test_a_row_has_both_means_and_a_bar_that_follows_the_direction(frame, lower, result):
+    analysis = analysed(frame, "time", lower_is_better=lower)
+    row = re.search(r"^time  .*", analysis.summary(), re.MULTILINE)[0].split()
+    assert list(map(float, row[1:3])) == pytest.approx(
+        frame.groupby("arm")["time"].mean(), abs=1e-4
+    )
+    assert row[-1] == result
+    assert re.findall(r'<svg class="(\w+)"', analysis._repr_html_()) == [result]
+
+
+def test_an_interval_that_excludes_zero_and_is_unclear_is_explained(frame):
+    outcomes = ["bought", "spend", "orders"]
+    effects = analysed(frame, outcomes).effects.set_index("outcome")
+    least = effects["pvalue"].idxmin()
+    text = analysed(frame, outcomes, confidence_level=1 - 1.01 * effects["pvalue"][least]).summary()
+    assert f"For {least!r}, the interval leaves out zero" in text
+    assert "leaves out zero" not in analysed(frame, outcomes).summary()
+
+
+def test_a_gain_that_is_all_the_covariates_is_credited_to_them(frame, rng):
+    frame["y"] = 20 + frame["before"] + rng.normal(size=N) * 0.6
+    text = analysed(frame, "y", covariates="before").summary()
+    gain = int(re.search(r"The covariates make the mean's interval (\d+)% narrower", text)[1])
+    assert gain == pytest.approx(100 * (1 - 0.6 / np.hypot(1, 0.6)), abs=3)
+    assert "tail interval" not in text
+
+
+def test_a_winsorized_mean_says_once_how_much_it_cuts(frame):
+    analysis = analysed(frame, "spend", methods="winsorized")
+    beta = analysis.estimates["spend", "1", "winsorized"].details["beta"]
+    assert flat(analysis.summary()).count(f"winsorized cuts the top {beta:.1%}") == 1
+    assert "use cap" in flat(analysis.summary())
+    text = analysed(frame, ["spend", "time", "bought"], methods="winsorized").summary()
+    assert "For 'spend': Here winsorized cuts the top" in text
+
+
+def test_an_uncertain_control_mean_is_named_where_it_bends_the_lifts_interval(frame):
+    frame["rare"] = np.arange(N) < np.where(frame["arm"], 400, 50)
+    assert "itself uncertain" in flat(analysed(frame, "rare").summary())
+    assert "itself uncertain" not in flat(analysed(frame, "bought").summary())
+
+
+def test_the_plot_of_a_scorecard_fits_a_screen_and_the_rest_is_on_request(frame):
+    many = {f"y{k}": frame["bought"].sample(frac=1, random_state=k).to_numpy() for k in range(30)}
+    figure = analysed(frame.assign(**many), ["spend", *many], methods="mean").plot()
+    assert figure.get_size_inches()[1] <= 9
+    assert len(figure.axes[0].get_yticklabels()) == 31
+    # An outcome of two values has no panel of quantiles.
+    figure = analysed(frame, ["spend", "bought"]).plot(details=True)
+    assert len(figure.axes) == 4 + 1
+    plt.close("all")

@@ -248,7 +248,7 @@ def test_no_advice_rests_on_a_test_that_leaves_a_segment_out(rng):
     arm, device = np.arange(6000) % 2, np.repeat(["web", "app", "tv"], 2000)
     bought = np.where(device == "tv", arm, np.arange(6000) % 10 < 2)
     text = str(analysed({"arm": arm, "device": device, "bought": bought}, "bought", by="device"))
-    assert "that have an estimate show no clear" in " ".join(text.split())
+    assert "tested segments' lifts show no clear" in " ".join(text.split())
     assert "overall answer" not in " ".join(text.split())
 
 

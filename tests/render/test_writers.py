@@ -76,9 +76,9 @@ def test_options_are_spelled_and_labels_are_not(write):
 def test_short_text_names_what_it_leaves_out():
     folds = [Fold(name, [Sentence(f"In {name}.")], "the tables") for name in "AB"]
     blocks = [Sentence("Yes."), Table(["", "n"], [["ab", "10"]]), Note("Note."), *folds]
-    start = "Yes.\n\n     n\nab  10\nNote.\n\n"
+    start = "Yes.\n\n     n\nab  10\nNote.\n"
     assert as_text(blocks, more="--details") == start + "Use --details for the tables."
-    assert as_text(blocks, details=True) == start + "A\nIn A.\n\nB\nIn B."
+    assert as_text(blocks, details=True) == start + "\nA\nIn A.\n\nB\nIn B."
 
 
 def test_a_column_of_intervals_shares_an_axis_and_an_open_end_runs_to_its_edge():

@@ -1,1 +1,1 @@
-"""Show an analysis: as text, as pictures, and as a page."""
+"""What a person reads of an analysis. `readout` lists its blocks, and `figure` is its plot."""

@@ -1,163 +1,147 @@
-"""Sort the diagnostics by where a reader needs them. A severe one is never folded away."""
+"""Put each diagnostic beside the estimate that it concerns, and fold those that repeat."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from partreat_py._analyze.findings import Contrast, Findings
-from partreat_py._analyze.report.wording import joined, named_contrasts, numerator_of
+from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
+from partreat_py._analyze.report.wording import (
+    MOST_UNFOLDED,
+    grouped,
+    named,
+    numerator_of,
+    quoted,
+    treated_arms,
+)
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.text import joined
+from partreat_py._render.blocks import Block, Fold, as_notes
 
-# Notes that need nothing from the reader.
-_ROUTINE = "model_choice", "ties", "duration"
-# Notes that speak of the units' own values, which for a ratio are those of its numerator.
-_ON_VALUES = "outlier", "few_events", "model_fit"
-# The short form keeps one note of each kind once there are more than this.
-MOST_NOTES = 4
+if TYPE_CHECKING:
+    from partreat_py._analyze.analysis import Analysis
+
+# Unless severe, these need nothing from the reader.
+_ROUTINE = "model_choice", "ties", "no_estimate"
+# These speak of the units' own values, which for a ratio are those of its numerator.
+_ON_VALUES = "outlier", "model_fit"
+# What a row of the table of methods says for a note, the gravest first.
+_FEW_WORDS = {
+    "point_mass": "misled by a point mass",
+    "ties": "misled by ties",
+    "model_fit": "fits poorly",
+    "multiple_roots": "has several solutions",
+    "outlier": "one value dominates",
+    "small_sample": "too few values",
+    "model_dependence": "size rests on it",
+}
 
 
 def _is_routine(note: Diagnostic) -> bool:
     return note.code in _ROUTINE and not note.severe
 
 
-def _is_routine_for_data(outcome: str | None, note: Diagnostic) -> bool:
-    """Blanks in an outcome are usual; every other reason to leave a row out is not."""
-    is_few_blanks = outcome is not None and note.code == "missing" and not note.severe
-    return is_few_blanks or _is_routine(note)
+def _folded(notes: Iterable[Diagnostic], where: Callable[[list[Diagnostic]], str]) -> list[Block]:
+    """Show notes, the severe first. Of many of one kind, the first stands for the others.
+
+    `where` names the places of some notes.
+    """
+    ordered = sorted(dict.fromkeys(notes), key=lambda note: not note.severe)
+    shown, repeats = [], []
+    for first, *rest in grouped(((note.code, note.severe), note) for note in ordered).values():
+        if len(rest) < MOST_UNFOLDED or not (places := where(rest)):
+            shown += [first, *rest]
+        else:
+            shown.append(replace(first, message=first.message + f" Likewise for {places}."))
+            repeats += rest
+    return [*as_notes(shown), Fold("The repeated notes", as_notes(repeats), "every note")]
 
 
-def _severe_first(notes: Iterable[Diagnostic]) -> list[Diagnostic]:
-    return sorted(dict.fromkeys(notes), key=lambda note: not note.severe)
-
-
-def naming_numerator(note: Diagnostic, contrast: Contrast, findings: Findings) -> Diagnostic:
+def _naming_numerator(note: Diagnostic, contrast: Contrast, analysis: Analysis) -> Diagnostic:
     """Keep a note on a ratio from passing the numerator's values off as the ratio's."""
-    numerator = numerator_of(contrast, findings)
+    numerator = numerator_of(contrast, analysis)
     if numerator is None or note.code not in _ON_VALUES:
         return note
-    addition = f"The values meant are those of the numerator, {numerator!r}."
-    return replace(note, message=f"{note.message} {addition}")
+    addition = f" The values meant are those of the numerator, {numerator!r}."
+    return replace(note, message=note.message + addition)
 
 
-def _methods_with(note: Diagnostic, contrast: Contrast) -> list[str]:
-    return [
-        method
-        for method, result in contrast.results.items()
-        if any(own.message == note.message for own in result.estimate.diagnostics)
-    ]
+def _own_notes(result: MethodResult, contrast: Contrast) -> list[Diagnostic]:
+    """Return the notes on a method's estimate that the answer does not share."""
+    shared = contrast.answer.estimate.diagnostics
+    # Every method names the same outlier.
+    has_outlier = any(note.code == "outlier" for note in shared)
+    notes = result.estimate.diagnostics
+    return [n for n in notes if n not in shared and not (has_outlier and n.code == "outlier")]
 
 
-def _on_the_answer(contrast: Contrast, findings: Findings) -> list[Diagnostic]:
-    method = contrast.answer.estimate.method
-    return [
-        naming_numerator(note, contrast, findings)
-        for note in contrast.diagnostics()
-        if method in _methods_with(note, contrast) and not _is_routine(note)
-    ]
+def _answer_notes(contrast: Contrast) -> list[Diagnostic]:
+    messages = {note.message for note in contrast.answer.estimate.diagnostics}
+    return [note for note in contrast.diagnostics() if note.message in messages]
 
 
-def on_other_results(contrast: Contrast, findings: Findings) -> list[Diagnostic]:
-    """Return the notes that concern other methods than the answer's, each naming its methods."""
-    notes = []
-    for note in contrast.diagnostics():
-        methods = _methods_with(note, contrast)
-        if contrast.answer.estimate.method not in methods and not _is_routine(note):
-            worded = naming_numerator(note, contrast, findings)
-            notes.append(replace(worded, code=f"{note.code}, for {joined(methods)}"))
-    return notes
-
-
-def _gathered(
-    findings: Findings, notes_of: Callable[[Contrast, Findings], list[Diagnostic]]
-) -> list[Diagnostic]:
-    """Give each note once, with the contrasts that it concerns unless it concerns them all."""
-    places: dict[Diagnostic, list[Contrast]] = {}
-    for contrast in findings.contrasts:
-        for note in notes_of(contrast, findings):
-            places.setdefault(note, []).append(contrast)
-    notes = []
-    for note, contrasts in places.items():
-        if len(contrasts) == len(findings.contrasts):
-            notes.append(note)
-        else:
-            where = named_contrasts(contrasts, findings)
-            notes.append(replace(note, message=f"For {where}: {note.message}"))
-    return notes
-
-
-def _on_the_data(findings: Findings) -> list[Diagnostic]:
-    return [note for outcome, note in findings.notes if not _is_routine_for_data(outcome, note)]
-
-
-def answer_notes(findings: Findings) -> list[Diagnostic]:
-    """Return what bears on the answers, the severe first. Other rungs keep their own notes."""
-    return _severe_first([*_on_the_data(findings), *_gathered(findings, _on_the_answer)])
-
-
-def hidden_warnings(findings: Findings) -> list[Diagnostic]:
-    """Return the warnings on other rungs, which folding the contrasts away would hide.
-
-    Each kind is given in full once, and names every other contrast that has it.
-    """
-    first: dict[str, Diagnostic] = {}
-    places: dict[str, list[Contrast]] = {}
-    for contrast in findings.contrasts:
-        warnings = [note for note in on_other_results(contrast, findings) if note.severe]
-        for note in warnings:
-            first.setdefault(note.code, note)
-        for code in dict.fromkeys(note.code for note in warnings):
-            places.setdefault(code, []).append(contrast)
-    notes = []
-    for code, (contrast, *others) in places.items():
-        message = f"For {named_contrasts([contrast], findings)}: {first[code].message}"
-        if others:
-            message += f" Such a warning also stands for {named_contrasts(others, findings)}."
-        message += " The scorecard's answers come from another method."
-        notes.append(replace(first[code], message=message))
-    return notes
-
-
-def short_notes(findings: Findings) -> tuple[list[Diagnostic], int]:
-    """Return the notes of the short form, and how many on the answers it leaves out.
-
-    It keeps every warning, all notes on the rows, and at least one note of every other kind.
-    """
-    on_answers = _gathered(findings, _on_the_answer)
-    is_crowded = sum(not note.severe for note in on_answers) > MOST_NOTES
-    kept: list[Diagnostic] = []
-    for note in on_answers:
-        is_repeat = any(note.code == earlier.code for earlier in kept)
-        if note.severe or note.code == "skipped_rows" or not (is_crowded and is_repeat):
-            kept.append(note)
-    shown = _severe_first([*_on_the_data(findings), *kept, *hidden_warnings(findings)])
-    return shown, len(on_answers) - len(kept)
-
-
-def routine_on_results(contrast: Contrast) -> list[Diagnostic]:
-    """Return the notes on a contrast's estimates that need nothing from the reader."""
-    return [note for note in contrast.diagnostics() if _is_routine(note)]
-
-
-def routine_on_data(findings: Findings) -> list[Diagnostic]:
-    """Return the notes on the data that need nothing from the reader."""
-    notes = []
-    for outcome, note in findings.notes:
-        if not _is_routine_for_data(outcome, note):
-            continue
-        if note.code != "model_choice":
-            notes.append(note)
-        elif _uses_chosen_model(outcome, findings):
-            prefix = f"{outcome!r}: " if len(findings.exclusions) > 1 else ""
-            notes.append(replace(note, message=prefix + note.message))
-    return notes
-
-
-def _uses_chosen_model(outcome: str | None, findings: Findings) -> bool:
-    """Tell whether any estimate of an outcome rests on a model other than the tail's own."""
-    return any(
-        result.estimate.assumption and method != "tail"
-        for contrast in findings.contrasts
-        if contrast.outcome == outcome
-        for method, result in contrast.results.items()
+def on_answers(analysis: Analysis) -> list[Block]:
+    """Return the notes on the data and on the answers, each with the comparisons it concerns."""
+    # A note on the data names its own outcome, and one on all the data is never folded.
+    places = grouped(
+        (note, (outcome, arm))
+        for outcome, note in analysis._notes
+        if outcome is not None
+        for arm in treated_arms(analysis)
     )
+    on_estimates = grouped(
+        (_naming_numerator(note, contrast, analysis), (contrast.outcome, contrast.treated))
+        for contrast in analysis._contrasts
+        for note in _answer_notes(contrast)
+    )
+    notes = [note for _, note in analysis._notes]
+    for note, own in on_estimates.items():
+        prefix = "" if len(own) == len(analysis._contrasts) else f"For {named(own, analysis)}: "
+        notes.append(replace(note, message=prefix + note.message))
+        places[notes[-1]] = own
+
+    def where(some: list[Diagnostic]) -> str:
+        if not all(note in places and note.code != "capped" for note in some):
+            return ""
+        return named([place for note in some for place in places[note]], analysis)
+
+    return _folded((note for note in notes if not _is_routine(note)), where)
+
+
+def on_segments(breakdown: Breakdown, analysis: Analysis) -> list[Block]:
+    """Return the warnings on the estimates in a breakdown's segments."""
+
+    def where(some: list[Diagnostic]) -> str:
+        labels = [
+            label
+            for label, result in breakdown.segments.items()
+            if any(own.severe and own.code == some[0].code for own in result.estimate.diagnostics)
+        ]
+        return quoted(labels[1:])
+
+    notes = (note for note in breakdown.diagnostics() if note.severe)
+    return _folded((_naming_numerator(n, breakdown.contrast, analysis) for n in notes), where)
+
+
+def in_few_words(result: MethodResult, contrast: Contrast) -> str:
+    """Sum up the gravest note on a method other than the answer's, if it has any."""
+    notes = [note for note in _own_notes(result, contrast) if not _is_routine(note)]
+    codes = [note.code for note in notes if note.severe] or [note.code for note in notes]
+    known = [words for code, words in _FEW_WORDS.items() if code in codes]
+    return next(iter(known + codes), "").replace("_", " ")
+
+
+def on_methods(
+    results: Iterable[MethodResult], contrast: Contrast, analysis: Analysis
+) -> list[Block]:
+    """Return in full the other methods' notes, each with its methods, and the routine ones."""
+    methods = grouped(
+        (_naming_numerator(note, contrast, analysis), result.estimate.method)
+        for result in results
+        for note in _own_notes(result, contrast)
+    )
+    notes = [replace(note, code=f"{note.code}, for {joined(own)}") for note, own in methods.items()]
+    on_data = [note for outcome, note in analysis._notes if outcome in (None, contrast.outcome)]
+    routine = filter(_is_routine, (*contrast.answer.estimate.diagnostics, *on_data))
+    return as_notes([*notes, *routine])

@@ -1,49 +1,65 @@
-"""Draw a contrast's distributions, quantile effects and weights on given axes."""
+"""Pictures of a comparison's distributions, quantile effects and weights."""
 
 from __future__ import annotations
 
-from typing import Any
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, MaxNLocator, NullLocator, PercentFormatter
 
 from partreat_py._analyze.findings import Contrast, MethodResult
+from partreat_py._analyze.report.wording import numerator_of
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.text import printable
 from partreat_py._base.types import Floats
 from partreat_py._density.adaptive import LogDensity
 from partreat_py._estimate.quantile_effects import effect_curve
+from partreat_py._render.blocks import Picture
+from partreat_py._render.drawing import BLUE, GREY, ORANGE, short
 from partreat_py._samples.sample import Sample
 
-GREY, BLUE, ORANGE = "#5b6470", "#0b69b7", "#d9600a"
-STYLE: Any = {
-    # A dollar sign in a label is not the start of a formula, and TeX may not be installed.
-    "text.parse_math": False,
-    "text.usetex": False,
-    "axes.formatter.use_mathtext": False,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.titlesize": 11,
-    "axes.titlelocation": "left",
-    "legend.frameon": False,
-}
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from partreat_py._analyze.analysis import Analysis
 
 
-def short(text: str, most: int = 40) -> str:
-    """Cut a label to fit."""
-    return printable(text if len(text) <= most else f"{text[: most - 1]}…")
+def has_distribution(contrast: Contrast) -> bool:
+    """Tell whether an outcome has over two values. If not, its means say all there is."""
+    return max(arm.values.size for arm in contrast.samples) > 2
+
+
+def pictures_of(contrast: Contrast, analysis: Analysis) -> list[Picture]:
+    """Return the pictures of a comparison's distributions, quantile effects and weights."""
+    rule, numerator = analysis._rule, numerator_of(contrast, analysis)
+    shares = partial(_distributions, contrast=contrast, column=numerator or contrast.outcome)
+    if numerator is not None:
+        # A ratio of two sums has no distribution and no quantiles.
+        return [Picture("The numerator alone: share at or above", shares)]
+    return [
+        Picture("Share at or above a value", shares),
+        Picture(
+            "Effect at each quantile", partial(_quantile_effects, contrast=contrast, rule=rule)
+        ),
+        Picture("Weight on each quantile's effect", partial(_weights, contrast=contrast)),
+    ]
 
 
 def plain_ticks(axis: Any, most: int = 5) -> None:
     """Mark an axis with a few round numbers."""
+    from matplotlib.ticker import EngFormatter, MaxNLocator
+
     axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10]))
     short_form = EngFormatter(sep="")
     axis.set_major_formatter(lambda v, _: short_form(v) if abs(v) >= 1e5 else f"{v:,.10g}")
 
 
-def distributions(axes: Axes, contrast: Contrast, column: str) -> None:
+def _in_percent(share: float, _position: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
+def _distributions(axes: Axes, contrast: Contrast, column: str) -> None:
     """Plot the share at or above each value, in logs, on which a tail stays in sight."""
     labels = f"control: {short(contrast.control)}", f"treated: {short(contrast.treated)}"
     pooled = contrast.samples[0].pooled_with(contrast.samples[1])
@@ -56,18 +72,16 @@ def distributions(axes: Axes, contrast: Contrast, column: str) -> None:
         decades = np.log10(largest / linear) * (2 if has_negatives else 1)
         stride = int(decades // 6) + 1
         powers = 10.0 ** np.arange(np.log10(linear) + stride - 1, np.log10(largest), stride)
+        plain_ticks(axes.xaxis)
         axes.set_xticks([*(-powers if has_negatives else ()), 0, *powers])
-        axes.xaxis.set_major_formatter(EngFormatter(sep="") if linear >= 1 else "{x:g}")
     else:
-        axes.set_xscale("linear")
         plain_ticks(axes.xaxis)
     axes.set_yscale("log")
     for arm, label, colour in zip(contrast.samples, labels, (GREY, BLUE), strict=True):
         above = (arm.n - arm.ranks + arm.counts) / arm.n
         axes.step(arm.values, above, where="pre", color=colour, label=label)
-    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_minor_locator(NullLocator())
+    axes.yaxis.set_major_formatter(_in_percent)
+    axes.minorticks_off()
     least = min(0.09, *(0.7 * arm.counts[-1] / arm.n for arm in contrast.samples))
     axes.set(xlim=pooled.values[[0, -1]], ylim=(least, 1.3), xlabel=short(column))
 
@@ -94,36 +108,27 @@ def _modelled(contrast: Contrast) -> MethodResult | None:
     )
 
 
-def quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
+def _quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> None:
     """Plot the effect at each quantile, and what the paper's model makes of it."""
     u = _levels(contrast)
     curve = effect_curve(*contrast.samples, u, rule.level, rows=contrast.outline.rows)
-    axes.plot(u, curve.effect, color=BLUE, label="observed", gid="treated")
+    axes.plot(u, curve.effect, color=BLUE, label="observed")
     seen = [curve.effect, np.zeros(1)]
     # The band is for one look, and needs the rows of a design.
     if rule.progress is None and (contrast.outline.rows or not contrast.outline.has_design):
         band = f"{100 * rule.level:g}% band, all quantiles at once"
-        axes.fill_between(
-            u, curve.low, curve.high, color=BLUE, alpha=0.18, lw=0, label=band, gid="band"
-        )
+        axes.fill_between(u, curve.low, curve.high, color=BLUE, alpha=0.18, lw=0, label=band)
         # Its far ends would flatten the rest.
         seen.append(np.array([np.quantile(curve.low, 0.1), np.quantile(curve.high, 0.9)]))
     if (result := _modelled(contrast)) and result.quantile_map:
         seen.append(result.quantile_map(curve.control, u) - curve.control)
-        axes.plot(
-            u,
-            seen[-1],
-            color=ORANGE,
-            ls="--",
-            label=f"{short(result.model.name)} model",
-            gid="model",
-        )
+        axes.plot(u, seen[-1], color=ORANGE, ls="--", label=f"{short(result.model.name)} model")
     axes.axhline(0, color=GREY, lw=0.6)
     low, high = min(map(np.min, seen)), max(map(np.max, seen))
     span = high - low or 1.0
     axes.set(xlim=(u[0], u[-1]), ylim=(low - 0.1 * span, high + 0.25 * span), xlabel="quantile")
     plain_ticks(axes.xaxis)
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(_in_percent)
     plain_ticks(axes.yaxis)
 
 
@@ -134,19 +139,13 @@ def quantile_weights(sample: Sample, u: Floats) -> Floats:
     return np.asarray(np.interp(u, levels, curvature / sample.average(curvature)))
 
 
-def weights(axes: Axes, contrast: Contrast) -> bool:
-    """Plot the mean's weights, and the efficient ones; tell whether there are such."""
+def _weights(axes: Axes, contrast: Contrast) -> None:
+    """Plot the mean's weights, and the efficient ones if a model was fitted."""
     u = np.linspace(0.005, 0.995, 200)
     axes.axhline(0, color=GREY, lw=0.6)
     axes.plot(u, np.ones_like(u), color=GREY, label="mean")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    if (result := _modelled(contrast)) is None:
-        return False
-    assert result.compared is not None
-    axes.set(xlabel=f"quantile{result.model.scale}")
-    try:
-        efficient = quantile_weights(result.compared, u)
-    except PartreatError:
-        return False
-    axes.plot(u, efficient, color=BLUE, label="efficient")
-    return True
+    axes.xaxis.set_major_formatter(_in_percent)
+    if (result := _modelled(contrast)) and result.compared is not None:
+        axes.set(xlabel=f"quantile{result.model.scale}")
+        with suppress(PartreatError):  # Tied values have no density.
+            axes.plot(u, quantile_weights(result.compared, u), color=BLUE, label="efficient")

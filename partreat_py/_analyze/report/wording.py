@@ -1,36 +1,115 @@
-"""Small pieces of wording that several parts of the output share."""
+"""How the parts of a readout name comparisons and write their numbers."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar
 
-from partreat_py._analyze.findings import Contrast, Findings
+from partreat_py._analyze.findings import Contrast
+from partreat_py._base.effect import Effect, pvalue_of
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.text import interval_cell, joined, number, pvalue_cell
 
-# With more contrasts or breakdowns than this, their own tables are folded away.
+if TYPE_CHECKING:
+    from partreat_py._analyze.analysis import Analysis
+
+K, V = TypeVar("K"), TypeVar("V")
+
+# With more comparisons or tables of segments than this, their own tables are folded away.
 MOST_UNFOLDED = 2
 
 
-def joined(words: Sequence[str]) -> str:
-    """Write "a, b and c"."""
-    if len(words) == 1:
-        return words[0]
-    return f"{', '.join(words[:-1])} and {words[-1]}"
+@dataclass(frozen=True)
+class Scale:
+    """How one outcome's means and effects are written: a rate's in percent and in points."""
+
+    is_rate: bool
+
+    @classmethod
+    def of(cls, contrast: Contrast) -> Scale:
+        return cls(contrast.outline.is_rate)
+
+    def bare(self, value: float, se: float) -> str:
+        """Write a value without its unit; a rate's goes to the second digit of its error only."""
+        return number(100 * value, 1000 * se) if self.is_rate else number(value, se)
+
+    def mean(self, value: float, se: float) -> str:
+        if math.isnan(value):
+            return ""
+        if not self.is_rate:
+            return self.bare(value, se)
+        # A rare event's rate keeps its first digit, however unsure the effect is.
+        return f"{self.bare(value, min(se, value) if value > 0 else se)}%"
+
+    def effect(self, effect: Effect) -> str:
+        return self._with_unit(self.bare(effect.tau, effect.se))
+
+    def interval(self, effect: Effect, rule: IntervalRule) -> str:
+        return self._with_unit(interval_cell(effect, rule, self.bare))
+
+    def cells(self, effect: Effect, rule: IntervalRule) -> list[str]:
+        """Return the cells under `effect_columns`, of which the first names the unit."""
+        se, interval = self.bare(effect.se, effect.se), interval_cell(effect, rule, self.bare)
+        return [self.effect(effect), se, interval, pvalue_cell(pvalue_of(effect, rule))]
+
+    def _with_unit(self, text: str) -> str:
+        return f"{text} points" if self.is_rate else text
 
 
-def numerator_of(contrast: Contrast, findings: Findings) -> str | None:
+def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
+    """Return the values under each key, in the order given."""
+    groups: dict[K, list[V]] = {}
+    for key, value in pairs:
+        groups.setdefault(key, []).append(value)
+    return groups
+
+
+def quoted(labels: Iterable[str]) -> str:
+    """Write "'a', 'b' and 'c'", each label once."""
+    return joined([repr(label) for label in dict.fromkeys(labels)])
+
+
+def p_equals(pvalue: float) -> str:
+    """Write "p = 0.0123" or "p < 0.0001"."""
+    return f"p = {pvalue_cell(pvalue)}".replace("= <", "< ")
+
+
+def numerator_of(contrast: Contrast, analysis: Analysis) -> str | None:
     """Return the column whose values a ratio's samples hold; None if the outcome is no ratio."""
-    parts = findings.request.parts(contrast.outcome)
+    parts = analysis._request.parts(contrast.outcome)
     return parts[0] if len(parts) > 1 else None
 
 
-def named_contrasts(contrasts: Sequence[Contrast], findings: Findings) -> str:
-    """List some contrasts by their outcomes, with the arms wherever not all of them are meant."""
+def outcome_name(outcome: str, analysis: Analysis) -> str:
+    """Name an outcome, and say so if it is capped."""
+    request = analysis._request
+    is_capped = any(column in getattr(request, "cap", ()) for column in request.parts(outcome))
+    return f"capped {outcome}" if is_capped else outcome
+
+
+def treated_arms(analysis: Analysis) -> list[str]:
+    """List the arms that are compared with the control arm."""
+    arms = [contrast.treated for contrast in analysis._contrasts]
+    return list(dict.fromkeys([*arms, *(arm for _, arm in analysis._guardrails)]))
+
+
+def named(comparisons: Iterable[Contrast | tuple[str, str]], analysis: Analysis) -> str:
+    """List comparisons by their outcomes, with the arms wherever not all of them are meant."""
+    pairs = (own if isinstance(own, tuple) else (own.outcome, own.treated) for own in comparisons)
     names = []
-    for outcome in dict.fromkeys(contrast.outcome for contrast in contrasts):
-        arms = [repr(contrast.treated) for contrast in contrasts if contrast.outcome == outcome]
-        n_arms = sum(contrast.outcome == outcome for contrast in findings.contrasts)
-        if len(arms) == n_arms:
+    for outcome, arms in grouped(dict.fromkeys(pairs)).items():
+        if len(arms) == len(treated_arms(analysis)):
             names.append(repr(outcome))
         else:
-            names.append(f"{outcome!r} in {'arm' if len(arms) == 1 else 'arms'} {joined(arms)}")
-    return ", ".join(names)
+            names.append(f"{outcome!r} in {'arm' if len(arms) == 1 else 'arms'} {quoted(arms)}")
+    return joined(names)
+
+
+def for_those(
+    contrasts: Collection[Contrast], say: Callable[[Contrast], str], analysis: Analysis
+) -> list[str]:
+    """Say each thing once, with the comparisons of which it holds. `say` may return nothing."""
+    places = grouped((say(contrast), contrast) for contrast in contrasts)
+    return [f"For {named(own, analysis)}, " + text for text, own in places.items() if text]

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,17 +9,10 @@ from typing import Any
 import numpy as np
 
 import partreat_py
+from partreat_py._base.remedy import Option, message_of, spelled
+from partreat_py._render.blocks import Block
+from partreat_py._render.text_writer import as_text
 
-_R_SPELLINGS = {
-    "nan_policy='omit'": "na.rm = TRUE",
-    "=True": " = TRUE",
-    "=False": " = FALSE",
-    "numpy.sort(": "sort(",
-    "pandas.melt": "stack",
-    "Pass a dictionary, by name": "Pass a named list",
-    "missing=['inf', '-inf']": "missing = c('inf', '-inf')",
-}
-_AGGREGATE = re.compile(r"aggregate=\{(.+?): ('\w+')\}")
 _INTEGER64_NA = -(2**63)
 
 
@@ -32,8 +24,8 @@ def call(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
         try:
             answer["value"] = _value(name, _unpacked(arguments))
         except partreat_py.PartreatError as error:
-            answer["error"] = _in_r(error)
-    return answer | {"warnings": [_in_r(warning.message) for warning in caught]}
+            answer["error"] = _in_r(message_of(error))
+    return answer | {"warnings": [_in_r(message_of(found.message)) for found in caught]}
 
 
 def options_of(name: str) -> list[str]:
@@ -52,41 +44,48 @@ def _value(name: str, given: dict[str, Any]) -> Any:
     if "control_label" in given:
         given["control"] = given.pop("control_label")
     # An estimate takes its level when it is read, not when it is made.
-    level = given.pop("confidence_level", None) if name == "estimate" else None
+    level = [given.pop("confidence_level", 0.95)] if name == "estimate" else []
     function = getattr(partreat_py, name)
     try:
         inspect.signature(function).bind(**given)
     except TypeError as error:
         raise partreat_py.PartreatError(f"{name}() {error}") from None
     result = function(**given)
-    if report is not None:
-        result.to_html(report)
     if isinstance(result, Mapping | np.ndarray | float):
         return _packed(result)
-    if level is None:
-        return _packed(_fields(result)) | _texts(result)
-    fields = _fields(result, level)
-    interval = f"{100 * level:g}% interval: {fields['ci_low']:.4g} to {fields['ci_high']:.4g}."
-    return _packed(fields) | {"text": f"{result!r}\n{interval}"}
-
-
-def _texts(result: Any) -> dict[str, str]:
-    """Return what `print` shows, and for an analysis also its long form."""
-    from partreat_py._analyze.report.terminal import Voice, as_text
-
-    if not isinstance(result, partreat_py.Analysis):
-        return {"text": repr(result)}
-    voice = Voice(_in_r, "print(x, details = TRUE)")
-    return {
-        "text": as_text(result._findings, voice, details=False),
-        "long_text": as_text(result._findings, voice, details=True),
+    if not hasattr(result, "to_dict"):
+        return _packed(dataclasses.asdict(result)) | {"text": repr(result)}
+    if report is not None:
+        (result.to_markdown if report.lower().endswith(".md") else result.to_html)(report)
+    blocks = _blocks(result, *level)
+    more = "print(x, details = TRUE)"
+    texts = {
+        "text": as_text(blocks, _r_option, more=more),
+        "long_text": as_text(blocks, _r_option, details=True),
     }
+    return _packed(_fields(result, *level)) | texts
+
+
+def _blocks(result: Any, *level: float) -> list[Block]:
+    """Return the blocks that tell a result, whose options R then spells in its own way."""
+    from partreat_py._analyze.report.readout import readout
+    from partreat_py._estimate.result import estimate_blocks
+    from partreat_py._planning.power.power_analysis import plan_blocks
+    from partreat_py._planning.simulate.simulate import simulation_blocks
+
+    if isinstance(result, partreat_py.Analysis):
+        return readout(result)
+    if isinstance(result, partreat_py.Estimate):
+        return estimate_blocks(result, *level)
+    if isinstance(result, partreat_py.PowerAnalysis):
+        return plan_blocks(result)
+    return simulation_blocks(result)
 
 
 def _columns_to_read(header: list[str], **options: Any) -> dict[str, Any]:
     """List the columns that an analysis reads, so that R need not pack the others.
 
-    Besides those named, it glances at the first rows of a few more, for totals and repeated ids.
+    Besides those named, it profiles the first rows of a few more, for totals and repeated ids.
     """
     from partreat_py._sources.request import Request
 
@@ -106,7 +105,7 @@ def _columns_to_read(header: list[str], **options: Any) -> dict[str, Any]:
 
 @dataclasses.dataclass(frozen=True)
 class _FirstRows:
-    """A column of `size` rows, of which only those that are glanced at came from R."""
+    """A column of `size` rows, of which only those that are profiled came from R."""
 
     values: Any
     size: int
@@ -118,11 +117,26 @@ class _FirstRows:
         return self.values[rows]
 
 
-def _in_r(message: object) -> str:
-    text = str(message)
-    for python, r in _R_SPELLINGS.items():
-        text = text.replace(python, r)
-    return _AGGREGATE.sub(r"aggregate = list(\1 = \2)", text)
+def _in_r(message: str) -> str:
+    return spelled(message, _r_option)
+
+
+def _r_option(option: Option) -> str:
+    """Write an option as an R user would type it."""
+    if option.name == "nan_policy":
+        return "na.rm" if option.value is None else f"na.rm = {_r_value(option.value == 'omit')}"
+    return option.name if option.value is None else f"{option.name} = {_r_value(option.value)}"
+
+
+def _r_value(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, Mapping):
+        entries = (f"{_r_value(name)} = {_r_value(own)}" for name, own in value.items())
+        return f"list({', '.join(entries)})"
+    if isinstance(value, list | tuple):
+        return f"c({', '.join(map(_r_value, value))})"
+    return repr(value)
 
 
 def _unpacked(value: Any) -> Any:
@@ -169,8 +183,6 @@ def _vector(packed: dict[str, Any]) -> Any:
 
 def _fields(result: Any, *level: float) -> dict[str, Any]:
     """Return a result's fields, with its lists of rows as tables."""
-    if not hasattr(result, "to_dict"):
-        return dataclasses.asdict(result)
     fields: dict[str, Any] = result.to_dict(*level)
     notes = [note | {"message": _in_r(note["message"])} for note in fields["diagnostics"]]
     fields["diagnostics"] = _table_of_rows(notes, "code", "message", "severe")
@@ -178,7 +190,9 @@ def _fields(result: Any, *level: float) -> dict[str, Any]:
         fields["recommendations"] = _table_of_rows(fields["recommendations"])
     if hasattr(result, "to_pandas"):
         fields["results"] = _table(result.to_pandas().to_dict("list"))
-    for name in ("effects", "segments"):
+    if hasattr(result, "tidy"):
+        fields["tidy"] = _table(result.tidy().to_dict("list"))
+    for name in ("effects", "segments", "guardrails"):
         if hasattr(result, name):
             fields[name] = _table(getattr(result, name).to_dict("list"))
     return fields

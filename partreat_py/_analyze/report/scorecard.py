@@ -1,0 +1,230 @@
+"""The tables of answers and of guardrails, and the lines that a reader needs beside them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from partreat_py._analyze.findings import Contrast, MethodResult
+from partreat_py._analyze.guardrails import Guardrail
+from partreat_py._analyze.report.method_table import answer_name, why_the_mean
+from partreat_py._analyze.report.wording import (
+    MOST_UNFOLDED,
+    Scale,
+    for_those,
+    grouped,
+    named,
+    outcome_name,
+    quoted,
+    treated_arms,
+)
+from partreat_py._base.effect import interval_of, pvalue_of
+from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import Message, Option
+from partreat_py._base.text import interval_cell, interval_heading, percent, pvalue_cell
+from partreat_py._estimate.result import cut_sentences, lift_of, why_no_lift
+from partreat_py._render.blocks import Block, Interval, Sentence, Table, Tone
+
+if TYPE_CHECKING:
+    from partreat_py._analyze.analysis import Analysis
+
+CHANGE_BY_SIDE = {0: "effect", 1: "rise", -1: "fall"}
+_TONES: dict[str, Tone] = {"holds": "better", "fails": "worse", "unclear": "unclear"}
+
+
+def is_clear(result: MethodResult, rule: IntervalRule) -> bool:
+    """Tell whether an estimate shows an effect, allowing for the number of comparisons."""
+    return result.adjusted < 1 - rule.level
+
+
+def is_clear_only_alone(result: MethodResult, rule: IntervalRule) -> bool:
+    """Tell whether an interval leaves out zero although its adjusted p-value shows nothing."""
+    return pvalue_of(result.estimate, rule) < 1 - rule.level and not is_clear(result, rule)
+
+
+def interval_of_row(
+    result: MethodResult, contrast: Contrast, rule: IntervalRule, *, as_lift: bool = True
+) -> Interval:
+    """Return the interval of the lift, or else of the effect, on an axis of the outcome's own."""
+    estimate, lift = result.estimate, lift_of(result.estimate, rule)
+    tone: Tone = "unclear"
+    if is_clear(result, rule):
+        tone = "worse" if (estimate.tau > 0) == contrast.lower_is_better else "better"
+    if as_lift and lift:
+        text = interval_cell(lift, rule, percent)
+        return Interval(text, lift.tau, *interval_of(lift, rule), tone)
+    text = ("effect: " if as_lift else "") + Scale.of(contrast).interval(estimate, rule)
+    return Interval(text, estimate.tau, *interval_of(estimate, rule), tone, axis=contrast.outcome)
+
+
+def score_columns(rule: IntervalRule, *, has_lifts: bool, is_adjusted: bool) -> list[str]:
+    """Return the headings of the numbers in a table of answers or of segments."""
+    interval = f"{'lift' if has_lifts else 'effect'}'s {interval_heading(rule)}"
+    pvalue = "adjusted p" if is_adjusted else "p-value"
+    return ["control", "treated", "effect", "lift", interval, pvalue, "result"]
+
+
+def score_cells(
+    result: MethodResult, contrast: Contrast, rule: IntervalRule, interval: Interval
+) -> list[str | Interval]:
+    """Return the cells under `score_columns`."""
+    effect, lift = Scale.of(contrast).effect(result.estimate), lift_of(result.estimate, rule)
+    verdict: str = interval.tone
+    if verdict == "unclear" and rule.side:
+        verdict = f"no clear {CHANGE_BY_SIDE[rule.side]}"
+    relative, pvalue = percent(lift.tau, lift.se) if lift else "none", pvalue_cell(result.adjusted)
+    return [*_means(result, contrast), effect, relative, interval, pvalue, verdict]
+
+
+def _means(result: MethodResult, contrast: Contrast) -> list[str]:
+    estimate = result.estimate
+    means = estimate.control_mean, estimate.control_mean + estimate.difference_in_means.tau
+    return [Scale.of(contrast).mean(mean, estimate.se) for mean in means]
+
+
+def row_remark(result: MethodResult, rule: IntervalRule) -> str:
+    """Say why a row has no lift, or is unclear beside an interval that leaves out zero."""
+    remarks = []
+    if lift_of(result.estimate, rule) is None:
+        remarks.append(f"there is no lift, as {why_no_lift(result.estimate)}")
+    if is_clear_only_alone(result, rule):
+        remarks.append(
+            "the interval leaves out zero, but among so many comparisons that can be chance. The "
+            "adjusted p-value allows for their number, and the interval does not"
+        )
+    return f"{'; and '.join(remarks)}." if remarks else ""
+
+
+def scored_contrasts(analysis: Analysis) -> list[Contrast]:
+    """Return the scorecard's comparisons: all but the guardrails, unless one is named first."""
+    first = next(iter(analysis._request.outcomes))
+    return [
+        own
+        for own in analysis._contrasts
+        if own.outcome == first or (own.outcome, own.treated) not in analysis._guardrails
+    ]
+
+
+def scorecard(analysis: Analysis) -> list[Block]:
+    """List the answer for every outcome and arm."""
+    rule, contrasts = analysis._rule, scored_contrasts(analysis)
+    if not contrasts:
+        return []
+    has_lifts = any(lift_of(own.answer.estimate, rule) for own in contrasts)
+    is_adjusted = any(own.answer.family_size > 1 for own in contrasts)
+    rows = {}
+    for own in contrasts:
+        interval = interval_of_row(own.answer, own, rule, as_lift=has_lifts)
+        rows[own.outcome, own.treated] = score_cells(own.answer, own, rule, interval)
+    # The opening sentence has said as much of a lone comparison.
+    unexplained = contrasts if len(contrasts) > 1 else []
+    sentences = [
+        *for_those(unexplained, lambda own: row_remark(own.answer, rule), analysis),
+        *for_those(contrasts, lambda own: _uncertain_control(own, analysis), analysis),
+        *_method_sentences(contrasts, analysis),
+    ]
+    if analysis._lower_is_better:
+        sentences.append(f"Lower is better for {quoted(analysis._lower_is_better)}.")
+    elif any(is_clear(own.answer, rule) for own in contrasts):
+        option = Option("lower_is_better")
+        sentences.append(Message("Higher is taken as better, unless you pass ", option, "."))
+    columns = score_columns(rule, has_lifts=has_lifts, is_adjusted=is_adjusted)
+    return [_table("outcome", columns, rows, analysis), *map(Sentence, sentences)]
+
+
+def _table(
+    first: str,
+    columns: list[str],
+    cells: Mapping[tuple[str, str], Sequence[str | Interval]],
+    analysis: Analysis,
+) -> Table:
+    """Begin each row with its outcome, and with its arm if there are several."""
+    names = [first, "arm"] if len(treated_arms(analysis)) > 1 else [first]
+    rows = [
+        [*(outcome_name(outcome, analysis), arm)[: len(names)], *own]
+        for (outcome, arm), own in cells.items()
+    ]
+    key = "dashed: limit" if first == "guardrail" else ""
+    return Table(names + columns, rows, (*range(len(names)), len(names + columns) - 1), key)
+
+
+def _uncertain_control(contrast: Contrast, analysis: Analysis) -> str:
+    """Explain a lift's interval that lies over an error from the effect's, rescaled."""
+    estimate, rule = contrast.answer.estimate, analysis._rule
+    lift = lift_of(estimate, rule)
+    # Only then does the reader see both intervals.
+    if lift is None or not (
+        len(analysis._contrasts) <= MOST_UNFOLDED
+        or (len(treated_arms(analysis)) == 1 and contrast is analysis._contrasts[0])
+    ):
+        return ""
+    ends = zip(interval_of(estimate, rule), interval_of(lift, rule), strict=True)
+    gaps = [abs(own - share * estimate.control_mean) for own, share in ends if math.isfinite(own)]
+    if max(gaps) < estimate.se:
+        return ""
+    return (
+        "the lift's interval is not the effect's divided by the control mean, as that mean is "
+        "itself uncertain."
+    )
+
+
+def _method_sentences(contrasts: list[Contrast], analysis: Analysis) -> list[str]:
+    """Say where an answer is not the difference in means, or not by the method that was named."""
+
+    def method(contrast: Contrast) -> str:
+        name, asked = answer_name(contrast), contrast.answer.estimate.method
+        if asked not in ("tail", name):
+            reason = why_the_mean(contrast.answer, contrast, analysis)
+            return f"{asked} gives way to the mean, as {reason}."
+        causes = [] if name == "mean" else [f"the {name} estimate"]
+        if analysis._request.covariates.get(contrast.outcome):
+            causes.append("adjusted for covariates")
+        effect = ", ".join(causes)
+        return f"the effect is {effect}, not the gap between the means." if causes else ""
+
+    sentences = for_those(contrasts, method, analysis)
+    if len(analysis._contrasts) > MOST_UNFOLDED:  # Else the table of methods says it.
+        cuts = grouped(
+            (cut, own) for own in contrasts for cut in cut_sentences(own.answer.estimate)
+        )
+        sentences += [f"For {named(own, analysis)}: " + cut for cut, own in cuts.items()]
+    return sentences
+
+
+def guardrail_interval(guardrail: Guardrail, contrast: Contrast) -> Interval:
+    """Return a guardrail's two one-sided bounds as an interval; a missing bound is an open end."""
+    lift = contrast.answer.estimate._any_lift
+    assert lift is not None
+    low, high = guardrail.bound, guardrail.best_case
+    if contrast.lower_is_better:
+        low, high = high, low
+    text = " to ".join("any" if math.isnan(end) else percent(end, lift.se) for end in (low, high))
+    low, high = -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+    return Interval(text, lift.tau, low, high, _TONES[guardrail.status], guardrail.limit)
+
+
+def guardrail_table(analysis: Analysis) -> list[Block]:
+    """List each guardrail's bounds against its limit."""
+    if not analysis._guardrails:
+        return []
+    rule = analysis._rule
+    contrasts = {(own.outcome, own.treated): own for own in analysis._contrasts}
+    rows = {}
+    for place, guardrail in analysis._guardrails.items():
+        cells: list[str | Interval] = ["", "", "none", ""]
+        if contrast := contrasts.get(place):
+            cells[:2] = _means(contrast.answer, contrast)
+            if lift := contrast.answer.estimate._any_lift:
+                cells[2:] = percent(lift.tau, lift.se), guardrail_interval(guardrail, contrast)
+        rows[place] = [*cells, f"{100 * guardrail.limit + 0.0:+g}%", guardrail.status]
+    bounds = f"lift's {interval_heading(replace(rule, alternative='less'))}s"
+    columns = ["control", "treated", "lift", bounds, "limit", "result"]
+    unscored = [own for own in contrasts.values() if own not in scored_contrasts(analysis)]
+    reading = (
+        "Each bound is one-sided. A guardrail holds if both are on the safe side of its limit, "
+        "and fails if neither is."
+    )
+    sentences = [reading, *_method_sentences(unscored, analysis)]
+    return [_table("guardrail", columns, rows, analysis), *map(Sentence, sentences)]
