@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from partreat_py._analyze.analysis import Analysis
@@ -99,6 +100,9 @@ def _contrasts(
         notes = failure_notes(failures, method_choice.listed, outcome, treated)
         if not results:
             return None, notes
+        if failures.keys().isdisjoint((*method_choice.named, next(iter(method_choice.specs)))):
+            # The answer stands, and nobody asked for what is lost.
+            notes = [replace(note, severe=False) for note in notes]
         assert isinstance(experiment, Experiment)
         listed = tuple(method for method in method_choice.listed if method in results)
         outline, answer = Outline.of(experiment), next(iter(results.values()))
