@@ -316,7 +316,7 @@ class Analysis:
                 name: list(request.covariates.get(name, ())) for name in request.outcomes
             },
             "aggregate": dict(request.aggregate),
-            "where": _as_labels(request.where),
+            "where": _as_labels(request.where_values),
             "pool": _as_labels(request.pool),
             "by": list(request.by),
             "tidy": self._tidy(),

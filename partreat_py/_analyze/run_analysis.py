@@ -177,8 +177,7 @@ def _require_control_values(dataset: Dataset, metric: Metric, control: int) -> N
 
 def _options_in_words(dataset: Dataset, planned_split: Any) -> list[str]:
     request, said = dataset.request, []
-    for name, values in request.where.items():
-        said.append(f"Only rows whose {name} is {' or '.join(map(str, values))}.")
+    said += request.where_in_words()
     for name, members in request.pool.items():
         said.append(f"Arm {name!r} pools {', '.join(map(str, members))}.")
     for name, how in request.aggregate.items():

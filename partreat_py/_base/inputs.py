@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 
 # What the bridges from R make of an integer NA.
@@ -94,9 +95,8 @@ def require_finite(values: Floats, name: str, *, remedy: str = "Drop them first.
     if np.isfinite(values).all():
         return values
     if missing := int(np.isnan(values).sum()):
-        raise PartreatError(
-            f"{name} has {missing:,} missing (NA or NaN) of {values.size:,} values. {remedy}"
-        )
+        problem = f"{name} has {missing:,} missing (NA or NaN) of {values.size:,} values. "
+        raise PartreatError(problem + remedy)
     raise infinite_error(name, int(np.isinf(values).sum()), values.size)
 
 
@@ -104,7 +104,8 @@ def infinite_error(name: str, infinite: int, size: int) -> PartreatError:
     """Build the error for a vector with infinite values."""
     return PartreatError(
         f"{name} has {infinite:,} infinite of {size:,} values. Fix or drop them; if they are "
-        "logs of zeros, pass the outcomes in levels to estimate(..., model='two_part')."
+        "logs of zeros, pass the outcomes in levels, with "
+        + Message(Option("model", "two_part"), ".")
     )
 
 
@@ -144,8 +145,13 @@ def names_of(value: Any, name: str) -> tuple[str, ...]:
     """Convert one name or several to distinct strings."""
     if value is None:
         raise PartreatError(f"{name} is None. Pass a name, or a list of names.")
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    return tuple(dict.fromkeys(map(str, value if several else [value])))
+    return tuple(dict.fromkeys(map(str, values_of(value))))
+
+
+def values_of(given: Any) -> tuple[Any, ...]:
+    """Convert one value or several to a tuple."""
+    are_several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
+    return tuple(given) if are_several else (given,)
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:

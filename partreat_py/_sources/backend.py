@@ -6,6 +6,7 @@ summaries, and hand back a mapping or a condition.
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -55,11 +56,15 @@ class Frame(Protocol):
     `name` is always that of a source's column, and `column` that of a working one.
     """
 
+    @property
+    def delimiter(self) -> str | None:
+        """That of a text file, in which every cell is text."""
+
     def names(self) -> list[str]:
         """List the source's columns that were read. Of some, only the first rows may have been."""
 
     def profiles(self, names: Sequence[str], patterns: Sequence[str]) -> dict[str, ColumnProfile]:
-        """Glance at those of some columns that can hold ids, by the working column "arm"."""
+        """Profile those of some columns that can hold ids, by the working column "arm"."""
 
     def kind(self, name: str) -> Kind:
         """Tell how a column is stored."""
@@ -69,6 +74,9 @@ class Frame(Protocol):
 
     def value_labels(self, name: str) -> Mapping[Any, str]:
         """Return the words that a statistical file gives to some of a column's codes."""
+
+    def order(self, name: str) -> Sequence[Any]:
+        """List a column's categories if they are ordered."""
 
     def distinct(
         self, name: str, matching: str | Set[str] | None = None, most: int | None = None
@@ -92,6 +100,12 @@ class Frame(Protocol):
     def matches(self, name: str, pattern: str) -> Values:
         """Test the cells, as text, against a pattern. A missing one is the empty text."""
 
+    def is_before(self, name: str, moment: datetime.datetime) -> Values | None:
+        """Return 1 for earlier moments and 0 for others; None unless they are stored as such."""
+
+    def ranked(self, column: str, rank: int, weights: str | None) -> tuple[float, float]:
+        """Return the value that is `rank`-th from the top, and the next above it or else itself."""
+
     def __getitem__(self, column: str) -> Values: ...
 
     def is_missing(self, column: str) -> Values:
@@ -106,11 +120,11 @@ class Frame(Protocol):
     def only_where(self, condition: Values, values: Values) -> Values:
         """Return numbers that are missing wherever a condition does not hold."""
 
-    def filled(self, column: str, value: int) -> Values:
-        """Return a column with a whole number in place of each missing value."""
+    def filled(self, column: str, value: float) -> Values:
+        """Return a column with a number in place of each missing value."""
 
-    def with_gaps_filled(self, column: str, source: str, condition: Values) -> Self:
-        """Take a column's missing values from a like column, where a condition holds."""
+    def replaced(self, column: str, condition: Values, values: Values) -> Values:
+        """Return a column with other values, or a number, wherever a condition holds."""
 
     def constant(self, value: int) -> Values:
         """Return a whole number for each row."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from partreat_py._sources.columns.names import folded
 
-# Columns that nobody asked for may show totals, or that rows are not units. So many are glanced
-# at, in so many rows; a daily table may need more rows before a unit's id comes round again.
+# Columns that nobody asked for may show totals, or that rows are not units. This many are profiled,
+# in this many rows. A column of ids gets more, as a daily table repeats each id only the next day.
 MOST_OTHERS, PROFILED_ROWS, _PROFILED_ID_ROWS = 30, 100_000, 1_000_000
 _UNIT_ID = re.compile(
     r"((user|customer|cust|visitor|account|member|person|device|client|player|subject|participant"
@@ -42,8 +42,13 @@ def names_a_frequency(name: object) -> bool:
     return bool(_FREQUENCY.fullmatch(folded(name)))
 
 
+def is_telling(name: object) -> bool:
+    """Tell whether a column's name makes it one of the first to profile."""
+    return names_a_unit(name) or names_a_frequency(name)
+
+
 def profiled_rows(name: str) -> int:
-    """Return how many rows of a column are glanced at."""
+    """Return how many rows of a column are profiled."""
     return _PROFILED_ID_ROWS if names_a_unit(name) else PROFILED_ROWS
 
 

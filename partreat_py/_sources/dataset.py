@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._design.checks import checked_rows
 from partreat_py._design.rows import Rows
 from partreat_py._samples.sample import Sample
@@ -17,14 +17,10 @@ from partreat_py._sources.exclusions import Exclusions, Reason
 from partreat_py._sources.files.text_layout import encoding_hint
 from partreat_py._sources.memory.memory_sums import MemorySums
 from partreat_py._sources.request import Request
+from partreat_py._sources.rules.caps import Cap
+from partreat_py._sources.rules.segment_codes import Segments
 
-
-class Segments(NamedTuple):
-    """A column of `by`: its name, its working column, and the label of each code."""
-
-    name: str
-    column: str
-    labels: tuple[str, ...]
+__all__ = ["Dataset", "Segments"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +38,7 @@ class Dataset:
         Every metric in every arm, overall and in each segment.
     clusters
         Their number in each arm, if there are any.
-    ledger, notes
+    exclusions, notes
         The account of the rows and the findings on them, as far as all metrics share these.
     time_units
         The unit of each column that holds durations.
@@ -60,6 +56,7 @@ class Dataset:
     arms: dict[Selection, Arm]
     clusters: dict[int, int] | None
     segments: tuple[Segments, ...]
+    caps: tuple[Cap, ...]
     exclusions: Exclusions
     notes: tuple[Diagnostic, ...]
     time_units: Mapping[str, str]
@@ -87,7 +84,7 @@ class Dataset:
         if not isinstance(self.sums, MemorySums):
             raise PartreatError(
                 "This needs every row, and an engine sends only sums. Load the columns into "
-                "memory; for a single file, pass engine='memory'."
+                "memory; for a single file, pass " + Message(Option("engine", "memory"), ".")
             )
         return checked_rows(self.sums.rows(Selection(metric, (arm,))))
 

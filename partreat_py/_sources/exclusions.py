@@ -8,6 +8,7 @@ from enum import Enum
 from typing import SupportsInt
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option, Placeholder
 from partreat_py._base.text import counted
 
 # Losing this share of the rows can change any conclusion.
@@ -31,7 +32,7 @@ class Reason(Enum):
 _ADVICE = {
     Reason.NO_ARM: " If these belong to the unit or the arm of another row, fill the arm in.",
     Reason.SEVERAL_ARMS: " Many of these point to a fault in assignment or logging. If a label "
-    "such as NULL stands for no arm, pass missing=LABEL.",
+    "such as NULL stands for no arm, pass " + Message(Option("missing", Placeholder("LABEL")), "."),
 }
 
 
@@ -66,7 +67,7 @@ class Exclusions:
             # A few units in several arms already hint at a bias.
             is_large = rows > (0.01 if reason is Reason.SEVERAL_ARMS else LARGE_SHARE) * wanted
             advice = _ADVICE.get(reason, "") if is_large else ""
-            yield Diagnostic(code, f"Left out {counted(rows, 'row')} {words}.{advice}", is_large)
+            yield Diagnostic(code, f"Left out {counted(rows, 'row')} {words}." + advice, is_large)
 
     def __str__(self) -> str:
         if not self.left_out:

@@ -19,8 +19,8 @@ from typing import Any
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.progress import with_clock
-from partreat_py._sources.backend import Arm, Metric, Roles, Selection, Sums
-from partreat_py._sources.dataset import Dataset, Segments
+from partreat_py._sources.backend import Arm, Metric, Roles, Selection, Sums, Values
+from partreat_py._sources.dataset import Dataset
 from partreat_py._sources.engines.engine_sums import EngineSums
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import engine_errors, require_unchanged
@@ -30,13 +30,14 @@ from partreat_py._sources.memory.memory_sums import MemorySums
 from partreat_py._sources.opening import Opened, opened, opens_in_engine
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.arms import ArmCodes, with_arms
-from partreat_py._sources.rules.covariate_columns import add_covariate
+from partreat_py._sources.rules.covariate_columns import add_covariates
+from partreat_py._sources.rules.filters import mark_filtered
 from partreat_py._sources.rules.frequencies import check_frequencies
 from partreat_py._sources.rules.ids import add_ids
-from partreat_py._sources.rules.metrics import add_metrics, add_numbers
+from partreat_py._sources.rules.metrics import add_metrics, add_numbers, fill_blanks
 from partreat_py._sources.rules.repeated_units import signs_of_other_units
 from partreat_py._sources.rules.row_filter import RowFilter
-from partreat_py._sources.rules.subsets import add_segments, mark_filtered
+from partreat_py._sources.rules.segment_codes import Segments, add_segments
 from partreat_py._sources.rules.totals import leave_out_totals
 from partreat_py._sources.rules.units import (
     combine_events,
@@ -63,21 +64,21 @@ def _load(source: Opened) -> Dataset:
     # Which rows are events or units at all. Totals sum the unfiltered rows, so they go first.
     row_filter, arms = _labelled(source)
     add_ids(row_filter, {} if request.unit is None else {"unit": request.unit})
-    mark_filtered(row_filter)
-    add_numbers(row_filter, numbers, has_blank_arms=arms.missing > 0)
+    unused = _unused_rows(row_filter, arms)
+    mark_filtered(row_filter, unused)
+    add_numbers(row_filter, numbers, unused)
     leave_out_totals(row_filter, arms, numbers)
     _keep_assigned(row_filter, arms)
+    if request.unit is None:
+        fill_blanks(row_filter, numbers)
     if roles.count is not None:
         check_frequencies(row_filter, numbers, roles.count)
     row_filter.notes += signs_of_other_units(row_filter, source.head)
 
     # What describes them.
     add_ids(row_filter, cluster | strata)
-    described = [add_covariate(row_filter, column, name) for column, name in covariates.items()]
-    segments = [
-        Segments(name, column, tuple(add_segments(row_filter, column, name)))
-        for column, name in by.items()
-    ]
+    described = add_covariates(row_filter, covariates)
+    segments = [add_segments(row_filter, column, name, roles.count) for column, name in by.items()]
     time_units = {name: row_filter.frame.time_unit(name) for name in request.outcome_columns}
 
     # What was randomized.
@@ -87,13 +88,18 @@ def _load(source: Opened) -> Dataset:
             share_traits(row_filter, ["arm", *traits])
             row_filter.leave_out((Reason.FILTERED, row_filter.frame["wanted"] == 0))
             _require_rows(row_filter)
+        fill_blanks(row_filter, numbers)
         combine_events(row_filter, numbers, traits)
+    # Only now, since a unit's other rows may have had what one lacks.
+    fill_blanks(row_filter, {own.column: own.name for own in described if not own.is_category})
+    for column, code in row_filter.blank_codes.items():
+        row_filter.assign(**{column: row_filter.frame.filled(column, code)})
     if cluster or strata:
         row_filter.leave_out((Reason.NO_ID, lacks_any(row_filter.frame, [*cluster, *strata])))
     _require_rows(row_filter)
     clusters = keep_whole_clusters(row_filter, roles) if cluster else None
 
-    metrics = add_metrics(row_filter, numbers, described)
+    metrics, caps = add_metrics(row_filter, numbers, described, arms.labels)
     sums, samples = _summed(row_filter, roles, metrics, arms, segments)
     labels = enumerate(arms.labels)
     return Dataset(
@@ -109,6 +115,7 @@ def _load(source: Opened) -> Dataset:
         arms=samples,
         clusters=clusters,
         segments=tuple(segments),
+        caps=tuple(caps),
         exclusions=row_filter.exclusions,
         notes=tuple(row_filter.notes),
         time_units={name: unit for name, unit in time_units.items() if unit},
@@ -128,7 +135,16 @@ def _labelled(source: Opened) -> tuple[RowFilter, ArmCodes]:
     if not size:
         raise PartreatError("There are no rows below the header. Check the export or the filter.")
     exclusions = Exclusions(size + source.header_rows).less(Reason.HEADER, source.header_rows)
-    return RowFilter(frame, request, exclusions, size), arms
+    return RowFilter(frame, request, exclusions, size, list(source.notes)), arms
+
+
+def _unused_rows(row_filter: RowFilter, arms: ArmCodes) -> Values | None:
+    """Test for the rows that have neither an arm nor a unit, if there may be any."""
+    if not arms.missing:
+        return None
+    frame = row_filter.frame
+    has_no_arm = frame.is_missing("arm")
+    return has_no_arm if row_filter.request.unit is None else has_no_arm & frame.is_missing("unit")
 
 
 def _keep_assigned(row_filter: RowFilter, arms: ArmCodes) -> None:
@@ -162,9 +178,6 @@ def _summed(
     segments: list[Segments],
 ) -> tuple[Sums, dict[Selection, Arm]]:
     """Take the sample of every metric in every arm, overall and in each segment."""
-    for own in segments:
-        missing_last = row_filter.frame.filled(own.column, len(own.labels) - 1)
-        row_filter.frame = row_filter.frame.assign(**{own.column: missing_last})
     sums: Sums
     if isinstance(row_filter.frame, EngineFrame):
         sums = EngineSums(row_filter.frame, roles)

@@ -2,34 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeVar
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.inputs import names_of, one_of
-from partreat_py._sources.column_profile import (
-    MOST_OTHERS,
-    names_a_frequency,
-    names_a_unit,
-    profiled_rows,
-)
+from partreat_py._base.inputs import finite_number, fraction, names_of, one_of, values_of
+from partreat_py._base.remedy import Message, Option, Placeholder
+from partreat_py._sources import column_profile
 from partreat_py._sources.columns.names import NoColumnError, folded, listed, locate
+from partreat_py._sources.columns.number_text import typed_number
+from partreat_py._sources.conditions import Condition, by_column, conditions_of, in_words
 
 Result = TypeVar("Result")
 
 # As an outcome or a denominator, this counts a unit's rows, unless a column has the name.
 ROWS = "rows"
 AGGREGATES = ("sum", "max", "mean")
+COLUMN = Placeholder("COLUMN")
+
+
+class _TwoSpellingsError(NoColumnError):
+    """One column goes by two names; `request` gives it one."""
+
+    request: Request
 
 
 @dataclass(frozen=True)
 class Request:
     """The columns to load, and what the user says about them. The fields are those of `analyze`.
 
-    `covariates` lists them by outcome. Until the header is known, each outcome is taken for one
-    column; then `ratios` has the two parts of those that are not, and `counts_rows` tells whether
-    one of the parts is `ROWS` and no column.
+    `covariates` are by outcome and `where` is by column. A `cap` is an amount, or a quantile such
+    as "99%". Until the header is known, each outcome is taken for one column; then `ratios` has
+    the two parts of those that are not, and `counts_rows` tells whether a part is `ROWS`.
     """
 
     outcomes: tuple[str, ...]
@@ -45,7 +50,9 @@ class Request:
     unit: str | None = None
     count: str | None = None
     aggregate: Mapping[str, str] = field(default_factory=dict)
-    where: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    where: Mapping[str, tuple[Condition, ...]] = field(default_factory=dict)
+    fill: Mapping[str, float] = field(default_factory=dict)
+    cap: Mapping[str, float | str] = field(default_factory=dict)
     pool: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     by: tuple[str, ...] = ()
     ratios: Mapping[str, tuple[str, str]] = field(default_factory=dict)
@@ -62,17 +69,24 @@ class Request:
             one_of(given["decimal"], "decimal", [".", ","])
         if "unit" in given and "count" in given:
             raise PartreatError("A row is either an event of a unit or a count of units. Pass one.")
-        if "aggregate" in given and given["aggregate"] and "unit" not in given:
-            raise PartreatError("aggregate says how a unit's rows combine. Pass unit=COLUMN too.")
-        if "pool" in given and given["pool"] and arm is None:
-            raise PartreatError("pool joins the arms of some column. Pass arm=COLUMN too.")
+        if given.get("aggregate") and "unit" not in given:
+            problem = Option("aggregate"), " says how a unit's rows combine. Pass "
+            raise PartreatError(Message(*problem, Option("unit", COLUMN), " too."))
+        if given.get("pool") and arm is None:
+            problem = Option("pool"), " joins the arms of some column. Pass "
+            raise PartreatError(Message(*problem, Option("arm", COLUMN), " too."))
         for name, value in given.items():
             if name in ("missing", "cluster", "strata", "by"):
                 given[name] = names_of(value, name)
             elif name in ("unit", "count"):
                 given[name] = _one_name(value, name)
-            elif name in ("where", "pool"):
-                given[name] = {key: _values(own) for key, own in _mapping(value, name).items()}
+            elif name == "where":
+                given[name] = by_column(conditions_of(value))
+            elif name == "pool":
+                given[name] = {key: values_of(own) for key, own in _mapping(value, name).items()}
+            elif name in ("fill", "cap"):
+                pairs, mark = _mapping(value, name).items(), given.get("decimal")
+                given[name] = {key: _amount(own, name, key, mark) for key, own in pairs}
             elif name == "aggregate":
                 pairs = _mapping(value, name).items()
                 given[name] = {key: one_of(how, name, AGGREGATES) for key, how in pairs}
@@ -110,10 +124,46 @@ class Request:
         return (*self.outcome_columns, *_if_given(self.count))
 
     @property
+    def numeric_columns(self) -> tuple[str, ...]:
+        """The columns that may be read as numbers."""
+        compared = (name for name, own in self.where.items() if any(c.is_comparison for c in own))
+        return tuple(dict.fromkeys((*self.numbers, *self.covariate_columns, *compared)))
+
+    @property
     def columns(self) -> tuple[str, ...]:
         """Every column that the user named."""
         named = (*self.numbers, *_if_given(self.arm), *self.covariate_columns, *self.ids)
         return tuple(dict.fromkeys((*named, *self.where, *self.by)))
+
+    @property
+    def where_values(self) -> dict[str, tuple[Any, ...]]:
+        """The values that the conditions with "=" ask for, by column."""
+        equal = by_column(c for c in self._conditions() if c.operator == "=")
+        return {name: tuple(c.value for c in own) for name, own in equal.items()}
+
+    @property
+    def conditions(self) -> list[str]:
+        return list(map(str, self._conditions()))
+
+    def _conditions(self) -> list[Condition]:
+        return [condition for own in self.where.values() for condition in own]
+
+    def where_in_words(self) -> list[str]:
+        return list(map(in_words, self.where.values()))
+
+    @property
+    def fills(self) -> dict[str, float]:
+        """What a blank means, under the name that each column has in its role."""
+        return self.per_column("fill", (*self.numeric_columns, *self.where, *self.by))
+
+    def per_column(self, option: str, names: Iterable[str]) -> dict[str, Any]:
+        """Return a mapping such as `cap` by some columns' names, whatever its own spelling."""
+        names, given = list(dict.fromkeys(names)), getattr(self, option)
+        settings = {n: own for key, own in given.items() for n in names if folded(n) == folded(key)}
+        if unknown := [key for key in given if folded(key) not in map(folded, names)]:
+            problem = f" names {unknown[0]!r}, but can apply only to the columns {listed(names)}."
+            raise PartreatError(Message(Option(option), problem, " Name one of these."))
+        return settings | {key: own for key, own in given.items() if key in names}
 
     def needs_units(self, outcome: str) -> bool:
         """Tell whether each arm's values of an outcome are not enough to estimate from."""
@@ -122,10 +172,10 @@ class Request:
 
     def rows_to_read(self, name: str) -> int | None:
         """Return how many of a column's first rows are needed; None for all."""
-        return None if name in self.columns else profiled_rows(name)
+        return None if name in self.columns else column_profile.profiled_rows(name)
 
     def positions(self, header: Sequence[object], hint: str = "") -> dict[str, int]:
-        """Find the named columns, then others to glance at."""
+        """Find the named columns, then others to profile."""
         places = locate(header, self.columns, hint)
         for outcome in self.outcomes:
             roles = [part for part in self.parts(outcome) if not self.counts(part)]
@@ -137,23 +187,48 @@ class Request:
                     "count or covariate only once."
                 )
         taken = set(places.values())
+        if len(taken) < len(places) and (respelled := self._respelled(places)) != self:
+            error = _TwoSpellingsError("A column is spelled in two ways. Use one.", header)
+            error.request = respelled
+            raise error
         others = [k for k, cell in enumerate(header) if k not in taken and cell not in (None, "")]
-        others.sort(key=lambda k: not (names_a_unit(header[k]) or names_a_frequency(header[k])))
-        for k in others[:MOST_OTHERS]:
+        others.sort(key=lambda k: not column_profile.is_telling(header[k]))
+        for k in others[: column_profile.MOST_OTHERS]:
             places.setdefault(str(header[k]), k)
         return places
 
     def opened_by(self, read: Callable[[Request], Result]) -> tuple[Result, Request]:
-        """Read with each outcome as a column; if one is none, read it as a ratio or as `ROWS`."""
+        """Read a source, and again if its header shows that the names mean something else."""
         try:
             return read(self), self
+        except _TwoSpellingsError as error:
+            resolved = error.request
         except NoColumnError as error:
             resolved = self._resolved(error.header)
             if resolved == self:
                 raise
-        return read(resolved), resolved
+        return resolved.opened_by(read)
+
+    def _respelled(self, places: Mapping[str, int]) -> Request:
+        """Give each column the first of its names in all roles, so that it is read once."""
+        first: dict[int, str] = {}
+        name_of = {name: first.setdefault(place, name) for name, place in places.items()}
+
+        def respelled(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(dict.fromkeys(name_of[name] for name in names))
+
+        return replace(
+            self,
+            covariates={outcome: respelled(own) for outcome, own in self.covariates.items()},
+            cluster=respelled(self.cluster),
+            strata=respelled(self.strata),
+            unit=self.unit and name_of[self.unit],
+            where=by_column(c._replace(column=name_of[c.column]) for c in self._conditions()),
+            by=respelled(self.by),
+        )
 
     def _resolved(self, header: Sequence[object]) -> Request:
+        """Take an outcome that is no column for a ratio, or for `ROWS`."""
         known = set(map(folded, header))
         ratios = {
             outcome: _split_ratio(outcome, known | {ROWS})
@@ -163,10 +238,18 @@ class Request:
         parts = {part for outcome in self.outcomes for part in ratios.get(outcome, (outcome,))}
         counts_rows = ROWS in parts and ROWS not in known
         if counts_rows and self.unit is None:
-            raise PartreatError(
-                f"There is no column {ROWS!r}. To count the rows of each unit, pass unit=COLUMN."
-            )
-        return replace(self, ratios=ratios, counts_rows=counts_rows)
+            problem = f"There is no column {ROWS!r}. To count the rows of each unit, pass "
+            raise PartreatError(Message(problem, Option("unit", COLUMN), "."))
+        # "new!=1" asks for the value 1 if there is a column "new!", and no column "new".
+        where = by_column(
+            Condition(name + operator[0], "=", value)
+            if len(operator) == 2
+            and folded(name) not in known
+            and folded(name + operator[0]) in known
+            else Condition(name, operator, value)
+            for name, operator, value in self._conditions()
+        )
+        return replace(self, ratios=ratios, counts_rows=counts_rows, where=where)
 
 
 def _split_ratio(outcome: str, known: set[str]) -> tuple[str, str]:
@@ -183,20 +266,26 @@ def _if_given(name: str | None) -> tuple[str, ...]:
 def _one_name(value: Any, argument: str) -> str:
     names = names_of(value, argument)
     if len(names) != 1:
-        raise PartreatError(f"{argument} is {value!r:.60}. Name one column.")
+        raise PartreatError(Message(Option(argument), f" is {value!r:.60}. Name one column."))
     return names[0]
 
 
 def _mapping(value: Any, argument: str) -> dict[str, Any]:
     if not isinstance(value, Mapping):
-        raise PartreatError(f"{argument} is {value!r:.60}. Pass a dictionary, by name.")
+        raise PartreatError(f"{argument} is {value!r:.60}. Pass a mapping from names to values.")
     return {str(key): own for key, own in value.items()}
 
 
-def _values(given: Any) -> tuple[Any, ...]:
-    if isinstance(given, str | bytes) or not hasattr(given, "__iter__"):
-        return (given,)
-    return tuple(given)
+def _amount(value: Any, option: str, column: str, decimal: str | None) -> float | str:
+    """Check a number of `fill` or `cap`. A cap's percentage is a quantile, and stays text."""
+    number = typed_number(value, decimal) if isinstance(value, str) else value
+    what = f"The {option} of {column!r}"
+    if number is None:
+        example = ", or a quantile such as '99%'" if option == "cap" else ""
+        raise PartreatError(f"{what} is {value!r:.60}. Pass a number{example}.")
+    if option == "cap" and "%" in str(value):
+        return f"{100 * fraction(number, f'{what}, as a quantile,'):.12g}%"
+    return finite_number(number, what)
 
 
 def _by_outcome(covariates: Any, outcomes: tuple[str, ...]) -> dict[str, tuple[str, ...]]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import re
 from contextlib import suppress
 from typing import Any
 
@@ -43,6 +45,30 @@ def _have_days(moments: pd.DatetimeIndex) -> bool:
     """Tell whether moments lie within the calendar, both in UTC and in their own time zone."""
     in_utc = moments.to_numpy(f"datetime64[{moments.unit}]")
     return in_calendar(in_utc) and in_calendar(moments.tz_localize(None).to_numpy())
+
+
+def span_of(text: str) -> tuple[datetime.datetime, datetime.datetime] | None:
+    """Return where an ISO month, day or moment starts, and where the next one does."""
+    try:
+        if re.fullmatch(r"\d{4}-\d\d", text):
+            start = datetime.datetime.fromisoformat(f"{text}-01")
+            return start, (start + datetime.timedelta(days=31)).replace(day=1)
+        start = datetime.datetime.fromisoformat(text.replace("/", "-"))
+        step = datetime.timedelta(days=1) if len(text) <= 10 else datetime.timedelta.resolution
+        return start, start + min(step, datetime.datetime.max - start.replace(tzinfo=None))
+    except (ValueError, OverflowError):
+        return None
+
+
+def in_zone(moment: datetime.datetime, zone: Any, name: str) -> datetime.datetime:
+    """Make a moment comparable with those of a column; without a zone, it is in the column's."""
+    if moment.tzinfo is None:
+        if zone is None or isinstance(zone, datetime.timezone):
+            return moment.replace(tzinfo=zone)
+        moment = pd.Timestamp(moment).tz_localize(zone, True, "shift_forward")
+    if zone is None:
+        raise PartreatError(f"Column {name!r} has no time zone. Give its filter none either.")
+    return pd.Timestamp(moment).tz_convert(zone).to_pydatetime()
 
 
 def time_of_day(seconds: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
@@ -25,8 +26,11 @@ def from_frame(data: Any, request: Request) -> Table:
         return _from_mapping(data, request)
     arrow = sys.modules.get("pyarrow")
     if arrow is not None and isinstance(data, arrow.Table | arrow.RecordBatch):
-        header = data.schema.names
-        return table_of(request, header, lambda name, k, n: from_arrow(name, data.column(k)[:n]))
+        return table_of(
+            request,
+            data.schema.names,
+            lambda name, k, n: from_arrow(name, data[k][:n], data.field(k)),
+        )
     frame = nw.from_native(data, pass_through=True)
     if not isinstance(frame, nw.DataFrame):
         raise PartreatError(
@@ -43,11 +47,13 @@ def _from_mapping(data: Mapping[Any, Any], request: Request) -> Table:
 
     def take(name: str, k: int, rows: int | None) -> Column:
         if name in named:
-            return _vector(name, named[name])
+            return from_vector(name, named[name])
         other = _aligned({"first": first, "other": vectors[k]})["other"]
         if len(other) != len(first):
             raise PartreatError("This is no column of the table.")
-        return _vector(name, other.iloc[:rows] if isinstance(other, pd.Series) else other[:rows])
+        return from_vector(
+            name, other.iloc[:rows] if isinstance(other, pd.Series) else other[:rows]
+        )
 
     table = table_of(request, list(data), take)
     if len({len(table.columns[name].values) for name in named}) > 1:
@@ -69,7 +75,8 @@ def _aligned(columns: dict[str, Any]) -> dict[str, Any]:
     return {name: column.reindex(index) for name, column in columns.items()}
 
 
-def _vector(name: str, values: Any) -> Column:
+def from_vector(name: str, values: Any) -> Column:
+    """Convert a vector of any library."""
     if type(values).__module__.startswith("pyarrow"):
         return from_arrow(name, values)
     series = nw.from_native(values, series_only=True, pass_through=True)
@@ -78,12 +85,26 @@ def _vector(name: str, values: Any) -> Column:
     return stored(name, values)
 
 
-def from_arrow(name: str, array: Any) -> Column:
+def period_of(field: Any) -> str | None:
+    """Return the frequency of an Arrow field that holds the numbers of pandas periods."""
+    # Arrow knows the type only once pandas has registered it.
+    if getattr(field.type, "extension_name", "") == "pandas.period":
+        return str(field.type.freq)
+    about = field.metadata or {}
+    is_period = about.get(b"ARROW:extension:name") == b"pandas.period"
+    return json.loads(about[b"ARROW:extension:metadata"])["freq"] if is_period else None
+
+
+def from_arrow(name: str, array: Any, field: Any = None) -> Column:
     """Convert an Arrow array without losing nulls or digits."""
     types = sys.modules["pyarrow"].types
+    if field is not None and (frequency := period_of(field)):
+        numbers = array.cast("int64").fill_null(pd.NaT.value).to_numpy(False)
+        return stored(name, pd.PeriodIndex.from_ordinals(numbers, freq=frequency))
     if types.is_dictionary(array.type):
-        plain = array.cast(array.type.value_type)
-        return stored(name, from_arrow(name, plain).values, is_categorical=True)
+        plain = from_arrow(name, array.cast(array.type.value_type)).values
+        order = list(array.to_pandas().cat.categories) if array.type.ordered else []
+        return stored(name, plain, is_categorical=True, order=order)
     if types.is_integer(array.type) and array.null_count:
         masked = array.fill_null(0).to_numpy(False), array.is_null().to_numpy(False)
         return stored(name, pd.arrays.IntegerArray(*masked))
@@ -115,4 +136,6 @@ def from_series(name: str, series: nw.Series[Any], zone: str | None = None) -> C
         return stored(name, pd.arrays.IntegerArray(*masked))
     if series.dtype.is_nested():
         return stored(name, series.to_list())
-    return stored(name, series.to_numpy(), is_categorical=series.dtype in (nw.Categorical, nw.Enum))
+    if isinstance(series.dtype, nw.Enum):
+        return stored(name, series.to_numpy(), is_categorical=True, order=series.dtype.categories)
+    return stored(name, series.to_numpy(), is_categorical=series.dtype == nw.Categorical)

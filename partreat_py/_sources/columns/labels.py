@@ -1,4 +1,4 @@
-"""Turn the cells of an arm column into the labels of arms."""
+"""Turn cells into labels: of arms, segments and categories, and of the values in a filter."""
 
 import datetime
 import difflib
@@ -11,12 +11,13 @@ import numpy as np
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
+from partreat_py._base.remedy import Message, Option, Placeholder
 from partreat_py._sources.columns.names import WIDE_HINT, folded, listed, tidy
 
 MOST_ARMS = 100
-_BINARY = ({"0", "1"}, {"false", "true"})
-# What programs write for a missing number. Among other labels these are names of arms.
-_MISSING_BINARY = {"na", "n/a", "#n/a", "<na>", "nan", "null", "\\n", "."}
+SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!"}
+# What programs write for a missing number. Among words, these are labels like any other.
+_MISSING_NUMBER = {"na", "n/a", "<na>", "nan", "null", "\\n", "."}
 
 
 def label_of(cell: object) -> str:
@@ -73,20 +74,31 @@ def require_few_labels(cells: Collection[object], column: str) -> None:
             )
 
 
-def arm_labels(
-    cells: Sequence[object], counts: Sequence[float], column: str, missing: Collection[str]
+def labels_of(
+    cells: Sequence[Any], counts: Sequence[float], words: Mapping[Any, str], missing: Sequence[str]
 ) -> list[str]:
-    """Return each distinct cell's arm under its commonest spelling, or "" if it names none."""
-    require_few_labels(cells, column)
-    keys = [label_key(cell) for cell in cells]
-    absent = {"", *map(label_key, missing)}
+    """Label each distinct cell by its commonest spelling, or by "" if it marks a missing value.
+
+    `counts` are the cells' rows, and `words` the value labels of a statistical file.
+    """
+    labels = [label_of(words.get(cell, cell)) for cell in cells]
+    absent = {"", *map(label_key, (*missing, *SPREADSHEET_ERRORS))}
+    keys = [
+        "" if cell in words and label_key(cell) in absent else folded(label)
+        for cell, label in zip(cells, labels, strict=True)
+    ]
     common = {key for key, count in zip(keys, counts, strict=True) if count > 1}
-    if any(named - absent - _MISSING_BINARY in _BINARY for named in (set(keys), common)):
-        absent |= _MISSING_BINARY
-    spelling: dict[str, str] = {}
-    for k in sorted(range(len(cells)), key=lambda k: (-counts[k], label_of(cells[k]))):
-        spelling.setdefault(keys[k], label_of(cells[k]))
-    return ["" if key in absent else spelling[key] for key in keys]
+    if any(_are_numbered(own - absent - _MISSING_NUMBER) for own in (set(keys), common)):
+        absent |= _MISSING_NUMBER
+    spelling = dict.fromkeys(absent, "")
+    for k in sorted(range(len(cells)), key=lambda k: (-counts[k], labels[k])):
+        spelling.setdefault(keys[k], labels[k])
+    return [spelling[key] for key in keys]
+
+
+def _are_numbered(keys: set[str]) -> bool:
+    """Tell whether labels are false and true, or 0, 1 and so on."""
+    return len(keys) > 1 and keys in ({"false", "true"}, set(map(str, range(len(keys)))))
 
 
 def in_order(labels: Collection[str]) -> list[str]:
@@ -116,24 +128,24 @@ def control_label(
     if len(labels) < 2:
         held = f"only the label {listed(labels)}" if labels else "no labels"
         raise PartreatError(f"The arm column {column!r} has {held}. A comparison needs two arms.")
-    is_binary = set(map(label_key, labels)) in _BINARY
-    plain = "0" if is_binary else "control"
+    keys = set(map(label_key, labels))
+    plain = "0" if _are_numbered(keys) or all(map(str.isdigit, keys)) else "control"
     if (found := find_label(plain if control is None else control, labels)) is not None:
         return found
     by_key = {label_key(code): label for code, label in codes.items()}
     coded = by_key.get("0" if control is None else label_key(control), "")
-    is_plain = set(codes) == {"0", "1"} and len(labels) == 2 and not _says_treated(codes)
+    is_plain = _are_numbered(set(codes)) and len(labels) == len(codes) and not _says_treated(codes)
     if (control is not None or is_plain) and (found := find_label(coded, labels)) is not None:
         return found
     problem = "It is not plain which arm is the control"
     if control is not None:
         problem = f"There is no arm {label_of(control)!r}"
-    raise PartreatError(
-        f"{problem}: column {column!r} has {listed(labels)}. Name one with control=LABEL.{hint}"
-    )
+    problem += f": column {column!r} has {listed(labels)}. Name one with "
+    raise PartreatError(Message(problem, Option("control", Placeholder("LABEL")), ".", hint))
 
 
 def _says_treated(codes: Mapping[str, str]) -> bool:
     """Tell whether the labels speak against 0 being the control arm."""
-    zero, one = folded(codes["0"]), folded(codes["1"])
-    return zero.startswith(("treat", "yes", "test")) or bool(re.match(r"contr|placebo|no\b", one))
+    others = [folded(label) for code, label in codes.items() if code != "0"]
+    is_treated = folded(codes.get("0", "")).startswith(("treat", "yes", "test"))
+    return is_treated or any(re.match(r"contr|placebo|no\b", label) for label in others)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import suggestion
+from partreat_py._base.remedy import Message, Option, Placeholder
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _MOST_LISTED = 20
@@ -13,7 +14,7 @@ MOST_TITLE_ROWS = 100
 _NAMES_AN_ARM = re.compile(r"(.*[ _])?(control|treat\w*|test|baseline|[ab])([ _].*)?")
 WIDE_HINT = (
     " If each arm has a column of its own, stack them into one column of outcomes and one of "
-    "arms, as pandas.melt does."
+    "arms (melt or pivot the table to its long format)."
 )
 
 
@@ -55,11 +56,8 @@ def locate(header: Sequence[object], wanted: Sequence[str], hint: str = "") -> d
             names = [tidy(cell) for cell in header if tidy(cell)]
             if sum(bool(_NAMES_AN_ARM.fullmatch(folded(other))) for other in names) > 1:
                 hint += WIDE_HINT
-            raise NoColumnError(
-                f"There is no column {name!r}.{suggestion(name, names)} "
-                f"The columns are {listed(names)}.{hint}",
-                header,
-            )
+            problem = f"There is no column {name!r}.{suggestion(name, names)}"
+            raise NoColumnError(f"{problem} The columns are {listed(names)}." + hint, header)
         found[name] = matches[0]
     return found
 
@@ -72,7 +70,7 @@ def header_match(row: Sequence[object], wanted: Sequence[str]) -> tuple[bool, in
 
 def header_position(rows: Sequence[Sequence[object]], wanted: Sequence[str]) -> int:
     """Find the header among title rows: the row with the names, or else the first full one."""
-    ranks = [header_match(row, wanted) for row in rows[:MOST_TITLE_ROWS]]
+    ranks = [header_match(row, wanted) for row in rows[: MOST_TITLE_ROWS + 1]]
     if not any(filled for _, filled in ranks):
         raise PartreatError("There is no header and no data. Check that this is the right file.")
     best = max(ranks)
@@ -97,7 +95,6 @@ def choose_table(
         raise PartreatError(f"There is no {kind} {table!r}. Choose from {listed(heads)}.")
     fitting = [n for n, rows in heads.items() if any(header_match(row, wanted)[0] for row in rows)]
     if len(fitting) > 1:
-        raise PartreatError(
-            f"More than one {kind} has these columns: {listed(fitting)}. Name one with table=NAME."
-        )
+        problem = f"More than one {kind} has these columns: {listed(fitting)}. Name one with "
+        raise PartreatError(Message(problem, Option("table", Placeholder("NAME")), "."))
     return fitting[0] if fitting else max(heads, key=lambda name: len(heads[name]))

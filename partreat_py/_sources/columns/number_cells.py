@@ -9,6 +9,7 @@ import numpy as np
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_real
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.number_text import (
@@ -16,6 +17,7 @@ from partreat_py._sources.columns.number_text import (
     decimal_mark,
     parse_number,
     require_one_unit,
+    typed_number,
 )
 from partreat_py._sources.columns.table import Column
 from partreat_py._sources.request import Request
@@ -35,7 +37,7 @@ def _seconds(cell: object) -> float | None:
 
 
 class ParsedCells:
-    """The distinct cells of a column: numbers, written ones, durations, and the rest."""
+    """The distinct cells of a column: numbers, numbers `written` as text, durations, and others."""
 
     def __init__(self, column: Column, request: Request, delimiter: str | None) -> None:
         self.column, self.request, self.delimiter = column, request, delimiter
@@ -66,20 +68,18 @@ class ParsedCells:
 
     def numbers(self) -> Floats:
         mark = self.mark()
+        read = self.durations | {k: float(own.plain(mark)) for k, own in self.written.items()}
         values = np.array(
-            [
-                float(
-                    self.written[k].plain(mark)
-                    if k in self.written
-                    else self.durations.get(k, cell)
-                )
-                for k, cell in enumerate(self.cells)
-            ]
-            + [np.nan]
+            [*(float(read.get(k, cell)) for k, cell in enumerate(self.cells)), np.nan]
         )
-        if self.durations:
-            bare = np.flatnonzero(np.abs(without_codes(values, self.request)) > 0).tolist()
-            self._refuse([k for k in bare if k not in self.durations], "is not a duration")
+        # A bare number among durations or percentages could be on either scale, unless it is 0.
+        percents = [k for k, number in self.written.items() if number.is_percent]
+        if percents or self.durations:
+            bare = set(np.flatnonzero(np.abs(without_codes(values, self.request)) > 0).tolist())
+            bare -= set(self.durations or percents)
+            if not self.durations and len(bare) > len(percents):
+                self._refuse(percents, "is not a plain number like the others")
+            self._refuse(list(bare), f"is not a {'duration' if self.durations else 'percentage'}")
         return values[self.codes]
 
     def is_mostly_text(self, weights: Floats | None = None) -> bool:
@@ -94,17 +94,18 @@ class ParsedCells:
         rows = np.flatnonzero(np.isin(self.codes, bad))
         others = f", nor are {rows.size - 1:,} more of its cells" if rows.size > 1 else ""
         cell = str(self.cells[self.codes[rows[0]]])[:60]
-        remedy = f"Correct it, or if it marks a missing value pass missing={cell!r}."
+        remedy: str = "Correct it, or if it marks a missing value pass "
+        remedy += Message(Option("missing", cell), ".")
         # A cell with digits is a value of some kind, and leaving it out would bias the answer.
         if re.search(r"\d", cell) and not cell.startswith("#"):
-            remedy = "Write it as a plain number, or a duration as h:mm:ss."
+            remedy = "Write it as a plain number, or like the other cells; a duration as h:mm:ss."
         elif self.is_mostly_text():
             remedy = "Check that this is the right column, and convert it to numbers."
         row = self.column.values.index[rows[0]]
         # Cells that stand for an engine's rows have no number.
         where, others = (f"Row {row} of column", others) if row else ("Column", "")
         raise PartreatError(
-            f"{where} {self.column.name!r} holds {cell!r}, which {problem}{others}. {remedy}"
+            f"{where} {self.column.name!r} holds {cell!r}, which {problem}{others}. " + remedy
         )
 
 
@@ -128,11 +129,8 @@ def without_codes(values: Floats, request: Request) -> Floats:
 
 def missing_codes(request: Request) -> list[float]:
     """Return the numbers, such as -999, that mark a missing value, also as 32 bits store them."""
-    written = [n for n in map(parse_number, request.missing) if n and n.digits != "nan"]
-    marks = [
-        request.decimal if (request.decimal or " ") in n.marks else n.marks[0] for n in written
-    ]
-    codes = [float(number.plain(str(mark))) for number, mark in zip(written, marks, strict=True)]
+    numbers = (typed_number(text, request.decimal) for text in request.missing)
+    codes = [number for number in numbers if number is not None]
     return sorted({*codes, *(float(np.float32(code)) for code in codes if abs(code) < 3e38)})
 
 
@@ -141,5 +139,6 @@ def require_finite_outcomes(name: str, infinite: int) -> None:
     if infinite:
         raise PartreatError(
             f"Column {name!r} has {infinite:,} infinite values, perhaps from a division by zero. "
-            "Correct them, or pass missing=['inf', '-inf'] to leave them out."
+            "Correct them, or pass "
+            + Message(Option("missing", ["inf", "-inf"]), " to leave them out.")
         )

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._sources.columns.names import listed
 
 MISSING_SPELLINGS = frozenset(
@@ -35,7 +36,7 @@ _DASH = "-"
 
 @dataclass(frozen=True)
 class ParsedNumber:
-    """A number taken apart. `marks` are the decimal marks under which its digits make sense."""
+    """A number's parts. `marks` are the decimal marks under which its digits make sense."""
 
     text: str
     sign: str
@@ -43,12 +44,14 @@ class ParsedNumber:
     exponent: str = ""
     currency: str = ""
     marks: str = ".,"
+    is_percent: bool = False
 
     def plain(self, mark: str) -> str:
         """Return the number as a program would write it."""
         whole, _, part = self.digits.partition(mark)
         whole = re.sub("[.,' ]", "", whole)
-        return f"{self.sign}{whole}{'.' if part else ''}{part}{self.exponent}"
+        exponent = f"e{int(self.exponent[1:] or 0) - 2}" if self.is_percent else self.exponent
+        return f"{self.sign}{whole}{'.' if part else ''}{part}{exponent}"
 
 
 def parse_number(text: str, missing: Collection[str] = ()) -> ParsedNumber | None:
@@ -64,12 +67,22 @@ def parse_number(text: str, missing: Collection[str] = ()) -> ParsedNumber | Non
     cell = _CURRENCY.sub("", cell, count=1).strip()
     if currency and cell == _DASH:
         return ParsedNumber(text, "", "0", currency=currency)
+    cell, percents = re.subn(r"(?<=[\d.,)]) ?%(?=[-)]?$)", "", cell) if not currency else (cell, 0)
     if not (parts := _NUMBER.fullmatch(cell)) or (parts[1], parts[4]) not in _SIGNS:
         return None
     digits = parts[2] if parts[2].isascii() else re.sub(r"\d", lambda d: str(int(d[0])), parts[2])
     marks = "".join(mark for mark, pattern in _DIGITS.items() if pattern.fullmatch(digits))
     sign = _SIGNS[parts[1], parts[4]]
-    return ParsedNumber(text, sign, digits, parts[3] or "", currency, marks) if marks else None
+    number = ParsedNumber(text, sign, digits, parts[3] or "", currency, marks, percents > 0)
+    return number if marks else None
+
+
+def typed_number(text: str, decimal: str | None) -> float | None:
+    """Read a number that the user gives in an option; None if it is none."""
+    number = parse_number(text)
+    if number is None or number.digits == "nan":
+        return None
+    return float(number.plain(decimal if decimal and decimal in number.marks else number.marks[0]))
 
 
 def proven_marks(numbers: Sequence[ParsedNumber]) -> dict[str, ParsedNumber]:
@@ -90,7 +103,7 @@ def decimal_mark(numbers: Sequence[ParsedNumber], column: str, delimiter: str | 
     dotted, with_comma = ([n for n in numbers if mark in n.digits] for mark in ".,")
     # Whole numbers below a thousand beside 1,234 speak for a thousands separator.
     whole = [int(n.digits) for n in numbers if n.digits.isdigit() and int(n.digits)]
-    grouped = bool(whole) and max(whole) < 1000
+    grouped = bool(whole) and max(whole) < 1000 and not any(n.is_percent for n in numbers)
     if with_comma:
         settled = delimiter == "," and grouped and not dotted
     else:
@@ -100,7 +113,9 @@ def decimal_mark(numbers: Sequence[ParsedNumber], column: str, delimiter: str | 
     example = (with_comma or dotted)[0]
     raise PartreatError(
         f"In column {column!r}, {example.text!r} could be {example.plain('.')} or "
-        f"{example.plain(',')}. Pass decimal='.' for the first, or decimal=',' for the second."
+        f"{example.plain(',')}. Pass "
+        + Message(Option("decimal", "."), " for the first, or ", Option("decimal", ","))
+        + " for the second."
     )
 
 
@@ -120,6 +135,6 @@ def require_one_unit(numbers: Sequence[ParsedNumber], column: str) -> None:
     )
     if accounting and not has_zero:
         raise PartreatError(
-            f"In column {column!r}, a dash could be a missing value or an accountant's zero. "
-            "Pass missing='-' for the first, or replace the dashes by 0."
+            f"In column {column!r}, a dash could be a missing value or an accountant's zero. Pass "
+            + Message(Option("missing", "-"), " for the first, or replace the dashes by 0.")
         )

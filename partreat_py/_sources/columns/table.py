@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from partreat_py._base.arrays import blocks
+from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import R_INTEGER_NA
 from partreat_py._base.types import Indices, Mask
@@ -24,7 +25,8 @@ class Column:
 
     `values` is indexed by the row numbers that a spreadsheet shows, and what the source itself
     declares missing is NA there. `labels` names some of the values. A column that
-    `is_categorical` is no number even if it looks like one. `unit` is set for durations.
+    `is_categorical` is no number even if it looks like one, and may have an `order`. `unit` is set
+    for durations.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Column:
     labels: Mapping[Any, str] = field(default_factory=dict)
     is_categorical: bool = False
     unit: str | None = None
+    order: Sequence[Any] = ()
 
     @property
     def is_numeric(self) -> bool:
@@ -60,7 +63,7 @@ class Column:
         return np.asarray(codes, np.intp), listed_cells(self.name, cells)
 
     def where(self, keep: Mask) -> Column:
-        """Keep some rows. A column that was only glanced at is shorter than the table."""
+        """Keep some rows. A column that was only profiled is shorter than the table."""
         return replace(self, values=self.values[keep[: len(self.values)]])
 
     def head(self, rows: int) -> Column:
@@ -83,13 +86,14 @@ class Table:
     """Columns under the names asked for, and then the first rows of some others.
 
     `delimiter` is that of a text file. `guessed_encoding` is set if the file did not name its own.
-    `header_rows` counts those of a header beyond the first.
+    `header_rows` counts those of a header beyond the first. `notes` are what the reader found.
     """
 
     columns: dict[str, Column]
     delimiter: str | None = None
     guessed_encoding: str | None = None
     header_rows: int = 0
+    notes: tuple[Diagnostic, ...] = ()
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())).values)
@@ -134,5 +138,6 @@ def stored(name: str, values: Any, **known: Any) -> Column:
     if series.dtype in (np.int32, np.int64) and series.min() == R_INTEGER_NA:
         series = series.astype("Int64").mask(series == R_INTEGER_NA)
     if isinstance(series.dtype, pd.CategoricalDtype):
-        known = {"is_categorical": True} | known
+        order = list(series.cat.categories) if series.cat.ordered else []
+        known = {"is_categorical": True, "order": order} | known
     return Column(name, series, **known)

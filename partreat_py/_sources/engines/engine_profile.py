@@ -1,4 +1,4 @@
-"""Glance at columns in an engine, which sends a few counts for each."""
+"""Profile columns in an engine, which sends a few counts for each."""
 
 from __future__ import annotations
 

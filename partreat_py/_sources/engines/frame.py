@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
@@ -15,7 +16,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
 from partreat_py._sources.column_profile import ColumnProfile, profiled_rows
-from partreat_py._sources.columns.dates import time_of_day
+from partreat_py._sources.columns.dates import in_zone, time_of_day
 from partreat_py._sources.columns.frames import from_series
 from partreat_py._sources.columns.number_cells import missing_codes, numbers_of
 from partreat_py._sources.columns.table import Table, unnumbered
@@ -40,10 +41,11 @@ _MOST_LISTED = 100
 class EngineFrame:
     """A query and what is known of its columns; `backend.Frame` describes each method.
 
-    `plain` gives what each of the source's columns is called in the query. `holder` keeps a
-    connection and its files alive. The `times_of_day` are seconds in the query, and `zones` has the
-    time zones that files have and their engine has not. The working columns in `integers` are
-    stored as whole numbers, which only tells how best to scan them.
+    `plain` gives what each of the source's columns is called in the query, and `parsed` what the
+    numbers of some text columns are. `holder` keeps a connection and its files alive. The
+    `times_of_day` are seconds in the query. `zones`, `orders` and `periods` have the time zones,
+    ordered categories and frequencies that files have and their engine has not. The working
+    columns in `integers` are stored as whole numbers, which only tells how best to scan them.
     """
 
     query: Query
@@ -55,15 +57,25 @@ class EngineFrame:
     holder: object = None
     times_of_day: frozenset[str] = frozenset()
     zones: Mapping[str, str] = field(default_factory=dict)
+    orders: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    periods: Mapping[str, str] = field(default_factory=dict)
+    parsed: Mapping[str, str] = field(default_factory=dict)
+    delimiter: str | None = None
     integers: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, data: Any, request: Request, places: dict[str, int] | None = None) -> EngineFrame:
-        """Take the named columns of an engine's table, and others to glance at."""
+    def of(
+        cls,
+        data: Any,
+        request: Request,
+        places: dict[str, int] | None = None,
+        parsed: Mapping[str, int] = {},
+    ) -> EngineFrame:
+        """Take the named columns of an engine's table, and others to profile."""
         if places is None:
             require_unrenamed(data, request.columns)
             places = request.positions(header_of(data))
-        query, in_seconds = plain_columns(data, list(dict.fromkeys(places.values())))
+        query, in_seconds = plain_columns(data, sorted({*places.values(), *parsed.values()}))
         schema, plain = query.collect_schema(), {}
         for name, k in places.items():
             if not schema[f"c{k}"].is_nested():
@@ -74,7 +86,8 @@ class EngineFrame:
                 )
         units: dict[str, str | None] = {n: "seconds" for n, k in places.items() if k in in_seconds}
         times = frozenset(name for name, k in places.items() if in_seconds.get(k) == "time")
-        return cls(query, request, plain, schema, units, times_of_day=times)
+        numbers = {name: f"c{k}" for name, k in parsed.items()}
+        return cls(query, request, plain, schema, units, times_of_day=times, parsed=numbers)
 
     def as_table(self) -> Table:
         """Fetch every row."""
@@ -84,11 +97,14 @@ class EngineFrame:
             column = from_series(name, rows[plain], self.zones.get(name))
             if name in self.times_of_day:
                 column = replace(column, values=column.values.map(time_of_day, na_action="ignore"))
-            is_categorical = self.kind(name) is Kind.CATEGORY
             columns[name] = replace(
-                column, is_categorical=is_categorical, unit=self.time_unit(name)
+                column,
+                labels=self.value_labels(name),
+                is_categorical=self.kind(name) is Kind.CATEGORY,
+                unit=self.time_unit(name),
+                order=self.order(name),
             )
-        return Table(columns)
+        return Table(columns, self.delimiter)
 
     def names(self) -> list[str]:
         return list(self.plain)
@@ -118,7 +134,12 @@ class EngineFrame:
         return Kind.TEXT if stored == nw.String else Kind.OTHER
 
     def value_labels(self, name: str) -> Mapping[Any, str]:
-        return {}
+        numbers = self.distinct(name).cells if name in self.periods else []
+        return {k: str(pd.Period(ordinal=k, freq=self.periods[name])) for k in numbers}
+
+    def order(self, name: str) -> Sequence[Any]:
+        stored = self.schema[self.plain[name]]
+        return self.orders.get(name, stored.categories if isinstance(stored, nw.Enum) else ())
 
     def is_text(self, name: str) -> bool:
         """Tell whether a column is stored as text, be it categorical or not."""
@@ -189,10 +210,14 @@ class EngineFrame:
         return replace(self, query=query.drop("cell"))
 
     def with_numbers(self, column: str, name: str, spare: nw.Expr | None = None) -> EngineFrame:
+        if name in self.parsed:
+            as_numbers = replace(self, plain=self.plain | {name: self.parsed[name]}, parsed={})
+            return replace(self, query=as_numbers.with_numbers(column, name).query)
         if self.is_text(name):
             return self._with_parsed(column, name, spare)
         stored = self.schema[self.plain[name]]
-        if not (stored.is_numeric() or stored == nw.Boolean):
+        if name in self.periods or not (stored.is_numeric() or stored == nw.Boolean):
+            stored = "period" if name in self.periods else stored
             raise PartreatError(
                 f"Column {name!r} is of type {stored}. Cast it to a number in the engine first."
             )
@@ -207,12 +232,12 @@ class EngineFrame:
         """Read the distinct texts here, by the rules that hold in memory."""
         try:
             cells = self.distinct(name).cells
-            values, unit = numbers_of(unnumbered(name, cells), self.request, None)
+            values, unit = numbers_of(unnumbered(name, cells), self.request, self.delimiter)
         except PartreatError:
             if spare is None:
                 raise
             cells = self.filter(flag(spare) == 0).distinct(name).cells
-            values, unit = numbers_of(unnumbered(name, cells), self.request, None)
+            values, unit = numbers_of(unnumbered(name, cells), self.request, self.delimiter)
         pairs = [(c, v) for c, v in zip(cells, values.tolist(), strict=True) if not math.isnan(v)]
         frame = replace(self, time_units=self.time_units | {name: unit})
         if not pairs:
@@ -243,6 +268,20 @@ class EngineFrame:
     def matches(self, name: str, pattern: str) -> nw.Expr:
         return self.text(name).str.contains(pattern)
 
+    def is_before(self, name: str, moment: datetime.datetime) -> nw.Expr | None:
+        cells, stored = self.cells(name), self.schema[self.plain[name]]
+        if not isinstance(stored, nw.Datetime):
+            return None
+        moment = in_zone(moment, self.zones.get(name, stored.time_zone), name)
+        return nw.when(~cells.is_null()).then(flag(nameable(cells, stored) < nw.lit(moment)))
+
+    def ranked(self, column: str, rank: int, weights: str | None) -> tuple[float, float]:
+        assert weights is None, "Rows with frequencies are read into memory."
+        values = self.query.select(column).filter(~self.is_missing(column))
+        top = as_cte(values.sort(column, descending=True).head(rank))
+        pair = queries.fetch_numbers(as_cte(top.sort(column).head(2)))[column]
+        return float(pair.min()), float(pair.max())
+
     def __getitem__(self, column: str) -> nw.Expr:
         return nw.col(column)
 
@@ -258,12 +297,11 @@ class EngineFrame:
     def only_where(self, condition: nw.Expr, values: nw.Expr) -> nw.Expr:
         return nw.when(condition).then(values.cast(nw.Float64))
 
-    def filled(self, column: str, value: int) -> nw.Expr:
+    def filled(self, column: str, value: float) -> nw.Expr:
         return nw.col(column).fill_null(value)
 
-    def with_gaps_filled(self, column: str, source: str, condition: nw.Expr) -> EngineFrame:
-        filled = nw.coalesce(nw.col(column), nw.when(condition).then(nw.col(source)))
-        return self.assign(**{column: filled})
+    def replaced(self, column: str, condition: nw.Expr, values: nw.Expr | float) -> nw.Expr:
+        return nw.when(condition).then(values).otherwise(nw.col(column))
 
     def constant(self, value: int) -> nw.Expr:
         return nw.lit(value).cast(nw.Int32)

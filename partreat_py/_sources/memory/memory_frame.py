@@ -17,6 +17,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.backend import Distinct, Kind, Reduction
 from partreat_py._sources.column_profile import ColumnProfile, profiled_rows
+from partreat_py._sources.columns.dates import in_zone
 from partreat_py._sources.columns.number_cells import numbers_of
 from partreat_py._sources.columns.table import Column, Table
 from partreat_py._sources.memory.memory_profile import matching_rows, profile_of
@@ -34,6 +35,10 @@ class MemoryFrame:
     size: int
     columns: dict[str, Array] = field(default_factory=dict)
     time_units: dict[str, str | None] = field(default_factory=dict)
+
+    @property
+    def delimiter(self) -> str | None:
+        return self.table.delimiter
 
     def names(self) -> list[str]:
         return list(self.table.columns)
@@ -66,6 +71,9 @@ class MemoryFrame:
 
     def value_labels(self, name: str) -> Mapping[Any, str]:
         return self.table.columns[name].labels
+
+    def order(self, name: str) -> Sequence[Any]:
+        return self.table.columns[name].order
 
     def distinct(
         self, name: str, matching: str | Set[str] | None = None, most: int | None = None
@@ -113,6 +121,20 @@ class MemoryFrame:
     def matches(self, name: str, pattern: str) -> Mask:
         return matching_rows(self.table.columns[name], pattern)
 
+    def is_before(self, name: str, moment: datetime.datetime) -> Floats | None:
+        cells = self.table.columns[name].values
+        if cells.dtype.kind != "M" or "date32" in str(cells.dtype):
+            return None
+        is_earlier = cells < in_zone(moment, cells.dt.tz, name)
+        return self.only_where(cells.notna().to_numpy(), is_earlier.fillna(False).to_numpy(float))
+
+    def ranked(self, column: str, rank: int, weights: str | None) -> tuple[float, float]:
+        present = np.flatnonzero(~self.is_missing(column))
+        descending = present[np.argsort(-self[column][present])]
+        ranks = np.cumsum(self[weights][descending] if weights else np.ones(present.size))
+        value, above = self[column][descending[ranks.searchsorted([rank, max(rank - 1, 1)])]]
+        return float(value), float(above)
+
     def __getitem__(self, column: str) -> Array:
         return self.columns[column]
 
@@ -128,12 +150,11 @@ class MemoryFrame:
     def only_where(self, condition: Mask, values: Array) -> Floats:
         return np.where(condition, values, np.nan)
 
-    def filled(self, column: str, value: int) -> Array:
-        return np.where(self.is_missing(column), value, self[column])
+    def filled(self, column: str, value: float) -> Array:
+        return self.replaced(column, self.is_missing(column), value)
 
-    def with_gaps_filled(self, column: str, source: str, condition: Mask) -> MemoryFrame:
-        is_taken = condition & self.is_missing(column)
-        return self.assign(**{column: np.where(is_taken, self[source], self[column])})
+    def replaced(self, column: str, condition: Mask, values: Array | float) -> Array:
+        return np.where(condition, values, self[column])
 
     def constant(self, value: int) -> Array:
         return np.full(self.size, value, np.int8)

@@ -1,4 +1,4 @@
-"""Glance at a column in memory."""
+"""Profile a column in memory."""
 
 from __future__ import annotations
 

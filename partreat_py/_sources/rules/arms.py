@@ -10,11 +10,12 @@ import numpy as np
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.backend import Frame
 from partreat_py._sources.columns.labels import (
-    arm_labels,
     find_label,
     in_order,
     label_of,
+    labels_of,
     no_match_error,
+    require_few_labels,
 )
 from partreat_py._sources.request import Request
 
@@ -45,12 +46,8 @@ def with_arms(frame: Frame, request: Request) -> tuple[Frame, ArmCodes]:
         return frame, ArmCodes([ONLY_ARM], [int(rows)])
     cells, counts, missing = frame.distinct(request.arm, most=_MOST_CELLS)
     words = frame.value_labels(request.arm)
-    named = [words.get(cell, cell) for cell in cells]
-    labels = arm_labels(named, counts.tolist(), request.arm, request.missing)
-    absent = set(map(label_of, request.missing))
-    labels = [
-        "" if label_of(c) in absent else label for c, label in zip(cells, labels, strict=True)
-    ]
+    require_few_labels([words.get(cell, cell) for cell in cells], request.arm)
+    labels = labels_of(cells, counts.tolist(), words, request.missing)
     aliases = {label_of(code): label_of(word) for code, word in words.items()}
     pool_of = _pools(in_order(labels), aliases, request)
     labels = [pool_of.get(label, label) for label in labels]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.rules.row_filter import RowFilter
 
@@ -24,12 +25,13 @@ def check_frequencies(row_filter: RowFilter, numbers: Mapping[str, str], count: 
     for column, name in numbers.items():
         own = rows[rows[column].notna() & (rows[count] > 0)]
         if column != count and _are_averages(own["arm"], own[column], own[count], name):
-            message = (
+            message = Message(
                 f"Column {name!r} looks like averages or rates, but {numbers[count]!r} is taken to "
                 "count units that each had that very value, so the errors may be far too small. "
                 "List each value with its own count (for a rate, a row of ones and a row of "
-                f"zeros), or leave out count={numbers[count]!r} to take each row for one unit, "
-                "or to divide a column of totals by it, as a ratio."
+                "zeros), or leave out ",
+                Option("count", numbers[count]),
+                " to take each row for one unit, or to divide a column of totals by it.",
             )
             row_filter.notes.append(Diagnostic("averaged_outcome", message, severe=True))
 

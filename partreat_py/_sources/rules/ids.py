@@ -15,13 +15,14 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_real
 from partreat_py._sources.backend import Frame, Kind
-from partreat_py._sources.columns.labels import date_text, label_of
+from partreat_py._sources.columns.labels import SPREADSHEET_ERRORS, date_text, label_of
 from partreat_py._sources.columns.names import tidy
 from partreat_py._sources.columns.number_cells import missing_codes
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.row_filter import RowFilter
 
-_ABSENT = {"", "NULL", "null", "NaN", "nan", "NaT", "\\N", "#N/A", "N/A", "n/a", "<NA>", "."}
+_ABSENT = {"", "NULL", "null", "NaN", "nan", "NaT", "\\N", "N/A", "n/a", "<NA>", "."}
+_ABSENT |= SPREADSHEET_ERRORS
 # These are missing too, unless they stand among other names: a region, or a tier.
 _MAYBE_NAMES = {"NA", "None"}
 _NUMBER = r"^-?[0-9]+([.]0*|,00?)$|^-?[0-9]([.,][0-9]+[eE][+]?|[eE][+])[0-9]+$"

@@ -1,47 +1,69 @@
-"""Read the columns of numbers, and make of them what the user has asked for as outcomes."""
+"""Read the columns of numbers, fill their blanks, and make of them the outcomes asked for."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
 
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.text import counted
 from partreat_py._sources.backend import CovariateColumn, Metric, Values
 from partreat_py._sources.columns.number_cells import require_finite_outcomes
+from partreat_py._sources.request import ROWS
+from partreat_py._sources.rules.caps import Cap, cap_of
 from partreat_py._sources.rules.row_filter import RowFilter
 from partreat_py._sources.rules.units import lacks_any
 
 
-def add_numbers(row_filter: RowFilter, numbers: Mapping[str, str], *, has_blank_arms: bool) -> None:
-    """Read the outcomes. Text in a row that will not be used, such as a footnote, is no fault."""
-    frame, request = row_filter.frame, row_filter.request
-    spare: Values = None
-    if has_blank_arms:
-        spare = frame.is_missing("arm")
-        spare = spare if request.unit is None else spare & frame.is_missing("unit")
-    if request.where:
-        spare = frame["wanted"] == 0 if spare is None else spare | (frame["wanted"] == 0)
+def add_numbers(row_filter: RowFilter, numbers: Mapping[str, str], unused: Values | None) -> None:
+    """Read the outcomes. Text in a row that is `unused` or filtered, as a footnote, is no fault."""
+    if row_filter.request.where:
+        is_filtered = row_filter.frame["wanted"] == 0
+        unused = is_filtered if unused is None else unused | is_filtered
     for column, name in numbers.items():
-        row_filter.frame = row_filter.frame.with_numbers(column, name, spare)
+        row_filter.frame = row_filter.frame.with_numbers(column, name, unused)
+
+
+def fill_blanks(row_filter: RowFilter, numbers: Mapping[str, str]) -> None:
+    """Apply `fill` to some working columns of numbers, and count the blanks in a note."""
+    frame, fills = row_filter.frame, row_filter.request.fills
+    columns = {column: fills[name] for column, name in numbers.items() if name in fills}
+    blanks = row_filter.totals(**{c: frame.flag(frame.is_missing(c)) for c in columns})
+    for column, value in columns.items():
+        row_filter.assign(**{column: frame.filled(column, value)})
+        blank = counted(int(blanks[column]), "missing value")
+        note = Diagnostic("filled", f"Took {blank} of {numbers[column]!r} as {value:,.10g}.")
+        row_filter.notes += [note] if blanks[column] and note not in row_filter.notes else []
 
 
 def add_metrics(
-    row_filter: RowFilter, numbers: Mapping[str, str], covariates: Sequence[CovariateColumn]
-) -> list[Metric]:
-    """Return each outcome's working columns, with its own covariates."""
+    row_filter: RowFilter,
+    numbers: Mapping[str, str],
+    covariates: Sequence[CovariateColumn],
+    labels: Sequence[str],
+) -> tuple[list[Metric], list[Cap]]:
+    """Return each outcome's working columns with its covariates, and the caps on their parts."""
     request = row_filter.request
     column_of = {name: column for column, name in numbers.items()}
-    covariate_of = {covariate.name: covariate for covariate in covariates}
-    _require_finite_denominators(row_filter, column_of)
-    metrics = []
+    column_of |= {ROWS: "rows"} if request.counts_rows else {}
+    limits = request.per_column("cap", (p for own in request.outcomes for p in request.parts(own)))
+    if request.unit is None:  # Or else combining the events has checked every column.
+        unsampled = [*limits, *(denominator for _, denominator in request.ratios.values())]
+        _require_finite(row_filter, {column_of[name]: name for name in unsampled})
+    count = column_of[request.count] if request.count else None
+    caps = {n: cap_of(row_filter, column_of[n], n, own, count, labels) for n, own in limits.items()}
+    covariate_of, metrics = {covariate.name: covariate for covariate in covariates}, []
     for k, name in enumerate(request.outcomes):
-        parts = [
-            "rows" if request.counts(part) else column_of[part] for part in request.parts(name)
-        ]
-        if len(parts) > 1 or parts == ["rows"]:
-            parts = _add_derived(row_filter, f"metric{k}", parts)
+        columns = [column_of[part] for part in request.parts(name)]
+        if len(columns) > 1 or columns == ["rows"]:
+            columns = _add_derived(row_filter, f"metric{k}", columns)
+        for column, part in zip(columns, request.parts(name), strict=True):
+            if part in caps:
+                frame, limit = row_filter.frame, caps[part].limit
+                row_filter.assign(**{column: frame.replaced(column, frame[column] > limit, limit)})
         own = tuple(covariate_of[covariate] for covariate in request.covariates.get(name, ()))
-        metrics.append(Metric(name, parts[0], parts[1] if len(parts) > 1 else None, own))
-    return metrics
+        metrics.append(Metric(name, columns[0], columns[1] if len(columns) > 1 else None, own))
+    return metrics, list(caps.values())
 
 
 def _add_derived(row_filter: RowFilter, column: str, parts: list[str]) -> list[str]:
@@ -55,15 +77,13 @@ def _add_derived(row_filter: RowFilter, column: str, parts: list[str]) -> list[s
     columns = {n: frame.only_where(is_whole, frame[p]) for n, p in zip(names, parts, strict=True)}
     if row_filter.request.unit is not None:
         columns[f"{column}_count"] = frame.flag(is_whole) * frame[rows]
-    row_filter.frame = frame.assign(**columns)
+    row_filter.assign(**columns)
     return names
 
 
-def _require_finite_denominators(row_filter: RowFilter, column_of: Mapping[str, str]) -> None:
-    """Check the columns of which no sample is taken. Combining events has checked them all."""
-    frame, request = row_filter.frame, row_filter.request
-    names = {column_of[name]: name for _, name in request.ratios.values() if name in column_of}
-    if names and request.unit is None:
-        flags = {c: frame.flag((frame[c] == math.inf) | (frame[c] == -math.inf)) for c in names}
-        for column, infinite in row_filter.totals(**flags).items():
-            require_finite_outcomes(names[column], int(infinite))
+def _require_finite(row_filter: RowFilter, names: Mapping[str, str]) -> None:
+    """Check the columns in which no sample would show an infinite value."""
+    frame = row_filter.frame
+    flags = {c: frame.flag((frame[c] == math.inf) | (frame[c] == -math.inf)) for c in names}
+    for column, infinite in row_filter.totals(**flags).items():
+        require_finite_outcomes(names[column], int(infinite))

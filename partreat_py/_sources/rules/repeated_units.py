@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option
 from partreat_py._sources.backend import Frame, Kind
 from partreat_py._sources.column_profile import (
     BLANK,
@@ -36,7 +37,7 @@ def signs_of_other_units(row_filter: RowFilter, head: Frame | None) -> list[Diag
         frame, _ = with_arms(head, request)
     names = [name for name in frame.names() if name not in request.columns]
     if row_filter.exclusions.read > PROFILED_ROWS:
-        # These are seldom ids, and glancing at them costs most.
+        # These are seldom ids, and profiling them costs most.
         names = [name for name in names if frame.kind(name) is not Kind.FLOAT or names_a_unit(name)]
     notes = list(_repeated_units(frame.profiles(names, [BLANK, FRACTION])))
     if row_filter.exclusions.read <= _MOST_FREQUENCIES and head is None:
@@ -59,8 +60,8 @@ def _repeated_units(profiles: Mapping[str, ColumnProfile]) -> Iterator[Diagnosti
                 "repeated_units",
                 f"Column {name!r} has only {distinct:,} different values in {rows:,} rows{where}, "
                 "but each row is taken for a unit, so the errors may be too small. Pass "
-                f"unit={name!r} to sum each one's rows, or cluster={name!r} for the effect per "
-                "row.",
+                + Message(Option("unit", name), " to sum each one's rows, or ")
+                + Message(Option("cluster", name), " for the effect per row."),
                 severe=rows - distinct > _MANY_REPEATS * rows,
             )
             return
@@ -90,7 +91,8 @@ def _frequencies(frame: Frame, names: list[str]) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "repeated_units",
                 f"Each value occurs once per arm, and column {name!r} looks like its frequency, "
-                f"but each row is taken for one unit. If it is, pass count={name!r}.",
+                "but each row is taken for one unit. If it is, pass "
+                + Message(Option("count", name), "."),
                 severe=True,
             )
             return

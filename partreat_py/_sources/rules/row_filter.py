@@ -15,7 +15,8 @@ class RowFilter:
     """Each rule takes this, and changes it. No row leaves the frame but through `leave_out`.
 
     `size` is the frame's length. Once event rows are summed, its column `weight` says how many of
-    the source's rows each stands for.
+    the source's rows each stands for. `blank_codes` has the code that a working column's blanks
+    get, once a unit's other rows have had their say.
     """
 
     frame: Frame
@@ -24,9 +25,15 @@ class RowFilter:
     size: int
     notes: list[Diagnostic] = field(default_factory=list)
     weight: str | None = None
+    blank_codes: dict[str, int] = field(default_factory=dict)
+
+    def assign(self, **columns: Values) -> None:
+        self.frame = self.frame.assign(**columns)
 
     def totals(self, **values: Values) -> dict[str, float]:
         """Add up some values over the frame, in one scan."""
+        if not values:
+            return {}
         sums: dict[str, Reduction] = {name: ("sum", name) for name in values}
         added = self.frame.assign(**values).aggregate([], **sums).fetch(*values).fillna(0)
         return {name: float(added[name].iloc[0]) for name in values}

@@ -46,7 +46,7 @@ def word_arms(arms: ArmCodes, size: int) -> list[int]:
 
 
 def profile_for_marks(row_filter: RowFilter) -> dict[str, ColumnProfile]:
-    """Glance at the columns that may hold marks, if a glance covers the whole table."""
+    """Profile the columns that may hold marks, if a profile covers the whole table."""
     request = row_filter.request
     if row_filter.size > PROFILED_ROWS:
         return {}

@@ -1,7 +1,7 @@
 """Leave out the rows that sum up others, on two independent signs and never on one.
 
-`marks` finds the first sign and `tally` the second. Subtotals need no order of rows, since together
-they add up to their arm.
+`total_marks` finds the first sign and `total_values` the second. Subtotals need no order of rows,
+since together they add up to their arm.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import counted
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Frame, Reduction, Values
@@ -114,7 +115,7 @@ def _is_one_of(frame: Frame, rows: pd.DataFrame, column: str) -> Values:
 
 @np.errstate(over="ignore", invalid="ignore")
 def _tallies(frame: Frame, columns: list[str]) -> dict[str, dict[int, RowTotals]]:
-    """RowTotals each column by arm, and for the whole table."""
+    """Add up each column by arm, and for the whole table."""
     sums: dict[str, Reduction] = {}
     for column in columns:
         is_term = frame.flag((frame[column] > 0) | (frame[column] < 0))
@@ -239,14 +240,14 @@ def unmarked_totals(name: str, samples: Mapping[str, Sample]) -> list[Diagnostic
 
 def _possible_total(name: str, label: str, value: float, sign: str, others: int = 0) -> Diagnostic:
     shown = f"{value:.15g}"
-    remedy = f"delete it, or pass missing={shown!r} to leave out every row with that value"
+    remedy: str = Message(
+        ", or pass ", Option("missing", shown), " to leave out every row with that value."
+    )
     if others:
-        remedy = (
-            f"delete it and the {counted(others, 'other row')} like it in that arm, and in others"
-        )
+        remedy = f" and the {counted(others, 'other row')} like it in that arm, and in others."
     return Diagnostic(
         "possible_total",
         f"The row of arm {label!r} whose {name!r} is {shown} {sign}. That alone is no proof, so it "
-        f"was kept as a unit. If it sums up other rows, {remedy}.",
+        "was kept as a unit. If it sums up other rows, delete it" + remedy,
         severe=True,
     )

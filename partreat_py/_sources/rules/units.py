@@ -9,12 +9,13 @@ from operator import or_
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
+from partreat_py._base.remedy import Message, Option, Placeholder
 from partreat_py._design.assignment import require_one_stratum_each
 from partreat_py._sources.backend import Frame, Reduction, Roles, Values
-from partreat_py._sources.columns.names import folded, listed
+from partreat_py._sources.columns.names import listed
 from partreat_py._sources.columns.number_cells import require_finite_outcomes
 from partreat_py._sources.exclusions import Reason
-from partreat_py._sources.request import Request
+from partreat_py._sources.request import COLUMN
 from partreat_py._sources.rules.row_filter import RowFilter
 
 # With fewer units that have several non-zero rows, chance may make each one's rows equal.
@@ -39,9 +40,8 @@ def share_traits(row_filter: RowFilter, traits: Sequence[str]) -> None:
     """Fill the blanks in a unit's rows from its others, before a filter takes those away."""
     frame = row_filter.frame.window(["unit"], **_ranges(traits))
     for column in traits:
-        frame = frame.with_gaps_filled(
-            column, f"{column}_least", frame.flag(_varies(frame, column)) == 0
-        )
+        is_taken = frame.is_missing(column) & (frame.flag(_varies(frame, column)) == 0)
+        frame = frame.assign(**{column: frame.replaced(column, is_taken, frame[f"{column}_least"])})
     row_filter.frame = frame
 
 
@@ -53,7 +53,8 @@ def combine_events(
     The arm and each of the `traits` come from whichever of the unit's rows has them. An outcome is
     missing only if it is in all the unit's rows; `<outcome>_count` counts those that have it.
     """
-    request, ways = row_filter.request, _ways(row_filter.request, outcomes)
+    request = row_filter.request
+    ways = request.per_column("aggregate", outcomes.values())
     reductions = _ranges(["arm", *traits, *outcomes])
     for column in outcomes:
         reductions |= {f"{column}_sum": ("sum", column), f"{column}_count": ("count", column)}
@@ -67,24 +68,8 @@ def combine_events(
     split = row_filter.exclusions.left_out.get(Reason.SEVERAL_ARMS, 0)
     _require_whole([request.unit], split, before.used)
     _check_units(row_filter, outcomes, traits, ways)
-    frame = row_filter.frame
-    row_filter.frame = frame.assign(
-        **{c: _combined(frame, c, ways.get(c, "sum")) for c in outcomes}
-    )
-
-
-def _ways(request: Request, outcomes: Mapping[str, str]) -> dict[str, str]:
-    """Return how the user wants each working column combined."""
-    by_name = {folded(name): column for column, name in outcomes.items()}
-    ways = {}
-    for name, how in request.aggregate.items():
-        if folded(name) not in by_name:
-            raise PartreatError(
-                f"aggregate names {name!r}, but the outcomes' columns are "
-                f"{listed(outcomes.values())}. Name one of these."
-            )
-        ways[by_name[folded(name)]] = how
-    return ways
+    for column, name in outcomes.items():
+        row_filter.assign(**{column: _combined(row_filter.frame, column, ways.get(name, "sum"))})
 
 
 def _combined(frame: Frame, column: str, how: str) -> Values:
@@ -123,15 +108,14 @@ def _check_units(
     for column, name in outcomes.items():
         require_finite_outcomes(name, int(counts[f"{column}_infinite"]))
         # A column of ones counts events.
-        if column not in ways and counts[f"{column}_not_one"]:
+        if name not in ways and counts[f"{column}_not_one"]:
             several, constant = counts[f"{column}_several"], counts[f"{column}_constant"]
             row_filter.notes += _repeated_on_each_row(name, unit, several, constant)
     verb = "Summed" if set(ways.values()) <= {"sum"} else "Combined"
     message = (
         f"{verb} {row_filter.exclusions.used:,} rows to {row_filter.size:,} units by {unit!r}. "
-        "Units with no "
-        "event are absent unless the file lists them; if the treatment changes who has events, add "
-        "them with a zero."
+        "Units with no event are absent unless the file lists them; if the treatment changes who "
+        "has events, add them with a zero."
     )
     row_filter.notes.append(Diagnostic("units", message))
 
@@ -144,7 +128,8 @@ def _repeated_on_each_row(
             "repeated_outcome",
             f"Column {name!r} hardly differs between the rows of one {unit!r}, like a unit's own "
             "flag or total, so its sum grows with the number of rows. To take it once, pass "
-            f"aggregate={ {name: 'max'}!r}; if each row does count, aggregate={ {name: 'sum'}!r}.",
+            + Message(Option("aggregate", {name: "max"}), "; if each row does count, ")
+            + Message(Option("aggregate", {name: "sum"}), "."),
             severe=True,
         )
 
@@ -156,7 +141,10 @@ def _require_whole(names: Sequence[str | None], split: int, total: int) -> None:
             f"Most rows belong to a {listed(names)} that is in several arms, so these were not "
             "assigned whole. If each arm or site numbers its own, make the ids differ, or name "
             "both columns as the cluster; if units were randomized within them, pass "
-            "strata=COLUMN; if a label such as NULL stands for no arm, pass missing=LABEL."
+            + Message(
+                Option("strata", COLUMN), "; if a label such as NULL stands for no arm, pass "
+            )
+            + Message(Option("missing", Placeholder("LABEL")), ".")
         )
 
 
