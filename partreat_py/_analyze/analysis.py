@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from partreat_py._analyze.findings import Breakdown, Contrast, Findings, MethodResult
+from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._analyze.guardrails import Guardrail
 from partreat_py._analyze.report.readout import page_title, readout
 from partreat_py._analyze.sample_ratio_mismatch import SampleRatio
@@ -17,6 +17,7 @@ from partreat_py._base.effect import read_effect
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.result import Estimate, read_estimate
 from partreat_py._render.html_writer import as_fragment, as_page
+from partreat_py._render.markdown_writer import as_markdown
 from partreat_py._render.saving import saved
 from partreat_py._render.text_writer import as_text
 from partreat_py._sources.columns.labels import label_of
@@ -114,24 +115,6 @@ class Analysis:
     _rule: IntervalRule
     _sequential: int | None
     _options: tuple[str, ...]
-
-    @property
-    def _findings(self) -> Findings:
-        return Findings(
-            self._contrasts,
-            self._breakdowns,
-            self._notes,
-            self._request,
-            self._exclusions,
-            self._correction,
-            self._rule,
-            self._sequential,
-            self._options,
-        )
-
-    @property
-    def _is_adjusted(self) -> bool:
-        return any(contrast.answer.family_size > 1 for contrast in self._contrasts)
 
     @property
     def _segment_estimates(self) -> int:
@@ -353,8 +336,7 @@ class Analysis:
         Parameters
         ----------
         details : bool
-            Show every comparison's estimates and segments, however many there are. Without it,
-            more than two comparisons give the scorecard, the warnings and segments that differ.
+            Show every table and note. Without it, the text ends by saying what it left out.
 
         Returns
         -------
@@ -363,10 +345,15 @@ class Analysis:
         return as_text(readout(self), details=details)
 
     def plot(self, *, details: bool = False) -> Figure:
-        """Draw each contrast's distributions, quantile effects, weights and estimates.
+        """Draw the answers, to fit a screen.
 
-        A ratio has only its numerator's distribution and its estimates. The segments of `by`
-        follow as forest plots.
+        Up to four comparisons of amounts get their distributions, quantile effects, weights and
+        estimates. A larger scorecard, or one with rates or guardrails, gets a forest plot of lifts.
+
+        Parameters
+        ----------
+        details : bool
+            Draw those panels for every comparison, and all segments, however tall that is.
 
         Returns
         -------
@@ -392,6 +379,20 @@ class Analysis:
             The page.
         """
         return saved(as_page(page_title(self), readout(self)), path)
+
+    def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Write the tables and diagnostics as Markdown, for a pull request or a wiki.
+
+        Parameters
+        ----------
+        path : path, optional
+            Where to write it.
+
+        Returns
+        -------
+        str
+        """
+        return saved(as_markdown(readout(self)), path)
 
     def __repr__(self) -> str:
         return self.summary()

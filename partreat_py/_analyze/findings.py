@@ -1,4 +1,4 @@
-"""What an analysis found, before it is shown in any way."""
+"""The parts of an `Analysis`, as plain data: each contrast, its methods and its segments."""
 
 from __future__ import annotations
 
@@ -7,8 +7,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+from scipy.special import expit
+
 from partreat_py._base.diagnostic import Diagnostic
-from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.remedy import Message
 from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
@@ -18,35 +20,77 @@ from partreat_py._estimators.tail import Tail
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.sample import Sample
-from partreat_py._sources.exclusions import Exclusions
-from partreat_py._sources.request import Request
+
+# Quantile levels, closer together toward the ends, where the amounts of a rare outcome lie.
+_LEVELS = expit(np.linspace(-12, 12, 961))
+
+
+class ModelWords(NamedTuple):
+    """What a report says of an `EffectModel`, whose functions a result must not hold."""
+
+    name: str
+    sameness: str
+    scale: str
+
+
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """A function kept as its values at some points, and interpolated between them."""
+
+    points: Floats
+    values: Floats
+
+    def __call__(self, at: Floats) -> Floats:
+        return np.asarray(np.interp(at, self.points, self.values))
 
 
 @dataclass(frozen=True, eq=False)
 class MethodResult:
-    """One method's estimate, with only what a report needs of its `Fit`, which holds every row.
+    """One method's estimate, and as plain data what a report needs of its `Fit`.
 
-    `compared` is the control sample on the scale on which a model compared the arms, if one did.
-    `Fit` describes `quantile_map` and `averaged`. `adjusted` is the p-value, once corrected for
-    a family of `family_size` comparisons.
+    Attributes
+    ----------
+    compared, implied_effects
+        If a model compared the arms' distributions: the control sample on the model's scale, and
+        the effect that the model implies at each quantile level.
+    averaged
+        The function of the outcome whose means the estimate compares, if there is one.
+    adjusted, family_size
+        The p-value, once corrected for a family of so many comparisons.
     """
 
     estimate: Estimate
-    model: EffectModel
-    compared: Sample | None
-    quantile_map: Callable[[Floats, Floats], Floats] | None
-    averaged: Callable[[Floats], Floats] | None
+    model: ModelWords
     met_ties: bool
+    compared: Sample | None
+    implied_effects: Tabulated | None
+    averaged: Tabulated | None
     adjusted: float = math.nan
     family_size: int = 1
 
+    @property
+    def quantile_map(self) -> Callable[[Floats, Floats], Floats] | None:
+        implied = self.implied_effects
+        return None if implied is None else lambda y, u: y + implied(u)
+
     @classmethod
     def of(
-        cls, estimate: Estimate, fit: Fit, model: EffectModel, experiment: Experiment | None = None
+        cls, estimate: Estimate, fit: Fit, model: EffectModel, experiment: Experiment
     ) -> MethodResult:
-        compared = fit.comparisons[0].control if fit.comparisons else None
+        compared = implied = averaged = None
+        if fit.comparisons and fit.quantile_map:
+            control, rows = experiment.control, experiment.rows
+            if rows is not None and rows.weights is not None:
+                control, _ = rows.samples()  # Weighted by the strata, as the model saw it.
+            quantiles = control.quantile(_LEVELS)
+            implied = Tabulated(_LEVELS, fit.quantile_map(quantiles, _LEVELS) - quantiles)
+            compared = fit.comparisons[0].control
+        if fit.averaged:
+            values = np.union1d(experiment.control.values, experiment.treated.values)
+            averaged = Tabulated(values, fit.averaged(values))
+        words = ModelWords(model.name, model.sameness, model.scale)
         met_ties = any(note.code == "ties" for note in fit.diagnostics)
-        return cls(estimate, model, compared, fit.quantile_map, fit.averaged, met_ties)
+        return cls(estimate, words, met_ties, compared, implied, averaged)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,33 +212,3 @@ class Breakdown:
                     message = f"In segment {label!r} of {self.by!r}: " + note.message
                     notes.append(replace(note, message=message))
         return notes
-
-
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """The contrasts, and the notes on an outcome or, without one, on the whole experiment.
-
-    `options` lists in words what else the user chose.
-    """
-
-    contrasts: tuple[Contrast, ...]
-    breakdowns: tuple[Breakdown, ...]
-    notes: tuple[tuple[str | None, Diagnostic], ...]
-    request: Request
-    exclusions: dict[str, Exclusions]
-    correction: str
-    rule: IntervalRule
-    sequential: int | None = None
-    options: tuple[str, ...] = ()
-
-    @property
-    def is_adjusted(self) -> bool:
-        return len(self.contrasts) > 1 and self.correction != "none"
-
-    @property
-    def segment_estimates(self) -> int:
-        return sum(len(breakdown.segments) for breakdown in self.breakdowns)
-
-    @property
-    def are_segments_adjusted(self) -> bool:
-        return self.segment_estimates > 1 and self.correction != "none"

@@ -43,6 +43,14 @@ def test_json_is_the_analysis(file, capsys):
     assert file.with_name("r.html").read_text("utf-8") == wanted.to_html()
 
 
+def test_a_report_named_md_is_markdown_and_is_written_again_each_day(file, capsys):
+    wanted = pt.analyze(file, outcome="spend", arm="arm", control="A", title="Day 2").to_markdown()
+    for title in ("Day 1", "Day 2"):
+        assert main([*ANALYZE.split(), "--control=A", "--title", title, "--report=r.md"]) == 0
+    assert file.with_name("r.md").read_text("utf-8") == wanted
+    assert wanted.splitlines()[0].endswith("# Day 2")
+
+
 def test_packed_standard_input_in_a_real_process(file, capsys):
     line = f"{ANALYZE} --control A"
     command = [sys.executable, "-m", "partreat_py", *line.replace("a.csv", "-").split()]
