@@ -45,12 +45,12 @@ def _is_routine(note: Diagnostic) -> bool:
 def _folded(notes: Iterable[Diagnostic], where: Callable[[list[Diagnostic]], str]) -> list[Block]:
     """Show notes, the severe first. Of many of one kind, the first stands for the others.
 
-    `where` names the places of some notes.
+    `where` names the places of all but the first of some notes, or none if they must not be folded.
     """
     ordered = sorted(dict.fromkeys(notes), key=lambda note: not note.severe)
     shown, repeats = [], []
     for first, *rest in grouped(((note.code, note.severe), note) for note in ordered).values():
-        if len(rest) < MOST_UNFOLDED or not (places := where(rest)):
+        if len(rest) < MOST_UNFOLDED or not (places := where([first, *rest])):
             shown += [first, *rest]
         else:
             shown.append(replace(first, message=first.message + f" Likewise for {places}."))
@@ -104,7 +104,7 @@ def on_answers(analysis: Analysis) -> list[Block]:
     def where(some: list[Diagnostic]) -> str:
         if not all(note in places and note.code != "capped" for note in some):
             return ""
-        return named([place for note in some for place in places[note]], analysis)
+        return named([place for note in some[1:] for place in places[note]], analysis)
 
     return _folded((note for note in notes if not _is_routine(note)), where)
 

@@ -120,8 +120,8 @@ def _quantile_effects(axes: Axes, contrast: Contrast, rule: IntervalRule) -> Non
         axes.fill_between(u, curve.low, curve.high, color=BLUE, alpha=0.18, lw=0, label=band)
         # Its far ends would flatten the rest.
         seen.append(np.array([np.quantile(curve.low, 0.1), np.quantile(curve.high, 0.9)]))
-    if (result := _modelled(contrast)) and result.quantile_map:
-        seen.append(result.quantile_map(curve.control, u) - curve.control)
+    if (result := _modelled(contrast)) and result.implied_effects:
+        seen.append(result.implied_effects(u))
         axes.plot(u, seen[-1], color=ORANGE, ls="--", label=f"{short(result.model.name)} model")
     axes.axhline(0, color=GREY, lw=0.6)
     low, high = min(map(np.min, seen)), max(map(np.max, seen))

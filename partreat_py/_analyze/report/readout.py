@@ -136,9 +136,6 @@ def _corrections(analysis: Analysis) -> list[str]:
         sentences.append(
             f"Adjusted p-values allow for {count} comparisons ({correction}); the intervals do not."
         )
-    if analysis._are_segments_adjusted:
-        sentences.append(
-            f"The p-values of the {analysis._segment_estimates:,} estimates in segments are "
-            f"adjusted among themselves ({correction})."
-        )
+    if any(r.family_size > 1 for own in analysis._breakdowns for r in own.segments.values()):
+        sentences.append(f"The segments' p-values are adjusted among themselves ({correction}).")
     return sentences

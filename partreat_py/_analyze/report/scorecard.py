@@ -186,9 +186,7 @@ def _method_sentences(contrasts: list[Contrast], analysis: Analysis) -> list[str
 
     sentences = for_those(contrasts, method, analysis)
     if len(analysis._contrasts) > MOST_UNFOLDED:  # Else the table of methods says it.
-        cuts = grouped(
-            (cut, own) for own in contrasts for cut in cut_sentences(own.answer.estimate)
-        )
+        cuts = grouped((cut, c) for c in contrasts for cut in cut_sentences(c.answer.estimate))
         sentences += [f"For {named(own, analysis)}: " + cut for cut, own in cuts.items()]
     return sentences
 

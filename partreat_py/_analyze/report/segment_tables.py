@@ -124,7 +124,8 @@ def _breakdown(breakdown: Breakdown, analysis: Analysis) -> list[Block]:
     for label, own in breakdown.counts.items():
         means = scale.mean(own.control_mean, se), scale.mean(own.treated_mean, se)
         rows.append([label, f"{own.n_control + own.n_treated:,}", *means, *[""] * 4, "not tested"])
-    columns = score_columns(rule, has_lifts=has_lifts, is_adjusted=analysis._are_segments_adjusted)
+    is_adjusted = any(own.family_size > 1 for own in breakdown.segments.values())
+    columns = score_columns(rule, has_lifts=has_lifts, is_adjusted=is_adjusted)
     remarks = grouped((row_remark(own, rule), label) for label, own in breakdown.segments.items())
     sentences = [verdict(breakdown, analysis)]
     sentences += [f"For {quoted(labels)}, {text}" for text, labels in remarks.items() if text]

@@ -85,7 +85,7 @@ def numerator_of(contrast: Contrast, analysis: Analysis) -> str | None:
 def outcome_name(outcome: str, analysis: Analysis) -> str:
     """Name an outcome, and say so if it is capped."""
     request = analysis._request
-    is_capped = any(column in getattr(request, "cap", ()) for column in request.parts(outcome))
+    is_capped = any(column in request.cap for column in request.parts(outcome))
     return f"capped {outcome}" if is_capped else outcome
 
 
