@@ -23,6 +23,7 @@ from partreat_py._render.text_writer import as_text
 from partreat_py._sources.columns.labels import label_of
 from partreat_py._sources.exclusions import Exclusions
 from partreat_py._sources.request import Request
+from partreat_py._sources.rules.caps import Cap
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,6 +108,7 @@ class Analysis:
     _split: SampleRatio
     _notes: tuple[tuple[str | None, Diagnostic], ...]
     _exclusions: dict[str, Exclusions]
+    _caps: tuple[Cap, ...]
     # What was asked for. `_options` says in words what no other field shows.
     _title: str | None
     _request: Request
@@ -274,7 +276,8 @@ class Analysis:
             for what is NaN or infinite, and `untested_segments` the counts and means of segments
             too small to estimate. `results` has the estimates of `to_pandas` in full, as
             `Estimate.to_dict` gives them. `diagnostics` has the findings, `rows` the account of
-            each outcome's rows, and `sample_ratio` the arms' sizes. The other keys are options.
+            each outcome's rows, `sample_ratio` the arms' sizes, and `caps` what each cap cut.
+            The other keys repeat the options.
         """
         request = self._request
         results = [self._row(c, c.results[method]) for c in self._contrasts for method in c.listed]
@@ -308,6 +311,9 @@ class Analysis:
             "sample_ratio": asdict(self._split),
             "lower_is_better": list(self._lower_is_better),
             "title": self._title,
+            "conditions": request.conditions,
+            "fill": dict(request.fill),
+            "caps": [_cap_row(cap) for cap in self._caps],
         }
 
     def to_pandas(self) -> pd.DataFrame:
@@ -416,6 +422,11 @@ def _selected(rows: list[Row], columns: tuple[str, ...]) -> list[Row]:
 
 def _finite(value: float) -> float | None:
     return value if math.isfinite(value) else None
+
+
+def _cap_row(cap: Cap) -> Row:
+    shares = {arm: _finite(share) for arm, share in cap.cut_share.items()}
+    return asdict(cap) | {"limit": _finite(cap.limit), "cut_share": shares}
 
 
 def _one_or_several(names: tuple[str, ...]) -> str | list[str] | None:

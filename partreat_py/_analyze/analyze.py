@@ -44,9 +44,11 @@ def analyze(
     alternative: str = "two-sided",
     sequential: int | None = None,
     aggregate: Mapping[str, str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
     pool: Mapping[str, Sequence[Any]] | None = None,
     by: str | Sequence[str] | None = None,
+    fill: Mapping[str, float] | None = None,
+    cap: Mapping[str, float | str] | None = None,
     lower_is_better: str | Sequence[str] | None = None,
     guardrails: Mapping[str, float | str] | None = None,
     title: str | None = None,
@@ -112,12 +114,18 @@ def analyze(
         p-value valid however often you look. Keep it the same at each look.
     aggregate : mapping of str to {"sum", "max", "mean"}, optional
         How the rows of a `unit` combine, by column; by default they are summed.
-    where : mapping, optional
-        Keep only the rows in which each of these columns holds the value, or one of a list.
+    where : str, sequence of str or mapping, optional
+        Keep only the rows that meet every condition, such as "age>=18", "country!=DE" or
+        "day<2026-03-01". A mapping gives each column's value, or a list of those to keep.
     pool : mapping of str to sequence, optional
         Each list of arms becomes one arm of that name, which may be the control.
     by : str or sequence of str, optional
         Columns measured before treatment, each of which splits the units into segments.
+    fill : mapping of str to float, optional
+        What a blank means, by column, such as 0 where nobody bought.
+    cap : mapping of str to float or str, optional
+        The most that a unit's outcome counts for, by column: an amount, or a quantile of all arms
+        together such as "99%". The effect is then that on the capped outcome.
     lower_is_better : str or sequence of str, optional
         The outcomes in which a fall is good, such as latency. No estimate changes its sign.
     guardrails : mapping of str to float, optional
@@ -213,6 +221,8 @@ def analyze(
         where=where,
         pool=pool,
         by=by,
+        fill=fill,
+        cap=cap,
     )
     if opens_in_engine(data, engine) and request.count is None:
         method_choice.require_sums_are_enough(any(map(request.needs_units, request.outcomes)))

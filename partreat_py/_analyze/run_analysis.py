@@ -74,6 +74,7 @@ def run_analysis(
         _split=split,
         _notes=tuple((outcome, note) for outcome, own in notes.items() for note in own),
         _exclusions=dataset.accounts(control),
+        _caps=dataset.caps,
         _request=dataset.request,
         _lower_is_better=goals.lower_is_better,
         _correction=correction,

@@ -139,7 +139,7 @@ def as_flag(option: Option) -> str:
     """Write an option as the user would type it, or say that only Python has it."""
     flag, value = flag_of(option.name), option.value
     if flag not in {flag_of(keyword) for command in FLAGS for keyword in flags_of(command)}:
-        return f"{option} (in Python)"
+        return f"{option} in Python"
     if value is None or value is True:
         return flag
     if isinstance(value, Mapping):

@@ -12,7 +12,6 @@ from partreat_py._base.errors import PartreatError, PartreatWarning
 from partreat_py._base.remedy import message_of, spelled
 from partreat_py._cli.arguments import parser
 from partreat_py._cli.flags import as_flag
-from partreat_py._cli.rewording import with_flags
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except PartreatError as error:
         from partreat_py._base.text import printable
 
-        line = printable(" ".join(with_flags(spelled(message_of(error), as_flag)).splitlines()))
+        line = printable(" ".join(spelled(message_of(error), as_flag).splitlines()))
         print(f"partreat: {line}", file=sys.stderr)
         return 2
     except MemoryError:

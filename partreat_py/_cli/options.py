@@ -38,7 +38,7 @@ def _value(flag: Flag, given: Any) -> Any:
     name, form = flag.keyword, f"{flag_of(flag.keyword)} {flag.form}"
     if name == "planned_split":
         return _planned_split(given)
-    if name in ("pool", "where"):
+    if name == "pool":
         return _pairs(given, form)
     if name not in ("aggregate", "fill", "cap", "guardrails"):
         return given

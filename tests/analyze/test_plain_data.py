@@ -15,9 +15,11 @@ import pytest
 import partreat_py as pt
 
 SCORECARD = {
-    "outcome": ["spend", "spend/visits"],
+    "outcome": ["spend", "spend/bought"],
     "guardrails": {"bought": 0.05},
     "by": "device",
+    "where": "visits>0",
+    "cap": {"spend": "99.9%"},
     "cluster": "home",
     "planned_split": "equal",
 }
@@ -69,8 +71,8 @@ def test_it_keeps_nothing_of_an_engine(users, source, case):
     assert [word for word in (source, "narwhals", "engines") if word.encode() in stored] == []
 
 
-def test_a_pickle_draws_what_a_users_own_model_implies(users):
-    users = users.assign(spend=(users["spend"] + users["visits"]) * (1 + users["arm"]))
+def test_a_pickle_draws_what_a_users_own_model_implies(users, rng):
+    users = users.assign(spend=rng.lognormal(3, 0.5, 4000) * (1 + users["arm"]))
     ratio = pt.Model(lambda y, t: y * t, lambda y, t: y / t, start=1.0)
     analysis = pt.analyze(users, outcome="spend", arm="arm", model=ratio, cluster="home")
     restored = pickle.loads(pickle.dumps(analysis))
