@@ -47,6 +47,9 @@ table_options <- function(options, data, arm) {
   if (!is_names(options[["covariates"]])) {
     refuse("covariates takes names of columns, in quotes. Add any vector to the table first.")
   }
+  if (is.logical(options[["where"]]) && is.null(names(options[["where"]]))) {
+    refuse("where takes conditions as text, or a named list. For a condition in R's own syntax, use subset.")
+  }
   if (identical(options[["nan_policy"]], "raise")) {
     refuse("A table's rows without an outcome are always left out and counted. Leave out na.rm.")
   }
@@ -88,9 +91,8 @@ needed_columns <- function(data, options) {
   is_named <- is.na(needs$rows)
   is_needed <- is_named | (vapply(data[needs$place], is_simple, NA) & sizes == sizes[is_named][1])
   needs <- needs[is_needed, ]
-  labelling <- folded(c(names(options[["where"]]), unlist(options[["by"]])))
-  for (name in names(data)[needs$place[needs$role == "covariate"]]) {
-    if (is_time(data[[name]]) && folded(name) %in% labelling) {
+  for (name in names(data)[needs$place[needs$role == "covariate" & needs$labels]]) {
+    if (is_time(data[[name]])) {
       refuse(
         "Column '", name, "' would be a number as a covariate, and a date in by or where. ",
         "Make the covariate as.numeric(", name, ")."

@@ -65,17 +65,22 @@ time_column <- function(x, role) {
   if (role == "covariate") {
     return(packed("numbers", values))
   }
-  packed("seconds", if (inherits(x, "Date")) 86400 * values else values)
+  if (inherits(x, "Date")) packed("seconds", 86400 * values) else packed("seconds", values, zone = zone_of(x))
 }
 
-# The role says what a column is for: a "number", a "covariate", an "id", or a "label" by which the
-# user names rows, as of an arm or a segment.
+zone_of <- function(x) {
+  zones <- c(attr(x, "tzone")[1], suppressWarnings(Sys.timezone()), "UTC")
+  zones[zones %in% OlsonNames()][1]
+}
+
+# The role says what a column is for: a "number", a "covariate", an "id", a "label" by which the
+# user names rows, as of an arm or a segment, or to be "compared" in a filter.
 column <- function(x, role = "number", name = "A column") {
   if (!is_simple(x)) {
     refuse(name, " is a list, a matrix, or raw or complex. Give each row one number or text.")
   }
   if (is.factor(x)) {
-    return(categories(x, "factor"))
+    return(categories(x, if (is.ordered(x)) "ordered" else "factor"))
   }
   if (!is.null(value_labels(x))) {
     return(labelled_column(x, role))
@@ -83,7 +88,7 @@ column <- function(x, role = "number", name = "A column") {
   if (is_time(x)) {
     return(time_column(x, role))
   }
-  if (inherits(x, "integer64") && role %in% c("id", "label")) {
+  if (inherits(x, "integer64") && role %in% c("id", "label", "compared")) {
     return(packed("integer64", as.vector(unclass(x))))
   }
   # Two arms' durations may be in different units.

@@ -93,13 +93,18 @@ def _columns_to_read(header: list[str], **options: Any) -> dict[str, Any]:
     roles = {
         "id": (*places,),
         "label": (request.arm, *request.where, *request.by),
+        "compared": [name for name in request.numeric_columns if name != request.arm],
         "covariate": request.covariate_columns,
         "number": request.numbers,
     }
     # A column that has several roles gets the last.
     role_at = {places[name]: role for role in roles for name in roles[role] if name is not None}
     rows_at = {place: request.rows_to_read(name) for name, place in places.items()}
-    rows = [{"place": k + 1, "role": role_at[k], "rows": rows_at[k]} for k in sorted(role_at)]
+    labelling = {places[name] for name in (*request.where, *request.by)}
+    rows = [
+        {"place": k + 1, "role": role_at[k], "rows": rows_at[k], "labels": k in labelling}
+        for k in sorted(role_at)
+    ]
     return _table_of_rows(rows)
 
 
@@ -168,7 +173,8 @@ def _vector(packed: dict[str, Any]) -> Any:
         return numbers
     if kind == "seconds":
         microseconds = np.where(np.isfinite(numbers), np.round(1e6 * numbers), np.nan)
-        return microseconds.astype("datetime64[us]")
+        times = microseconds.astype("datetime64[us]")
+        return times if "zone" not in packed else _in_zone(times, packed["zone"])
     # R ends each text with a zero byte.
     levels = bytes(packed["levels"] or b"").decode(errors="backslashreplace").split("\0")[:-1]
     places = np.nan_to_num(numbers).astype(np.intp) - 1
@@ -178,7 +184,14 @@ def _vector(packed: dict[str, Any]) -> Any:
 
     # Two of haven's codes may have one label.
     codes, distinct = pd.factorize(np.array(levels, object))
-    return pd.Series(pd.Categorical.from_codes(np.append(codes, -1)[places], pd.Index(distinct)))
+    by_row = np.append(codes, -1)[places]
+    return pd.Series(pd.Categorical.from_codes(by_row, pd.Index(distinct), kind == "ordered"))
+
+
+def _in_zone(times: Any, zone: str) -> Any:
+    import pandas as pd
+
+    return pd.Series(times).dt.tz_localize("UTC").dt.tz_convert(zone)
 
 
 def _fields(result: Any, *level: float) -> dict[str, Any]:

@@ -65,7 +65,7 @@ fails(estimate(control, treated, method = "mean", method = "tail"), "names 'meth
 # Columns go by their names, and clusters is spelled as for estimate too.
 fails(analyze(y ~ z, users, cluster = ~id), "cluster takes names of columns")
 fails(analyze(y ~ z, users, covariates = ~x), "covariates takes names of columns")
-fails(analyze(y ~ z, users, where = z == 1), "Pass a named list")
+fails(analyze(y ~ z, users, where = z == 1), "use subset")
 users$id <- rep(1:40, 10)
 totals <- aggregate(y ~ id + z, users, mean)
 near(c(vcov(means(y ~ z, users, clusters = "id"))), t.test(y ~ z, totals)$stderr^2)

@@ -9,7 +9,7 @@ near(plan_of(lift = 0.1, covariates = past$before)$n, plan_of(lift = 0.1, covari
 near(plan_of(lift = 0.1, strata = factor(site))$n, plan_of(lift = 0.1, strata = site)$n)
 # Four alike units in a cluster tell little more than one, and n counts clusters.
 stopifnot(abs(plan_of(lift = 0.1, clusters = rank(y) %/% 4)$n / plan_of(lift = 0.1)$n - 1) < 0.5)
-stopifnot(plan_of(lift = 0.1, denominator = y + 1)$n < plain$n / 2)
+stopifnot(plan_of(lift = 0.1, denominator = y / 10 + 1)$n < plain$n / 2)
 stopifnot(plan_of(lift = 0.1, sequential = TRUE)$n > 1.5 * plain$n)
 in_hours <- as.difftime(0.1 * mean(y) / 60, units = "hours")
 near(quietly(plan_power(as.difftime(y, units = "mins"), in_hours, power = 0.8, method = "mean"))$n, plain$n)
