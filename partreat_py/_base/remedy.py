@@ -19,13 +19,18 @@ class Placeholder:
 
 @dataclass(frozen=True)
 class Option:
-    """An option that a message names, and the value that it advises, if any."""
+    """An option that a message names, and the value that it advises, if any.
+
+    `call` names the function to pass it to, in a message that parTreat's functions give too.
+    """
 
     name: str
     value: Any = None
+    call: str = ""
 
     def __str__(self) -> str:
-        return self.name if self.value is None else f"{self.name}={self.value!r}"
+        text = self.name if self.value is None else f"{self.name}={self.value!r}"
+        return f"{self.call}(..., {text})" if self.call else text
 
 
 class Message(str):

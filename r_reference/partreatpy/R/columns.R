@@ -69,8 +69,9 @@ time_column <- function(x, role) {
 }
 
 zone_of <- function(x) {
-  zones <- c(attr(x, "tzone")[1], suppressWarnings(Sys.timezone()), "UTC")
-  zones[zones %in% OlsonNames()][1]
+  zone <- c(attr(x, "tzone"), "")[1]
+  if (!nzchar(zone)) zone <- suppressWarnings(Sys.timezone())
+  if (zone %in% OlsonNames()) zone else "UTC"
 }
 
 # The role says what a column is for: a "number", a "covariate", an "id", a "label" by which the

@@ -93,7 +93,7 @@ def _columns_to_read(header: list[str], **options: Any) -> dict[str, Any]:
     roles = {
         "id": (*places,),
         "label": (request.arm, *request.where, *request.by),
-        "compared": [name for name in request.numeric_columns if name != request.arm],
+        "compared": set(request.numeric_columns) - {request.arm, *request.by},
         "covariate": request.covariate_columns,
         "number": request.numbers,
     }
@@ -130,7 +130,8 @@ def _r_option(option: Option) -> str:
     """Write an option as an R user would type it."""
     if option.name == "nan_policy":
         return "na.rm" if option.value is None else f"na.rm = {_r_value(option.value == 'omit')}"
-    return option.name if option.value is None else f"{option.name} = {_r_value(option.value)}"
+    text = option.name if option.value is None else f"{option.name} = {_r_value(option.value)}"
+    return f"{option.call}(..., {text})" if option.call else text
 
 
 def _r_value(value: Any) -> str:
