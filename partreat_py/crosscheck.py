@@ -1,60 +1,20 @@
-"""Run one of parTreat's functions in R and here, and compare the results.
+"""Run parTreat's functions in R and here, and give each comparison a verdict.
 
-`compare_with_r` needs R, an installed parTreat and the ``r`` extra. Importing this module does not.
+The functions need R, an installed parTreat and the ``r`` extra. Importing this module does not.
 """
 
-from __future__ import annotations
-
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import one_of
-from partreat_py._rcompat.bridge import RError, call_r
-from partreat_py._rcompat.tolerances import FUNCTIONS, Difference, differences
+from partreat_py._rcompat.bridge import call_r, r_versions
+from partreat_py._rcompat.comparison import Comparison, ParityReport, compare, report_on
+from partreat_py._rcompat.tolerances import FUNCTIONS, Difference
 
-__all__ = ["Comparison", "Difference", "compare_with_r"]
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """How the two languages answered one call.
-
-    Attributes
-    ----------
-    function : str
-        The function called.
-    fields : dict of str to Difference
-        The results field by field; empty if either side failed.
-    r_error, python_error : str or None
-        The message of a side that failed.
-    """
-
-    function: str
-    fields: dict[str, Difference]
-    r_error: str | None = None
-    python_error: str | None = None
-
-    @property
-    def agrees(self) -> bool:
-        """Whether both sides answered and every field is within its tolerance."""
-        return bool(self.fields) and all(field.agrees for field in self.fields.values())
-
-    def __repr__(self) -> str:
-        lines = [f"{self.function}: {'agrees with' if self.agrees else 'DIFFERS from'} R"]
-        for name, field in self.fields.items():
-            line = f"  {name:<10}difference {field.difference:.1e}, tolerance {field.tolerance:.1e}"
-            if np.size(field.r) == np.size(field.python) == 1:
-                line += f" (R {field.r.item():.12g}, Python {field.python.item():.12g})"
-            lines.append(line)
-        for side, error in (("R", self.r_error), ("Python", self.python_error)):
-            if error:
-                lines.append(f"  {side} failed: {error}")
-        return "\n".join(lines)
+__all__ = ["Comparison", "Difference", "ParityReport", "compare_all", "compare_with_r"]
 
 
 def compare_with_r(function: str | Callable[..., Any], *args: Any, **kwargs: Any) -> Comparison:
@@ -70,31 +30,69 @@ def compare_with_r(function: str | Callable[..., Any], *args: Any, **kwargs: Any
     Returns
     -------
     Comparison
-        The differences field by field, or the error of a side that failed.
+        The verdict, and the differences field by field or the error of a side that refused.
 
     Raises
     ------
     PartreatError
         If rpy2, R or parTreat is missing.
 
+    See Also
+    --------
+    compare_all : All seven functions at once.
+
+    Notes
+    -----
+    A difference is explained only if the check of a known deviation passes, for which R may be
+    called again. The manual's page on parity lists the deviations and their checks.
+
     Examples
     --------
-    >>> X = np.tan(np.linspace(-1.5, 1.5, 500))
-    >>> compare_with_r("waq", X, 1.1 * X + 2).agrees
-    True
+    R's `atm_diff` has no standard error for revenue, so it cannot agree with ours:
+
+    >>> X, Y = np.random.default_rng(0).lognormal(3, 1, (2, 300))
+    >>> comparison = compare_with_r("atm_diff", X, Y)
+    >>> comparison.agrees, comparison.verdict, comparison.reason
+    (False, 'explained', 'negative_variance')
     """
     name = one_of(getattr(function, "__name__", function), "function", FUNCTIONS)
     arguments = inspect.signature(FUNCTIONS[name]).bind(*args, **kwargs).arguments
     arguments.update(arguments.pop("options", {}))
-    r_error = python_error = None
-    theirs: Mapping[str, Any] = {}
-    try:
-        theirs = call_r(name, {key: v for key, v in arguments.items() if key != "corrected"})
-    except RError as error:
-        r_error = str(error)
-    try:
-        ours = FUNCTIONS[name](**arguments)
-    except PartreatError as error:
-        python_error = str(error)
-    fields = {} if r_error or python_error else differences(ours, theirs, arguments)
-    return Comparison(name, fields, r_error, python_error)
+    return compare(name, arguments, call_r)
+
+
+def compare_all(X: ArrayLike, Y: ArrayLike) -> ParityReport:
+    """Call all seven functions in both languages, with their default options.
+
+    Parameters
+    ----------
+    X, Y : array_like
+        Outcomes of the control and the treated arm.
+
+    Returns
+    -------
+    ParityReport
+        A verdict for each function, with the versions of both sides.
+
+    Raises
+    ------
+    PartreatError
+        If rpy2, R or parTreat is missing.
+
+    See Also
+    --------
+    compare_with_r : One function, with any options.
+
+    Notes
+    -----
+    The densities are those of `X`, and `estimate_density_sorted` is evaluated at up to 100 of its
+    values. `log_to_level` converts an effect of 0.1 in logs, with a standard error of 0.05.
+
+    Examples
+    --------
+    >>> X, Y = np.random.default_rng(0).lognormal(3, 1, (2, 300))
+    >>> report = compare_all(X, Y)
+    >>> report.verdict, report.comparisons["waq"].verdict
+    ('explained', 'same')
+    """
+    return report_on(X, Y, call_r, r_versions())

@@ -2,24 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from partreat_py._base.types import Floats
 
-# "same": R's numbers. "answer": R has none and we do. "error": neither has.
-Expectation = Literal["same", "answer", "error", "either"]
-
 
 @dataclass(frozen=True)
 class Case:
-    """One call. A string argument that starts with ``@`` names a vector."""
+    """One call. A string argument that starts with ``@`` names a vector.
+
+    `is_refused` says whether this package must refuse it, whatever R does.
+    """
 
     name: str
     function: str
     arguments: dict[str, Any]
-    expect: Expectation = "same"
+    is_refused: bool = False
 
 
 def draw_arms(rng: np.random.Generator) -> dict[str, tuple[Floats, Floats]]:
@@ -97,16 +97,20 @@ def build(rng: np.random.Generator) -> tuple[dict[str, Floats], list[Case]]:
         "empty": np.array([]),
         "single": np.array([1.0]),
     }
-    return vectors, [*cases, *_arguments(), *_help_pages(), *_failures()]
+    return vectors | _awkward_vectors(rng), [
+        *cases,
+        *_arguments(),
+        *_help_pages(),
+        *_failures(),
+        *_awkward(),
+    ]
 
 
 def _numbered(
-    group: str, calls: list[tuple[str, dict[str, Any]]], expect: Expectation = "same"
+    group: str, calls: list[tuple[str, dict[str, Any]]], is_refused: bool = False
 ) -> Iterator[Case]:
     for number, (function, arguments) in enumerate(calls):
-        # On random data R itself decides whether these two have an answer.
-        chancy = expect == "same" and function in ("atm_diff", "eif_additive")
-        yield Case(f"{group}-{number}", function, arguments, "either" if chancy else expect)
+        yield Case(f"{group}-{number}", function, arguments, is_refused)
 
 
 def _on_arms(name: str) -> Iterator[Case]:
@@ -224,5 +228,73 @@ def _failures() -> Iterator[Case]:
         functions = ["eif_additive", "waq"] + ["atm_diff"] * (bad not in ("zeros", "constant"))
         refused += [(function, arms | {"X": f"@{bad}"}) for function in functions]
     refused += [(function, arms | {"Y": "@missing"}) for function in ("eif_additive", "waq")]
-    yield from _numbered("answered", answered, "answer")
-    yield from _numbered("refused", refused, "error")
+    yield from _numbered("answered", answered)
+    yield from _numbered("refused", refused, is_refused=True)
+
+
+def _awkward_vectors(rng: np.random.Generator) -> dict[str, Floats]:
+    two_values, normal = 1.0 * (rng.random((2, 200)) < 0.3), rng.normal(size=(2, 200))
+    return {
+        "binary.x": two_values[0],
+        "binary.y": two_values[1],
+        "binary.sorted": np.sort(two_values[0]),
+        "far.x": 1.7e9 + normal[0],
+        "far.y": 1.7e9 + normal[1],
+        "above": np.append(normal[1], np.inf),
+        "zeros.sorted": np.append(np.zeros(297), [5.0, 9.0, 20.0]),
+        "four": normal[0, :4],
+        # A score with several roots in one bracket.
+        "waves.at": (at := np.linspace(-3, 3, 601)),
+        "waves": np.sin(40 * at),
+        "above_zero": 2 + np.sin(at),
+        "origin": np.zeros(1),
+        "minus_one": -np.ones(1),
+    }
+
+
+def _awkward() -> Iterator[Case]:
+    """Data on which R's answer rests on its rounding, and each deviation that is not yet met."""
+    arms = {"X": "@normal.x", "Y": "@normal.y"}
+    binary, far = {"X": "@binary.x", "Y": "@binary.y"}, {"X": "@far.x", "Y": "@far.y"}
+    unequal = {"X": "@more_control.x", "Y": "@more_control.y"}
+    waves = {"xf": "@waves.at", "d1_logf": "@waves", "calc_se": False}
+    answered: list[tuple[str, dict[str, Any]]] = [
+        ("estimate_density_sorted", {"x0": "@binary.sorted", "dat": "@binary.sorted"}),
+        ("estimate_density_d_logs", {"X": "@binary.x"}),
+        ("eif_additive", binary),
+        ("eif_additive", binary | {"Y": "@normal.y"}),
+        ("waq", binary),
+        ("atm_diff", binary),
+        ("estimate_density_d_logs", {"X": "@far.x"}),
+        ("estimate_density_d_logs", {"X": "@far.y"}),
+        ("eif_additive", far),
+        ("waq", far),
+        ("atm_diff", far),
+        ("atm_diff", far | {"max_alpha": 0}),
+        ("eif_additive", arms | {"Y": "@infinite"}),
+        ("eif_additive", arms | {"Y": "@above"}),
+        ("atm_diff", arms | {"Y": "@above", "max_alpha": 0}),
+        ("atm_diff", arms | {"X": "@above"}),
+        ("atm_diff", arms | {"Y": "@four", "min_obs": 0}),
+        ("atm_diff", unequal | {"corrected": True}),
+        ("waq", unequal | {"corrected": True}),
+        ("eif_additive", arms | waves),
+        ("eif_additive", {"X": "@rounded.y", "Y": "@rounded.x"} | waves),
+        ("eif_additive", arms | {"d1_logf": "@d1_at_x", "theta_init": 0.1}),
+        ("waq", arms | {"xf": "@origin", "d2_logf": "@minus_one"}),
+    ]
+    refused: list[tuple[str, dict[str, Any]]] = [
+        ("estimate_density_sorted", {"x0": "@normal.at", "dat": "@zeros.sorted"}),
+        ("estimate_density_d_logs", {"X": "@zeros", "estDerivs": False}),
+        ("eif_additive", arms | {"X": "@above", "adapt": False}),
+        ("waq", arms | {"Y": "@above"}),
+        ("waq", arms | {"X": "@constant", "sd_dat": 1}),
+        ("waq", arms | {"xf": "@xf", "d2_logf": "@d2", "adpat": False}),
+        (
+            "eif_additive_se",
+            {"X": "@normal.x", "p": 0.5, "xf": "@waves.at", "d2_logf": "@above_zero"},
+        ),
+        ("atm_diff", arms | {"X": "@above", "min_frac": 1}),
+    ]
+    yield from _numbered("awkward", answered)
+    yield from _numbered("awkward-refused", refused, is_refused=True)

@@ -1,35 +1,77 @@
-"""Store, load and judge what R returned."""
+"""Store what R answered, and replay it where there is no R."""
 
+import hashlib
 import json
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from partreat_py import PartreatError, PartreatWarning
 from partreat_py._base.types import Floats
-from partreat_py._rcompat.tolerances import FUNCTIONS, Difference, differences
+from partreat_py._rcompat.bridge import AskR, Fields, call_r
+from partreat_py._rcompat.comparison import Comparison, compare
 from r_reference.cases import Case
 
 FOLDER = Path(__file__).parent / "golden"
 
 
+def _key(function: str, arguments: Mapping[str, Any]) -> str:
+    """Name a call by a hash of all that R is given."""
+    given = {name: value for name, value in arguments.items() if name != "corrected"}
+    # Adding zero turns -0.0, which sorting may put on either side of 0.0, into 0.0.
+    text = json.dumps([function, given], sort_keys=True, default=lambda v: (v + 0.0).tolist())
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 @dataclass(frozen=True)
-class Record:
-    """A case with R's fields, or R's error."""
+class Answers:
+    """R's fields or error for each call, those that check a deviation included."""
 
-    case: Case
-    fields: dict[str, Floats]
-    error: str | None
+    by_key: dict[str, tuple[Fields, str | None]] = field(default_factory=dict)
 
-    @property
-    def usable(self) -> bool:
-        """Whether R gave finite numbers."""
-        values = self.fields.values()
-        return self.error is None and all(v.size and np.isfinite(v).all() for v in values)
+    def record(self, function: str, arguments: Mapping[str, Any]) -> tuple[Fields, str | None]:
+        """Ask the installed R, and keep its answer."""
+        answer = self.by_key[_key(function, arguments)] = call_r(function, arguments)
+        return answer
+
+    def replay(self, function: str, arguments: Mapping[str, Any]) -> tuple[Fields, str | None]:
+        """Give R's answer again."""
+        if (key := _key(function, arguments)) not in self.by_key:
+            raise LookupError(f"This call of {function} was not recorded. Run nox -s record.")
+        return self.by_key[key]
+
+    def save(self) -> None:
+        arrays: dict[str, Any] = {}
+        for key, (fields, error) in self.by_key.items():
+            own = fields if error is None else {"error": np.array(error)}
+            arrays |= {f"{key}.{name}": value for name, value in own.items()}
+        np.savez_compressed(FOLDER / "outputs.npz", allow_pickle=False, **arrays)
+
+
+def load_answers() -> Answers:
+    """Read what `Answers.save` wrote."""
+    answers = Answers()
+    with np.load(FOLDER / "outputs.npz") as outputs:
+        for stored, value in outputs.items():
+            key, name = stored.split(".")
+            if name == "error":
+                answers.by_key[key] = {}, str(value)
+            else:
+                answers.by_key.setdefault(key, ({}, None))[0][name] = value
+    return answers
+
+
+def load_vectors() -> dict[str, Floats]:
+    """Read the vectors that the cases name."""
+    with np.load(FOLDER / "inputs.npz") as inputs:
+        return dict(inputs)
+
+
+def load_json(name: str) -> Any:
+    """Read the ``versions`` of R's side, or the ``verdicts`` of the cases."""
+    return json.loads((FOLDER / f"{name}.json").read_text("utf-8"))
 
 
 def resolve(case: Case, vectors: Mapping[str, Floats]) -> dict[str, Any]:
@@ -40,47 +82,9 @@ def resolve(case: Case, vectors: Mapping[str, Floats]) -> dict[str, Any]:
     }
 
 
-def save(vectors: dict[str, Floats], records: list[Record], versions: dict[str, str]) -> None:
-    """Write the inputs and outputs as arrays, and the calls as JSON, one to a line."""
-    FOLDER.mkdir(exist_ok=True)
-    outputs = {f"{r.case.name}.{name}": value for r in records for name, value in r.fields.items()}
-    np.savez_compressed(FOLDER / "inputs.npz", allow_pickle=False, **vectors)
-    np.savez_compressed(FOLDER / "outputs.npz", allow_pickle=False, **outputs)
-    calls = [{**vars(r.case), "fields": list(r.fields), "error": r.error} for r in records]
-    (FOLDER / "calls.jsonl").write_text("".join(json.dumps(call) + "\n" for call in calls), "utf-8")
-    (FOLDER / "versions.json").write_text(json.dumps(versions, indent=1) + "\n", "utf-8")
-
-
-def load() -> tuple[dict[str, Floats], list[Record]]:
-    """Read the stored vectors and records."""
-    records = []
-    with np.load(FOLDER / "inputs.npz") as inputs, np.load(FOLDER / "outputs.npz") as outputs:
-        for line in (FOLDER / "calls.jsonl").read_text("utf-8").splitlines():
-            call = json.loads(line)
-            fields = {name: outputs[f"{call['name']}.{name}"] for name in call.pop("fields")}
-            error = call.pop("error")
-            records.append(Record(Case(**call), fields, error))
-        return dict(inputs), records
-
-
-def judge(record: Record, vectors: Mapping[str, Floats]) -> dict[str, Difference]:
-    """Run a case here and return its differences; raise AssertionError if it breaks the promise."""
-    case, arguments = record.case, resolve(record.case, vectors)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", PartreatWarning)
-            ours = FUNCTIONS[case.function](**arguments)
-    except PartreatError as error:
-        assert case.expect == "error", f"{case.name} was refused: {error}"
-        return {}
-    assert case.expect != "error", f"{case.name} should be refused"
-    if case.expect != "either":
-        assert record.usable == (case.expect == "same"), f"{case.name}: R gave {record}"
-    if not record.usable:
-        values = ours.values() if isinstance(ours, Mapping) else [ours]
-        assert all(np.isfinite(value).all() for value in values), f"{case.name} is not finite"
-        return {}
-    found = differences(ours, record.fields, arguments)
-    wrong = {name: field.difference for name, field in found.items() if not field.agrees}
-    assert not wrong, f"{case.name} ({case.function}) differs from R: {wrong}"
-    return found
+def judge(case: Case, vectors: Mapping[str, Floats], ask_r: AskR) -> Comparison:
+    """Compare a case with R; raise AssertionError, with both values, if it breaks the promise."""
+    comparison = compare(case.function, resolve(case, vectors), ask_r)
+    assert comparison.verdict != "unexplained", f"{case}\n{comparison}"
+    assert bool(comparison.python_error) == case.is_refused, f"{case}\n{comparison}"
+    return comparison

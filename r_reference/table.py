@@ -1,41 +1,52 @@
-"""Write the parity table of the manual from the golden values: python -m r_reference.table."""
+"""Write the tables of the manual's page on parity: python -m r_reference.table."""
 
-import json
-from collections import Counter
+import numpy as np
 
-from partreat_py._rcompat.tolerances import FUNCTIONS
-from r_reference import golden
+from partreat_py._rcompat.deviations import DEVIATIONS
+from partreat_py._rcompat.tolerances import Difference
+from r_reference import cases, golden
 from validation.pages import markdown_table, write_block
 
 
-def parity_table() -> str:
-    """Return, for each function and field, the case that comes closest to its tolerance."""
-    vectors, records = golden.load()
-    rows = []
-    for function in FUNCTIONS:
-        own = [record for record in records if record.case.function == function]
-        compared = [found for record in own if (found := golden.judge(record, vectors))]
-        lead = [f"`{function}`", str(len(own)), str(len(compared))]
-        for name in Counter(name for found in compared for name in found):
-            fields = [found[name] for found in compared if name in found]
-            largest = max(fields, key=lambda field: field.difference)
-            rows.append(
-                [*lead, f"`{name}`", f"{largest.difference:.0e}", f"{largest.tolerance:.0e}"]
-            )
-            lead = ["", "", ""]
-    header = [
-        "Function",
-        "Calls",
-        "With R's numbers",
-        "Field",
-        "Largest difference",
-        "Its tolerance",
+def goldens_table() -> str:
+    """Return, for each field, the recorded call that comes closest to its tolerance."""
+    vectors, answers = golden.load_vectors(), golden.load_answers()
+    comparisons = [
+        golden.judge(case, vectors, answers.replay)
+        for case in cases.build(np.random.default_rng(0))[1]
     ]
-    versions = json.loads((golden.FOLDER / "versions.json").read_text("utf-8"))
-    recorded = ", ".join(f"{name} {version}" for name, version in versions.items())
-    table = markdown_table(header, rows).replace("0e+00", "0")
-    return f"{len(records)} calls, recorded with {recorded}.\n\n{table}"
+    agreeing = [comparison for comparison in comparisons if comparison.agrees]
+    by_kind: dict[str, list[Difference]] = {}
+    for comparison in agreeing:
+        for name, field in comparison.fields.items():
+            by_kind.setdefault(_kind(name, comparison.function), []).append(field)
+    rows = [[kind, f"{max(map(_share, fields)):.1g}"] for kind, fields in by_kind.items()]
+    recorded = ", ".join(map(" ".join, golden.load_json("versions").items()))
+    table = markdown_table(["Field", "Largest difference, over its tolerance"], rows)
+    counts = f"{len(comparisons)} calls, {len(agreeing)} of them with the same numbers"
+    return f"{counts}, recorded with {recorded}.\n\n{table}"
+
+
+def _kind(field: str, function: str) -> str:
+    if field.startswith("tau"):
+        return "effects"
+    is_se = field.startswith("se") or function == "eif_additive_se"
+    return "standard errors" if is_se else "densities and weights"
+
+
+def _share(field: Difference) -> float:
+    return field.difference / field.tolerance if field.tolerance else 0.0
+
+
+def deviations_table() -> str:
+    """Return each deviation, with what its check verifies."""
+    rows = [
+        [f"`{name}`", f"{own.in_r} {own.here}", " ".join(str(own.check.__doc__).split())]
+        for name, own in DEVIATIONS.items()
+    ]
+    return markdown_table(["Reason", "What differs", "Explained only if"], rows)
 
 
 if __name__ == "__main__":
-    write_block("docs/parity.md", "parity", parity_table())
+    write_block("docs/parity.md", "goldens", goldens_table())
+    write_block("docs/parity.md", "deviations", deviations_table())

@@ -1,8 +1,9 @@
 """Call an installed parTreat through rpy2."""
 
+import hashlib
 import re
 import subprocess
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -12,19 +13,27 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import as_floats
 from partreat_py._base.types import Floats
 
+_PARTREAT = "https://github.com/michaelpollmann/parTreat"
 _GUARDED_CALL = """
 function(name, arguments) tryCatch(
   suppressWarnings(do.call(getExportedValue("parTreat", name), arguments)),
   error = function(e) conditionMessage(e)
 )
 """
+_FUNCTIONS_AS_TEXT = """
+function(package) {
+  found <- Filter(is.function, as.list(asNamespace(package), all.names = TRUE))
+  sorted <- found[sort(names(found), method = "radix")]
+  unlist(lapply(sorted, deparse, control = "digits17"), use.names = FALSE)
+}
+"""
+
+Fields = dict[str, Floats]
+# Takes a function's name and its arguments, as `call_r` does. Tests replay recorded answers.
+AskR = Callable[[str, Mapping[str, Any]], tuple[Fields, str | None]]
 
 
-class RError(Exception):
-    """R stopped with this message."""
-
-
-def rpy2_extra() -> str | None:
+def _rpy2_extra() -> str | None:
     """Name the extra with the line of rpy2 that suits the installed R; None if there is no R.
 
     rpy2 needs R 4.5 from 3.6.7 on, and R 4.6 hides functions that every earlier rpy2 calls.
@@ -43,30 +52,48 @@ def r_session(package: str = "parTreat") -> Any:
     try:
         from rpy2 import robjects
     except Exception as error:  # Without R, or on the wrong one, rpy2 fails in several ways.
-        remedy = "Install R, then the extra r for R up to 4.4, or r-latest from 4.5."
-        if extra := rpy2_extra():
+        remedy = (
+            "Install R from https://cran.r-project.org and parTreat from "
+            f'{_PARTREAT}. Then run in the partreat-py folder: pip install ".[r]", '
+            'or ".[r-latest]" from R 4.5 on.'
+        )
+        if extra := _rpy2_extra():
             remedy = (
                 f'For this version of R, run in the partreat-py folder: pip install ".[{extra}]"'
             )
         raise PartreatError(f"R cannot be reached ({error}). {remedy}") from error
     if not robjects.r["requireNamespace"](package, quietly=True)[0]:
         raise PartreatError(
-            f"The R package {package} is not installed. For parTreat, follow the README at "
-            "https://github.com/michaelpollmann/parTreat."
+            f"The R package {package} is not installed. For parTreat, follow {_PARTREAT}."
         )
     return robjects
 
 
-def call_r(function: str, arguments: Mapping[str, Any]) -> dict[str, Floats]:
-    """Return the fields of R's result; a bare vector or matrix is the field ``value``."""
+def r_versions() -> dict[str, str]:
+    """Return the versions of R and of the packages that shape its numbers.
+
+    A version number does not identify parTreat's code, so its R functions are also hashed.
+    """
     robjects = r_session()
     with robjects.default_converter.context():
-        result = robjects.r(_GUARDED_CALL)(function, _r_list(arguments))
+        version_of = robjects.r("function(name) as.character(packageVersion(name))")
+        versions = {name: version_of(name)[0] for name in ("base", "pracma", "Rcpp", "parTreat")}
+        code = re.sub(r"\s", "", "".join(robjects.r(_FUNCTIONS_AS_TEXT)("parTreat")))
+    fingerprint = hashlib.sha256(code.encode()).hexdigest()[:16]
+    return {"R": versions.pop("base")} | versions | {"fingerprint": fingerprint}
+
+
+def call_r(function: str, arguments: Mapping[str, Any]) -> tuple[Fields, str | None]:
+    """Return the fields of R's result, or none and R's error. A bare array is a ``value``."""
+    robjects = r_session()
+    given = {name: value for name, value in arguments.items() if name != "corrected"}
+    with robjects.default_converter.context():
+        result = robjects.r(_GUARDED_CALL)(function, _r_list(given))
         if isinstance(result, robjects.StrVector):
-            raise RError(result[0])
+            return {}, result[0]
         fields = result.items() if isinstance(result, robjects.ListVector) else [("value", result)]
         as_double = robjects.r("function(x) x + 0")
-        return {name: np.array(as_double(value), np.float64) for name, value in fields}
+        return {name: np.array(as_double(value), np.float64) for name, value in fields}, None
 
 
 def _r_list(items: Mapping[str, Any]) -> Any:

@@ -1,19 +1,30 @@
 """Warnings that go with R's numbers when those mislead."""
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from partreat_py._base.errors import warn
+from partreat_py._base.inputs import as_floats, require_finite
+from partreat_py._base.remedy import Message, Option
+from partreat_py._base.types import Floats
 from partreat_py._samples.point_mass import largest_point_mass
 from partreat_py._samples.sample import Sample
 
-_NOTABLE_DIFFERENCE = 0.1
+CORRECTED = Option("corrected", True)
+_NOTABLE_DIFFERENCE = 0.1  # in standard errors
 
 
 def warn_of_point_mass(*arms: Sample) -> bool:
     """Warn if an arm has a point mass, and tell whether it does."""
     if mass := largest_point_mass(*arms):
-        remedy = "model='two_part'" if mass.value == 0 else "method='mean'"
+        remedy = Option("model", "two_part") if mass.value == 0 else Option("method", "mean")
         warn(
-            f"{mass}. A shift model cannot move a point mass, so this result, which is R's, may "
-            f"be far off and even have the wrong sign. Use estimate(..., {remedy})."
+            Message(
+                f"{mass}. A shift model cannot move a point mass, so this result, which is R's, "
+                "may be far off and even have the wrong sign. Use estimate(..., ",
+                remedy,
+                ").",
+            )
         )
     return mass is not None
 
@@ -22,7 +33,18 @@ def warn_of_defect(defect: str, as_r: tuple[float, float], corrected: tuple[floa
     """Warn if R's estimate and standard error differ notably from the corrected ones."""
     tau, se = corrected
     if max(abs(as_r[0] - tau), abs(as_r[1] - se)) > _NOTABLE_DIFFERENCE * se:
-        warn(
-            f"This is R's result, and {defect}. Corrected: tau = {tau:.10g}, se = {se:.10g}. "
-            "Pass corrected=True to get these."
-        )
+        found = f"This is R's result, and {defect}. Corrected: tau = {tau:.10g}, se = {se:.10g}."
+        warn(Message(f"{found} Pass ", CORRECTED, " to get these."))
+
+
+def arm_with_infinities(data: ArrayLike, name: str, allowed: tuple[float, ...]) -> Floats:
+    """Convert an arm in which R takes the `allowed` infinities for very far outliers."""
+    values = as_floats(data, name)
+    count = np.isin(values, allowed).sum()
+    if count + np.isfinite(values).sum() < values.size or not 0 < count < values.size / 2:
+        return require_finite(values, name)
+    warn(
+        f"{name} has {count:,} infinite of {values.size:,} values. As in R, they count as very far "
+        "outliers. If they are errors, or logs of zeros, this result misleads."
+    )
+    return values

@@ -6,14 +6,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from partreat_py._base.errors import PartreatError, warn
-from partreat_py._base.inputs import finite_number, finite_vector, fraction, one_of
+from partreat_py._base.inputs import finite_number, fraction, one_of, require_finite
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
-from partreat_py._rcompat.cautions import warn_of_defect, warn_of_point_mass
+from partreat_py._rcompat.cautions import (
+    CORRECTED,
+    arm_with_infinities,
+    warn_of_defect,
+    warn_of_point_mass,
+)
 from partreat_py._rcompat.r_list import RList
 from partreat_py._rcompat.trim_search import Trim, TrimGrid
 from partreat_py._samples.sample import Sample
 
-_DEFECT = "R subtracts the wrong running sums when it trims on the left"
+_DEFECT = (
+    "R subtracts the wrong running sums when it trims on the left, and loses digits far from zero"
+)
 
 
 def atm_diff(
@@ -56,32 +64,23 @@ def atm_diff(
     >>> round(atm_diff(X, X + 2, corrected=True).tau, 6)
     2.0
     """
-    x, y = np.sort(finite_vector(X, "X")), np.sort(finite_vector(Y, "Y"))
-    smaller, least = min(x.size, y.size), finite_number(min_obs, "min_obs")
-    if smaller <= ceil(least):
-        raise PartreatError(
-            f"The smaller arm has {smaller:,} observations, too few to keep more than "
-            f"min_obs={least:g}. Lower min_obs, or collect more."
-        )
-    grid = TrimGrid(
-        _grid_size(gridsize, smaller),
-        fraction(max_alpha, "max_alpha", closed=True),
-        fraction(max_beta, "max_beta", closed=True),
-        fraction(min_frac, "min_frac", closed=True),
-        least,
-    )
+    x, y = (np.sort(arm_with_infinities(*arm, (np.inf,))) for arm in ((X, "X"), (Y, "Y")))
+    grid = checked_grid(min(x.size, y.size), gridsize, max_alpha, max_beta, min_frac, min_obs)
     best = _choose(grid, x, y, corrected)
     if not warn_of_point_mass(Sample.from_sorted(x), Sample.from_sorted(y)) and not best.variance:
-        warn("The values kept are all tied, so se is 0 and means nothing. Raise min_frac.")
+        tied = "The values kept are all tied, so se is 0 and means nothing."
+        warn(Message(f"{tied} Raise ", Option("min_frac"), "."))
     return RList(tau=best.tau, se=sqrt(best.variance), alpha=best.alpha, beta=best.beta)
 
 
 def _choose(grid: TrimGrid, x: Floats, y: Floats, corrected: bool) -> Trim:
-    with np.errstate(over="ignore", invalid="ignore"):
-        right = grid.best(x, y, as_r=False)
-        as_r = None if corrected else grid.best(x, y, as_r=True)
+    """Return R's choice if it is wanted and has a standard error, and else the corrected one."""
+    right = grid.best(x, y, as_r=False)
     if right is None:
+        require_finite(x, "X")
+        require_finite(y, "Y")
         raise PartreatError("The squared outcomes overflow. Rescale them, or allow more trimming.")
+    as_r = None if corrected else grid.best(x, y, as_r=True)
     constant = [name for name, arm in (("X", x), ("Y", y)) if arm[0] == arm[-1]]
     if as_r is not None and as_r.variance >= 0 and len(constant) < 2:
         warn_of_defect(_DEFECT, (as_r.tau, sqrt(as_r.variance)), (right.tau, sqrt(right.variance)))
@@ -92,23 +91,37 @@ def _choose(grid: TrimGrid, x: Floats, y: Floats, corrected: bool) -> Trim:
             "Check that this is the right column."
         )
     if not corrected:
-        warn(
-            f"R's formula gives a negative variance here, so se NaN: {_DEFECT}, and its raw "
-            "squares lose digits far from zero. This is the corrected result; pass corrected=True "
-            "to get it without this warning."
-        )
+        found = f"R finds a negative variance here, and so no standard error: {_DEFECT}."
+        advice = "This is the corrected result; pass "
+        warn(Message(f"{found} {advice}", CORRECTED, " to get it without this warning."))
     return right
 
 
-def _grid_size(gridsize: str | int, smaller: int) -> int:
+def checked_grid(
+    smaller: int,
+    gridsize: str | int,
+    max_alpha: float,
+    max_beta: float,
+    min_frac: float,
+    min_obs: float,
+) -> TrimGrid:
+    """Check the options of `atm_diff`, given the size of the smaller arm."""
+    least = finite_number(min_obs, "min_obs")
+    if smaller <= ceil(least):
+        found = f"The smaller arm has {smaller:,} values, too few to keep more than {least:g}."
+        raise PartreatError(Message(f"{found} Lower ", Option("min_obs"), ", or collect more."))
     if isinstance(gridsize, str):
         named = one_of(gridsize, "gridsize", ["sqrtn", "n"])
-        size = float(ceil(sqrt(smaller)) if named == "sqrtn" else smaller)
+        size, fewest = ceil(sqrt(smaller)) if named == "sqrtn" else smaller, 2
     else:
-        size = finite_number(gridsize, "gridsize")
-    if not 3 <= size <= smaller:
-        raise PartreatError(
-            f"gridsize is {size:g}. Pass a number from 3 to the size of the smaller arm, "
-            f"{smaller:,}, or collect more observations."
-        )
-    return ceil(size)
+        size, fewest = finite_number(gridsize, "gridsize"), 3
+    if not fewest <= size <= smaller:
+        remedy = f"Pass a number from 3 to the size of the smaller arm, {smaller:,}."
+        raise PartreatError(Message(Option("gridsize"), f" is {size:g}. {remedy}"))
+    return TrimGrid(
+        ceil(size),
+        fraction(max_alpha, "max_alpha", closed=True),
+        fraction(max_beta, "max_beta", closed=True),
+        fraction(min_frac, "min_frac", closed=True),
+        least,
+    )

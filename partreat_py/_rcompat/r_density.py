@@ -4,16 +4,21 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, finite_vector, one_of
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
-from partreat_py._density.adaptive import KernelDensity, LogDensity, point_mass_error, robust_sd
+from partreat_py._density.adaptive import KernelDensity, LogDensity, point_mass_error
 from partreat_py._estimators.equation import Polyline
 from partreat_py._rcompat.r_list import RList
 from partreat_py._samples.sample import Sample
 
-_DENSITY_OPTIONS = ("kernel", "sd_dat", "adapt", "fdat")
+DENSITY_OPTIONS = ("kernel", "sd_dat", "adapt", "fdat")
+# Our running sums leave rounding noise where R's direct sums give a slope of exactly zero, as at
+# a value with no neighbour. A root finder would follow that noise. The unit is 1 / sd.
+_NOISE_IN_SLOPE = 1e-12
 
 
 def estimate_density_sorted(
@@ -57,7 +62,12 @@ def estimate_density_sorted(
     """
     points, observations = _sorted_vector(x0, "x0"), _sorted_vector(dat, "dat")
     density = _fit(Sample.from_sorted(observations), kernel, sd_dat, adapt, fdat)
-    return np.column_stack([density.derivative(points, k) for k in range(3 if estDerivs else 1)])
+    f = density.derivative(points, 0)
+    if not estDerivs:
+        return f[:, None]
+    slope = density.derivative(points, 1)
+    slope[np.abs(slope) * density.sd < _NOISE_IN_SLOPE * f] = 0.0
+    return np.column_stack((f, slope, density.derivative(points, 2)))
 
 
 def estimate_density_d_logs(X: ArrayLike, estDerivs: bool = True, **options: Any) -> RList:
@@ -84,9 +94,11 @@ def estimate_density_d_logs(X: ArrayLike, estDerivs: bool = True, **options: Any
     array([1., 2., 3.])
     """
     options = density_options(options)
-    fitted = log_density(Sample.from_values(finite_vector(X, "X")), options)
+    sample = Sample.from_values(finite_vector(X, "X"))
     if not estDerivs:
-        return RList(xf=fitted.points, f=fitted.f[:, None])
+        f = _fit(sample, **options).derivative(sample.values, 0)
+        return RList(xf=sample.values, f=f[:, None])
+    fitted = _log_density(sample, options)
     return RList(xf=fitted.points, f=fitted.columns, d1_logf=fitted.first, d2_logf=fitted.second)
 
 
@@ -99,13 +111,35 @@ def density_options(given: dict[str, Any], derivative: ArrayLike | None = None) 
     passed_on = () if derivative is None else ("f", "d1_logf")
     for name in given:
         if name not in passed_on:
-            one_of(name, "density argument", _DENSITY_OPTIONS)
+            one_of(name, "density argument", DENSITY_OPTIONS)
     return given if derivative is None else {}
 
 
-def log_density(sample: Sample, options: dict[str, Any]) -> LogDensity:
-    """Fit the density that R's ``...`` arguments ask for."""
-    return LogDensity(_fit(sample, **options), sample.values)
+def _log_density(sample: Sample, options: dict[str, Any]) -> LogDensity:
+    density = _fit(sample, **options)
+    fitted = LogDensity(density, sample.values)
+    fitted.first[np.abs(fitted.first) * density.sd < _NOISE_IN_SLOPE] = 0.0
+    return fitted
+
+
+def estimated_derivatives(sample: Sample, options: dict[str, Any]) -> LogDensity:
+    """Fit the density that R's ``...`` arguments ask for, at points to interpolate between."""
+    if sample.values.size == 1:
+        raise point_mass_error(sample)
+    return _log_density(sample, options)
+
+
+def second_derivative(
+    control: Sample,
+    x: Floats,
+    xf: ArrayLike | None,
+    d2_logf: ArrayLike | None,
+    options: dict[str, Any],
+) -> Polyline:
+    """Return the user's second derivative of the log density, or else estimate it."""
+    if d2_logf is not None:
+        return given_derivative(d2_logf, "d2_logf", xf, x)
+    return Polyline(control.values, estimated_derivatives(control, options).second)
 
 
 def given_derivative(values: ArrayLike, name: str, xf: ArrayLike | None, X: Floats) -> Polyline:
@@ -124,7 +158,7 @@ def given_derivative(values: ArrayLike, name: str, xf: ArrayLike | None, X: Floa
 def _sorted_vector(data: ArrayLike, name: str) -> Floats:
     values = finite_vector(data, name)
     if (values[1:] < values[:-1]).any():
-        raise PartreatError(f"{name} is not sorted. Pass numpy.sort({name}).")
+        raise PartreatError(f"{name} is not sorted. Sort it first.")
     return values
 
 
@@ -136,7 +170,7 @@ def _fit(
     fdat: ArrayLike | None = None,
 ) -> KernelDensity:
     one_of(kernel, "kernel", ["triweight"])
-    sd = _spread(sample, sd_dat)
+    sd = _bandwidth_sd(sample, sd_dat)
     if not adapt:
         return KernelDensity.fixed(sample, sd)
     if fdat is None:
@@ -152,13 +186,24 @@ def _fit(
     return KernelDensity(sources, ones / sample.n, ones, sd, sample.n).adapted_to(pilot)
 
 
-def _spread(sample: Sample, sd_dat: str | float) -> float:
+def _bandwidth_sd(sample: Sample, sd_dat: str | float) -> float:
+    """Return the standard deviation that sets the bandwidths."""
     if not isinstance(sd_dat, str):
         if (sd := finite_number(sd_dat, "sd_dat")) <= 0:
-            raise PartreatError(f"sd_dat is {sd:g}. Pass a positive number, 'norm90' or 'sd'.")
-        return sd
-    if one_of(sd_dat, "sd_dat", ["norm90", "sd"]) == "norm90":
-        return robust_sd(sample)
-    if sample.values.size == 1:
+            remedy = " Pass a positive number, 'norm90' or 'sd'."
+            raise PartreatError(Message(Option("sd_dat"), f" is {sd:g}.{remedy}"))
+    elif one_of(sd_dat, "sd_dat", ["norm90", "sd"]) == "norm90":
+        # That of the normal distribution with the same range from the 5% to the 95% quantile.
+        sd = (_quantile(sample, 0.95) - _quantile(sample, 0.05)) / (2 * float(ndtri(0.95)))
+    else:
+        sd = float(np.sqrt(sample.variance))
+    if sd <= 0:
         raise point_mass_error(sample)
-    return float(np.sqrt(sample.variance))
+    return sd
+
+
+def _quantile(sample: Sample, u: float) -> float:
+    """Interpolate as a weighted mean, as R does. Far from zero, its rounding shows."""
+    rank, weight = divmod(1 + (sample.n - 1) * u, 1)
+    below, above = sample.order_statistic((rank, rank + 1)).tolist()
+    return float(below if below == above else (1 - weight) * below + weight * above)

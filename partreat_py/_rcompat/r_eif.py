@@ -1,18 +1,30 @@
 """parTreat's influence-function estimator and its standard error."""
 
+from collections.abc import Callable
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from partreat_py._base.errors import PartreatError
+from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.inputs import finite_number, finite_vector, fraction
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._estimators.equation import Polyline, ShiftEquation, information_se
-from partreat_py._rcompat.cautions import warn_of_point_mass
-from partreat_py._rcompat.r_density import density_options, given_derivative, log_density
+from partreat_py._rcompat.cautions import arm_with_infinities, warn_of_point_mass
+from partreat_py._rcompat.r_density import (
+    density_options,
+    estimated_derivatives,
+    given_derivative,
+    second_derivative,
+)
 from partreat_py._rcompat.r_list import RList
 from partreat_py._samples.sample import Sample
+
+_FLAT_SCORE = (
+    "The score d1_logf is constant, as it is for an outcome of two values, so every shift solves "
+    "the equation. As in R, tau is then just the start of the search, and no estimate. "
+)
 
 
 def eif_additive(
@@ -56,27 +68,26 @@ def eif_additive(
     2.0
     """
     options = density_options(options, d1_logf)
-    x = finite_vector(X, "X")
-    control, treated = Sample.from_values(x), Sample.from_values(finite_vector(Y, "Y"))
+    x, y = finite_vector(X, "X"), arm_with_infinities(Y, "Y", (-np.inf, np.inf))
+    control, treated = Sample.from_values(x), Sample.from_values(y)
     start = treated.median - control.median
     if theta_init is not None:
         start = finite_number(theta_init, "theta_init")
     if d1_logf is None:
-        fitted = log_density(control, options)
+        fitted = estimated_derivatives(control, options)
         score = Polyline(fitted.points, fitted.first)
         second = Polyline(fitted.points, fitted.second) if calc_se else None
     else:
         score = given_derivative(d1_logf, "d1_logf", xf, x)
         second = second_derivative(control, x, xf, d2_logf, options) if calc_se else None
-    if np.ptp(score.values) == 0:
-        raise PartreatError(
-            "The score d1_logf is constant, so every shift solves the equation. Check that X "
-            "varies, and the derivatives if you gave them."
-        )
     n = control.n + treated.n
     fields = {} if second is None else {"se": paper_se(control, second, treated.n / n, n)}
-    rough_se = (control.scale or 1.0) * float(np.sqrt(1 / control.n + 1 / treated.n))
-    tau = _solve(ShiftEquation(control, treated, score), start, fields.get("se", rough_se))
+    if np.ptp(score.values) == 0:
+        tau = start
+        warn(Message(_FLAT_SCORE, "Use estimate(..., ", Option("method", "mean"), ")."))
+    else:
+        rough_se = (control.scale or 1.0) * float(np.sqrt(1 / control.n + 1 / treated.n))
+        tau = _solve(ShiftEquation(control, treated, score), start, fields.get("se", rough_se))
     warn_of_point_mass(control, treated)
     return RList(tau=tau, **fields)
 
@@ -148,30 +159,23 @@ def eif_additive_se(
     return errors[0] if sizes.size == 1 else np.array(errors)
 
 
-def second_derivative(
-    control: Sample,
-    x: Floats,
-    xf: ArrayLike | None,
-    d2_logf: ArrayLike | None,
-    options: dict[str, Any],
-) -> Polyline:
-    """Return the user's second derivative of the log density, or else estimate it."""
-    if d2_logf is not None:
-        return given_derivative(d2_logf, "d2_logf", xf, x)
-    return Polyline(control.values, log_density(control, options).second)
-
-
 def paper_se(control: Sample, second: Polyline, p: float, n: float) -> float:
     """Return the standard error from the mean second derivative of the log density."""
     return information_se(-control.average(second(control.values)), p, n)
+
+
+def first_bracket(equation: Callable[[float], float], start: float) -> float | None:
+    """Return the first of R's ten ends that has a root between itself and `start`, if any."""
+    c = start or 1.0
+    ends = 0.9 * c, 1.1 * c, c - 1, c + 1, 0.5 * c, 1.5 * c, -c, 2 * c, -10 * c, 10 * c
+    sign = np.sign(equation(start))
+    return next((end for end in ends if np.sign(equation(end)) != sign), None)
 
 
 def _solve(equation: ShiftEquation, start: float, se: float) -> float:
     """Solve in the bracket that R uses, which decides the answer when there are several roots."""
     if equation(start) == 0:
         return start
-    c = start or 1.0
-    for end in (0.9 * c, 1.1 * c, c - 1, c + 1, 0.5 * c, 1.5 * c, -c, 2 * c, -10 * c, 10 * c):
-        if (root := equation.root_between(start, end, min(1e-12, 1e-11 * se))) is not None:
-            return root
-    return equation.nearest_root(start, se, directions=(-1, 1))
+    end = first_bracket(equation, start)
+    root = None if end is None else equation.root_between(start, end, min(1e-12, 1e-11 * se))
+    return equation.nearest_root(start, se, directions=(-1, 1)) if root is None else root

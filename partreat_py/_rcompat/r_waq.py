@@ -10,8 +10,8 @@ from partreat_py._base.types import Floats
 from partreat_py._estimators.equation import Polyline
 from partreat_py._estimators.truncation import is_excessive, require_weight
 from partreat_py._rcompat.cautions import warn_of_defect, warn_of_point_mass
-from partreat_py._rcompat.r_density import density_options
-from partreat_py._rcompat.r_eif import paper_se, second_derivative
+from partreat_py._rcompat.r_density import density_options, second_derivative
+from partreat_py._rcompat.r_eif import paper_se
 from partreat_py._rcompat.r_list import RList
 from partreat_py._samples.sample import Sample
 

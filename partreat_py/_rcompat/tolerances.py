@@ -24,7 +24,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "atm_diff": atm_diff,
     "log_to_level": log_to_level,
 }
-_TAU_IN_SE, _R_SOLVER_ERROR, _SE_RELATIVE, _OF_LARGEST = 1e-7, 2e-12, 1e-8, 1e-9
+_TAU_IN_SE, _SE_RELATIVE, _OF_LARGEST = 1e-7, 1e-8, 1e-9
+_R_SOLVER_ERROR = 2e-12  # absolute, whatever the outcome's unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,31 +53,53 @@ class Difference:
         """Whether the difference is within the tolerance."""
         return self.difference <= self.tolerance
 
+    @property
+    def farthest(self) -> tuple[float, float]:
+        """The values of R and Python that are farthest apart; NaN if the shapes differ."""
+        if self.r.shape != self.python.shape:
+            return np.nan, np.nan
+        at = _distances(self.r, self.python, _largest(self.python)).argmax()
+        return float(self.r.flat[at]), float(self.python.flat[at])
+
 
 def differences(
-    ours: Any, theirs: Mapping[str, Floats], arguments: Mapping[str, Any]
+    ours: Mapping[str, Any], theirs: Mapping[str, Floats], arguments: Mapping[str, Any]
 ) -> dict[str, Difference]:
     """Compare our result with the fields of R's."""
-    mine = ours if isinstance(ours, Mapping) else {"value": ours}
     found = {}
-    for name in dict.fromkeys([*theirs, *mine]):
-        python = np.atleast_1d(np.asarray(mine.get(name, []), np.float64))
+    for name in dict.fromkeys([*theirs, *ours]):
+        python = np.atleast_1d(np.asarray(ours.get(name, []), np.float64))
         r = np.atleast_1d(theirs.get(name, []))
         unit: Floats | float = 1.0
         tolerance = 0.0
         if name.startswith("tau"):
-            unit = float(mine.get(name.replace("tau", "se"), 0.0)) or _rough_se(arguments)
-            tolerance = _TAU_IN_SE + _R_SOLVER_ERROR / unit
+            unit = _se_of(name, ours, arguments)
+            tolerance = tau_margin(ours, arguments, name) / unit
         elif name not in ("alpha", "beta", "xf"):
-            unit = np.abs(python).max(axis=0, initial=np.finfo(np.float64).tiny)
-            tolerance = _SE_RELATIVE if isinstance(mine.get(name), float) else _OF_LARGEST
-        with np.errstate(over="ignore"):
-            gap = (np.abs(python - r) / unit).max() if python.shape == r.shape else np.inf
+            unit = _largest(python)
+            tolerance = _SE_RELATIVE if isinstance(ours.get(name), float) else _OF_LARGEST
+        gap = _distances(r, python, unit).max() if python.shape == r.shape else np.inf
         found[name] = Difference(r, python, float(gap), tolerance)
     return found
 
 
-def _rough_se(arguments: Mapping[str, Any]) -> float:
-    """Stand in for the standard error of a result that has none."""
-    x = Sample.from_values(as_floats(arguments.get("X", [0.0]), "X"))
-    return x.scale / float(np.sqrt(x.n)) or 1.0
+def tau_margin(ours: Mapping[str, Any], arguments: Mapping[str, Any], name: str = "tau") -> float:
+    """Return how far two values of an effect may be apart, in the outcome's unit."""
+    return _TAU_IN_SE * _se_of(name, ours, arguments) + _R_SOLVER_ERROR
+
+
+def _se_of(name: str, ours: Mapping[str, Any], arguments: Mapping[str, Any]) -> float:
+    """Return an effect's standard error, or a rough one if the result has none."""
+    if se := ours.get(name.replace("tau", "se")):
+        return float(se)
+    x = as_floats(arguments.get("X", [0.0]), "X")
+    return Sample.from_values(x[np.isfinite(x)]).scale / float(np.sqrt(x.size)) or 1.0
+
+
+def _largest(values: Floats) -> Floats:
+    return np.asarray(np.abs(values).max(axis=0, initial=np.finfo(np.float64).tiny))
+
+
+def _distances(r: Floats, python: Floats, unit: Floats | float) -> Floats:
+    with np.errstate(over="ignore"):
+        return np.abs(python - r) / unit

@@ -40,7 +40,7 @@ class _Arm:
         winsorized = total + (low - 1) * least + (self.n - high) * most
         squares = self.squares[high] - self.squares[before]
         squares += (low - 1) * least**2 + (self.n - high) * most**2
-        return total / kept, (squares - winsorized**2 / self.n) / kept**2
+        return total / kept, (squares - self.n * (winsorized / self.n) ** 2) / kept**2
 
 
 def _running_sums(values: Floats, origin: int) -> Floats:
@@ -60,6 +60,7 @@ class TrimGrid:
     min_frac: float
     min_obs: float
 
+    @np.errstate(over="ignore", invalid="ignore")
     def best(self, x: Floats, y: Floats, *, as_r: bool) -> Trim | None:
         """Return the first candidate of least variance for two sorted arms, if there is any."""
         grid = np.linspace(0.0, 1.0, self.size)
@@ -86,6 +87,22 @@ class TrimGrid:
                 beta = 1 - grid[columns][at]
                 best = Trim(float(tau), float(variances[at]), float(grid[row]), float(beta))
         return best
+
+    def confirms(
+        self, x: Floats, y: Floats, tau: float, se: float, alpha: float, beta: float
+    ) -> bool:
+        """Check a corrected result against the values that it keeps, with no running sums."""
+        # The grid's own points, since rounding in 1 - beta could move a cut by one value.
+        grid = np.linspace(0.0, 1.0, self.size)
+        left, right = (grid[np.abs(grid - share).argmin()] for share in (alpha, 1 - beta))
+        means, variance, size = [], 0.0, 0.0
+        for arm in (x - np.median(x), y - np.median(x)):
+            kept = arm[int(arm.size * left) : int(np.ceil(arm.size * right))]
+            means.append(kept.mean())
+            variance += arm.size * arm.clip(kept[0], kept[-1]).var() / kept.size**2
+            size += np.abs(kept).mean()
+        expected = means[1] - means[0], np.sqrt(variance)
+        return np.allclose((tau, se), expected, rtol=0, atol=1e-7 * size)
 
     def _row_lengths(self, grid: Floats, arms: tuple[_Arm, _Arm]) -> tuple[Indices, Indices]:
         """Count each row's candidates before `min_obs` applies, as R lists them, and after.

@@ -3,12 +3,10 @@ import re
 import tracemalloc
 import warnings
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import partreat_py
 from partreat_py import (
     PartreatError,
     PartreatWarning,
@@ -116,8 +114,29 @@ def test_derivatives_without_points_are_taken_at_x():
 def test_bad_values_are_counted_in_either_arm(function, bad, message):
     with pytest.raises(PartreatError, match=f"X has {message}"):
         function([*X, *bad], Y)
-    with pytest.raises(PartreatError, match=f"Y has {message}"):
-        function(X, [*Y, *bad])
+    if (function, message) != (eif_additive, "2 infinite"):
+        with pytest.raises(PartreatError, match=f"Y has {message}"):
+            function(X, [*Y, *bad])
+
+
+@pytest.mark.parametrize(
+    ("function", "sign", "options"),
+    [(eif_additive, 1, {}), (eif_additive, -1, {}), (atm_diff, 1, {"max_alpha": 0})],
+)
+def test_an_infinite_value_counts_as_a_far_outlier_where_it_does_in_r(function, sign, options):
+    with pytest.warns(PartreatWarning, match="Y has 1 infinite of 131"):
+        found = function(X, [*Y, sign * np.inf], **options)
+    assert found == function(X, [*Y, sign * 1e9], **options)
+    with pytest.raises(PartreatError, match="130 infinite"):
+        function(X, [*Y, *[sign * np.inf] * 130])
+
+
+@pytest.mark.parametrize("scale", [1, 203_824.414, 1e-7])
+def test_two_values_give_the_difference_in_medians_with_a_warning(scale):
+    x, y = scale * (u < 0.3), scale * (0.1 + 1.1 * (u < 0.4))
+    with pytest.warns(PartreatWarning) as caught:
+        assert eif_additive(x, y).tau == np.median(y) - np.median(x)
+    assert "two values" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("function", ESTIMATORS)
@@ -142,21 +161,6 @@ def test_a_point_mass_draws_a_warning(function):
         warnings.simplefilter("always")
         function(spend, 1.5 * spend)
     assert any(re.search(r"zeros.*point mass", str(warning.message)) for warning in caught)
-
-
-@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
-def test_the_tabled_reproductions_answer_or_refuse_as_listed():
-    page = (Path(__file__).parents[2] / "docs" / "parity.md").read_text("utf-8")
-    sections = page.split("### An ")[1:]
-    answered, refused = (re.findall(r"^\| `(.+?)`", text, re.MULTILINE) for text in sections)
-    public = {name: getattr(partreat_py, name) for name in partreat_py.__all__}
-    names = {**public, "np": np, "u": u, "X": X, "Y": Y}
-    assert len(answered) > 4
-    assert len(refused) > 4
-    assert all(eval(call, names).se > 0 for call in answered)
-    for call in refused:
-        with pytest.raises(PartreatError):
-            eval(call, names)
 
 
 def test_results_act_like_an_r_list():

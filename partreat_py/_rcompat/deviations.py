@@ -1,0 +1,284 @@
+"""Every way in which a call may end differently here and in R, each with the check that proves it.
+
+The manual's table of deviations is made from `DEVIATIONS` and the docstrings of their checks.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from partreat_py._base.inputs import as_floats
+from partreat_py._base.types import Floats
+from partreat_py._rcompat.bridge import AskR, Fields
+from partreat_py._rcompat.r_atm import checked_grid
+from partreat_py._rcompat.r_density import DENSITY_OPTIONS, given_derivative
+from partreat_py._rcompat.r_eif import first_bracket
+from partreat_py._rcompat.tolerances import FUNCTIONS, differences, tau_margin
+
+_DATA = "X", "Y", "x0", "dat", "X_pop", "Y_pop"
+
+
+@dataclass(frozen=True)
+class Call:
+    """A call and its two results, of which one is empty if that side refused."""
+
+    function: str
+    arguments: Mapping[str, Any]
+    ours: Mapping[str, Any]
+    theirs: Fields
+    ask_r: AskR
+
+    def vector(self, name: str) -> Floats:
+        return as_floats(self.arguments.get(name, []), name)
+
+    def again_in_r(self, **changes: Any) -> Call:
+        """Keep our result, and ask R again with other arguments. None removes one."""
+        arguments = {k: v for k, v in {**self.arguments, **changes}.items() if v is not None}
+        return replace(self, arguments=arguments, theirs=self.ask_r(self.function, arguments)[0])
+
+    def agrees(self, *but: str) -> bool:
+        """Tell whether both sides answered, and alike in all fields `but` some."""
+        if not (self.ours and self.theirs):
+            return False
+        found = differences(self.ours, self.theirs, self.arguments)
+        return all(field.agrees for name, field in found.items() if name not in but)
+
+    def is_nan_in_r(self, name: str) -> bool:
+        return bool(np.isnan(self.theirs.get(name, 0.0)).any())
+
+    def reason(self) -> str | None:
+        """Name the first deviation whose check passes."""
+        return next((name for name, own in DEVIATIONS.items() if own.check(self)), None)
+
+    def is_accounted_for(self) -> bool:
+        return self.agrees() or self.reason() is not None
+
+
+def _is_corrected_trim(call: Call) -> bool:
+    """Our version of R's formula gives R's numbers, and ours are those of plain trimmed means."""
+    if not (call.function == "atm_diff" and call.ours and call.theirs):
+        return False
+    bound = inspect.signature(FUNCTIONS[call.function]).bind(**call.arguments)
+    bound.apply_defaults()
+    x, y = np.sort(call.vector("X")), np.sort(call.vector("Y"))
+    grid = checked_grid(min(x.size, y.size), *bound.args[2:])
+    as_r, right = grid.best(x, y, as_r=True), grid.best(x, y, as_r=False)
+    if as_r is None or right is None or (as_r.variance < 0) != call.is_nan_in_r("se"):
+        return False
+    found = {"tau": as_r.tau, "se": abs(as_r.variance) ** 0.5}
+    found |= {"alpha": as_r.alpha, "beta": as_r.beta}
+    return (
+        replace(call, ours=found).agrees(*["se"] * (as_r.variance < 0))
+        and (call.ours["alpha"], call.ours["beta"]) == (right.alpha, right.beta)
+        and grid.confirms(x, y, **call.ours)
+    )
+
+
+def _negative_variance(call: Call) -> bool:
+    """Our version of R's formula gives R's `tau`, `alpha` and `beta` and a negative variance.
+
+    Our `tau` and `se` are computed a second time, from the values kept.
+    """
+    return call.is_nan_in_r("se") and _is_corrected_trim(call)
+
+
+def _derivatives_without_xf(call: Call) -> bool:
+    """R gives our numbers when it is passed `xf = X`."""
+    given = [name for name in ("d1_logf", "d2_logf") if name in call.arguments]
+    if call.theirs or not given or "xf" in call.arguments:
+        return False
+    return call.again_in_r(xf=call.vector("X")).is_accounted_for()
+
+
+def _one_point(call: Call) -> bool:
+    """R gives our numbers when the derivative is repeated at a second point."""
+    points = call.vector("xf")
+    if call.theirs or np.unique(points).size != 1:
+        return False
+    given = [name for name in ("d1_logf", "d2_logf") if name in call.arguments]
+    twice = {name: np.tile(call.vector(name), 2) for name in given}
+    return call.again_in_r(
+        xf=np.append(points, points + abs(points) + 1), **twice
+    ).is_accounted_for()
+
+
+def _corrected(call: Call) -> bool:
+    """For `waq`, R gives our numbers on sorted arms. For `atm_diff`, as for a negative variance."""
+    if not call.arguments.get("corrected"):
+        return False
+    if call.function == "atm_diff":
+        return _is_corrected_trim(call)
+    return call.again_in_r(X=np.sort(call.vector("X")), Y=np.sort(call.vector("Y"))).agrees()
+
+
+class _REquation:
+    """The estimating equation of `eif_additive`, with the score that R uses."""
+
+    def __init__(self, call: Call) -> None:
+        self.x, self.y, given = call.vector("X"), call.vector("Y"), call.arguments
+        if "d1_logf" not in given:
+            options = {name: given[name] for name in ("X", *DENSITY_OPTIONS) if name in given}
+            given = call.ask_r("estimate_density_d_logs", options)[0]
+        self.score = given_derivative(given["d1_logf"], "d1_logf", given.get("xf"), self.x)
+        self.start = call.arguments.get("theta_init", np.median(self.y) - np.median(self.x))
+        self.end = first_bracket(self, self.start)
+        # Far from zero, a shifted outcome moves in steps of its last digit.
+        self.margin = tau_margin(call.ours, call.arguments) + np.spacing(abs(np.median(self.x)))
+
+    def __call__(self, shift: float) -> float:
+        return float(self.score(self.y - shift).mean() - self.score(self.x).mean())
+
+    def has_root(self, tau: float) -> bool:
+        """Tell whether `tau` is a root, and inside R's bracket if there is one."""
+        low, high = (-np.inf, np.inf) if self.end is None else sorted((self.start, self.end))
+        signs = np.sign([self(tau + side * self.margin) for side in (-1, 0, 1)])
+        return low - self.margin <= tau <= high + self.margin and signs.min() <= 0 <= signs.max()
+
+
+def _theta_init(call: Call) -> bool:
+    """Our `tau` solves the equation with R's score, and R gives our `se` without the argument."""
+    if call.theirs or "theta_init" not in call.arguments:
+        return False
+    has_our_se = call.again_in_r(theta_init=None).agrees("tau")
+    return has_our_se and _REquation(call).has_root(call.ours["tau"])
+
+
+def _no_bracket(call: Call) -> bool:
+    """With R's score, no bracket holds a root and our `tau` is one. `se` is the same."""
+    if not (call.function == "eif_additive" and call.is_nan_in_r("tau") and call.agrees("tau")):
+        return False
+    equation = _REquation(call)
+    return equation.end is None and equation.has_root(call.ours["tau"])
+
+
+def _several_roots(call: Call) -> bool:
+    """With R's score, both values of `tau` are roots in R's bracket. `se` is the same."""
+    if not (call.function == "eif_additive" and call.agrees("tau")):
+        return False
+    equation, roots = _REquation(call), (call.ours["tau"], call.theirs["tau"].item())
+    return equation.end is not None and all(map(equation.has_root, roots))
+
+
+def _missing_values(call: Call) -> bool:
+    """We refuse, and the data have such a value."""
+    return not call.ours and any(np.isnan(call.vector(name)).any() for name in _DATA)
+
+
+def _infinite_values(call: Call) -> bool:
+    """We refuse, and the data have such a value where we do not take it as an outlier."""
+    kept = {"eif_additive": {"Y": [-np.inf, np.inf]}, "atm_diff": {"X": [np.inf], "Y": [np.inf]}}
+    for name in () if call.ours else _DATA:
+        values = call.vector(name)
+        if not np.isin(values[np.isinf(values)], kept.get(call.function, {}).get(name, [])).all():
+            return True
+    return False
+
+
+def _point_mass(call: Call) -> bool:
+    """We refuse, R's density is nowhere positive, and the two quantiles are equal."""
+    if call.ours or not call.function.startswith("estimate_density"):
+        return False
+    values = call.vector("dat" if "dat" in call.arguments else "X")
+    density = call.theirs["f" if "f" in call.theirs else "value"]
+    return not (density > 0).any() and np.ptp(np.quantile(values, [0.05, 0.95])) == 0
+
+
+def _no_answer(call: Call) -> bool:
+    """We refuse, R's result is not finite, and the deviations above promise no answer."""
+    if call.ours:
+        return False
+    lacking = [k for k, v in call.theirs.items() if not (v.size and np.isfinite(v).all())]
+    x, y = call.vector("X"), call.vector("Y")
+    if call.function == "atm_diff" and lacking == ["se"]:
+        return bool(np.ptp(x) == 0 or np.ptp(y) == 0)
+    if call.function == "eif_additive" and lacking == ["tau"] and np.isfinite(y).all():
+        shifts = np.linspace(y.min() - x.max(), y.max() - x.min(), 200)
+        return np.ptp(np.sign(list(map(_REquation(call), shifts)))) == 0
+    return bool(lacking)
+
+
+def _unknown_argument(call: Call) -> bool:
+    """We refuse, and the call has such an argument."""
+    known = {*inspect.signature(FUNCTIONS[call.function]).parameters, *DENSITY_OPTIONS}
+    return not call.ours and bool(set(call.arguments) - known - {"f", "d1_logf"})
+
+
+def _integer_overflow(call: Call) -> bool:
+    """R gives our numbers for the same values as doubles."""
+    in_r = [name for name in ("X", "Y") if hasattr(call.arguments.get(name), "rclass")]
+    doubles = {name: call.vector(name) for name in in_r if call.function == "atm_diff"}
+    return bool(doubles) and call.again_in_r(**doubles).is_accounted_for()
+
+
+class Deviation(NamedTuple):
+    """What R does, what this package does, and the check that a call is such a case."""
+
+    check: Callable[[Call], bool]
+    in_r: str
+    here: str
+
+
+DEVIATIONS = {
+    deviation.check.__name__.removeprefix("_"): deviation
+    for deviation in (
+        Deviation(
+            _negative_variance,
+            "R's atm_diff finds a negative variance, so it has no standard error and a wrong tau.",
+            "We return the corrected estimate, with a warning.",
+        ),
+        Deviation(
+            _derivatives_without_xf,
+            "R stops at a derivative without xf, against its own help page.",
+            "We take the derivative at X.",
+        ),
+        Deviation(_corrected, "R has no corrected result.", "We return it when asked."),
+        Deviation(_theta_init, "R's eif_additive stops if given theta_init.", "We start there."),
+        Deviation(
+            _no_bracket,
+            "R's eif_additive gives tau NA when none of its ten brackets holds a root.",
+            "We return the root nearest the start, searched in steps of the standard error.",
+        ),
+        Deviation(
+            _several_roots,
+            "R's solver happens on one of several roots of eif_additive's equation.",
+            "Ours may find another. Neither is to be trusted.",
+        ),
+        Deviation(
+            _missing_values,
+            "With a missing value, R gives NA or, in waq's Y, a wrong number.",
+            "We refuse, and count them.",
+        ),
+        Deviation(
+            _infinite_values,
+            "With an infinite value, R gives NaN, a density of 0, or a number for some options.",
+            "We refuse, and count them, except in eif_additive's Y and at the top of atm_diff's "
+            "arms, where we give R's number with a warning.",
+        ),
+        Deviation(
+            _point_mass,
+            "If one value spans the 5% to the 95% quantile, R's density is 0 everywhere.",
+            "We refuse, and name the point mass.",
+        ),
+        Deviation(
+            _no_answer,
+            "R gives NaN for constant or tiny arms, or if the information is not positive.",
+            "We refuse, and name the cause.",
+        ),
+        Deviation(_one_point, "R stops at a derivative at one point.", "We hold it constant."),
+        Deviation(
+            _unknown_argument,
+            "R ignores an unknown argument, or completes its name.",
+            "We refuse, and suggest the nearest name.",
+        ),
+        Deviation(
+            _integer_overflow,
+            "R's atm_diff overflows on large integers.",
+            "We compute with doubles.",
+        ),
+    )
+}
