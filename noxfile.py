@@ -203,7 +203,7 @@ def rpackage(session: nox.Session) -> None:
 @nox.session(python="3.11")
 def r(session: nox.Session) -> None:
     """Compare live with R. Needs R with parTreat, estimatr and reticulate, or fails."""
-    session.install("-e", rpy2_extra(session), *group("test"))
+    session.install("-e", ".[all]", "-e", rpy2_extra(session), *group("test"))
     session.run(
         "pytest", "-q", "-rP", "tests/live_r", "partreat_py/crosscheck.py", *session.posargs
     )

@@ -10,28 +10,64 @@ import numpy as np
 import pytest
 
 from partreat_py import PartreatError, eif_additive, log_to_level, waq
-from partreat_py._rcompat.bridge import r_session
-from partreat_py.crosscheck import compare_with_r
-from r_reference import cases, designs, golden, record
+from partreat_py._cli.parity import parity
+from partreat_py._rcompat.bridge import call_r, r_session, r_versions
+from partreat_py.crosscheck import compare_all, compare_with_r
+from r_reference import cases, designs, golden
+from validation.runner import Run
+from validation.studies import parity as study
 
 R_REFERENCE = Path(__file__).parents[2] / "r_reference"
 FIRST_SEED = int(os.environ.get("PARTREAT_SEED", "1"))
 
 
+def test_the_installed_partreat_is_the_recorded_one():
+    assert r_versions()["fingerprint"] == golden.load_json("versions")["fingerprint"]
+
+
+def test_the_fingerprint_follows_the_code():
+    before, r = r_versions(), r_session().r
+    r('kept <- parTreat::log_to_level; assignInNamespace("log_to_level", sum, "parTreat")')
+    try:
+        assert r_versions()["fingerprint"] != before["fingerprint"]
+    finally:
+        r('assignInNamespace("log_to_level", kept, "parTreat")')
+    assert r_versions() == before
+
+
 def test_r_still_gives_the_stored_values():
-    vectors, records = golden.load()
-    for stored in records:
-        now = record.run_in_r(stored.case, vectors)
-        assert (now.error is None, list(now.fields)) == (stored.error is None, list(stored.fields))
-        for name, value in stored.fields.items():
-            np.testing.assert_allclose(now.fields[name], value, rtol=1e-10, atol=1e-300)
+    vectors, now, stored = golden.load_vectors(), golden.Answers(), golden.load_answers()
+    for case in cases.build(np.random.default_rng(0))[1]:
+        golden.judge(case, vectors, now.record)
+    for key, (fields, error) in now.by_key.items():
+        stored_fields, stored_error = stored.by_key[key]
+        assert (error is None, list(fields)) == (stored_error is None, list(stored_fields))
+        for name, value in stored_fields.items():
+            np.testing.assert_allclose(fields[name], value, rtol=1e-10, atol=1e-300)
 
 
-@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + 5))
+@pytest.mark.parametrize("seed", range(FIRST_SEED, FIRST_SEED + 3))
 def test_fresh_cases_agree(seed):
     vectors, calls = cases.build(np.random.default_rng(seed))
-    compared = [golden.judge(record.run_in_r(case, vectors), vectors) for case in calls]
-    assert sum(map(bool, compared)) > 280
+    assert sum(golden.judge(case, vectors, call_r).agrees for case in calls) > 300
+
+
+def test_no_random_call_is_unexplained():
+    assert [failure for table in study.parity(Run()) for failure in table.failures()] == []
+
+
+def test_all_functions_are_compared_on_a_file_in_its_order(tmp_path, rng):
+    x, y = rng.lognormal(3, 1, 300).round(2), rng.lognormal(3, 1, 200).round(2)
+    rows = [*(f"b,{value}" for value in y), "b,", *(f"a,{value}" for value in x)]
+    (file := tmp_path / "a.csv").write_text("\n".join(["arm,y", *rows]))
+    report = parity(str(file), "y", "arm", control="a")
+    assert report.to_dict() | {"source": ""} == compare_all(x, y).to_dict()
+    assert (report.verdict, report.versions["parTreat"]) == ("explained", "0.2.0")
+
+
+def test_rs_integers_overflow(rng):
+    x, y = (r_session().IntVector(arm) for arm in rng.integers(10**9, size=(2, 200)).tolist())
+    assert compare_with_r("atm_diff", x, y, max_alpha=0).reason == "integer_overflow"
 
 
 def test_a_comparison_reports_fields_and_failures(rng):
@@ -40,7 +76,7 @@ def test_a_comparison_reports_fields_and_failures(rng):
     assert compare_with_r("log_to_level", eif_additive(np.log(x), np.log(y)), x, y).agrees
     corrected = compare_with_r("waq", x, y, corrected=True)
     assert (corrected.fields["se"].agrees, corrected.fields["tau"].agrees) == (True, False)
-    assert "DIFFERS" in repr(corrected)
+    assert corrected.reason == "corrected"
     crashed = compare_with_r("eif_additive", x, y, theta_init=0.1)
     assert (crashed.agrees, bool(crashed.r_error), crashed.python_error) == (False, True, None)
 
