@@ -118,14 +118,6 @@ class Analysis:
     _sequential: int | None
     _options: tuple[str, ...]
 
-    @property
-    def _segment_estimates(self) -> int:
-        return sum(len(breakdown.segments) for breakdown in self._breakdowns)
-
-    @property
-    def _are_segments_adjusted(self) -> bool:
-        return any(r.family_size > 1 for own in self._breakdowns for r in own.segments.values())
-
     def tidy(self) -> pd.DataFrame:
         """Return every method's estimate as one table, with a mark on the answer.
 

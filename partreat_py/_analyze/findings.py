@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -67,11 +66,6 @@ class MethodResult:
     averaged: Tabulated | None
     adjusted: float = math.nan
     family_size: int = 1
-
-    @property
-    def quantile_map(self) -> Callable[[Floats, Floats], Floats] | None:
-        implied = self.implied_effects
-        return None if implied is None else lambda y, u: y + implied(u)
 
     @classmethod
     def of(
