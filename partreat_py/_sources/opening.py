@@ -67,22 +67,25 @@ def opened(data: Any, request: Request, engine: str) -> Opened:
         (frame, seen), _ = request.opened_by(lambda asked: opened_in_duckdb(path, asked))
     if request.count is not None:
         # Rows of value and frequency are a summary already.
-        return _in_memory(replace(seen, columns=frame.as_table().columns), frame.request)
+        table = replace(seen, columns=frame.as_table().columns, delimiter=frame.delimiter)
+        return _in_memory(table, frame.request)
     frame, skipped = _without_headers(frame)
     head = MemoryFrame(seen, frame.request, len(seen)) if seen.columns else None
-    return Opened(frame, seen.header_rows + skipped, seen.guessed_encoding, head)
+    return Opened(frame, seen.header_rows + skipped, seen.guessed_encoding, head, seen.notes)
 
 
 def _in_memory(table: Table, request: Request) -> Opened:
     is_header = header_rows(table, request)
     skipped, table = table.header_rows + int(is_header.sum()), table.where(~is_header)
-    return Opened(MemoryFrame(table, request, len(table)), skipped, table.guessed_encoding)
+    frame = MemoryFrame(table, request, len(table))
+    return Opened(frame, skipped, table.guessed_encoding, notes=table.notes)
 
 
 def _without_headers(frame: EngineFrame) -> tuple[EngineFrame, int]:
     """Skip and count the rows whose arm and outcomes all repeat their columns' names."""
     request, marked = frame.request, frame.assign(is_header=frame.constant(1))
-    if not request.outcome_columns or not all(map(frame.is_text, request.outcome_columns)):
+    are_text = [frame.is_text(n) and n not in frame.parsed for n in request.outcome_columns]
+    if not (are_text and all(are_text)):
         return frame, 0
     # The arm has few cells, and mostly settles it.
     for name in (*([] if request.arm is None else [request.arm]), *request.outcome_columns):

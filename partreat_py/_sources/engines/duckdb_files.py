@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import glob
+import itertools
 import shutil
+import sys
 import tempfile
 import weakref
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.dates import TICKS
+from partreat_py._sources.columns.frames import period_of
 from partreat_py._sources.columns.names import NoColumnError, folded, listed
 from partreat_py._sources.columns.table import Table
-from partreat_py._sources.engines.duckdb_text import text_relation
+from partreat_py._sources.engines.duckdb_text import text_frame
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.files.decompression import source_of, usable_memory
 from partreat_py._sources.files.folders import Parts, part_error, parts_of
@@ -26,6 +29,8 @@ from partreat_py._sources.request import Request
 
 # Loading a file takes up to about this many times its unpacked size, and Parquet more.
 _GROWTH, _PARQUET_GROWTH = 4, 16
+# The columns that are added here start with a character that no user's name has.
+_OURS = "\1"
 
 
 def needs_duckdb(path: Path) -> bool:
@@ -60,75 +65,70 @@ def _close(connection: Any, folder: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
 
 
-class _ArrowTypes(NamedTuple):
-    """The columns of categories, and each column's time zone."""
-
-    categorical: frozenset[str]
-    zones: dict[str, str]
-
-
 def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
     """Open the files; return also what their reader has seen of them."""
-    duckdb = require("duckdb", "duckdb", "Reading a folder, a glob or a very large file")
+    purpose = "Reading a folder, a glob or a very large file"
+    duckdb, parquet = (require(name, "duckdb", purpose) for name in ("duckdb", "pyarrow.parquet"))
     with reading(path):
         parts, database = parts_of(path, request.table), _Database(duckdb)
-        seen, known = Table({}), _ArrowTypes(frozenset(), {})
         if parts.is_parquet:
-            relation, units, known = _parquet(database.connection, parts, request)
+            frame, seen = _parquet_frame(database.connection, parquet, parts, request), Table({})
         else:
-            relation, units, seen = text_relation(database.connection, parts, request)
-        frame = EngineFrame.of(relation, request, {name: k for k, name in enumerate(units)})
-    units = {name: unit or frame.time_unit(name) for name, unit in units.items()}
-    frame = replace(frame, categorical=known.categorical, zones=known.zones)
-    return replace(frame, time_units=units, holder=database), seen
+            frame, seen = text_frame(database.connection, parts, request)
+    return replace(frame, holder=database), replace(seen, notes=parts.notes)
 
 
-def _parquet(
-    db: Any, parts: Parts, request: Request
-) -> tuple[Any, dict[str, str | None], _ArrowTypes]:
-    """Return the needed columns as c0, c1 and so on, each name's unit, and their types in Arrow.
-
-    Parquet knows no durations, categories or time zones, so these come from Arrow's schema.
-    """
-    arrow = require("pyarrow", "parquet", "Reading Parquet")
-    read_schema = require("pyarrow.parquet", "parquet", "Reading Parquet").read_schema
-    files, partitions, schemas = parts.files, parts.partitions, list(map(read_schema, parts.files))
-    schema, paths = schemas[0], _list_of([glob.escape(str(file)) for file in files])
+def _parquet_frame(db: Any, parquet: Any, parts: Parts, request: Request) -> EngineFrame:
+    """Parquet knows no durations, categories, periods or zones, so Arrow's schema gives these."""
+    arrow, files = sys.modules["pyarrow"], parts.files
+    schemas = list(map(parquet.read_schema, files))
+    paths = ", ".join("'" + glob.escape(str(file)).replace("'", "''") + "'" for file in files)
     # DuckDB would take partitions from any folder in the path, so they are joined on here.
-    options = "union_by_name = true, hive_partitioning = false, filename = '\1'"
-    relation = db.sql(f"FROM read_parquet({paths}, {options})")
-    header = [*schema.names, *relation.columns[len(schema.names) : -1]]
-    keys = dict.fromkeys(key for own in partitions for key in own)
-    keys = {key: None for key in keys if folded(key) not in map(folded, header)}
+    options = f"union_by_name = true, hive_partitioning = false, filename = '{_OURS}'"
+    relation = db.sql(f"FROM read_parquet([{paths}], {options})")
+    header = [*schemas[0].names, *relation.columns[len(schemas[0]) : -1]]
+    named = dict.fromkeys(itertools.chain(*parts.partitions))
+    keys = [key for key in named if folded(key) not in map(folded, header)]
     places = request.positions([*header, *keys])
     stored = [header[places[name]] for name in request.columns if places[name] < len(header)]
     _require_in_every_part(parts, schemas, stored)
-    of_file: dict[str, list[Any]] = {}
-    zones: dict[str, str] = {}
-    cells, units, categorical = [], dict[str, str | None].fromkeys(places), set()
+    cells, by_file = [], dict[str, Any]()
+    units, orders, periods, zones = {}, {}, {}, {}
     for j, (name, k) in enumerate(places.items()):
-        cell, own = f"#{k + 1}", f"\1{j}"
-        kind = schema.types[k] if k < len(schema.names) else arrow.null()
+        cell, own = f"#{k + 1}", f"{_OURS}{j}"
+        field = schemas[0].field(k) if k < len(schemas[0]) else arrow.field("", arrow.null())
         if k >= len(header):
-            key = list(keys)[k - len(header)]
-            of_file[own] = arrow.array([folders.get(key) for folders in partitions], arrow.string())
+            values = [partition.get(keys[k - len(header)]) for partition in parts.partitions]
+            by_file[own] = arrow.array(values, arrow.string())
             cell = f'"{own}"' if name in request.columns else "NULL::VARCHAR"
-        elif arrow.types.is_duration(kind) and name in request.columns:
-            of_file[own] = list(map(partial(_ticks, header[k]), schemas, files))
+        elif frequency := period_of(field):
+            periods[name] = frequency
+        elif arrow.types.is_duration(field.type) and name in request.columns:
+            by_file[own] = list(map(partial(_ticks, header[k]), schemas, files))
             cell, units[name] = f'{cell} / "{own}"', "seconds"
-        elif arrow.types.is_time(kind) and "ZONE" in str(relation.types[k]):
+        elif arrow.types.is_time(field.type) and "ZONE" in str(relation.types[k]):
             # An older DuckDB gives Arrow's plain times a zone.
             cell = f"{cell}::TIME"
-        elif arrow.types.is_dictionary(kind):
-            categorical.add(name)
-        elif arrow.types.is_timestamp(kind) and kind.tz:
-            zones[name] = kind.tz
+        elif arrow.types.is_dictionary(field.type):
+            orders[name] = _categories_in_order(parquet, files[0], field)
+        elif arrow.types.is_timestamp(field.type) and field.type.tz:
+            zones[name] = field.type.tz
         cells.append(f"{cell} c{j}")
-    if any("\1" in cell for cell in cells):
-        db.register("files", arrow.table(of_file | {"\2": list(map(str, files))}))
-        relation = relation.join(db.table("files"), '"\1" = "\2"')
-    known = _ArrowTypes(frozenset(categorical), zones)
-    return relation.project(", ".join(cells)), units, known
+    if any(_OURS in cell for cell in cells):
+        db.register("files", arrow.table(by_file | {f"{_OURS}path": list(map(str, files))}))
+        relation = relation.join(db.table("files"), f'"{_OURS}" = "{_OURS}path"')
+    places = {name: j for j, name in enumerate(places)}
+    frame = EngineFrame.of(relation.project(", ".join(cells)), request, places)
+    frame = replace(frame, time_units=frame.time_units | units, periods=periods, zones=zones)
+    return replace(frame, categorical=frozenset(orders), orders=orders)
+
+
+def _categories_in_order(parquet: Any, file: Path, field: Any) -> list[Any]:
+    if not field.type.ordered:
+        return []
+    with parquet.ParquetFile(file) as opened:
+        batch = next(opened.iter_batches(1, columns=[field.name]), None)
+    return [] if batch is None else list(batch.column(0).dictionary.to_pylist())
 
 
 def _require_in_every_part(parts: Parts, schemas: list[Any], names: list[str]) -> None:
@@ -148,7 +148,3 @@ def _ticks(name: str, schema: Any, file: Path) -> float:
             "one way."
         )
     return TICKS[getattr(kind, "unit", "s")]
-
-
-def _list_of(texts: list[str]) -> str:
-    return "[" + ", ".join("'" + text.replace("'", "''") + "'" for text in texts) + "]"

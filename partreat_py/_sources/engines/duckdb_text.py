@@ -16,12 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.extras import require
 from partreat_py._sources.column_profile import PROFILED_ROWS
 from partreat_py._sources.columns.headers import header_rows
 from partreat_py._sources.columns.names import NoColumnError, folded
 from partreat_py._sources.columns.number_cells import ParsedCells, numbers_of
 from partreat_py._sources.columns.table import Table, unnumbered
+from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import MOST_ROWS
 from partreat_py._sources.files.decompression import Source, source_of
 from partreat_py._sources.files.delimited import LARGE_FILE, first_rows, text_chunks
@@ -40,10 +40,8 @@ class _TextFile(NamedTuple):
     partition: dict[str, str | None]
 
 
-def text_relation(
-    db: Any, parts: Parts, request: Request
-) -> tuple[Any, dict[str, str | None], Table]:
-    """Return the columns as c0, c1 and so on, each name's unit, and what was seen of the files.
+def text_frame(db: Any, parts: Parts, request: Request) -> tuple[EngineFrame, Table]:
+    """Load the files; return also what was seen of them.
 
     Of large files only the named columns are loaded, and the first rows stand for the others.
     """
@@ -59,26 +57,36 @@ def text_relation(
     skipped += db.execute(f"DELETE FROM cells WHERE {repeats}", headings).fetchone()[0]
     delimiters = {file.layout.dialect.delimiter for file in files}
     delimiter = delimiters.pop() if len(delimiters) == 1 else ";"
-    cells, joins, units = [], "", dict[str, str | None].fromkeys(names)
-    for k, name in enumerate(names):
-        cell = f"c{k}"
-        if name in (*request.numbers, *request.covariate_columns):
-            tests = [f"trim(c{names.index(n)}) != ''" for n in (request.arm, request.unit) if n]
-            has_arm = f"({' OR '.join(tests)})" if request.arm else "true"
-            try:
-                cell, join, units[name] = _as_numbers(db, k, name, has_arm, delimiter, request)
-            except PartreatError:
-                # The fault may lie in rows that are filtered out. As text, the rules will tell.
-                if not request.where:
-                    raise
-                join = ""
-            joins += join
-        cells.append(f"{cell} c{k}")
     has_head = is_large and request.arm in (None, *layout.positions)
     seen = first_rows(source, layout, PROFILED_ROWS) if has_head else Table({})
     guess = next(filter(None, (file.layout.guessed_encoding for file in files)), None)
     seen = replace(seen, header_rows=skipped, guessed_encoding=guess)
-    return db.sql(f"SELECT {', '.join(cells)} FROM cells{joins}"), units, seen
+    return _with_numbers(db, names, delimiter, request), seen
+
+
+def _with_numbers(db: Any, names: list[str], delimiter: str, request: Request) -> EngineFrame:
+    """Add the numbers of some columns. Their text stays too, for any other role that they have."""
+    cells, joins, parsed, units = [f"c{k}" for k in range(len(names))], "", {}, {}
+    tests = [f"trim(c{names.index(n)}) != ''" for n in (request.arm, request.unit) if n]
+    has_arm = f"({' OR '.join(tests)})" if request.arm else "true"
+    for name in request.numeric_columns:
+        k = names.index(name)
+        try:
+            number, join, units[name] = _as_numbers(db, k, name, has_arm, delimiter, request)
+        except PartreatError:
+            # It may hold categories, or a fault in rows that are filtered out. The rules will tell.
+            if name in request.numbers and not request.where:
+                raise
+            continue
+        joins += join
+        if name in (*request.covariate_columns, *request.ids, *request.where, *request.by):
+            parsed[name] = len(cells)
+            cells.append(f"{number} AS n{k}")
+        else:
+            cells[k] = f"{number} AS c{k}"
+    relation = db.sql(f"SELECT {', '.join(cells)} FROM cells{joins}")
+    frame = EngineFrame.of(relation, request, {name: k for k, name in enumerate(names)}, parsed)
+    return replace(frame, time_units=units, delimiter=delimiter)
 
 
 def _text_files(parts: Parts, request: Request) -> list[_TextFile]:
@@ -123,7 +131,7 @@ def _insert(db: Any, file: _TextFile, names: list[str], request: Request) -> int
         with suppress(sys.modules["duckdb"].InvalidInputException):
             db.execute(f"{insert} {rows}", arguments)
             return 0
-    arrow = require("pyarrow", "duckdb", "Loading text into DuckDB")
+    arrow = sys.modules["pyarrow"]
     for chunk in text_chunks(source, layout, places):
         body = chunk[chunk.index > layout.dialect.header_row + described]
         texts = {f"t{k}": arrow.array(body[name], arrow.string()) for name, k in places.items()}
@@ -138,16 +146,12 @@ def _as_numbers(
     """Return a column's expression, the join that it needs, and its unit."""
     shape = f"translate(c{k}, '012345678', '999999999')"
     shapes = db.execute(
-        f"SELECT min(c{k}), max(c{k}), count(*) FROM cells WHERE c{k} IS NOT NULL AND {has_arm} "
-        f"GROUP BY {shape} ORDER BY 3 DESC, 1 LIMIT {_MOST_SHAPES}"
+        f"SELECT min(c{k}), max(c{k}) FROM cells WHERE c{k} IS NOT NULL AND {has_arm} "
+        f"GROUP BY {shape} ORDER BY count(*) DESC, 1 LIMIT {_MOST_SHAPES}"
     ).fetchall()
     seen = ParsedCells(
-        unnumbered(name, [cell for row in shapes for cell in row[:2]]), request, delimiter
+        unnumbered(name, [cell for row in shapes for cell in row]), request, delimiter
     )
-    if name in request.covariate_columns and seen.is_mostly_text(
-        np.repeat([float(r[2]) for r in shapes], 2)
-    ):
-        return f"c{k}", "", None
     mark = seen.mark()
     seen.numbers()
     is_plain = rf"regexp_full_match(c{k}, '-?\d+([{mark}]\d+)?([eE][-+]?\d+)?')"
@@ -164,7 +168,7 @@ def _as_numbers(
         return f"{number} END", "", None
     written = [cell for (cell,) in others]
     values, unit = numbers_of(unnumbered(name, written), replace(request, decimal=mark), delimiter)
-    arrow = require("pyarrow", "duckdb", "Loading text into DuckDB")
-    db.register(f"read{k}", arrow.table({f"cell{k}": written, f"value{k}": values}))
-    db.execute(f"CREATE TABLE numbers{k} AS FROM read{k}")
+    db.register(
+        f"numbers{k}", sys.modules["pyarrow"].table({f"cell{k}": written, f"value{k}": values})
+    )
     return f"{number} ELSE value{k} END", f" LEFT JOIN numbers{k} ON c{k} = cell{k}", unit

@@ -34,9 +34,11 @@ def read_parquet(stream: IO[bytes], request: Request) -> Table:
     names = file.schema_arrow.names
 
     def take(name: str, k: int, rows: int | None) -> Column:
-        if rows is None or rows >= file.metadata.num_rows:
-            return from_arrow(name, file.read([names[k]]).column(0))
-        return from_arrow(name, next(file.iter_batches(rows, columns=[names[k]])).column(0))
+        is_whole = rows is None or rows >= file.metadata.num_rows
+        read = (
+            file.read([names[k]]) if is_whole else next(file.iter_batches(rows, columns=[names[k]]))
+        )
+        return from_arrow(name, read.column(0), file.schema_arrow.field(k))
 
     return table_of(request, names, take)
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import io
 import re
 import zipfile
+from collections.abc import Iterator
 from typing import IO, Any
 from xml.etree import ElementTree
 
 import pandas as pd
 
+from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.names import MOST_TITLE_ROWS, choose_table, header_position
@@ -29,13 +31,19 @@ def read_sheet(stream: IO[bytes], request: Request) -> Table:
     """Read the table below any title rows. A merged label counts for every row that it spans."""
     calamine = require("python_calamine", "excel", "Reading a spreadsheet")
     content = stream.read()
-    markup = _sheet_markup(content)
-    for xml in markup.values():
-        _require_compact(xml)
+    members, paths = _xlsx_members(content)
+    markup = {name: members[path] for name, path in paths.items()}
+    if too_wide := [name for name, xml in markup.items() if _cells_spanned(xml) > _MOST_CELLS]:
+        content = _zipped(members | {paths[name]: _first_rows(markup[name]) for name in too_wide})
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
     sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    heads = {name: _rows(sheet, MOST_TITLE_ROWS) for name, sheet in sheets.items() if sheet.height}
+    heads = {name: _rows(own, MOST_TITLE_ROWS + 1) for name, own in sheets.items() if own.height}
     name = choose_table(heads, request.columns, request.table, "sheet")
+    if name in too_wide:
+        raise PartreatError(
+            f"Sheet {name!r} spans more than the limit of {_MOST_CELLS:,} cells. Delete any stray "
+            "cell far from the table, or export it as CSV."
+        )
     at = header_position(heads[name], request.columns)
     found = request.positions(heads[name][at])
     values = {found[outcome] for outcome in request.numbers}
@@ -44,9 +52,13 @@ def read_sheet(stream: IO[bytes], request: Request) -> Table:
     for row, column, text in _errors(content, name, markup.get(name, b"")):
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = text
-    for wanted in request.columns:
-        _require_computed(markup.get(name, b""), found[wanted], wanted)
     kept = [k for k in range(at + 1, len(rows)) if any(cell != "" for cell in rows[k])]
+    # A program that cannot calculate asks the next to do so.
+    is_uncalculated = b'fullCalcOnLoad="1"' in members.get("xl/workbook.xml", b"")
+    notes: list[Diagnostic] = []
+    for wanted in request.columns:
+        results = _results(markup.get(name, b""), found[wanted])
+        notes += _check_formulas(wanted, results, len(kept), is_uncalculated)
     index = pd.Index(kept) + 1
     columns = {
         wanted: Column(
@@ -57,7 +69,7 @@ def read_sheet(stream: IO[bytes], request: Request) -> Table:
     spans = [
         start[0] for start, end in sheets[name].merged_cell_ranges or () if start[0] < at <= end[0]
     ]
-    return Table(columns, header_rows=at - min(spans, default=at))
+    return Table(columns, header_rows=at - min(spans, default=at), notes=tuple(notes))
 
 
 def _rows(sheet: Any, most: int | None, unfilled: Any = ()) -> list[list[Any]]:
@@ -69,39 +81,42 @@ def _rows(sheet: Any, most: int | None, unfilled: Any = ()) -> list[list[Any]]:
     return rows
 
 
-def _sheet_markup(content: bytes) -> dict[str, bytes]:
-    """Return each sheet's XML, if this is an .xlsx file."""
+def _xlsx_members(content: bytes) -> tuple[dict[str, bytes], dict[str, str]]:
+    """Return the files inside an .xlsx file, and each sheet's path; of other formats, nothing."""
     if not content.startswith(b"PK"):
-        return {}
+        return {}, {}
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            return {}
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-        targets = {link.get("Id"): link.get("Target", "") for link in links}
-        found = {}
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(
-            ".//{*}sheet"
-        ):
-            target = targets[next(v for key, v in sheet.attrib.items() if key.endswith("}id"))]
-            found[sheet.get("name", "")] = archive.read(
-                target[1:] if target[0] == "/" else f"xl/{target}"
-            )
-        return found
+            return {}, {}
+        members = {path: archive.read(path) for path in archive.namelist()}
+    links = ElementTree.fromstring(members["xl/_rels/workbook.xml.rels"])
+    targets, paths = {link.get("Id"): link.get("Target", "") for link in links}, {}
+    for sheet in ElementTree.fromstring(members["xl/workbook.xml"]).iterfind(".//{*}sheet"):
+        target = targets[next(v for key, v in sheet.attrib.items() if key.endswith("}id"))]
+        paths[sheet.get("name", "")] = target[1:] if target[0] == "/" else f"xl/{target}"
+    return members, paths
+
+
+def _zipped(members: dict[str, bytes]) -> bytes:
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        for path, member in members.items():
+            archive.writestr(path, member)
+    return content.getvalue()
+
+
+def _first_rows(xml: bytes) -> bytes:
+    """Cut a sheet before its row 200, which leaves enough to look for the header."""
+    return re.sub(rb'(?s)<row r="([2-9]\d\d|\d{4,})".*(?=</sheetData>)', b"", xml, count=1)
 
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
 
 
-def _require_compact(xml: bytes) -> None:
-    far = re.findall(rb'<c r="([A-Z]{2,})\d+"[^>/]*>', xml)
-    if far and (last := re.findall(_CELL + rb"[^>/]*>", xml[-100_000:])):
-        cells = (max(map(_column_number, set(far))) + 1) * int(last[-1][1])
-        if cells > _MOST_CELLS:
-            raise PartreatError(
-                f"A sheet spans {cells:,} cells, beyond the limit of {_MOST_CELLS:,}. Delete any "
-                "stray cell far from the table, or export it as CSV."
-            )
+def _cells_spanned(xml: bytes) -> int:
+    far = set(re.findall(rb'<c r="([A-Z]{2,})\d+"[^>/]*>', xml))
+    last = re.findall(_CELL + rb"[^>/]*>", xml[-100_000:])
+    return (max(map(_column_number, far)) + 1) * int(last[-1][1]) if far and last else 0
 
 
 def _errors(content: bytes, name: str, xml: bytes) -> list[tuple[int, int, str]]:
@@ -120,17 +135,25 @@ def _errors(content: bytes, name: str, xml: bytes) -> list[tuple[int, int, str]]
     ]
 
 
-def _require_computed(xml: bytes, column: int, name: str) -> None:
-    """Refuse formulas whose writer stored no result, or a 0 in place of each."""
-    if b"f>" not in xml and b"<f " not in xml:
-        return
-    stored = [
+def _results(xml: bytes, column: int) -> list[bytes]:
+    """Return what the file stores as the results of a column's formulas."""
+    return [
         value if value or b't="str"' not in attributes else b"text"
-        for letters, _, attributes, value in _FORMULA.findall(xml)
+        for letters, _, attributes, value in _FORMULA.findall(xml if b"f>" in xml else b"")
         if _column_number(letters) == column
     ]
-    if stored and (b"" in stored or set(stored) == {b"0"}):
+
+
+def _check_formulas(
+    name: str, results: list[bytes], rows: int, is_uncalculated: bool
+) -> Iterator[Diagnostic]:
+    """Refuse formulas without results. Some writers store 0 for each, but a few may truly be 0."""
+    remedy = "Open it in a spreadsheet program, recalculate, and save it again."
+    are_zeros = set(results) == {b"0"}
+    if b"" in results or (are_zeros and len(results) > rows / 2):
         raise PartreatError(
-            f"Column {name!r} has formulas whose results the file does not hold. Open it in a "
-            "spreadsheet program, recalculate, and save it again."
+            f"Column {name!r} has formulas whose results the file does not hold. {remedy}"
         )
+    if are_zeros and is_uncalculated:
+        problem = f"The formulas in column {name!r} are stored as 0, perhaps in place of a result."
+        yield Diagnostic("uncalculated_formulas", f"{problem} {remedy}", severe=True)

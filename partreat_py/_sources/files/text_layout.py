@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option, Placeholder
+from partreat_py._sources.columns.covariate_kind import are_surely_amounts
 from partreat_py._sources.columns.labels import MOST_ARMS, require_few_labels
 from partreat_py._sources.columns.names import folded, header_match, header_position
 from partreat_py._sources.columns.number_text import ParsedNumber, parse_number, proven_marks
@@ -201,6 +202,7 @@ def _plain_numbers(
         for name in numeric
         if name not in (*request.ids, *request.where, *request.by)
         and all(parsed[name])
+        and (name not in request.covariate_columns or are_surely_amounts(cells[name]))
         and decimal not in (None, delimiter)
         and (request.decimal or marks[name]) == decimal
     ]

@@ -170,3 +170,46 @@ def test_an_engines_error_is_ours_with_its_cause():
     with pytest.raises(pt.PartreatError, match=r"engine could not read.*'1x'") as caught:
         numbers(rows)
     assert isinstance(caught.value.__cause__, duckdb.Error)
+
+
+@pytest.mark.sampled
+def test_sqlite_is_read_by_what_it_stores(engine, lazy, rng):
+    if engine != "sqlite":
+        pytest.skip("Other engines keep to their declared types.")
+    database, y = lazy(pa.table({"a": [1]})).get_backend(), rng.lognormal(size=400).round(2)
+    columns = "arm boolean, bought boolean, y int, day datetime, who text collate nocase"
+    rows = [
+        ("true" if k % 2 else "false", "" if k % 5 == 0 else int(y[k] > 1), y[k], day, who)
+        for k, day in enumerate(["2024-01-01 10:00:00.000000", "2024-01-02 10:00:00.000000"] * 200)
+        for who in [f"{'aA'[k // 2 % 2]}{k // 4}_{k % 2}"]
+    ]
+    database.con.execute(f"CREATE TABLE loose ({columns})")
+    database.con.executemany("INSERT INTO loose VALUES (?, ?, ?, ?, ?)", rows)
+    options = {"outcome": ["y", "bought"], "arm": "arm", "unit": "who", "methods": "mean"}
+    sources = database.table("loose"), pd.read_sql("SELECT * FROM loose", database.con)
+    found, wanted = (pt.analyze(data, **options) for data in sources)
+    assert found.to_dict()["rows"] == wanted.to_dict()["rows"]
+    assert list(found.effects["n_control"]) == list(wanted.effects["n_control"])
+    assert found.effects["tau"].to_numpy() == pytest.approx(wanted.effects["tau"].to_numpy())
+    with pytest.raises(pt.PartreatError, match="2024-01-02"):
+        numbers(sources[0], where={"day": "2024-03-01"})
+
+
+def test_duckdbs_collations_and_variants():
+    columns = """range % 2 arm, sqrt(range) y, (['a', 'A'][1 + range // 2 % 2] || range // 4
+        || '_' || range % 2) COLLATE NOCASE who, ['north', 'south'][1 + range // 200] place"""
+    rows = duckdb.sql(f"SELECT {columns} FROM range(400)")
+    if "variant" in duckdb.sql("SELECT type_name FROM duckdb_types()").df()["type_name"].values:
+        rows = rows.project("* REPLACE (place::VARIANT AS place)")
+    found = pt.analyze(rows, outcome="y", arm="arm", unit="who", by="place", methods="mean")
+    assert list(found.effects["n_control"]) == [200]
+    assert list(found.segments["segment"]) == ["north", "south"]
+
+
+@pytest.mark.parametrize("config", [{}, {"enable_external_access": False}])
+def test_a_large_lookup_table_on_any_connection(config):
+    columns = "range % 2 arm, sqrt(range) y, (range % 1200) || '.0' who"
+    rows = duckdb.connect(config=config).sql(f"SELECT {columns} FROM range(2400)")
+    sums = np.sqrt(np.arange(2400)).reshape(2, -1).sum(axis=0)
+    wanted = sums[1::2].mean() - sums[::2].mean()
+    assert numbers(rows, unit="who", methods="mean")[0, 0] == pytest.approx(wanted)
