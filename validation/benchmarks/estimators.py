@@ -55,16 +55,17 @@ def _sorts(arms: tuple[Floats, Floats]) -> object:
     return np.sort(arms[0]), np.sort(arms[1])
 
 
-def _median_round(function: str, n: int, ours: str, rounds: int) -> list[float] | None:
-    """Time R and then our call, several times over; return the round with the median ratio."""
+def _median_rounds(function: str, n: int, calls: list[str], rounds: int) -> list[list[float]]:
+    """Time R and then our calls, several times over; return each call's median round, if any."""
     setup = "import numpy, partreat_py as p\n"
     setup += f"X, Y = numpy.random.default_rng({n}).standard_cauchy((2, {n}))"
-    pairs = []
+    pairs: list[list[list[float]]] = [[] for _ in calls]
     for _ in range(rounds):
         if (theirs := _seconds_in_r(function, n)) is None:
-            return None
-        pairs.append([theirs, fresh_seconds(setup, f"p.{ours}", 100)])
-    return sorted(pairs, key=lambda pair: pair[0] / pair[1])[rounds // 2]
+            return []
+        for own, call in zip(pairs, calls, strict=True):
+            own.append([theirs, fresh_seconds(setup, f"p.{call}", 100)])
+    return [sorted(own, key=lambda pair: pair[0] / pair[1])[rounds // 2] for own in pairs]
 
 
 def against_r(run: Run) -> Iterator[Table]:
@@ -73,21 +74,24 @@ def against_r(run: Run) -> Iterator[Table]:
         "R's time over our best in a new process, on Cauchy data of n per arm; the median round."
     )
     least_speedups = {100: 1, 1000: 1, 10_000: 400} if run.full else {100: 1}
-    calls = [
-        (f"`eif_additive`, n = {n:,}", "eif_additive", n, "eif_additive(X, Y)", least)
+    # For each of R's functions and sizes: the name, call and least speed-up of each rival.
+    rivals = {
+        ("eif_additive", n): [(f"`eif_additive`, n = {n:,}", "eif_additive(X, Y)", least)]
         for n, least in least_speedups.items()
-    ]
+    }
     for method, function in (("eif", "eif_additive"), ("waq", "waq")) * run.full:
-        name = f"`estimate`, {method}, n = 10,000"
-        calls.append((name, function, 10_000, f"estimate(X, Y, method={method!r})", 1000))
+        rival = f"`estimate`, {method}, n = 10,000", f"estimate(X, Y, method={method!r})", 1000
+        rivals.setdefault((function, 10_000), []).append(rival)
     in_r = {}
-    for name, function, n, ours, least in calls:
-        times = _median_round(function, n, ours, _ROUNDS if run.full else 1)
-        if times is None:
-            table.rows.append([name, "R or parTreat is not installed", "", ""])
-            continue
-        in_r[function, n] = times[0]
-        add_ratio(table, name, times, least)
+    for (function, n), own in rivals.items():
+        rounds = _median_rounds(
+            function, n, [call for _, call, _ in own], _ROUNDS if run.full else 1
+        )
+        if not rounds:
+            table.rows.append([own[0][0], "R or parTreat is not installed", "", ""])
+        for (name, _, least), times in zip(own, rounds, strict=False):
+            in_r[function, n] = times[0]
+            add_ratio(table, name, times, least)
     for function in ("eif_additive", "waq") * run.full:
         theirs, wrapped = (
             in_r.get((function, 10_000)),

@@ -1,12 +1,15 @@
-"""Large files: a CSV against pandas, and Parquet against DuckDB's own mean."""
+"""Large files: a CSV against pandas, and DuckDB against its own mean and against memory."""
 
+import itertools
 import tempfile
 import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from partreat_py import analyze
@@ -72,3 +75,33 @@ def files(run: Run) -> Iterator[Table]:
         took = f"{time.perf_counter() - start:.3g}"
         add_amount(table, f"{name} with a covariate: GB in all", Figure(peak, high=1.5), took)
     yield table
+    yield _segments_and_ids(run)
+
+
+def _segments_and_ids(run: Run) -> Table:
+    """Time the two kinds of analysis for which DuckDB is sent large lookup tables."""
+    row = np.arange(500_000 if run.full else 500)
+    rows = pd.DataFrame({"arm": row % 2, "town": row // 2 % (50 if run.full else 2)})
+    rows[["a", "b", "c"]] = np.random.default_rng(0).lognormal(2, 1, (row.size, 3)).round(2)
+    users = rows.assign(user=row.astype(float).astype(str))[: row.size * 2 // 5]
+    cases: dict[str, tuple[pd.DataFrame, dict[str, Any]]] = {
+        f"{rows['town'].nunique()} segments": (rows, {"outcome": ["a", "b", "c"], "by": "town"}),
+        f"{len(users):,} ids": (users, {"outcome": "a", "unit": "user"}),
+    }
+    table = new_table(
+        f"Segments of {row.size:,} rows with three outcomes, and ids written as 1.0; the best of "
+        "three runs."
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        for (case, (data, options)), kind in itertools.product(cases.items(), ("Parquet", "CSV")):
+            path, name = str(Path(folder, kind)), f"{case}, {kind}"
+            getattr(data, f"to_{kind.lower()}")(path, index=False)
+            ours = partial(analyze, path, arm="arm", **options)
+            tasks = (partial(ours, engine=engine) for engine in ("duckdb", "memory"))
+            times = seconds(*tasks, repeats=3 if run.full else 1)
+            add_ratio(table, f"{name}: DuckDB / memory", times, high=5 if run.full else None)
+            if run.full:
+                code = f"import partreat_py as p; p.analyze({path!r}, arm='arm', "
+                peak = peak_gigabytes(f"{code}engine='duckdb', **{options})")
+                add_amount(table, f"{name}: GB in all", Figure(peak, high=1))
+    return table
