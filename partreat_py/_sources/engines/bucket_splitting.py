@@ -29,33 +29,27 @@ _COMMON = 0.02
 
 
 def overfull(buckets: pd.DataFrame) -> pd.DataFrame:
-    """Return the buckets that are too full, or belong to a small group."""
-    ranked = _ranked(buckets)
-    return ranked[_is_too_full(ranked, few=_FEW, near_end=_NEAR_END)]
+    """Return those ranked buckets that are too full, or belong to a small group."""
+    return buckets[_is_too_full(buckets, few=_FEW, near_end=_NEAR_END)]
 
 
 def to_split(buckets: pd.DataFrame) -> pd.DataFrame:
-    """Choose the overfull buckets, and in their subsets also the ends and the median."""
-    ranked = _ranked(buckets)
-    ranked = ranked[ranked["subset"].isin(overfull(buckets)["subset"])]
-    is_coarser_than_memory = _is_too_full(ranked, few=1, near_end=TAIL_GROWTH)
-    has_median = ranked["beyond"] + ranked["count"] >= ranked["group_rows"] / 2
-    return ranked[is_coarser_than_memory | has_median]
+    """Choose the overfull of ranked buckets, and in their subsets also the ends and the median."""
+    buckets = buckets[buckets["subset"].isin(overfull(buckets)["subset"].unique())]
+    is_coarser_than_memory = _is_too_full(buckets, few=1, near_end=TAIL_GROWTH)
+    has_median = buckets["beyond"] + buckets["count"] >= buckets["group_rows"] / 2
+    return buckets[is_coarser_than_memory | (has_median & (buckets["most"] > buckets["least"]))]
 
 
-def _ranked(buckets: pd.DataFrame) -> pd.DataFrame:
-    """Place the buckets of unequal values in their groups.
-
-    Each gets its `group_rows`, those `below` the bucket, and those `beyond` it to the nearer end.
-    """
+def ranked(buckets: pd.DataFrame) -> pd.DataFrame:
+    """Give each bucket its `group_rows`, and those `below` it and `beyond` it to the nearer end."""
     buckets = buckets.sort_values("least")
     count = buckets["count"]
     sign = np.sign(buckets["least"])
     groups = count.groupby([buckets["subset"], buckets["z"], sign, _gaps_below(buckets)])
     group_rows, below = groups.transform("sum"), groups.cumsum() - count
     beyond = np.minimum(below, group_rows - below - count)
-    buckets = buckets.assign(group_rows=group_rows, below=below, beyond=beyond)
-    return buckets[buckets["most"] > buckets["least"]]
+    return buckets.assign(group_rows=group_rows, below=below, beyond=beyond)
 
 
 def _gaps_below(buckets: pd.DataFrame) -> Any:
@@ -67,20 +61,21 @@ def _gaps_below(buckets: pd.DataFrame) -> Any:
     return gaps
 
 
-def _is_too_full(ranked: pd.DataFrame, *, few: int, near_end: float) -> pd.Series[bool]:
+def _is_too_full(buckets: pd.DataFrame, *, few: int, near_end: float) -> pd.Series[bool]:
     """Allow a bucket a `few` values, or the share `near_end` of those beyond it, up to a limit."""
-    group_rows = ranked["group_rows"]
-    room = np.minimum(_OVERFULL * group_rows, np.maximum(few, near_end * ranked["beyond"]))
-    return (ranked["count"] > room) | (group_rows <= LARGEST_UNCOMPRESSED)
+    group_rows = buckets["group_rows"]
+    room = np.minimum(_OVERFULL * group_rows, np.maximum(few, near_end * buckets["beyond"]))
+    is_mixed = buckets["most"] > buckets["least"]
+    return is_mixed & ((buckets["count"] > room) | (group_rows <= LARGEST_UNCOMPRESSED))
 
 
-def cutting(ranked: pd.DataFrame) -> dict[str, Any]:
+def cutting(buckets: pd.DataFrame) -> dict[str, Any]:
     """Return for each bucket what `with_runs` needs, and the count at which a value is common."""
-    group_rows = ranked["group_rows"].to_numpy()
+    group_rows = buckets["group_rows"].to_numpy()
     longest = rows_per_bin(group_rows)
-    least_common = np.minimum(_COMMON * ranked["count"], longest / 2)
+    least_common = np.minimum(_COMMON * buckets["count"], longest / 2)
     return {
-        "below": ranked["below"].to_numpy(),
+        "below": buckets["below"].to_numpy(),
         "group_rows": group_rows,
         "longest": longest,
         "least_common": np.where(group_rows <= LARGEST_UNCOMPRESSED, 1.0, least_common),

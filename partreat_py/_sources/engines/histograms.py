@@ -20,7 +20,13 @@ import pandas as pd
 from partreat_py._samples.compress import LARGEST_UNCOMPRESSED
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.bucket_splitting import cutting, overfull, to_split, with_runs
+from partreat_py._sources.engines.bucket_splitting import (
+    cutting,
+    overfull,
+    ranked,
+    to_split,
+    with_runs,
+)
 from partreat_py._sources.engines.dialects import as_cte, in_logs, join_values
 from partreat_py._sources.engines.queries import Query, require_unchanged
 from partreat_py._sources.engines.stacking import Subset, stacked, zero_references
@@ -121,30 +127,28 @@ def _refined(
     query: Query, subsets: Sequence[Subset], first: pd.DataFrame
 ) -> tuple[pd.DataFrame, dict[int, _Grid]]:
     """Scan again wherever the first buckets are too coarse; return also each subset's grid."""
-    amounts = first[first["least"] != 0].groupby("subset")["count"].sum()
+    buckets, amounts = ranked(first), first[first["least"] != 0].groupby("subset")["count"].sum()
     # A small group will be split into its very values, on any grid.
-    too_full = overfull(first).query(f"group_rows > {LARGEST_UNCOMPRESSED}")
+    too_full = overfull(buckets[buckets["group_rows"] > LARGEST_UNCOMPRESSED])
     finer = {
         int(k): _centred_on(own)  # type: ignore[arg-type]
         for k, own in too_full.groupby("subset")
         if own["count"].sum() > _MANY * amounts[k]
     }
-    grids, buckets = dict.fromkeys(range(len(subsets)), _Grid()) | finer, first
+    grids = dict.fromkeys(range(len(subsets)), _Grid()) | finer
     if finer:
         again = _scan(query, subsets, finer)
-        untouched = first[~first["subset"].isin(list(finer))]
-        buckets = pd.concat([untouched, again[again["count"] > 0]], ignore_index=True)
-    chosen = to_split(buckets)
-    if len(chosen):
+        untouched = buckets[~buckets["subset"].isin(list(finer))]
+        buckets = pd.concat([untouched, ranked(again[again["count"] > 0])], ignore_index=True)
+    if len(chosen := to_split(buckets)):
         split = _split(query, subsets, grids, chosen)
-        buckets = pd.concat([buckets.drop(chosen.index), split], ignore_index=True)
-    if buckets is not first:
-        _require_same_totals(first, buckets, grids)
+        buckets = pd.concat([buckets.drop(chosen.index), split], join="inner", ignore_index=True)
+    _require_same_totals(first, buckets, grids)
     return buckets, grids
 
 
 def _require_same_totals(first: pd.DataFrame, last: pd.DataFrame, grids: dict[int, _Grid]) -> None:
-    centres = last["subset"].map(lambda k: grids[k].centre)
+    centres = last["subset"].map({k: grid.centre for k, grid in grids.items()})
     last = last.assign(sum=last["sum"] + last["count"] * centres)
     before, after = (own.groupby(_ARM)[["count", "sum"]].sum() for own in (first, last))
     require_unchanged(before["count"].equals(after["count"]))

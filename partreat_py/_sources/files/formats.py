@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import itertools
 import json
 import re
@@ -70,10 +69,14 @@ def read_json(stream: IO[bytes], request: Request) -> Table:
 
 def _records(stream: IO[bytes]) -> Iterable[dict[str, Any]]:
     stream.seek(0)
-    is_list = stream.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"[")
-    stream.seek(0)
-    lines = filter(str.strip, codecs.iterdecode(stream, "utf-8-sig"))
-    return json.load(stream) if is_list else map(json.loads, lines)
+    lines = (
+        line.removeprefix(b"\xef\xbb\xbf").strip() for own in stream for line in own.splitlines()
+    )
+    lines = (line for line in lines if line and not line.startswith((b"//", b"```")))
+    first = next(lines)
+    if first.startswith(b"["):
+        return list(json.loads(b"\n".join((first, *lines))))
+    return map(json.loads, itertools.chain([first], lines))
 
 
 def _keys(records: Iterable[dict[str, Any]]) -> list[str]:

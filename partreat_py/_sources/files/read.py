@@ -27,7 +27,7 @@ _READERS: dict[bytes, Reader] = {
     rb"\$FL[23]": formats.read_spss,
     rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": formats.read_sas,
     rb"RD[XA][23]\n|X\n\0\0|A\n[23]\n\d{6}\n\d{6}\n": read_r,
-    rb'(\xef\xbb\xbf)?\s*\[?\s*\{\s*"': formats.read_json,
+    rb'(\xef\xbb\xbf)?((//|```)[^\r\n]*+\s+)*\s*\[?\s*\{\s*"': formats.read_json,
 }
 _DATABASES = {
     rb"SQLite format 3": ("SQLite", "ibis.sqlite.connect(path).table(name)"),

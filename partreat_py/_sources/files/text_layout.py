@@ -115,7 +115,8 @@ def _sniffed(head: bytes, goes_on: bool, encodings: list[str], wanted: list[str]
             continue
         if "\0" in text:
             raise PartreatError(
-                "This is not a text file, nor in another format that can be read. Export it as CSV."
+                "This is not a text file, as it holds NUL bytes, nor in another format that can be "
+                "read. Export it as CSV."
             )
         lines = io.StringIO(text, None).readlines()
         lines = lines[:-1] or lines if goes_on else lines

@@ -136,6 +136,13 @@ def test_a_key_that_first_appears_late(tmp_path, monkeypatch):
     assert_whole(path)
 
 
+@pytest.mark.parametrize("lines", [False, True])
+def test_json_as_it_is_pasted(tmp_path, lines):
+    text = CLEAN.to_json(orient="records", lines=lines).replace("\n", "\r")
+    (path := tmp_path / "a").write_text(f"```json\n// rows\n{text}\n```\n", "utf-8-sig", newline="")
+    assert_whole(path)
+
+
 def test_a_far_cell_on_another_sheet(tmp_path):
     CLEAN.to_excel(path := tmp_path / "a.xlsx", startrow=100)
     book = openpyxl.load_workbook(path)
