@@ -61,14 +61,17 @@ def text_frame(db: Any, parts: Parts, request: Request) -> tuple[EngineFrame, Ta
     seen = first_rows(source, layout, PROFILED_ROWS) if has_head else Table({})
     guess = next(filter(None, (file.layout.guessed_encoding for file in files)), None)
     seen = replace(seen, header_rows=skipped, guessed_encoding=guess)
-    return _with_numbers(db, names, delimiter, request), seen
+    return _with_numbers(db, names, layout, delimiter, request), seen
 
 
-def _with_numbers(db: Any, names: list[str], delimiter: str, request: Request) -> EngineFrame:
+def _with_numbers(
+    db: Any, names: list[str], layout: Layout, delimiter: str, request: Request
+) -> EngineFrame:
     """Add the numbers of some columns. Their text stays too, for any other role that they have."""
     cells, joins, parsed, units = [f"c{k}" for k in range(len(names))], "", {}, {}
     tests = [f"trim(c{names.index(n)}) != ''" for n in (request.arm, request.unit) if n]
     has_arm = f"({' OR '.join(tests)})" if request.arm else "true"
+    needs_text = *request.covariate_columns, *request.ids, *request.where, *request.by
     for name in request.numeric_columns:
         k = names.index(name)
         try:
@@ -79,7 +82,7 @@ def _with_numbers(db: Any, names: list[str], delimiter: str, request: Request) -
                 raise
             continue
         joins += join
-        if name in (*request.covariate_columns, *request.ids, *request.where, *request.by):
+        if name in needs_text and name not in layout.plain_numbers:
             parsed[name] = len(cells)
             cells.append(f"{number} AS n{k}")
         else:
