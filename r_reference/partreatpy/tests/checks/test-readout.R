@@ -14,7 +14,7 @@ near(means(y ~ z, users, by = size)$segments$segment, levels(users$size))
 page <- tempfile(fileext = ".md")
 guarded <- means(y ~ z, users, guardrails = c(y = 0.9), lower_is_better = "y", title = "Launch", report = page)
 near(guarded$guardrails$status, "holds")
-stopifnot(startsWith(readLines(page)[1], "# Launch"), any(grepl("holds", capture.output(summary(guarded)))))
+stopifnot(startsWith(readLines(page)[1], "## Launch"), any(grepl("holds", capture.output(summary(guarded)))))
 
 # The answer is marked among the estimates, and its summary has no note on another one.
 lifted <- quietly(analyze(rlnorm(8000, 0, 1.5) * 1:2 ~ rep(0:1, 4000)))
