@@ -1,10 +1,9 @@
 """The one rule for whether a covariate of text holds amounts or categories."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from partreat_py._base.types import Floats
-from partreat_py._sources.columns.labels import label_of
 from partreat_py._sources.columns.number_cells import ParsedCells
 
 # With more different numbers than this, a column holds amounts, and any word in it is a fault.
@@ -12,23 +11,24 @@ _FEW_NUMBERS = 100
 
 
 def why_categories(parsed: ParsedCells, counts: Floats) -> str | None:
-    """Say why some distinct cells, which have `counts` rows, are categories; None for amounts.
-
-    Words need no reason, and get "".
-    """
+    """Return None if distinct cells with `counts` rows are amounts; else why not, unless plain."""
     if parsed.is_mostly_text(counts):
         return ""
-    texts = {label_of(own.text) for own in parsed.written.values() if own.digits != "nan"}
-    if _are_codes(texts) and len(parsed.written) + len(parsed.unreadable) == len(parsed.cells):
-        return f"{min(texts)!r} looks like a code"
+    rows = {own.text.strip(): counts[k] for k, own in parsed.written.items() if own.digits != "nan"}
     numbers = len(parsed.cells) - len(parsed.unreadable)
-    if numbers > min(_FEW_NUMBERS, 2 + counts.sum() / 5):
+    do_repeat, are_few = numbers <= 2 + counts.sum() / 5, numbers <= _FEW_NUMBERS
+    if len(parsed.written) == numbers and rows and all(map(str.isdecimal, rows)):
+        # Only a text file has to hold whole numbers as text; any other table chose to.
+        is_chosen = parsed.delimiter is None
+        is_postal = _are_postal_codes(rows, do_repeat and (are_few or is_chosen))
+        if is_postal or (is_chosen and _are_a_numbering(rows, do_repeat)):
+            return f"{min(rows)!r} looks like a code"
+    if not (do_repeat and are_few):
         return None
     if parsed.unreadable:
         return f"{min(str(parsed.cells[k]) for k in parsed.unreadable)!r:.60} is no number"
-    versions = sorted(text for text in texts if re.fullmatch(r"\d+\.\d+0", text))
-    twins = [(text[:-1], text) for text in versions if text[:-1] in texts]
-    return f"it has both {twins[0][0]!r} and {twins[0][1]!r}" if twins else None
+    twins = sorted(text for text in rows if re.fullmatch(r"\d+\.\d+0", text) and text[:-1] in rows)
+    return f"it has both {twins[0][:-1]!r} and {twins[0]!r}" if twins else None
 
 
 def are_surely_amounts(texts: Collection[str]) -> bool:
@@ -38,12 +38,17 @@ def are_surely_amounts(texts: Collection[str]) -> bool:
     return not (may_be_versions or _are_equally_long(numbers))
 
 
-def _are_codes(texts: Collection[str]) -> bool:
-    """Recognise digits that are padded with zeros, and postal codes, which are seldom all round."""
-    if not _are_equally_long(texts):
-        return False
-    may_be_postal = len(min(texts)) == 5 and not all(text.endswith("00") for text in texts)
-    return min(texts).startswith("0") or (may_be_postal and len(texts) <= _FEW_NUMBERS)
+def _are_a_numbering(rows: Mapping[str, float], do_repeat: bool) -> bool:
+    """Tell the numbers of sites from amounts, in whose tail values are far apart and occur once."""
+    gaps = max(map(int, rows)) - min(map(int, rows)) + 1 - len(rows)
+    has_tail = gaps > len(rows) / 2 and list(rows.values()).count(1) > len(rows) / 10
+    return gaps == 0 or (do_repeat and not has_tail)
+
+
+def _are_postal_codes(texts: Collection[str], even_unpadded: bool) -> bool:
+    """Recognise digits that are padded with zeros, or five of them that are not all round."""
+    are_five = len(min(texts)) == 5 and not all(text.endswith("00") for text in texts)
+    return _are_equally_long(texts) and (min(texts)[0] == "0" or (are_five and even_unpadded))
 
 
 def _are_equally_long(texts: Collection[str]) -> bool:

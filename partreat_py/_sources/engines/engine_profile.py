@@ -8,7 +8,7 @@ import narwhals as nw
 
 from partreat_py._sources.column_profile import BLANK, ColumnProfile
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.dialects import join_values
+from partreat_py._sources.engines.dialects import as_cte, join_values
 from partreat_py._sources.engines.queries import Query, case_when, flag
 
 _NO_ARM = -1
@@ -30,19 +30,20 @@ def profile_of(
         arms=nw.col("has_arm").sum().over("which", "cell"),
         first_arm=arm.min().over("which", "cell"),
     )
+    tests = {f"matches{k}": flag(cell.str.contains(own)) for k, own in enumerate(patterns)}
+    cells = as_cte(cells.with_columns(**tests, is_filled=1 - flag(cell.str.contains(BLANK))))
     # A cell is counted in the first of its arms.
-    is_cell = (arm == nw.col("first_arm")) & ~cell.str.contains(BLANK)
+    is_cell = flag(arm == nw.col("first_arm")) * nw.col("is_filled")
     counts = {
         "n_rows": n,
-        "n_filled": flag(~cell.str.contains(BLANK)) * n,
-        "n_distinct": flag(is_cell),
-        "n_repeated": flag(is_cell & (nw.col("of_cell") > 1)),
-        "n_mixed": flag(is_cell & (nw.col("arms") > 1)),
+        "n_filled": nw.col("is_filled") * n,
+        "n_distinct": is_cell,
+        "n_repeated": is_cell * flag(nw.col("of_cell") > 1),
+        "n_mixed": is_cell * flag(nw.col("arms") > 1),
     }
-    for k, pattern in enumerate(patterns):
-        counts[f"rows{k}"] = flag(cell.str.contains(pattern)) * n
-        counts[f"cells{k}"] = flag(cell.str.contains(pattern) & is_cell)
-    sums = cells.with_columns(**counts, commonest=flag(is_cell) * nw.col("of_cell"))
+    for k, test in enumerate(tests):
+        counts |= {f"rows{k}": nw.col(test) * n, f"cells{k}": nw.col(test) * is_cell}
+    sums = cells.with_columns(**counts, commonest=is_cell * nw.col("of_cell"))
     sums = sums.group_by("which", "arm").agg(nw.col(*counts).sum(), nw.col("commonest").max())
     profiles = {}
     for _, by_arm in queries.fetch_numbers(sums).groupby("which"):

@@ -18,7 +18,7 @@ from partreat_py._samples.outcomes import Outcomes, Summary, outcomes_of
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, CovariateColumn, Pair, Roles, Selection
 from partreat_py._sources.columns.number_cells import require_finite_outcomes
-from partreat_py._sources.memory.memory_frame import MemoryFrame
+from partreat_py._sources.memory.memory_frame import Array, MemoryFrame
 
 # Covariates and designs need a row per unit, and this many take about 4 GB.
 _MOST_REPEATED = 30_000_000
@@ -79,7 +79,7 @@ class MemorySums:
         metric, frame = selection.metric, self.frame
         members = [self._repeated(self._members_of(arm)) for arm in selection.each_arm()]
         at = np.concatenate(members)
-        covariates = [self._covariate(covariate, at) for covariate in metric.covariates]
+        covariates = [covariate_of(own, frame[own.column][at]) for own in metric.covariates]
         if selection.segment is not None:
             # A segment such as new users has no past, and goes unadjusted.
             covariates = [own for own in covariates if not np.isnan(own.values).all()]
@@ -134,18 +134,18 @@ class MemorySums:
             )
         return at.repeat(counts[at].astype(np.intp))
 
-    def _covariate(self, covariate: CovariateColumn, at: Indices) -> Covariate:
-        values = self.frame[covariate.column][at]
-        if not covariate.is_category:
-            return Covariate(covariate.name, values)
-        # The missing values are a category too, and the first.
-        codes = values.astype(np.intp) + 1
-        return Covariate(covariate.name, codes, int(codes.max(initial=0)) + 1)
-
     def _ids(self, keys: tuple[str, ...], at: Indices) -> Indices | None:
         if not keys:
             return None
         return self._groups.get(keys, (), lambda: self.frame.groups(keys))[at]
+
+
+def covariate_of(covariate: CovariateColumn, values: Array) -> Covariate:
+    """Make a covariate of a working column. Among categories, the missing values are the first."""
+    if not covariate.is_category:
+        return Covariate(covariate.name, values)
+    codes = values.astype(np.intp) + 1
+    return Covariate(covariate.name, codes, int(codes.max(initial=0)) + 1)
 
 
 def _counted_arm(values: Floats, counts: Floats) -> Arm:

@@ -50,7 +50,7 @@ def _how_to_take(row_filter: RowFilter, name: str) -> tuple[bool, str]:
     cells, counts, _ = frame.distinct(name, most=_ENOUGH_CELLS)
     if words:
         return sum(cell in words for cell in cells) > len(cells) / 2, ""
-    parsed = ParsedCells(unnumbered(name, cells), row_filter.request, None)
+    parsed = ParsedCells(unnumbered(name, cells), row_filter.request, frame.delimiter)
     # The user says that these are numbers, by using them as such.
     reason = None if name in row_filter.request.numbers else why_categories(parsed, counts)
     if reason is not None:
