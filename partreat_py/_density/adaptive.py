@@ -41,14 +41,14 @@ def point_mass_error(sample: Sample) -> PartreatError:
             f"The outcome is constant: all {count:,} values of an arm equal {value:g} (a point "
             "mass), so it has no density. Check that this is the right column."
         )
-    kind, remedy = ("are zeros", Option("model", "two_part"))
+    kind, remedy = ("are zeros", Option("model", "two_part", call="estimate"))
     if value != 0:
-        kind, remedy = f"equal {value:g}", Option("method", "mean")
+        kind, remedy = f"equal {value:g}", Option("method", "mean", call="estimate")
     cause = (
         f"{count:,} of the {sample.n:,} values of an arm ({count / sample.n:.1%}) {kind}: a point "
         "mass that leaves no density to estimate."
     )
-    return PartreatError(Message(cause, " Use estimate(..., ", remedy, ")."))
+    return PartreatError(Message(cause, " Use ", remedy, "."))
 
 
 @dataclass(frozen=True, eq=False)

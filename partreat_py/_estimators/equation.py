@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
-from partreat_py._estimators import USE_MEAN, USE_RANKS
+from partreat_py._estimators import USE_MEAN
 from partreat_py._samples.sample import Sample
 
 Score = Callable[[Floats], Floats]
@@ -68,9 +68,8 @@ class ShiftEquation:
             "No shift gives both arms the same mean score: the arms differ in shape, or the "
             "score is flat."
         )
-        raise PartreatError(
-            Message(cause, " Use estimate(..., ", USE_RANKS, ") or ", USE_MEAN, ".")
-        )
+        ranks = Option("method", "hodges_lehmann", call="estimate")
+        raise PartreatError(Message(cause, " Use ", ranks, " or ", USE_MEAN, "."))
 
 
 def information_se(information: float, p: float, n: float) -> float:
@@ -81,5 +80,5 @@ def information_se(information: float, p: float, n: float) -> float:
             "error: the second derivative of the log density must be negative on average. "
             "Check the derivatives if you gave them; otherwise use "
         )
-        raise PartreatError(Message(cause, "estimate(..., ", Option("se", "robust"), ")."))
+        raise PartreatError(Message(cause, Option("se", "robust", call="estimate"), "."))
     return float(1 / np.sqrt(p * (1 - p) * n * information))

@@ -3,9 +3,8 @@
 import numpy as np
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.remedy import Message
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats, Mask
-from partreat_py._estimators import USE_MEAN
 
 
 def is_excessive(weights: Floats, densities: Floats, m: int) -> Mask:
@@ -22,5 +21,5 @@ def require_weight(total: float) -> float:
             "The quantile weights sum to zero: the arms are too small or too tied to weight. "
             "Collect more observations, or use "
         )
-        raise PartreatError(Message(cause, "estimate(..., ", USE_MEAN, ")."))
+        raise PartreatError(Message(cause, Option("method", "mean", call="estimate"), "."))
     return total
