@@ -108,26 +108,13 @@ class LogDensity:
     """Derivatives of an estimated log density at sorted points, each computed when first used."""
 
     def __init__(self, density: KernelDensity, points: Floats) -> None:
-        self.points = points
-        self._density = density
+        self.points, self._density, self._layout = points, density, density.layout_at(points)
+        self._level = density.standardized(self._layout, 0)
 
     @classmethod
     def of(cls, sample: Sample) -> LogDensity:
         """Fit the default density and evaluate it at the sample's own values."""
         return cls(KernelDensity.adaptive(sample), sample.values)
-
-    @cached_property
-    def _layout(self) -> SumLayout:
-        return self._density.layout_at(self.points)
-
-    @cached_property
-    def _level(self) -> Floats:
-        return self._density.standardized(self._layout, 0)
-
-    @cached_property
-    def f(self) -> Floats:
-        """The density."""
-        return self._level / self._density.sd
 
     @cached_property
     def first(self) -> Floats:
@@ -143,5 +130,5 @@ class LogDensity:
     @property
     def columns(self) -> Floats:
         """The density and its two derivatives, one row per point."""
-        second = (self.second + self.first**2) * self.f
-        return np.column_stack((self.f, self.first * self.f, second))
+        f = self._level / self._density.sd
+        return np.column_stack((f, self.first * f, (self.second + self.first**2) * f))
