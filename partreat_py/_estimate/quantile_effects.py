@@ -19,7 +19,7 @@ from partreat_py._estimate.result import Estimate
 from partreat_py._estimate.unit_table import arms_and_rows, experiment_of
 from partreat_py._estimators.equation import Polyline
 from partreat_py._estimators.quantiles import quantile_slope
-from partreat_py._estimators.weighted import QuantileWeights, weighted_shift
+from partreat_py._estimators.waq import QuantileWeights, weighted_shift
 from partreat_py._inference.baseline import Baseline
 from partreat_py._models.additive import ADDITIVE
 from partreat_py._models.experiment import require_two

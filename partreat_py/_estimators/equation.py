@@ -1,4 +1,4 @@
-"""The estimating equation of a shift: both arms have the same mean score."""
+"""The estimating equation of a shift, in which both arms have the same mean score; its errors."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ Score = Callable[[Floats], Floats]
 
 # Distances from the start, in standard errors: one at a time, then growing.
 SEARCH_STEPS = np.concatenate((np.arange(1.0, 20.0), 20 * 1.2 ** np.arange(150)))
+# About two standard errors of a skewed score's log variance, times the root of n.
+_VARIANCE_NOISE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +84,18 @@ def information_se(information: float, p: float, n: float) -> float:
         )
         raise PartreatError(Message(cause, Option("se", "robust", call="estimate"), "."))
     return float(1 / np.sqrt(p * (1 - p) * n * information))
+
+
+def pooled_se(variances: tuple[float, float], sizes: tuple[int, int]) -> float:
+    """Partly pool the arms' variances, which the model says are equal. The rule is ours.
+
+    A small arm's own variance rises and falls with its estimate, which spoils the interval. So it
+    is moved toward the other arm's, but no further than its own noise: if the model is wrong, the
+    result is still the sandwich in large samples. Arms of one size are left as they are.
+    """
+    (small, own), (large, other) = sorted(zip(sizes, variances, strict=True))
+    reach = np.exp(_VARIANCE_NOISE / np.sqrt(small))
+    target = min(max(other, own / reach), own * reach)
+    # Downward only half way, since too narrow an interval is the worse mistake.
+    moved = own + (1 - small / large) * (target - own) * (1.0 if target > own else 0.5)
+    return float(np.sqrt(moved / small + other / large))

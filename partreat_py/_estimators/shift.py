@@ -13,8 +13,6 @@ from partreat_py._base.types import Floats
 from partreat_py._samples.sample import Sample
 
 FULL_TRIM_RANGE = (0.0, 0.5)
-# About two standard errors of a skewed score's log variance, times the root of n.
-_VARIANCE_NOISE = 10.0
 DEFAULT_TAIL_SHARE = 0.1
 
 Arms = tuple[Sample, Sample]
@@ -103,21 +101,6 @@ def se_from_influence(
     """Return the standard error of a difference between two means of influence values."""
     control_part = control.variance_of(control_influence) / control.n
     return float(np.sqrt(control_part + treated.variance_of(treated_influence) / treated.n))
-
-
-def pooled_se(variances: tuple[float, float], sizes: tuple[int, int]) -> float:
-    """Partly pool the arms' variances, which the model says are equal. The rule is ours.
-
-    A small arm's own variance rises and falls with its estimate, which spoils the interval. So it
-    is moved toward the other arm's, but no further than its own noise: if the model is wrong, the
-    result is still the sandwich in large samples. Arms of one size are left as they are.
-    """
-    (small, own), (large, other) = sorted(zip(sizes, variances, strict=True))
-    reach = np.exp(_VARIANCE_NOISE / np.sqrt(small))
-    target = min(max(other, own / reach), own * reach)
-    # Downward only half way, since too narrow an interval is the worse mistake.
-    moved = own + (1 - small / large) * (target - own) * (1.0 if target > own else 0.5)
-    return float(np.sqrt(moved / small + other / large))
 
 
 def rough_se(control: Sample, treated: Sample) -> float:

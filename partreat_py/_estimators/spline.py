@@ -18,8 +18,8 @@ from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats, Mask
 from partreat_py._estimators import USE_MEAN
 from partreat_py._estimators.eif import other_roots, score_shift, search_step
-from partreat_py._estimators.equation import Polyline, ShiftEquation
-from partreat_py._estimators.shift import Arms, Method, Settings, Shift, pooled_se
+from partreat_py._estimators.equation import Polyline, ShiftEquation, pooled_se
+from partreat_py._estimators.shift import Arms, Method, Settings, Shift
 from partreat_py._samples.sample import Sample
 
 # Quadratics follow a kink as well as cubics do, with less noise in the tails.

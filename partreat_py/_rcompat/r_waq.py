@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from partreat_py._base.inputs import finite_vector
 from partreat_py._base.types import Floats
 from partreat_py._estimators.equation import Polyline
-from partreat_py._estimators.truncation import is_excessive, require_weight
+from partreat_py._estimators.waq import is_excessive, require_weight
 from partreat_py._rcompat.cautions import warn_of_defect, warn_of_point_mass
 from partreat_py._rcompat.r_density import density_options, second_derivative
 from partreat_py._rcompat.r_eif import paper_se
