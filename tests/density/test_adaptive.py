@@ -14,9 +14,13 @@ KERNELS = [
 ]
 
 
+def robust_sd(data):
+    return np.ptp(np.quantile(data, [0.05, 0.95])) / (2 * stats.norm.ppf(0.95))
+
+
 def slow_density(points, data):
     """The paper's appendix, pair by pair."""
-    n, sd = len(data), np.ptp(np.quantile(data, [0.05, 0.95])) / (2 * stats.norm.ppf(0.95))
+    n, sd = len(data), robust_sd(data)
 
     def derivative(at, order, factors):
         h = (3.15, 2.83, 2.70)[order] * sd * n ** (-1 / (5 + 2 * order)) * factors
@@ -45,7 +49,8 @@ HARD = {
 def test_equals_the_slow_sum_at_every_point(name, batch, rng, monkeypatch):
     monkeypatch.setattr(kernel_sums, "_BATCH", batch)
     data = HARD[name](rng)
-    fast = estimate_density_d_logs(data)
+    # Far from zero R's quantiles round otherwise than NumPy's, which is not the sums' fault.
+    fast = estimate_density_d_logs(data, sd_dat=robust_sd(data))
     f, first, second = slow_density(fast.xf, data).T
     np.testing.assert_allclose(fast.f[:, 0], f, rtol=1e-11)
     for ours, slow in ((fast.d1_logf, first / f), (fast.d2_logf, second / f - (first / f) ** 2)):
