@@ -41,7 +41,7 @@ def _share(field: Difference) -> float:
 def deviations_table() -> str:
     """Return each deviation, with what its check verifies."""
     rows = [
-        [f"`{name}`", f"{own.in_r} {own.here}", " ".join(str(own.check.__doc__).split())]
+        [f"`{name}`", own.text, " ".join(str(own.check.__doc__).split())]
         for name, own in DEVIATIONS.items()
     ]
     return markdown_table(["Reason", "What differs", "Explained only if"], rows)

@@ -17,15 +17,12 @@ _NOTABLE_DIFFERENCE = 0.1  # in standard errors
 def warn_of_point_mass(*arms: Sample) -> bool:
     """Warn if an arm has a point mass, and tell whether it does."""
     if mass := largest_point_mass(*arms):
-        remedy = Option("model", "two_part") if mass.value == 0 else Option("method", "mean")
-        warn(
-            Message(
-                f"{mass}. A shift model cannot move a point mass, so this result, which is R's, "
-                "may be far off and even have the wrong sign. Use estimate(..., ",
-                remedy,
-                ").",
-            )
+        name, value = ("model", "two_part") if mass.value == 0 else ("method", "mean")
+        found = (
+            f"{mass}. A shift model cannot move a point mass, so this result, which is R's, may be "
+            "far off and even have the wrong sign."
         )
+        warn(Message(f"{found} Use ", Option(name, value, call="estimate"), "."))
     return mass is not None
 
 

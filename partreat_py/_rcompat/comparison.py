@@ -201,7 +201,7 @@ def _details(comparison: Comparison) -> list[Block]:
     if rows:
         blocks.append(Table(["field", "R", "Python", "difference", "tolerance"], rows))
     if deviation := DEVIATIONS.get(comparison.reason or ""):
-        blocks.append(Sentence(f"{deviation.in_r} {deviation.here}"))
+        blocks.append(Sentence(deviation.text))
     for side, error in (("R", comparison.r_error), ("Python", comparison.python_error)):
         if error:
             blocks.append(Sentence(f"{side} refused: {error}"))

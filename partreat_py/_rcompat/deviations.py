@@ -59,6 +59,27 @@ class Call:
         return self.agrees() or self.reason() is not None
 
 
+Check = Callable[[Call], bool]
+
+
+class Deviation(NamedTuple):
+    """What differs, and the check that a call is such a case."""
+
+    text: str
+    check: Check
+
+
+# In the order in which they are tried, each under the name of its check.
+DEVIATIONS: dict[str, Deviation] = {}
+
+
+def _deviation(text: str) -> Callable[[Check], None]:
+    def register(check: Check) -> None:
+        DEVIATIONS[check.__name__.removeprefix("_")] = Deviation(text, check)
+
+    return register
+
+
 def _is_corrected_trim(call: Call) -> bool:
     """Our version of R's formula gives R's numbers, and ours are those of plain trimmed means."""
     if not (call.function == "atm_diff" and call.ours and call.theirs):
@@ -79,6 +100,10 @@ def _is_corrected_trim(call: Call) -> bool:
     )
 
 
+@_deviation(
+    "R's atm_diff finds a negative variance, so it has no standard error and a wrong tau. We "
+    "return the corrected estimate, with a warning."
+)
 def _negative_variance(call: Call) -> bool:
     """Our version of R's formula gives R's `tau`, `alpha` and `beta` and a negative variance.
 
@@ -87,6 +112,9 @@ def _negative_variance(call: Call) -> bool:
     return call.is_nan_in_r("se") and _is_corrected_trim(call)
 
 
+@_deviation(
+    "R stops at a derivative without xf, against its own help page. We take the derivative at X."
+)
 def _derivatives_without_xf(call: Call) -> bool:
     """R gives our numbers when it is passed `xf = X`."""
     given = [name for name in ("d1_logf", "d2_logf") if name in call.arguments]
@@ -95,6 +123,7 @@ def _derivatives_without_xf(call: Call) -> bool:
     return call.again_in_r(xf=call.vector("X")).is_accounted_for()
 
 
+@_deviation("R stops at a derivative at one point. We hold it constant.")
 def _one_point(call: Call) -> bool:
     """R gives our numbers when the derivative is repeated at a second point."""
     points = call.vector("xf")
@@ -107,6 +136,7 @@ def _one_point(call: Call) -> bool:
     ).is_accounted_for()
 
 
+@_deviation("R has no corrected result. We return it when asked.")
 def _corrected(call: Call) -> bool:
     """For `waq`, R gives our numbers on sorted arms. For `atm_diff`, as for a negative variance."""
     if not call.arguments.get("corrected"):
@@ -137,9 +167,11 @@ class _REquation:
         """Tell whether `tau` is a root, and inside R's bracket if there is one."""
         low, high = (-np.inf, np.inf) if self.end is None else sorted((self.start, self.end))
         signs = np.sign([self(tau + side * self.margin) for side in (-1, 0, 1)])
-        return low - self.margin <= tau <= high + self.margin and signs.min() <= 0 <= signs.max()
+        is_inside = low - self.margin <= tau <= high + self.margin
+        return bool(is_inside and signs.min() <= 0 <= signs.max())
 
 
+@_deviation("R's eif_additive stops if given theta_init. We start there.")
 def _theta_init(call: Call) -> bool:
     """Our `tau` solves the equation with R's score, and R gives our `se` without the argument."""
     if call.theirs or "theta_init" not in call.arguments:
@@ -148,6 +180,10 @@ def _theta_init(call: Call) -> bool:
     return has_our_se and _REquation(call).has_root(call.ours["tau"])
 
 
+@_deviation(
+    "R's eif_additive gives tau NA when none of its ten brackets holds a root. We return the root "
+    "nearest the start, searched in steps of the standard error."
+)
 def _no_bracket(call: Call) -> bool:
     """With R's score, no bracket holds a root and our `tau` is one. `se` is the same."""
     if not (call.function == "eif_additive" and call.is_nan_in_r("tau") and call.agrees("tau")):
@@ -156,6 +192,10 @@ def _no_bracket(call: Call) -> bool:
     return equation.end is None and equation.has_root(call.ours["tau"])
 
 
+@_deviation(
+    "R's solver happens on one of several roots of eif_additive's equation. Ours may find "
+    "another. Neither is to be trusted."
+)
 def _several_roots(call: Call) -> bool:
     """With R's score, both values of `tau` are roots in R's bracket. `se` is the same."""
     if not (call.function == "eif_additive" and call.agrees("tau")):
@@ -164,11 +204,19 @@ def _several_roots(call: Call) -> bool:
     return equation.end is not None and all(map(equation.has_root, roots))
 
 
+@_deviation(
+    "With a missing value, R gives NA or, in waq's Y, a wrong number. We refuse, and count them."
+)
 def _missing_values(call: Call) -> bool:
     """We refuse, and the data have such a value."""
     return not call.ours and any(np.isnan(call.vector(name)).any() for name in _DATA)
 
 
+@_deviation(
+    "With an infinite value, R gives NaN, a density of 0, or a number for some options. We "
+    "refuse, and count them, except in eif_additive's Y and at the top of atm_diff's arms, where "
+    "we give R's number with a warning."
+)
 def _infinite_values(call: Call) -> bool:
     """We refuse, and the data have such a value where we do not take it as an outlier."""
     kept = {"eif_additive": {"Y": [-np.inf, np.inf]}, "atm_diff": {"X": [np.inf], "Y": [np.inf]}}
@@ -179,6 +227,10 @@ def _infinite_values(call: Call) -> bool:
     return False
 
 
+@_deviation(
+    "If one value spans the 5% to the 95% quantile, R's density is 0 everywhere. We refuse, and "
+    "name the point mass."
+)
 def _point_mass(call: Call) -> bool:
     """We refuse, R's density is nowhere positive, and the two quantiles are equal."""
     if call.ours or not call.function.startswith("estimate_density"):
@@ -188,6 +240,10 @@ def _point_mass(call: Call) -> bool:
     return not (density > 0).any() and np.ptp(np.quantile(values, [0.05, 0.95])) == 0
 
 
+@_deviation(
+    "R gives NaN for constant or tiny arms, or if the information is not positive. We refuse, and "
+    "name the cause."
+)
 def _no_answer(call: Call) -> bool:
     """We refuse, R's result is not finite, and the deviations above promise no answer."""
     if call.ours:
@@ -198,87 +254,22 @@ def _no_answer(call: Call) -> bool:
         return bool(np.ptp(x) == 0 or np.ptp(y) == 0)
     if call.function == "eif_additive" and lacking == ["tau"] and np.isfinite(y).all():
         shifts = np.linspace(y.min() - x.max(), y.max() - x.min(), 200)
-        return np.ptp(np.sign(list(map(_REquation(call), shifts)))) == 0
+        return len(set(np.sign(list(map(_REquation(call), shifts))))) == 1
     return bool(lacking)
 
 
+@_deviation(
+    "R ignores an unknown argument, or completes its name. We refuse, and suggest the nearest name."
+)
 def _unknown_argument(call: Call) -> bool:
     """We refuse, and the call has such an argument."""
     known = {*inspect.signature(FUNCTIONS[call.function]).parameters, *DENSITY_OPTIONS}
     return not call.ours and bool(set(call.arguments) - known - {"f", "d1_logf"})
 
 
+@_deviation("R's atm_diff overflows on large integers. We compute with doubles.")
 def _integer_overflow(call: Call) -> bool:
     """R gives our numbers for the same values as doubles."""
     in_r = [name for name in ("X", "Y") if hasattr(call.arguments.get(name), "rclass")]
     doubles = {name: call.vector(name) for name in in_r if call.function == "atm_diff"}
     return bool(doubles) and call.again_in_r(**doubles).is_accounted_for()
-
-
-class Deviation(NamedTuple):
-    """What R does, what this package does, and the check that a call is such a case."""
-
-    check: Callable[[Call], bool]
-    in_r: str
-    here: str
-
-
-DEVIATIONS = {
-    deviation.check.__name__.removeprefix("_"): deviation
-    for deviation in (
-        Deviation(
-            _negative_variance,
-            "R's atm_diff finds a negative variance, so it has no standard error and a wrong tau.",
-            "We return the corrected estimate, with a warning.",
-        ),
-        Deviation(
-            _derivatives_without_xf,
-            "R stops at a derivative without xf, against its own help page.",
-            "We take the derivative at X.",
-        ),
-        Deviation(_corrected, "R has no corrected result.", "We return it when asked."),
-        Deviation(_theta_init, "R's eif_additive stops if given theta_init.", "We start there."),
-        Deviation(
-            _no_bracket,
-            "R's eif_additive gives tau NA when none of its ten brackets holds a root.",
-            "We return the root nearest the start, searched in steps of the standard error.",
-        ),
-        Deviation(
-            _several_roots,
-            "R's solver happens on one of several roots of eif_additive's equation.",
-            "Ours may find another. Neither is to be trusted.",
-        ),
-        Deviation(
-            _missing_values,
-            "With a missing value, R gives NA or, in waq's Y, a wrong number.",
-            "We refuse, and count them.",
-        ),
-        Deviation(
-            _infinite_values,
-            "With an infinite value, R gives NaN, a density of 0, or a number for some options.",
-            "We refuse, and count them, except in eif_additive's Y and at the top of atm_diff's "
-            "arms, where we give R's number with a warning.",
-        ),
-        Deviation(
-            _point_mass,
-            "If one value spans the 5% to the 95% quantile, R's density is 0 everywhere.",
-            "We refuse, and name the point mass.",
-        ),
-        Deviation(
-            _no_answer,
-            "R gives NaN for constant or tiny arms, or if the information is not positive.",
-            "We refuse, and name the cause.",
-        ),
-        Deviation(_one_point, "R stops at a derivative at one point.", "We hold it constant."),
-        Deviation(
-            _unknown_argument,
-            "R ignores an unknown argument, or completes its name.",
-            "We refuse, and suggest the nearest name.",
-        ),
-        Deviation(
-            _integer_overflow,
-            "R's atm_diff overflows on large integers.",
-            "We compute with doubles.",
-        ),
-    )
-}

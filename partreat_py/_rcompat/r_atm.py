@@ -58,11 +58,29 @@ def atm_diff(
     RList
         `tau`, `se`, and the shares `alpha` and `beta` trimmed on the left and the right.
 
+    See Also
+    --------
+    estimate : With ``method="trimmed"``, the corrected method with checks of the fit.
+
+    Notes
+    -----
+    Both arms are trimmed by the shares that give the least sum of their winsorized variances. On
+    skewed positive data R usually finds a negative variance. We then return the corrected result,
+    with a warning.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B, 85(5). Section 2.5.
+
     Examples
     --------
-    >>> X = np.tan(np.linspace(-1.5, 1.5, 500))
-    >>> round(atm_diff(X, X + 2, corrected=True).tau, 6)
-    2.0
+    >>> X, Y = np.random.default_rng(0).standard_cauchy((2, 1000))
+    >>> atm_diff(X, Y + 2, corrected=True)
+    tau    1.952268
+    se     0.07001015
+    alpha  0.3870968
+    beta   0.2903226
     """
     x, y = (np.sort(arm_with_infinities(*arm, (np.inf,))) for arm in ((X, "X"), (Y, "Y")))
     grid = checked_grid(min(x.size, y.size), gridsize, max_alpha, max_beta, min_frac, min_obs)
@@ -110,6 +128,7 @@ def checked_grid(
     if smaller <= ceil(least):
         found = f"The smaller arm has {smaller:,} values, too few to keep more than {least:g}."
         raise PartreatError(Message(f"{found} Lower ", Option("min_obs"), ", or collect more."))
+    size: float
     if isinstance(gridsize, str):
         named = one_of(gridsize, "gridsize", ["sqrtn", "n"])
         size, fewest = ceil(sqrt(smaller)) if named == "sqrtn" else smaller, 2

@@ -55,10 +55,27 @@ def estimate_density_sorted(
     ndarray
         One row per `x0`, with the columns f, f' and f'', or f alone.
 
+    See Also
+    --------
+    estimate_density_d_logs : The derivatives of the log density, for unsorted data.
+
+    Notes
+    -----
+    The bandwidths follow Silverman's rule of thumb. With `adapt`, each observation's is divided by
+    the root of its pilot density over the pilots' geometric mean.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B, 85(5). Appendix on the
+    implementation.
+
     Examples
     --------
-    >>> estimate_density_sorted([0.5], [0, 1, 2], sd_dat=1).round(4)
-    array([[ 0.3037,  0.1157, -0.1849]])
+    >>> X = np.random.default_rng(0).normal(size=10_000)
+    >>> estimate_density_sorted([0, 1], np.sort(X)).round(2)
+    array([[ 0.38, -0.06, -0.18],
+           [ 0.25, -0.28, -0.03]])
     """
     points, observations = _sorted_vector(x0, "x0"), _sorted_vector(dat, "dat")
     density = _fit(Sample.from_sorted(observations), kernel, sd_dat, adapt, fdat)
@@ -88,10 +105,27 @@ def estimate_density_d_logs(X: ArrayLike, estDerivs: bool = True, **options: Any
         `xf`, the sorted distinct values; `f`, the matrix of `estimate_density_sorted`; and with
         derivatives `d1_logf` and `d2_logf`.
 
+    See Also
+    --------
+    estimate_density_sorted : The density itself, at any points.
+
+    Notes
+    -----
+    ``d1_logf = f' / f`` and ``d2_logf = f'' / f - d1_logf**2``. Pass the result on, as in ``waq(X,
+    Y, **density)``, to fit one density for several calls.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B, 85(5). Appendix on the
+    implementation.
+
     Examples
     --------
-    >>> estimate_density_d_logs([3, 1, 2, 2]).xf
-    array([1., 2., 3.])
+    >>> X = np.random.default_rng(0).normal(size=10_000)
+    >>> density = estimate_density_d_logs(X)
+    >>> np.interp([-1, 1], density.xf, density.d1_logf).round(1)  # -x, for normal data
+    array([ 1.1, -1.1])
     """
     options = density_options(options)
     sample = Sample.from_values(finite_vector(X, "X"))

@@ -61,11 +61,27 @@ def eif_additive(
     RList
         `tau`, and `se` if asked.
 
+    See Also
+    --------
+    estimate : The same method with robust errors, other models and checks of the fit.
+
+    Notes
+    -----
+    `tau` solves ``mean(s(Y - tau)) = mean(s(X))``, where the score ``s`` is `d1_logf`, linear
+    between the points `xf` and constant outside them. `se` is that of `eif_additive_se`. Both
+    assume that the treatment shifts every outcome alike.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B, 85(5). Section 2.4.
+
     Examples
     --------
-    >>> X = np.tan(np.linspace(-1.5, 1.5, 500))
-    >>> round(eif_additive(X, X + 2).tau, 6)
-    2.0
+    >>> X, Y = np.random.default_rng(0).standard_cauchy((2, 1000))
+    >>> eif_additive(X, Y + 2)
+    tau  1.950688
+    se   0.08361989
     """
     options = density_options(options, d1_logf)
     x, y = finite_vector(X, "X"), arm_with_infinities(Y, "Y", (-np.inf, np.inf))
@@ -84,7 +100,7 @@ def eif_additive(
     fields = {} if second is None else {"se": paper_se(control, second, treated.n / n, n)}
     if np.ptp(score.values) == 0:
         tau = start
-        warn(Message(_FLAT_SCORE, "Use estimate(..., ", Option("method", "mean"), ")."))
+        warn(Message(_FLAT_SCORE, "Use ", Option("method", "mean", call="estimate"), "."))
     else:
         rough_se = (control.scale or 1.0) * float(np.sqrt(1 / control.n + 1 / treated.n))
         tau = _solve(ShiftEquation(control, treated, score), start, fields.get("se", rough_se))
@@ -140,10 +156,26 @@ def eif_additive_se(
     float or ndarray
         The standard error, or one for each `n` if there are several.
 
+    See Also
+    --------
+    power : Plan an experiment's size, with any method.
+
+    Notes
+    -----
+    The error is ``1 / sqrt(p * (1 - p) * n * I)``, where the Fisher information ``I`` is minus the
+    mean of `d2_logf` over `X`. It holds only if the treatment shifts every outcome alike.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B, 85(5). Appendix on the
+    implementation.
+
     Examples
     --------
-    >>> eif_additive_se([1, 2, 3], p=0.5, d2_logf=[-1, -1, -1], n=400)
-    0.1
+    >>> past = np.random.default_rng(0).standard_cauchy(1000)
+    >>> eif_additive_se(past, p=0.5, n=[1000, 4000]).round(3)
+    array([0.118, 0.059])
     """
     options = density_options(options, d2_logf)
     x, share = finite_vector(X, "X"), fraction(p, "p")

@@ -26,14 +26,29 @@ def log_to_level(est_log: Any, X_pop: ArrayLike, Y_pop: ArrayLike) -> RList:
     RList
         `tau_level` and its delta-method error `se_level`, and the inputs `tau_log` and `se_log`.
 
+    See Also
+    --------
+    estimate : With ``model="multiplicative"``, both steps in one call.
+
+    Notes
+    -----
+    With ``r = exp(tau)``, a control unit's effect is ``(r - 1) * X`` and a treated unit's is ``(1 -
+    1 / r) * Y``. `tau_level` is their mean over both arms.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B, 85(5). Section 4.2.
+
     Examples
     --------
-    >>> import math
-    >>> log_to_level({"tau": math.log(2), "se": 0.1}, [1, 3], [2, 6])
-    tau_level  2
-    se_level   0.3
-    tau_log    0.6931472
-    se_log     0.1
+    >>> from partreat_py import waq
+    >>> X, Y = np.random.default_rng(0).lognormal(3, 1, (2, 1000)) * [[1], [1.1]]
+    >>> log_to_level(waq(np.log(X), np.log(Y)), X, Y)
+    tau_level  4.077901
+    se_level   1.45249
+    tau_log    0.122139
+    se_log     0.04351411
     """
     tau, se = _field(est_log, "tau"), _field(est_log, "se")
     x, y = finite_vector(X_pop, "X_pop"), finite_vector(Y_pop, "Y_pop")

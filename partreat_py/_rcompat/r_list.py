@@ -11,10 +11,11 @@ class RList(Mapping[str, Any]):
 
     Examples
     --------
-    >>> from partreat_py import log_to_level
-    >>> result = log_to_level({"tau": 0.0, "se": 0.1}, [1, 2], [2, 3])
-    >>> result.se_level, result["tau_log"], list(dict(result))
-    (0.2, 0.0, ['tau_level', 'se_level', 'tau_log', 'se_log'])
+    >>> from partreat_py import waq
+    >>> X, Y = np.random.default_rng(0).laplace(size=(2, 1000))
+    >>> result = waq(X, Y + 2)
+    >>> round(result.tau, 1), round(result["se"], 2), list(result)
+    (1.9, 0.05, ['tau', 'se', 'w'])
     """
 
     __slots__ = ("_fields",)

@@ -52,11 +52,26 @@ def waq(
     RList
         `tau`, `se`, and if asked `w`, one weight for each rank of the longer arm.
 
+    See Also
+    --------
+    eif_additive : An estimator of the same efficiency, with the same `se`.
+
+    Notes
+    -----
+    `tau` is a weighted mean of the differences between the arms' quantiles. Each weight is
+    proportional to `d2_logf` at the control arm's quantile.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B, 85(5). Section 2.4.
+
     Examples
     --------
-    >>> X = np.tan(np.linspace(-1.5, 1.5, 500))
-    >>> round(waq(X, X + 2).tau, 6)
-    2.0
+    >>> X, Y = np.random.default_rng(0).standard_cauchy((2, 1000))
+    >>> waq(X, Y + 2, return_weights=False)
+    tau  1.94487
+    se   0.08361989
     """
     options = density_options(options, d2_logf)
     x, y = finite_vector(X, "X"), finite_vector(Y, "Y")
@@ -76,16 +91,19 @@ def waq(
 
 
 def _stretch(values: Floats, m: int) -> Floats:
+    """Repeat values evenly, to make `m` of them."""
     # The order of the operations decides which way a whole number rounds.
     return values[np.ceil(np.arange(1, m + 1) / (m + 1) * values.size).astype(np.intp) - 1]
 
 
 def _weigh(x: Floats, y: Floats, second: Polyline, truncate: bool) -> tuple[float, Floats]:
+    """Return the weighted mean difference of two sorted arms of one size, and the weights."""
     weights = second(x)
     if truncate:
         weights = weights / require_weight(weights.sum())
         mads = Sample.from_sorted(x).mad, Sample.from_sorted(y).mad
         densities = _gap_densities((np.diff(x), np.diff(y)), mads, x.size)
+        # A weight must suit the gaps on both of its sides.
         dropped = np.zeros(x.size, np.bool_)
         dropped[1:] = is_excessive(weights[1:], densities, x.size)
         dropped[:-1] |= is_excessive(weights[:-1], densities, x.size)

@@ -1,4 +1,9 @@
-"""The grid search behind ``atm_diff``, right and as R has it, a row of the grid at a time."""
+"""The grid search behind ``atm_diff``, corrected or as R has it.
+
+A candidate keeps the values between two quantile levels of the grid: its row is the left level, and
+its column the right one. Its variance is the paper's: the winsorized sum of squared deviations,
+over the squared number of values kept. The search holds one row in memory at a time.
+"""
 
 from dataclasses import dataclass
 
@@ -18,7 +23,7 @@ class Trim:
 
 
 class _Arm:
-    """A sorted arm, with the positions that each grid point keeps and sums up to them."""
+    """A sorted arm with its running sums. A level keeps ranks from `low`, or up to `high`."""
 
     def __init__(self, ordered: Floats, grid: Floats, as_r: bool) -> None:
         self.n = n = ordered.size
@@ -33,13 +38,14 @@ class _Arm:
         self.squares = _running_sums(self.values**2, origin)
 
     def moments(self, row: int, columns: slice, before: Indices | int) -> tuple[Floats, Floats]:
-        """Return trimmed means and their variances, given how many values to subtract."""
+        """Return trimmed means and their variances, less the running sums up to rank `before`."""
         low, high = self.low[row], self.high[columns]
         least, most, kept = self.values[low - 1], self.values[high - 1], high - low + 1.0
         total = self.sums[high] - self.sums[before]
         winsorized = total + (low - 1) * least + (self.n - high) * most
         squares = self.squares[high] - self.squares[before]
         squares += (low - 1) * least**2 + (self.n - high) * most**2
+        # In R's order of operations, since far from zero the result is mostly their rounding.
         return total / kept, (squares - self.n * (winsorized / self.n) ** 2) / kept**2
 
 
@@ -67,15 +73,14 @@ class TrimGrid:
         arms = _Arm(x, grid, as_r), _Arm(y, grid, as_r)
         listed, lengths = self._row_lengths(grid, arms)
         offsets = listed.cumsum() - lengths
-        lookups = [_RecycledLookups(arm.low - 1, listed) for arm in arms]
         best: Trim | None = None
         for row in np.flatnonzero(lengths).tolist():
             columns = slice(-lengths[row], None)
             moments = []
-            for arm, lookup in zip(arms, lookups, strict=True):
+            for arm in arms:
                 before: Indices | int = int(arm.low[row]) - 1
                 if as_r and before:
-                    before = lookup.entries(offsets[row], lengths[row])
+                    before = _recycled(arm.low - 1, listed, offsets[row] + np.arange(lengths[row]))
                 moments.append(arm.moments(row, columns, before))
             (x_means, x_variances), (y_means, y_variances) = moments
             variances = x_variances + y_variances
@@ -121,15 +126,11 @@ class TrimGrid:
         return listed, lengths
 
 
-class _RecycledLookups:
-    """R's list of lookups, from which untrimmed candidates fall out and which is then recycled."""
+def _recycled(before: Indices, listed: Indices, places: Indices) -> Indices:
+    """Return the wrong ranks up to which R subtracts, for the candidates at some `places`.
 
-    def __init__(self, before: Indices, lengths: Indices) -> None:
-        self._before = before
-        self._ends = np.where(before > 0, lengths, 0).cumsum()
-
-    def entries(self, start: int, count: int) -> Indices:
-        """Return `count` entries of the recycled list, from `start` on."""
-        positions = np.arange(start, start + count) % self._ends[-1]
-        entries: Indices = self._before[self._ends.searchsorted(positions, "right")]
-        return entries
+    R lists the rank `before` each candidate's first. The candidates that trim nothing on the left
+    fall out of that list, so the others get a later one's rank, and the list is recycled.
+    """
+    ends = np.where(before > 0, listed, 0).cumsum()
+    return np.asarray(before[ends.searchsorted(places % ends[-1], "right")])
