@@ -6,16 +6,7 @@ import html
 import re
 from collections.abc import Sequence
 
-from partreat_py._render.blocks import (
-    Block,
-    Fold,
-    Heading,
-    Note,
-    Sentence,
-    Spell,
-    Table,
-    plain,
-)
+from partreat_py._render.blocks import Block, Fold, Heading, Note, Sentence, Spell, Table, plain
 
 # An underscore inside a word is no markup, and is left to keep the source readable.
 _MARKUP = re.compile(r"[\\`*\[\]<>|~&#]|(?<![^\W_])_|_(?![^\W_])")

@@ -20,6 +20,7 @@ from partreat_py._render.blocks import (
 )
 
 _WIDTH = 96
+_TextBlock = Heading | Sentence | Note | Table
 
 
 def as_text(
@@ -30,11 +31,10 @@ def as_text(
     more: str = "summary(details=True)",
 ) -> str:
     """Write blocks as lines. `details` opens the folds, and `more` is how a user asks for that."""
-    shown = list(_opened(blocks)) if details else [b for b in blocks if not isinstance(b, Fold)]
+    shown = list(_text_blocks(blocks, details=details))
     left_out = [b.holds for b in blocks if isinstance(b, Fold) and b.holds and b.blocks]
     if left_out and not details:
         shown.append(Sentence(f"Use {more} for {joined(list(dict.fromkeys(left_out)))}."))
-    shown = [block for block in shown if not isinstance(block, Picture)]
     lines: list[str] = []
     for previous, block, following in zip([None, *shown], shown, [*shown[1:], None], strict=False):
         if lines and lines[-1] and _starts_paragraph(block, previous):
@@ -44,12 +44,12 @@ def as_text(
     return "\n".join(lines).rstrip()
 
 
-def _opened(blocks: Iterable[Block]) -> Iterator[Block]:
+def _text_blocks(blocks: Iterable[Block], *, details: bool) -> Iterator[_TextBlock]:
     for block in blocks:
-        if not isinstance(block, Fold):
+        if not isinstance(block, Fold | Picture):
             yield block
-        elif block.blocks:
-            yield from (Heading(block.title), *_opened(block.blocks))
+        elif isinstance(block, Fold) and block.blocks and details:
+            yield from (Heading(block.title), *_text_blocks(block.blocks, details=True))
 
 
 def _heads_no_text(block: Block, following: Block | None) -> bool:
@@ -62,14 +62,12 @@ def _starts_paragraph(block: Block, previous: Block | None) -> bool:
     return isinstance(block, Heading) or is_title or is_untitled_table
 
 
-def _lines(block: Block, spell: Spell) -> list[str]:
+def _lines(block: _TextBlock, spell: Spell) -> list[str]:
     if isinstance(block, Table):
         rows = [[plain(cell, spell) for cell in row] for row in (block.header, *block.rows)]
         return _aligned(rows, block.left)
-    if isinstance(block, Heading | Sentence | Note):
-        text = plain(block.text, spell)
-        return textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
-    return []
+    text = plain(block.text, spell)
+    return textwrap.wrap(text, _WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
 def _width(text: str) -> int:

@@ -141,7 +141,7 @@ def test_repeated_warnings_are_folded_and_every_outcome_is_named(frame):
     analysis = analysed(frame.assign(**rare), ["bought", *rare])
     for shown in (analysis.summary(), unfolded(analysis._repr_html_())):
         assert shown.count("Warning (few_events): For 'a'") == shown.count("Warning") == 1
-        assert "Likewise for 'b', 'c' and 'd'." in flat(shown)
+        assert "more of this kind, for 'b', 'c' and 'd'." in flat(shown)
         assert "Read the warnings first." in flat(shown)
     assert analysis.summary(details=True).count("Warning (few_events)") == 4
 

@@ -136,9 +136,9 @@ def _gains(contrast: Contrast, analysis: Analysis) -> list[str]:
 
 
 def _percent_narrower(effect: Effect, rival: Effect) -> int:
-    """Return by how many whole percent an interval is narrower than its rival, or else zero."""
+    """Return by how many whole percent an interval is narrower than its rival; 0 if under 2."""
     own, other = (np.ptp(one.confidence_interval()) for one in (effect, rival))
-    return math.floor(100 * (1 - own / other)) if own < other else 0
+    return math.floor(100 * (1 - own / other)) if own < 0.98 * other else 0
 
 
 def method_details(contrast: Contrast, analysis: Analysis) -> list[Block]:

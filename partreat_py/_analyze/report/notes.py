@@ -53,7 +53,8 @@ def _folded(notes: Iterable[Diagnostic], where: Callable[[list[Diagnostic]], str
         if len(rest) < MOST_UNFOLDED or not (places := where([first, *rest])):
             shown += [first, *rest]
         else:
-            shown.append(replace(first, message=first.message + f" Likewise for {places}."))
+            more = f" There are more of this kind, for {places}."
+            shown.append(replace(first, message=first.message + more))
             repeats += rest
     return [*as_notes(shown), Fold("The repeated notes", as_notes(repeats), "every note")]
 

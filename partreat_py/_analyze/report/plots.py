@@ -37,11 +37,10 @@ def pictures_of(contrast: Contrast, analysis: Analysis) -> list[Picture]:
     if numerator is not None:
         # A ratio of two sums has no distribution and no quantiles.
         return [Picture("The numerator alone: share at or above", shares)]
+    effects = partial(_quantile_effects, contrast=contrast, rule=rule)
     return [
         Picture("Share at or above a value", shares),
-        Picture(
-            "Effect at each quantile", partial(_quantile_effects, contrast=contrast, rule=rule)
-        ),
+        Picture("Effect at each quantile", effects),
         Picture("Weight on each quantile's effect", partial(_weights, contrast=contrast)),
     ]
 
@@ -72,7 +71,7 @@ def _distributions(axes: Axes, contrast: Contrast, column: str) -> None:
         decades = np.log10(largest / linear) * (2 if has_negatives else 1)
         stride = int(decades // 6) + 1
         powers = 10.0 ** np.arange(np.log10(linear) + stride - 1, np.log10(largest), stride)
-        plain_ticks(axes.xaxis)
+        plain_ticks(axes.xaxis)  # For the labels, which a change of scale resets.
         axes.set_xticks([*(-powers if has_negatives else ()), 0, *powers])
     else:
         plain_ticks(axes.xaxis)

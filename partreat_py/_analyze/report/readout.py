@@ -67,7 +67,7 @@ def _methods(analysis: Analysis) -> list[Block]:
             holds = "each comparison's other estimates"
             blocks.append(Fold(_title(contrast), table + details, holds))
         else:
-            more = Fold("Notes and parameters", details, "the methods' notes and parameters")
+            more = Fold("Notes and parameters", details, "every note")
             blocks += [Heading(_title(contrast), 3), *table, more]
     return blocks
 

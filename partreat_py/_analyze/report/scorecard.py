@@ -122,7 +122,7 @@ def scorecard(analysis: Analysis) -> list[Block]:
     unexplained = contrasts if len(contrasts) > 1 else []
     sentences = [
         *for_those(unexplained, lambda own: row_remark(own.answer, rule), analysis),
-        *for_those(contrasts, lambda own: _uncertain_control(own, analysis), analysis),
+        *for_those(contrasts, lambda own: _uncertain_control(own.answer, rule), analysis),
         *_method_sentences(contrasts, analysis),
     ]
     if analysis._lower_is_better:
@@ -150,23 +150,18 @@ def _table(
     return Table(names + columns, rows, (*range(len(names)), len(names + columns) - 1), key)
 
 
-def _uncertain_control(contrast: Contrast, analysis: Analysis) -> str:
-    """Explain a lift's interval that lies over an error from the effect's, rescaled."""
-    estimate, rule = contrast.answer.estimate, analysis._rule
-    lift = lift_of(estimate, rule)
-    # Only then does the reader see both intervals.
-    if lift is None or not (
-        len(analysis._contrasts) <= MOST_UNFOLDED
-        or (len(treated_arms(analysis)) == 1 and contrast is analysis._contrasts[0])
-    ):
+def _uncertain_control(result: MethodResult, rule: IntervalRule) -> str:
+    """Explain a lift's interval that ends over a standard error from the effect's, rescaled."""
+    estimate, lift = result.estimate, lift_of(result.estimate, rule)
+    if lift is None:
         return ""
     ends = zip(interval_of(estimate, rule), interval_of(lift, rule), strict=True)
     gaps = [abs(own - share * estimate.control_mean) for own, share in ends if math.isfinite(own)]
     if max(gaps) < estimate.se:
         return ""
     return (
-        "the lift's interval is not the effect's divided by the control mean, as that mean is "
-        "itself uncertain."
+        "the control mean is itself uncertain, so the lift's interval is not just the effect's "
+        "divided by that mean."
     )
 
 

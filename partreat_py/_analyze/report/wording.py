@@ -15,7 +15,8 @@ from partreat_py._base.text import interval_cell, joined, number, pvalue_cell
 if TYPE_CHECKING:
     from partreat_py._analyze.analysis import Analysis
 
-K, V = TypeVar("K"), TypeVar("V")
+K = TypeVar("K")
+V = TypeVar("V")
 
 # With more comparisons or tables of segments than this, their own tables are folded away.
 MOST_UNFOLDED = 2
@@ -103,7 +104,7 @@ def named(comparisons: Iterable[Contrast | tuple[str, str]], analysis: Analysis)
         if len(arms) == len(treated_arms(analysis)):
             names.append(repr(outcome))
         else:
-            names.append(f"{outcome!r} in {'arm' if len(arms) == 1 else 'arms'} {quoted(arms)}")
+            names.append(f"{outcome!r} ({'arm' if len(arms) == 1 else 'arms'} {quoted(arms)})")
     return joined(names)
 
 
