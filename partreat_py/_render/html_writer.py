@@ -23,6 +23,7 @@ from partreat_py._render.blocks import (
 )
 from partreat_py._render.drawing import as_svg
 
+_STYLE = (files("partreat_py") / "_render" / "page.css").read_text("utf-8")
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CREDIT = (
     "After Athey, Bickel, Chen, Imbens and Pollmann, Semiparametric Estimation of Treatment "
@@ -38,7 +39,6 @@ _STROKES = {
 
 def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
     """Return a whole page that loads nothing from elsewhere."""
-    style = (files("partreat_py") / "_render" / "page.css").read_text("utf-8")
     writer, heading = _Writer(spell, draws_pictures=True), Heading(title, 1)
     return "\n".join(
         [
@@ -46,7 +46,7 @@ def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
             f"<title>{writer.text(title)}</title>",
-            f"<style>\n{style}</style>\n</head>\n<body>",
+            f"<style>\n{_STYLE}</style>\n</head>\n<body>",
             writer.blocks(blocks if heading in blocks else [heading, *blocks]),
             f"<footer>{_CREDIT}</footer>\n</body>\n</html>\n",
         ]
@@ -55,9 +55,11 @@ def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
 
 def as_fragment(blocks: Sequence[Block], spell: Spell = str) -> str:
     """Return all but the pictures, for a notebook."""
-    # The classes keep a notebook from typesetting what lies between two dollar signs.
     html = _Writer(spell, draws_pictures=False).blocks(blocks)
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+    # Nested in a class, the page's rules touch nothing else in the notebook.
+    style = f"<style>.partreat {{ font-size: 13px; overflow-x: auto;\n{_STYLE}}}</style>"
+    # The other classes keep a notebook from typesetting what lies between two dollar signs.
+    return f'<div class="partreat tex2jax_ignore mathjax_ignore">{style}{html}</div>'
 
 
 class _Writer:

@@ -52,6 +52,7 @@ def methods_shown(text):
 
 def unfolded(html):
     """Return the text that a page shows before anything is unfolded."""
+    html = html.partition("</style>")[2]
     while "<details" in html:
         html = re.sub(r"<details((?!<details).)*?</details>", "", html, flags=re.DOTALL)
     return unescape(html)

@@ -48,10 +48,10 @@ def rendered(blocks):
 @pytest.mark.parametrize("write", [as_fragment, rendered])
 @pytest.mark.parametrize("label", LABELS)
 def test_a_label_stays_text(label, write):
-    parsed, harmless = Parsed(write(everywhere(label))), Parsed(write(everywhere("word")))
+    parsed, harmless = Parsed(write(everywhere(label))), Parsed(write(everywhere("xyz")))
     assert [tag for tag in parsed.tags if tag != "span"] == harmless.tags
     shown = "".join(parsed.pieces).replace("\u200b", "")
-    assert shown == "".join(harmless.pieces).replace("word", label)
+    assert shown == "".join(harmless.pieces).replace("xyz", label)
 
 
 @pytest.mark.parametrize("label", LABELS)

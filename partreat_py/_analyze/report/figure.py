@@ -39,13 +39,13 @@ Rows = Sequence[tuple[str, Interval]]
 
 # In inches.
 _SCREEN_WIDTH, _SCREEN_HEIGHT = 13, 9
-_PANEL_HEIGHT, _ROW_HEIGHT, _FOREST_MARGIN = 2.25, 0.32, 1.1
+_PANEL_HEIGHT, _SQUARE_HEIGHT, _ROW_HEIGHT, _FOREST_MARGIN = 2.25, 5.5, 0.32, 1.1
 
 
 def draw(figure: Figure, analysis: Analysis, *, details: bool = False) -> Figure:
     """Draw every comparison's panels if they fit a screen or are asked for; else the scorecard."""
     contrasts = analysis._contrasts
-    heights = [max(_PANEL_HEIGHT, 3.2 / len(contrasts))] * len(contrasts)
+    heights = [_SQUARE_HEIGHT if len(contrasts) == 1 else _PANEL_HEIGHT] * len(contrasts)
     heights += [_forest_height(len(own.segments)) for own in analysis._breakdowns]
     is_small = sum(heights) <= _SCREEN_HEIGHT and all(map(has_distribution, contrasts))
     figure.set_layout_engine("constrained")
@@ -70,7 +70,7 @@ def _forest_height(n_rows: int) -> float:
 
 def _details(figure: Figure, analysis: Analysis, heights: list[float]) -> None:
     """Draw a row of panels for each comparison, then a forest plot for each breakdown."""
-    figure.set_size_inches(_SCREEN_WIDTH, sum(heights))
+    figure.set_size_inches(_SCREEN_WIDTH if len(analysis._contrasts) > 1 else 9, sum(heights))
     blocks = iter(figure.subfigures(len(heights), 1, squeeze=False, height_ratios=heights)[:, 0])
     for contrast in analysis._contrasts:
         _panels(next(blocks), contrast, analysis)
@@ -81,7 +81,8 @@ def _details(figure: Figure, analysis: Analysis, heights: list[float]) -> None:
 def _panels(block: SubFigure, contrast: Contrast, analysis: Analysis) -> None:
     block.suptitle(short(contrast.title, 90), fontweight="bold")
     pictures = pictures_of(contrast, analysis) if has_distribution(contrast) else []
-    *panels, last = block.subplots(1, len(pictures) + 1, squeeze=False)[0]
+    n_rows = 2 if len(analysis._contrasts) == 1 and len(pictures) > 1 else 1
+    *panels, last = block.subplots(n_rows, (len(pictures) + 1) // n_rows, squeeze=False).ravel()
     for axes, picture in zip(panels, pictures, strict=True):
         picture.draw(axes)
         axes.set_title(picture.title)
