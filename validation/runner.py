@@ -37,7 +37,7 @@ def fitted(arms: Arms, **options: Any) -> Estimate:
 
 
 def scorer_of(options: Mapping[str, Mapping[str, Any]], *, has_cap: bool = False) -> scoring.Scorer:
-    """Make the judge of some named sets of options of `estimate`, with 95% intervals."""
+    """Make the scorer of some named sets of options of `estimate`, with 95% intervals."""
     specs = {name: make_spec(**own) for name, own in options.items()}
     return scoring.Scorer(specs, IntervalRule(), has_cap)
 
@@ -74,11 +74,11 @@ class Run:
         return replicate(task, samples, rng, self.workers, name)
 
     def score(
-        self, name: str, draw: DrawRows, truth: float, judge: scoring.Scorer, samples: int
+        self, name: str, draw: DrawRows, truth: float, scorer: scoring.Scorer, samples: int
     ) -> dict[str, scoring.Performance]:
         """Analyse and score mock experiments as `partreat_py.simulate` does."""
-        mocks = self.repeat(name, lambda rng: judge.scores(draw(rng), truth, rng), samples)
-        return scoring.performances(judge.names, mocks)
+        mocks = self.repeat(name, lambda rng: scorer.scores(draw(rng), truth, rng), samples)
+        return scoring.performances(mocks)
 
     def simulate(
         self, name: str, draw: Draw, estimators: Mapping[str, Estimator], samples: int

@@ -36,6 +36,9 @@ class MockScore(NamedTuple):
     refusal: str = ""
 
 
+Scores = dict[str, MockScore]
+
+
 @dataclass(frozen=True, eq=False)
 class Scorer:
     """The methods to score, by name, and the rule of their intervals.
@@ -52,35 +55,30 @@ class Scorer:
     def names(self) -> list[str]:
         return [*self.specs, CAP] if self.has_cap else list(self.specs)
 
-    def scores(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[MockScore]:
-        """Score each of `names` in one mock, whose true average effect is `truth`."""
-        scores = self._of_rows(rows, truth, rng)
-        if self.has_cap:
-            capped = np.minimum(rows.outcome, np.quantile(rows.outcome, _CAP_LEVEL))
-            if np.ptp(capped) == 0:
-                return [*scores, MockScore(refusal="It leaves every outcome the same.")]
-            rival = Scorer({CAP: make_spec(method="mean", rng=rng)}, self.rule)
-            scores += rival._of_rows(replace(rows, outcome=capped), truth, rng)
-        return scores
-
-    def _of_rows(self, rows: Rows, truth: float, rng: np.random.Generator) -> list[MockScore]:
+    def scores(self, rows: Rows, truth: float, rng: np.random.Generator) -> Scores:
+        """Score each method in one mock, whose true average effect is `truth`."""
         try:
-            return self.of_experiment(as_experiment(rows), truth, rng)
+            scores = self.of_experiment(as_experiment(rows), truth, rng)
         except PartreatError as error:
             is_constant = all(np.ptp(rows.outcome[arm]) == 0 for arm in rows.arms)
             refusal = _TOO_SMALL_TO_VARY if is_constant else message_of(error)
-            return [MockScore(refusal=refusal)] * len(self.specs)
+            scores = dict.fromkeys(self.specs, MockScore(refusal=refusal))
+        if not self.has_cap:
+            return scores
+        capped = np.minimum(rows.outcome, np.quantile(rows.outcome, _CAP_LEVEL))
+        if np.ptp(capped) == 0:
+            return scores | {CAP: MockScore(refusal="It leaves every outcome the same.")}
+        of_cap = Scorer({CAP: make_spec(method="mean", rng=rng)}, self.rule)
+        return scores | of_cap.scores(replace(rows, outcome=capped), truth, rng)
 
-    def of_experiment(
-        self, experiment: Experiment, truth: float, rng: np.random.Generator
-    ) -> list[MockScore]:
+    def of_experiment(self, mock: Experiment, truth: float, rng: np.random.Generator) -> Scores:
         """Score each of `specs`; raise if no method at all can be run."""
         with np.errstate(over="ignore", invalid="ignore"):
-            baseline = Baseline.of(experiment)
-        return [
-            self._score(experiment, baseline, replace(spec, rng=rng), truth)
-            for spec in self.specs.values()
-        ]
+            baseline = Baseline.of(mock)
+        return {
+            name: self._score(mock, baseline, replace(spec, rng=rng), truth)
+            for name, spec in self.specs.items()
+        }
 
     def _score(
         self, experiment: Experiment, baseline: Baseline, spec: EstimatorSpec, truth: float
@@ -154,8 +152,6 @@ class Performance:
         return ratio_of(self.errors**2, other.errors**2)
 
 
-def performances(
-    names: Sequence[str], mocks: Sequence[Sequence[MockScore]]
-) -> dict[str, Performance]:
+def performances(mocks: Sequence[Scores]) -> dict[str, Performance]:
     """Turn each mock's scores into each method's performance."""
-    return {name: Performance.of([scores[k] for scores in mocks]) for k, name in enumerate(names)}
+    return {name: Performance.of([scores[name] for scores in mocks]) for name in mocks[0]}

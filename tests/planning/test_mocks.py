@@ -10,7 +10,7 @@ from partreat_py._design.rows import Covariate, Rows
 from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.effect_shapes import realistic, shapes_of, treatment_of
 from partreat_py._planning.population import Population
-from partreat_py._planning.scorer import MockScore, Performance, Scorer
+from partreat_py._planning.scorer import CAP, MockScore, Performance, Scorer
 
 
 def numbered(size, **design):
@@ -106,7 +106,7 @@ def test_a_score_is_that_of_analyze(rng):
         ).to_dict()["effects"]
         scorer = Scorer({method: make_spec(method=method)}, IntervalRule())
         for truth, covers in ((wanted["ci_low"] + 1e-6, True), (wanted["ci_high"] + 1e-6, False)):
-            [score] = scorer.scores(rows, truth, rng)
+            score = scorer.scores(rows, truth, rng)[method]
             assert score[:3] == (
                 pytest.approx(wanted["tau"] - truth),
                 covers,
@@ -119,7 +119,7 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
     capped = np.minimum(y, np.quantile(y, 0.99))
     _, high = stats.ttest_ind(capped[1000:], capped[:1000], equal_var=False).confidence_interval()
     scorer = Scorer({}, IntervalRule(), has_cap=True)
-    [inside], [outside] = (scorer.scores(Rows(y, 1000), high + d, rng) for d in (-1e-6, 1e-6))
+    inside, outside = (scorer.scores(Rows(y, 1000), high + d, rng)[CAP] for d in (-1e-6, 1e-6))
     assert (inside.covers, outside.covers) == (True, False)
     assert inside.error + high == pytest.approx(
         capped[1000:].mean() - capped[:1000].mean(), abs=2e-6
@@ -128,7 +128,7 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
 
 def test_a_refusal_is_a_miss_and_has_no_error(rng):
     scorer = Scorer({"mean": make_spec(method="mean")}, IntervalRule())
-    [refused] = scorer.scores(Rows(np.zeros(20), 10), 0.0, rng)
+    refused = scorer.scores(Rows(np.zeros(20), 10), 0.0, rng)["mean"]
     tally = Performance.of(
         [refused, MockScore(1.0, True), MockScore(-1.0, True), MockScore(1.0, True)]
     )

@@ -213,3 +213,25 @@ def test_a_plan_says_what_one_row_costs_the_mean(rng, has_covariate):
     assert "whose value is 300" in note.message
     # A row that a covariate foretells costs nothing.
     assert not pt.power(y, covariates=1.0 * (y == 300), **ask).diagnostics
+
+
+@pytest.mark.parametrize("ratio", [0.25, 3])
+@pytest.mark.parametrize("design", ["covariates", "strata"])
+def test_an_uneven_split_costs_units_under_a_design_too(rng, design, ratio):
+    x = rng.integers(2, size=8000)
+    y = 3 * x + rng.normal(size=8000)
+    residual = np.sqrt(y.var() * (1 - np.corrcoef(x, y)[0, 1] ** 2))
+    plan = pt.power(y, ratio=ratio, **{design: x}, **ASK | {"effect": 0.02})
+    wanted = NormalIndPower().solve_power(0.02 / residual, None, 0.05, 0.8, ratio)
+    assert plan.n == pytest.approx(wanted, rel=0.005)
+    assert plan.tail.n == pytest.approx(wanted, rel=0.05)
+    assert f"Plan for {plan.n:,} control and {round(plan.n * ratio):,} treated" in repr(plan)
+
+
+@pytest.mark.parametrize("effect", [0.02, -0.02])
+def test_a_rate_under_a_design_has_each_arms_binomial_variance(effect):
+    bought, site = np.arange(8000) < 800, np.arange(8000) % 4
+    plan = pt.power(bought, strata=site, effect=effect, n=5000, ratio=0.5)
+    after = 0.1 + effect
+    se = np.sqrt(0.1 * 0.9 / 5000 + after * (1 - after) / 2500)
+    assert errors_in(plan) == pytest.approx(abs(effect) / se, rel=0.002)

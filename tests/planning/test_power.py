@@ -1,8 +1,13 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from statsmodels.stats.power import NormalIndPower
 
 import partreat_py as pt
+from partreat_py._planning.power.power_analysis import plan_blocks
+from partreat_py._render.text_writer import as_text
 
 
 @pytest.mark.parametrize("ratio", [1, 0.25])
@@ -75,3 +80,29 @@ def test_the_default_answer_is_planned_first_and_delivers(rng):
         for _ in range(400)
     ]
     assert np.mean(np.less(pvalues, 0.05)) == pytest.approx(0.8, abs=0.08)
+
+
+@pytest.mark.parametrize(
+    ("question", "lead"),
+    [
+        ({"lift": 0.05, "power": 0.8}, "Plan for {n:,} units per arm, to detect an effect of"),
+        ({"n": 9000, "power": 0.9}, "effect that is detected 90% of the time is {effect:.4f} (+"),
+        ({"n": 9000, "lift": 0.05}, "(+5.0%) is detected {power:.0%} of the time."),
+    ],
+)
+def test_a_plan_leads_with_the_answer_of_an_analysis(rng, question, lead):
+    baseline = rng.lognormal(size=1000)
+    plan = pt.power(baseline, **question)
+    assert plan.tail != (plan.effect, plan.n, plan.power)
+    assert lead.format(**plan.tail._asdict()) in repr(plan).splitlines()[0]
+    assert lead.format(**plan.tail._asdict()) in plan._repr_html_()
+    named = pt.power(baseline, model="multiplicative", **question)
+    assert lead.format(**named.to_dict()) in repr(named).splitlines()[0]
+    assert "method='eif' and model='multiplicative'" in repr(named)
+
+
+def test_a_plan_is_plain_data():
+    plan = pt.power(np.linspace(-1, 1.01, 1000), lift=0.1, n=10_000, method="tail")
+    for twin in (pickle.loads(pickle.dumps(plan)), copy.deepcopy(plan)):
+        assert (twin, repr(twin), twin._repr_html_()) == (plan, repr(plan), plan._repr_html_())
+        assert "Pass --effect," in " ".join(as_text(plan_blocks(twin), "--{}".format).split())

@@ -1,10 +1,13 @@
 """What `simulate` finds, what it advises, and its command."""
 
+import copy
 import json
+import pickle
 import re
 import shlex
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -177,3 +180,48 @@ def test_counts_stand_for_rows_up_to_a_limit():
     )
     with pytest.raises(pt.PartreatError, match="counts of a part"):
         pt.simulate({"y": [0, 1], "k": [9e8, 1e8]}, count="k", **QUICK)
+
+
+def test_a_simulation_is_plain_data(small):
+    for twin in (pickle.loads(pickle.dumps(small)), copy.deepcopy(small)):
+        assert twin.to_dict() == small.to_dict()
+        assert twin.summary(details=True) == small.summary(details=True)
+    assert twin.to_html() == small.to_html()
+    figure = twin.plot()
+    drawn = figure.axes[1].containers[0].lines[0].get_xdata()
+    assert list(drawn) == small.to_pandas().query("method == 'tail'")["coverage"].tolist()
+    plt.close(figure)
+
+
+def test_a_simulation_leads_with_its_verdict_and_one_table(small, tmp_path):
+    text, table = small.summary(), small.to_pandas().query("method == 'mean'")
+    assert text.startswith(f"y: {advice(small._runs[0])[:40]}")
+    assert "Coverage" not in text
+    alarms, *powers = table["rejections"]
+    row = f"{alarms:.1%} +{min(powers):.0%} to {max(powers):.0%} +{table['coverage'][1:].min():.0%}"
+    assert re.search(f"^mean .* {row}", text, re.MULTILINE)
+    assert f"{alarms:.1%} ±{100 * table['rejections_se'].iloc[0]:.1f}" in small.summary(
+        details=True
+    )
+    markdown = small.to_markdown(tmp_path / "a.md")
+    assert markdown == (tmp_path / "a.md").read_text("utf-8")
+    assert markdown.startswith("**y")
+    assert markdown.index("| method |") < markdown.index("<details>") < markdown.index("Coverage")
+
+
+def test_the_options_for_reading_act_as_on_a_prepared_table(past, tmp_path, capsys):
+    blanks = past.assign(y=past["y"].where(past["orders"] > 0))
+    kept = past[past["before"] >= -1]
+    prepared = kept["y"].clip(upper=kept["y"].quantile(0.95))
+    reading = {"where": "before>=-1", "fill": {"y": 0}, "cap": {"y": "95%"}}
+    found = pt.simulate(blanks, **reading, **QUICK)
+    pd.testing.assert_frame_equal(
+        found.to_pandas(), pt.simulate({"y": prepared}, **QUICK).to_pandas()
+    )
+    assert "capped" in [note.code for note in found.diagnostics]
+
+    blanks.to_csv(file := tmp_path / "past.csv", index=False)
+    flags = "--outcome y --where before>=-1 --fill y=0 --cap y=95% --lift 5% --method tail --json"
+    assert main(["power", str(file), *flags.split()]) == 0
+    wanted = pt.power(prepared, lift=0.05, power=0.8, method="tail")
+    assert json.loads(capsys.readouterr().out)["n"] == wanted.n

@@ -21,11 +21,7 @@ from partreat_py._planning.historical_data import HistoricalData, effect_notes, 
 from partreat_py._planning.mock_experiments import Change, MockExperiments
 from partreat_py._planning.power.power_analysis import PowerAnalysis
 from partreat_py._planning.power.power_check import corrected, is_doubtful, power_in_mocks
-from partreat_py._planning.power.sample_size import (
-    PowerProblem,
-    PowerSolution,
-    Unreachable,
-)
+from partreat_py._planning.power.sample_size import PowerProblem, PowerSolution, Unreachable
 from partreat_py._planning.power.variance_model import (
     FEWEST_IN_AN_ARM,
     MEAN,
@@ -222,7 +218,7 @@ def plan_power(
         alternative=problem.rule.alternative,
         shapes={"tail": tail.shape, method: own.shape, "difference in means": plain.shape},
         control_mean=mocks.mean,
-        lift=own.solution.effect / mocks.mean if has_lift(mocks, problem) else None,
+        lift=lift_of(mocks, problem, own.solution.effect),
         randomized="units" if mocks.population is None else mocks.population.noun,
         sequential=problem.sequential,
         solved_for="n" if problem.n is None else "effect" if problem.effect is None else "power",
@@ -268,9 +264,11 @@ def method_for_a_ratio(method: str) -> str:
     return TAIL if method == "eif" else method
 
 
-def has_lift(mocks: MockExperiments, problem: PowerProblem) -> bool:
-    """Tell whether a share of the mean says anything: it was asked for, or these are amounts."""
-    return problem.lift is not None or are_amounts(mocks.sample.values, mocks.sample.counts)
+def lift_of(mocks: MockExperiments, problem: PowerProblem, effect: float) -> float | None:
+    """Return an effect's share of the mean, if that was asked for or these are amounts."""
+    if problem.lift is None and are_amounts(mocks.sample.values, mocks.sample.counts):
+        return effect / mocks.mean
+    return problem.lift
 
 
 def can_multiply(mocks: MockExperiments, problem: PowerProblem) -> bool:

@@ -81,7 +81,7 @@ def power_in_mocks(
 
     def rejects(rng: np.random.Generator) -> bool:
         try:
-            return scorer.of_experiment(mocks.draw(change, n, rng), change.effect, rng)[0].rejects
+            return scorer.of_experiment(mocks.draw(change, n, rng), 0.0, rng)[method].rejects
         except PartreatError:
             return False
 

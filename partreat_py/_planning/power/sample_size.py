@@ -80,16 +80,6 @@ def checked_size_of_effect(effect: Any, lift: Any) -> tuple[float | None, float 
     return None, lift
 
 
-def effect_of_lift(lift: float, mean: float) -> float:
-    """Return the effect that a lift comes to."""
-    if not mean > 0:
-        raise PartreatError(
-            f"The mean is {mean:.4g}, and a lift is a share of a positive one. "
-            + Message("Pass ", EFFECT, " instead, in the outcome's units.")
-        )
-    return lift * mean
-
-
 @dataclass(frozen=True)
 class PowerProblem:
     """What is given, and the test. A `lift` has no `effect` until `on_mean` gives it one."""
@@ -137,16 +127,26 @@ class PowerProblem:
             raise PartreatError("The power is at most alpha, which any test has. Ask for more.")
         if problem.n is None and change == 0:
             raise PartreatError("No sample detects an effect of 0. Pass the least that matters.")
-        if problem.n is None and (change or 0) * problem.rule.side < 0:
-            raise PartreatError(
-                Message("A test with ", Option("alternative", alternative), " never detects that ")
-                + "effect. For non-inferiority, pass the distance from the margin."
-            )
+        if problem.n is None:
+            problem.require_detectable(change or 0.0)
         return problem
+
+    def require_detectable(self, effect: float) -> None:
+        """Refuse an effect on the side that the test does not look at."""
+        if effect * self.rule.side < 0:
+            raise PartreatError(
+                Message("A test with ", Option("alternative", self.rule.alternative), " never ")
+                + "detects that effect. For non-inferiority, pass the distance from the margin."
+            )
 
     def on_mean(self, mean: float) -> PowerProblem:
         """Turn a lift into an effect."""
-        return self if self.lift is None else replace(self, effect=effect_of_lift(self.lift, mean))
+        if self.lift is not None and not mean > 0:
+            raise PartreatError(
+                f"The mean is {mean:.4g}, and a lift is a share of a positive one. "
+                + Message("Pass ", EFFECT, " instead, in the outcome's units.")
+            )
+        return self if self.lift is None else replace(self, effect=self.lift * mean)
 
     def rule_at(self, n: float, *, has_design: bool = True) -> IntervalRule:
         """Return the rule of one look, taken when the control arm has n units."""

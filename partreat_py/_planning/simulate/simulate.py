@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from partreat_py._base.diagnostic import Diagnostic, warn_of
@@ -16,14 +17,13 @@ from partreat_py._inference.replicates import MOST_RESAMPLES
 from partreat_py._planning.effect_shapes import NONE
 from partreat_py._planning.historical_data import read_history
 from partreat_py._planning.power.sample_size import (
+    PowerProblem,
     checked_ratio,
     checked_sequential,
     checked_size_of_effect,
 )
-from partreat_py._planning.power.variance_model import MEAN
 from partreat_py._planning.simulate.recommendation import advice, dangers, recommended
-from partreat_py._planning.simulate.simulation_plot import figure_of
-from partreat_py._planning.simulate.simulation_report import blocks_of_run, cautions
+from partreat_py._planning.simulate.simulation_report import blocks_of_run, cautions, figure_of
 from partreat_py._planning.simulate.simulation_run import (
     DEFAULT_METHODS,
     SimulationRun,
@@ -65,7 +65,7 @@ def simulate(
     unit: str | None = None,
     count: str | None = None,
     aggregate: Mapping[str, str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
     pool: Mapping[str, Any] | None = None,
     confidence_level: float = 0.95,
     alternative: str = "two-sided",
@@ -75,6 +75,8 @@ def simulate(
     table: str | None = None,
     missing: str | Sequence[str] = (),
     engine: str = "auto",
+    fill: Mapping[str, float] | None = None,
+    cap: Mapping[str, float | str] | None = None,
 ) -> Simulation:
     """Draw experiments from past data, give them known effects, and see how each method does.
 
@@ -114,7 +116,7 @@ def simulate(
         As in `analyze`.
     sequential : bool or int, optional
         Use the always-valid interval, at one look; as in `power`.
-    decimal, encoding, table, missing, engine
+    decimal, encoding, table, missing, engine, fill, cap
         As in `analyze`.
 
     Returns
@@ -148,15 +150,14 @@ def simulate(
     >>> simulation.to_dict()["recommendations"][0]["method"]
     'tail'
     """
-    named = names_of(methods, "methods")
+    effect, lift = checked_size_of_effect(effect, lift)
+    rule, named = IntervalRule.checked(confidence_level, alternative), names_of(methods, "methods")
+    n = None if n is None else whole_number(n, "n", least=2)
+    ratio, sequential = checked_ratio(ratio), checked_sequential(sequential)
     settings = SimulationSettings(
-        *checked_size_of_effect(effect, lift),
-        n=None if n is None else whole_number(n, "n", least=2),
-        ratio=checked_ratio(ratio),
+        PowerProblem(effect, n, 0.5, 1 - rule.level, rule, ratio, lift, sequential),
         methods=None if named == DEFAULT_METHODS else named,
         model=model,
-        rule=IntervalRule.checked(confidence_level, alternative),
-        sequential=checked_sequential(sequential),
         draws=whole_number(draws, "draws", least=_FEWEST_DRAWS, most=MOST_RESAMPLES),
     )
     stream = generator(rng)
@@ -179,6 +180,8 @@ def simulate(
         table=table,
         missing=missing,
         engine=engine,
+        fill=fill,
+        cap=cap,
     )
     simulation = Simulation([run_simulation(own, settings, stream, workers) for own in histories])
     warn_of(simulation.diagnostics)
@@ -232,9 +235,9 @@ class Simulation:
                 vars(note) | {"outcome": own.outcome} for own in self._runs for note in own.notes
             ],
             "draws": settings.draws,
-            "confidence_level": settings.rule.level,
-            "alternative": settings.rule.alternative,
-            "sequential": settings.sequential,
+            "confidence_level": settings.problem.rule.level,
+            "alternative": settings.problem.rule.alternative,
+            "sequential": settings.problem.sequential,
         }
 
     def to_pandas(self) -> pd.DataFrame:
@@ -335,20 +338,10 @@ def _recommendation(run: SimulationRun) -> dict[str, Any]:
     }
 
 
-def _rows(run: SimulationRun) -> list[dict[str, Any]]:
-    rows = []
-    for method in run.methods:
-        for shape, by_method in run.performance.items():
-            own = by_method[method]
-            row: dict[str, Any] = {"outcome": run.outcome, "method": method, "shape": shape}
-            row["lift"] = 0.0 if shape == NONE else run.lift
-            row["effect"] = 0.0 if shape == NONE else run.effect
-            for name, measure in (
-                ("coverage", own.coverage),
-                ("rejections", own.rejections),
-                ("error_ratio", own.error_ratio(by_method[MEAN])),
-            ):
-                row[name], row[f"{name}_se"] = (x if math.isfinite(x) else None for x in measure)
-            row["refusals"] = len(own.refusals) / run.settings.draws
-            rows.append(row)
-    return rows
+def _rows(run: SimulationRun) -> Iterator[dict[str, Any]]:
+    for method, shape in product(run.methods, run.performance):
+        row: dict[str, Any] = {"outcome": run.outcome, "method": method, "shape": shape}
+        row["lift"], row["effect"] = (0.0, 0.0) if shape == NONE else (run.lift, run.effect)
+        for name, measure in run.measures(method, shape).items():
+            row[name], row[f"{name}_se"] = (x if math.isfinite(x) else None for x in measure)
+        yield row | {"refusals": len(run.performance[shape][method].refusals) / run.settings.draws}

@@ -1,22 +1,38 @@
-"""A simulation as blocks: the verdict and one table, then every figure for those who ask."""
+"""A simulation as blocks: the verdict and one table, then every figure and its plot."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import interval_heading, number, percent
 from partreat_py._planning.effect_shapes import MEANINGS, NONE
-from partreat_py._planning.scorer import MonteCarloEstimate
+from partreat_py._planning.power.variance_model import MEAN, TAIL
+from partreat_py._planning.scorer import CAP, MonteCarloEstimate
 from partreat_py._planning.simulate.recommendation import advice, assess, dangers
-from partreat_py._planning.simulate.simulation_plot import draw_panel
-from partreat_py._planning.simulate.simulation_run import ERROR, MEASURES, SimulationRun
+from partreat_py._planning.simulate.simulation_run import SimulationRun
 from partreat_py._render.blocks import Block, Fold, Heading, Picture, Sentence, Table, as_notes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # With fewer draws, an interval that misses 10% of the time would often pass for one of 95%.
 _ENOUGH_DRAWS = 400
+_TITLES = {
+    "rejections": "False alarms, then power",
+    "coverage": "Coverage",
+    "error_ratio": "Squared error / the mean's",
+}
+# Markers differ too, for those who cannot tell the colours apart.
+_STYLES = {TAIL: ("#0b69b7", "o"), MEAN: ("#5b6470", "s"), CAP: ("#8b4bab", "v")}
+_OTHER_STYLES = ("#d9600a", "D"), ("#1b8a5a", "^"), ("#b8336a", "P"), ("#7a6a00", "X")
 
 
 def blocks_of_run(run: SimulationRun) -> list[Block]:
@@ -39,7 +55,8 @@ def cautions(run: SimulationRun) -> Iterator[str]:
     settings = run.settings
     if settings.draws < _ENOUGH_DRAWS:
         yield f"In {settings.draws} draws a fault can go unseen; take {_ENOUGH_DRAWS} or more."
-    if settings.has_default_effect and run.lift is not None and run.lift > 1:
+    is_default = settings.problem.effect is None and settings.problem.lift is None
+    if is_default and run.lift is not None and run.lift > 1:
         cause = f"This is for a lift of {run.lift:+,.0%}, as the mean seldom detects less here."
         yield Message(cause, " Pass the ", Option("lift"), " that you expect.")
 
@@ -80,12 +97,13 @@ def _how_to_read(run: SimulationRun) -> str:
 def _details(run: SimulationRun) -> Iterator[Block]:
     shapes = "; ".join(f"{shape!r}, {MEANINGS[shape]}" for shape in run.performance)
     yield Sentence(f"The kinds are: {shapes}. ± is a Monte Carlo error, and a plot shows two.")
-    for title in MEASURES:
-        write = _factor_cell if title == ERROR else _share_cell
-        columns = [map(write, run.measured(title, method)) for method in run.methods]
-        yield Heading(title, 3)
-        yield Table(["effect", *run.methods], list(zip(run.performance, *columns, strict=True)))
-        yield Picture(title, partial(draw_panel, run=run, title=title), (4.4, 3.3))
+    for name, title in _TITLES.items():
+        rows = [
+            [shape, *(_cell(name, run.measures(method, shape)[name]) for method in run.methods)]
+            for shape in run.performance
+        ]
+        yield from (Heading(title, 3), Table(["effect", *run.methods], rows))
+        yield Picture(title, partial(_draw_panel, run=run, name=name), (4.4, 3.3))
     if not run.is_rate:
         yield Heading("")
         yield Sentence(
@@ -95,12 +113,59 @@ def _details(run: SimulationRun) -> Iterator[Block]:
         )
 
 
-def _share_cell(share: MonteCarloEstimate) -> str:
-    return f"{share.value:.1%} ±{100 * share.error:.1f}"
+def _cell(name: str, measure: MonteCarloEstimate) -> str:
+    if name != "error_ratio":
+        return f"{measure.value:.1%} ±{100 * measure.error:.1f}"
+    decimals = 4 if measure.value < 0.05 else 2
+    cell = f"{measure.value:,.{decimals}f} ±{measure.error:,.{decimals}f}"
+    return "" if math.isnan(measure.value) else cell
 
 
-def _factor_cell(factor: MonteCarloEstimate) -> str:
-    if math.isnan(factor.value):
-        return ""
-    decimals = 4 if factor.value < 0.05 else 2
-    return f"{factor.value:,.{decimals}f} ±{factor.error:,.{decimals}f}"
+def figure_of(runs: Sequence[SimulationRun]) -> Figure:
+    """Return a figure with a row of panels per outcome."""
+    from matplotlib import pyplot
+
+    from partreat_py._render.drawing import STYLE, short
+
+    with pyplot.rc_context(STYLE):
+        figure = pyplot.figure(figsize=(10, 4 * len(runs)), layout="constrained")
+        blocks = figure.subfigures(len(runs), 1, squeeze=False)[:, 0]
+        for block, run in zip(blocks, runs, strict=True):
+            block.suptitle(short(run.outcome, 90), fontweight="bold")
+            panels = block.subplots(1, len(_TITLES), sharey=True, squeeze=False)[0]
+            for axes, (name, title) in zip(panels, _TITLES.items(), strict=True):
+                _draw_panel(axes, run, name)
+                axes.set_title(title)
+            handles, labels = panels[0].get_legend_handles_labels()
+            block.legend(handles, labels, loc="outside lower center", ncols=len(labels))
+    return figure
+
+
+def _draw_panel(axes: Axes, run: SimulationRun, name: str) -> None:
+    """Draw a point per method and shape with two Monte Carlo errors, and the figure to expect."""
+    from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
+
+    methods, places = run.methods, np.arange(len(run.performance))
+    others = cycle(_OTHER_STYLES)
+    for method, offset in zip(methods, np.linspace(-0.22, 0.22, len(methods)), strict=True):
+        colour, marker = _STYLES.get(method) or next(others)
+        values, errors = np.array([run.measures(method, s)[name] for s in run.performance]).T
+        axes.errorbar(
+            values, places + offset, xerr=2 * errors, fmt=marker, ms=4, lw=1, c=colour, label=method
+        )
+    axes.set_yticks(places, list(run.performance))
+    axes.set_ylim(places.size - 0.5, -0.5)
+    for between in places[1:] - 0.5:
+        axes.axhline(between, color="#e3e5e8", lw=0.6)
+    if name == "error_ratio":
+        expected = 1.0
+        axes.set_xscale("log")
+        least, most = axes.get_xlim()
+        axes.set_xlim(min(least, 0.45), max(most, 2.2))
+        axes.xaxis.set_major_locator(LogLocator(subs=(1,) if most > 50 * least else (1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        expected = run.rule.level if name == "coverage" else 1 - run.rule.level
+        axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.axvline(expected, color="black", lw=0.8, ls=":")

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,20 +18,14 @@ from partreat_py._inference.replicates import replicate
 from partreat_py._planning.effect_shapes import NONE, Treatment, realistic, shapes_of, treatment_of
 from partreat_py._planning.historical_data import HistoricalData, effect_notes, history_notes
 from partreat_py._planning.population import Population, Sizes, sizes_of
-from partreat_py._planning.power.power import can_multiply, has_lift, plan_for
-from partreat_py._planning.power.sample_size import (
-    LIFT,
-    N,
-    PowerProblem,
-    Unreachable,
-    effect_of_lift,
-)
+from partreat_py._planning.power.power import can_multiply, lift_of, plan_for
+from partreat_py._planning.power.sample_size import LIFT, N, PowerProblem, Unreachable
 from partreat_py._planning.power.variance_model import MEAN, TAIL, VarianceModel
 from partreat_py._planning.scorer import (
-    MockScore,
     MonteCarloEstimate,
     Performance,
     Scorer,
+    Scores,
     performances,
 )
 
@@ -43,37 +37,19 @@ _MOST_COPIES = 10
 # A method that has no estimate in more of the mocks than this is remarked on.
 _MANY_REFUSALS = 0.01
 
-# The performance measures by their titles. Each takes a method's performance and the mean's.
-REJECTIONS, COVERAGE, ERROR = "False alarms, then power", "Coverage", "Squared error / the mean's"
-MEASURES: dict[str, Callable[[Performance, Performance], MonteCarloEstimate]] = {
-    REJECTIONS: lambda own, mean: own.rejections,
-    COVERAGE: lambda own, mean: own.coverage,
-    ERROR: lambda own, mean: own.error_ratio(mean),
-}
-
 
 @dataclass(frozen=True)
 class SimulationSettings:
-    """The checked options of `simulate`. None stands for a default that depends on the data."""
+    """The checked options of `simulate`. None stands for a default that depends on the data.
 
-    effect: float | None
-    lift: float | None
-    n: int | None
-    ratio: float
+    `problem` has the sizes, the test and the effect. If there is none, it asks for the one that is
+    detected half the time.
+    """
+
+    problem: PowerProblem
     methods: tuple[str, ...] | None
     model: str
-    rule: IntervalRule
-    sequential: bool | int
     draws: int
-
-    @property
-    def has_default_effect(self) -> bool:
-        return self.effect is None and self.lift is None
-
-    def half_power(self, n: int) -> PowerProblem:
-        """Ask for the effect that n control units detect half the time."""
-        alpha = 1 - self.rule.level
-        return PowerProblem(None, n, 0.5, alpha, self.rule, self.ratio, None, self.sequential)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,9 +82,11 @@ class SimulationRun:
         """Return a method's performance under each of `shapes`."""
         return [self.performance[shape][method] for shape in self.shapes]
 
-    def measured(self, title: str, method: str) -> list[MonteCarloEstimate]:
-        """Return one of `MEASURES` for a method, with no effect and under each shape."""
-        return [MEASURES[title](own[method], own[MEAN]) for own in self.performance.values()]
+    def measures(self, method: str, shape: str) -> dict[str, MonteCarloEstimate]:
+        """Return a method's performance measures under a shape, by their names in the JSON."""
+        own, mean = self.performance[shape][method], self.performance[shape][MEAN]
+        error_ratio = own.error_ratio(mean)
+        return {"coverage": own.coverage, "rejections": own.rejections, "error_ratio": error_ratio}
 
 
 def run_simulation(
@@ -118,41 +96,31 @@ def run_simulation(
     population = history.population
     assert population is not None, "simulate asks for the rows"
     if np.ptp(population.outcome) == 0:
-        raise PartreatError(
-            f"{history.outcome!r} has one value in every row. Name another outcome."
-        )
-    sizes = _sizes(population, settings)
-    problem = settings.half_power(sizes[0])
+        raise PartreatError(f"{history.outcome!r} has one value in every row. Name another.")
+    sizes = _sizes(population, settings.problem)
+    problem = replace(settings.problem, n=sizes[0]).on_mean(population.mean)
     rule = problem.rule_at(sizes[0], has_design=population.rows.has_design)
     has_cap = not (population.is_rate or population.is_share)
     scorer = Scorer(_specs(settings, population), rule, has_cap)
-    effect, lift = _effect_and_lift(history, settings, problem)
-    if effect * rule.side < 0:
-        raise PartreatError(
-            Message("A test with ", Option("alternative", rule.alternative), " never detects that ")
-            + "effect. Change the sign of the one or the other."
-        )
+    effect, lift = _effect_and_lift(history, problem)
+    problem.require_detectable(effect)
     treatments, impossible = _treatments(population, effect)
 
-    def run_mock(rng: np.random.Generator) -> dict[str, list[MockScore]]:
+    def run_mock(rng: np.random.Generator) -> dict[str, Scores]:
         mock = population.draw(sizes, rng)
         return {
-            shape: scorer.scores(
-                treatment.applied(mock, rng), 0.0 if shape == NONE else effect, rng
-            )
+            shape: scorer.scores(treatment.applied(mock, rng), effect * (shape != NONE), rng)
             for shape, treatment in treatments.items()
         }
 
     mocks = replicate(run_mock, settings.draws, rng, workers, "Simulating")
-    by_shape = {
-        shape: performances(scorer.names, [own[shape] for own in mocks]) for shape in treatments
-    }
+    by_shape = {shape: performances([own[shape] for own in mocks]) for shape in treatments}
     if len(refusals := by_shape[NONE][MEAN].refusals) == settings.draws:
         raise PartreatError("No mock experiment could be analysed. " + refusals[0])
     notes = (
         *history.notes,
         *history_notes(history),
-        *effect_notes(history, effect, is_lift=settings.lift is not None, side=0),
+        *effect_notes(history, effect, is_lift=problem.lift is not None, side=0),
         *impossible,
         *_refusal_notes(by_shape),
     )
@@ -172,12 +140,12 @@ def run_simulation(
     )
 
 
-def _sizes(population: Population, settings: SimulationSettings) -> Sizes:
+def _sizes(population: Population, problem: PowerProblem) -> Sizes:
     """Return each arm's units, and refuse what the past data cannot stand for."""
-    ratio, noun, per_unit = settings.ratio, population.noun, population.rows_per_unit
+    ratio, noun, per_unit = problem.ratio, population.noun, population.rows_per_unit
     population.require_both_arms(ratio)
     usual = min(population.n_units, max(_DEFAULT_ROWS / per_unit, 100))
-    n = settings.n or int(usual / (1 + ratio))
+    n = problem.n or int(usual / (1 + ratio))
     if min(n, round(n * ratio)) < 2:
         raise PartreatError(
             f"With {n:,} control {noun} and a ratio of {ratio:g}, an arm has fewer than two. "
@@ -205,13 +173,9 @@ def _specs(settings: SimulationSettings, population: Population) -> dict[str, Es
     return specs
 
 
-def _effect_and_lift(
-    history: HistoricalData, settings: SimulationSettings, problem: PowerProblem
-) -> tuple[float, float | None]:
+def _effect_and_lift(history: HistoricalData, problem: PowerProblem) -> tuple[float, float | None]:
     """Return the true effect, and its share of the mean if that says anything."""
-    if settings.lift is not None:
-        return effect_of_lift(settings.lift, history.mean), settings.lift
-    mocks, effect = history.mock_experiments(settings.ratio), settings.effect
+    mocks, effect = history.mock_experiments(problem.ratio), problem.effect
     if effect is None:
         multiplies, variance = can_multiply(mocks, problem), VarianceModel(mocks)
         try:
@@ -222,7 +186,7 @@ def _effect_and_lift(
                 "the time, so there is no default lift. "
                 + Message("Pass ", LIFT, ", which may be negative, or a larger ", N, ".")
             ) from None
-    return effect, effect / history.mean if has_lift(mocks, problem) else None
+    return effect, lift_of(mocks, problem, effect)
 
 
 def _treatments(
@@ -231,21 +195,18 @@ def _treatments(
     """Return the treatment of each shape, and a note on each that these outcomes cannot have."""
     if effect == 0:
         raise PartreatError("The effect is 0, which is always tried. Pass another, or none.")
-    treatments, causes = {}, {}
+    treatments, notes = {}, []
     for shape in shapes_of(population):
         try:
             treatments[shape] = realistic(population, treatment_of(population, shape, effect))
         except PartreatError as error:
-            causes[shape] = str(error)
+            notes.append(Diagnostic("no_shape", f"The shape {shape!r} was not tried. {error}"))
     if list(treatments) == [NONE]:
         raise PartreatError(
             f"No shape can change the mean of {population.mean:.4g} by {effect:.4g}. Pass a "
             "smaller effect or lift."
         )
-    return treatments, [
-        Diagnostic("no_shape", f"The shape {shape!r} was not tried. {cause}")
-        for shape, cause in causes.items()
-    ]
+    return treatments, notes
 
 
 def _refusal_notes(by_shape: dict[str, dict[str, Performance]]) -> Iterator[Diagnostic]:
