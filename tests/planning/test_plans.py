@@ -235,3 +235,13 @@ def test_a_rate_under_a_design_has_each_arms_binomial_variance(effect):
     after = 0.1 + effect
     se = np.sqrt(0.1 * 0.9 / 5000 + after * (1 - after) / 2500)
     assert errors_in(plan) == pytest.approx(abs(effect) / se, rel=0.002)
+
+
+def test_a_text_covariate_is_read_as_analyze_reads_it(rng):
+    x = rng.normal(size=2000).round(3)
+    y = x + rng.normal(size=2000)
+    as_text = pt.power(y, covariates={"x": x.astype(str)}, **ASK)
+    assert as_text.n == pt.power(y, covariates={"x": x}, **ASK).n
+    table = {"y": y, "x": x.astype(str), "arm": np.arange(2000) % 2}
+    told = pt.analyze(table, outcome="y", arm="arm", covariates="x", methods="mean").diagnostics
+    assert next(note for note in as_text.diagnostics if note.code == "text_covariates") in told

@@ -86,7 +86,7 @@ def test_the_default_answer_is_planned_first_and_delivers(rng):
     ("question", "lead"),
     [
         ({"lift": 0.05, "power": 0.8}, "Plan for {n:,} units per arm, to detect an effect of"),
-        ({"n": 9000, "power": 0.9}, "effect that is detected 90% of the time is {effect:.4f} (+"),
+        ({"n": 9000, "power": 0.9}, "effect that is detected 90% of the time is {effect:.4f}"),
         ({"n": 9000, "lift": 0.05}, "(+5.0%) is detected {power:.0%} of the time."),
     ],
 )

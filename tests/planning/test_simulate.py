@@ -210,7 +210,7 @@ def test_a_simulation_leads_with_its_verdict_and_one_table(small, tmp_path):
 
 
 def test_the_options_for_reading_act_as_on_a_prepared_table(past, tmp_path, capsys):
-    blanks = past.assign(y=past["y"].where(past["orders"] > 0))
+    blanks = past[["before"]].assign(y=past["y"].where(past["orders"] > 0))
     kept = past[past["before"] >= -1]
     prepared = kept["y"].clip(upper=kept["y"].quantile(0.95))
     reading = {"where": "before>=-1", "fill": {"y": 0}, "cap": {"y": "95%"}}

@@ -29,9 +29,9 @@ from partreat_py._planning.power.variance_model import (
     SimulatedVariance,
     VarianceModel,
 )
-from partreat_py._planning.power.vectors import rows_of_one_arm
 from partreat_py._samples.outcomes import SortedOutcomes
 from partreat_py._samples.sample import Sample
+from partreat_py._sources.user_vectors import baseline_rows
 
 _FEW_CLUSTERS, _MOSTLY = 20, 0.5
 # A ratio raises the error with the effect, so in a small arm the search can run away.
@@ -138,10 +138,11 @@ def power(
     """
     outcomes = SortedOutcomes(baseline, "baseline", nan_policy)
     problem = PowerProblem.checked(effect, n, power, alpha, alternative, ratio, lift, sequential)
-    rows = None
+    history = HistoricalData("baseline", outcomes, None, ())
     if any(given is not None for given in (covariates, clusters, strata, denominator)):
-        rows = rows_of_one_arm(baseline, covariates, clusters, strata, denominator)
-    return plan_power(HistoricalData("baseline", outcomes, rows, ()), problem, method, model)
+        rows, notes = baseline_rows(baseline, covariates, clusters, strata, denominator)
+        history = replace(history, rows=rows, notes=tuple(notes))
+    return plan_power(history, problem, method, model)
 
 
 class Plan(NamedTuple):
