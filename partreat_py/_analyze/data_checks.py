@@ -7,6 +7,7 @@ from scipy.special import chdtrc
 
 from partreat_py._analyze.balance_checks import ALARM
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import counted
 from partreat_py._base.types import Floats
 from partreat_py._sources.backend import Metric
@@ -44,8 +45,8 @@ def _shares_differ(parts: Floats, wholes: Floats, independent: float) -> bool:
     share = parts.sum() / wholes.sum()
     if not 0 < share < 1:
         return False
-    spread = ((parts - share * wholes) ** 2 / wholes).sum() * independent / wholes.sum()
-    return bool(chdtrc(wholes.size - 1, spread / share / (1 - share)) < ALARM)
+    squares = ((parts - share * wholes) ** 2 / wholes).sum() * independent / wholes.sum()
+    return bool(chdtrc(wholes.size - 1, squares / share / (1 - share)) < ALARM)
 
 
 def _uneven_filter(dataset: Dataset) -> Iterator[Diagnostic]:
@@ -77,12 +78,15 @@ def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     is_uneven = _shares_differ(missing, assigned, sum(dataset.randomized().values()))
     by_arm = ", ".join(f"{arm.missing:,} in {label!r}" for label, arm in arms.items())
     by_arm = "" if request.arm is None else f": {by_arm}"
-    advice = (
+    columns = [part for part in request.parts(metric.name) if not request.counts(part)]
+    advice = Message(
         "If these were not measured, the effect is that among the others; if a blank means zero, "
-        "fill it in."
+        "pass ",
+        Option("fill", dict.fromkeys(columns, 0)),
+        ".",
     )
     if is_uneven:
-        advice = f"The arms lose different shares, which can bias every estimate. {advice}"
+        advice = "The arms lose different shares, which can bias every estimate. " + advice
     what = counted(int(missing.sum()), "unit" if request.unit or request.count else "row")
-    message = f"Left out {what} without {metric.name!r}{by_arm}. {advice}"
+    message = f"Left out {what} without {metric.name!r}{by_arm}. " + advice
     yield Diagnostic("missing", message, severe=is_uneven or bool(share > LARGE_SHARE))

@@ -15,6 +15,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from partreat_py._analyze.findings import Contrast
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect, interval_of
 from partreat_py._base.errors import PartreatError
@@ -114,7 +115,30 @@ def _margin(outcome: str, given: Any) -> float:
     return margin
 
 
-def judge(
+def judge_contrast(
+    outcome: str, treated: str, contrast: Contrast | None, goals: Goals, rule: IntervalRule
+) -> tuple[Guardrail, Diagnostic | None]:
+    """Judge a guardrail by the answer. Note if it has no bound, or holds by a model alone."""
+    margin, is_lower = goals.margins[outcome], outcome in goals.lower_is_better
+    answer, results = (contrast.answer.estimate, contrast.results) if contrast else (None, {})
+    guardrail = _judged(answer, margin, rule, lower_is_better=is_lower)
+    subject = f"The guardrail on {outcome!r} in arm {treated!r}"
+    if guardrail.status == "unclear" and math.isnan(guardrail.bound):
+        why = "there is no estimate" if answer is None else why_no_lift(answer)
+        message = f"{subject} has no bound on the lift, as {why}. Judge it by the effect."
+        return guardrail, Diagnostic("guardrail", message)
+    if guardrail.status == "holds" and answer and answer.assumption:
+        mean = results["mean"].estimate if "mean" in results else None
+        if _judged(mean, margin, rule, lower_is_better=is_lower).status != "holds":
+            message = (
+                f"{subject} holds by the {answer.method} estimate, which assumes that "
+                f"{answer.assumption}. The difference in means does not rule out the harm."
+            )
+            return guardrail, Diagnostic("guardrail", message)
+    return guardrail, None
+
+
+def _judged(
     estimate: Estimate | None, margin: float, rule: IntervalRule, *, lower_is_better: bool
 ) -> Guardrail:
     """Hold an estimate's lift against a margin, at the rule's level but whatever its side."""
@@ -156,13 +180,3 @@ def _rose_from_zero(estimate: Estimate, margin: float, rule: IntervalRule) -> bo
         return False
     least = _bound(estimate, rule, -1)
     return least > margin * (estimate.tau - least)
-
-
-def unjudged_note(outcome: str, treated: str, estimate: Estimate | None) -> Diagnostic:
-    """Say why a guardrail has no bound."""
-    why = "there is no estimate" if estimate is None else why_no_lift(estimate)
-    message = (
-        f"The guardrail on {outcome!r} has no bound on the lift for arm {treated!r}, as {why}. "
-        "Judge it by the effect, in the outcome's own units."
-    )
-    return Diagnostic("guardrail", message)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -13,7 +12,7 @@ from partreat_py._analyze.contrasts import failure_notes, left_to_memory, run_me
 from partreat_py._analyze.data_checks import data_notes, outcome_notes
 from partreat_py._analyze.experiments import Experiments, experiments_of
 from partreat_py._analyze.findings import Breakdown, Contrast, Outline
-from partreat_py._analyze.guardrails import Goals, Guardrail, judge, unjudged_note
+from partreat_py._analyze.guardrails import Goals, judge_contrast
 from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._analyze.multiple_testing import corrected_breakdowns, corrected_contrasts
 from partreat_py._analyze.sample_ratio_mismatch import check_sample_ratio
@@ -63,9 +62,13 @@ def run_analysis(
     contrasts, failures = _contrasts(dataset, overall, experiments, specs, method_choice, goals)
     contrasts = corrected_contrasts(contrasts, goals.margins, correction, rule)
     breakdowns = _breakdowns(dataset, contrasts, experiments, specs, rule)
-    guardrails, unjudged = _guardrails(dataset, overall, contrasts, goals, rule)
-    for outcome, note in failures + unjudged:
-        notes[outcome].append(note)
+    for outcome, failure in failures:
+        notes[outcome].append(failure)
+    guardrails = {}
+    for selection in (own for own in overall if own.metric.name in goals.margins):
+        place = selection.metric.name, dataset.labels[selection.arms[1]]
+        guardrails[place], note = judge_contrast(*place, contrasts.get(selection), goals, rule)
+        notes[selection.metric.name] += [note] if note else []
     return Analysis(
         _title=title,
         _contrasts=tuple(contrasts.values()),
@@ -120,28 +123,6 @@ def _contrasts(
     if not any(m in own.results for own in contrasts.values() for m in method_choice.needed):
         raise PartreatError(failures[0][1].message)
     return contrasts, failures
-
-
-def _guardrails(
-    dataset: Dataset,
-    selections: list[Selection],
-    contrasts: Mapping[Selection, Contrast],
-    goals: Goals,
-    rule: IntervalRule,
-) -> tuple[dict[tuple[str, str], Guardrail], list[tuple[str, Diagnostic]]]:
-    """Judge each guardrail in each treated arm, and say by outcome why one has no bound."""
-    guardrails, notes = {}, []
-    for selection in selections:
-        outcome, treated = selection.metric.name, dataset.labels[selection.arms[1]]
-        if outcome not in goals.margins:
-            continue
-        estimate = contrasts[selection].answer.estimate if selection in contrasts else None
-        is_lower = outcome in goals.lower_is_better
-        guardrail = judge(estimate, goals.margins[outcome], rule, lower_is_better=is_lower)
-        guardrails[outcome, treated] = guardrail
-        if guardrail.status == "unclear" and math.isnan(guardrail.bound):
-            notes.append((outcome, unjudged_note(outcome, treated, estimate)))
-    return guardrails, notes
 
 
 def _breakdowns(

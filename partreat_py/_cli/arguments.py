@@ -11,6 +11,7 @@ _PURPOSES = {
     "analyze": "Compare every arm of an experiment with its control arm.",
     "power": "From baseline data, solve for the one of effect, n and power left out.",
     "simulate": "Try the methods on experiments drawn from past data.",
+    "parity": "Compare R's parTreat with this package on two arms of a file.",
     "demo": "Analyse an extract of the RAND Health Insurance Experiment.",
 }
 _FILE = "CSV, Parquet, Excel, Stata, R and more; a folder or glob; - for standard input"
@@ -46,13 +47,15 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True)
     for name, purpose in _PURPOSES.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
+        command.set_defaults(details=False, report=None)
         add = command.add_argument
         if name in FLAGS:
             add("data", nargs="?", default=argparse.SUPPRESS, metavar="FILE", help=_FILE)
             add("--config", metavar="FILE.toml", help="read options from it; flags override them")
         add("--json", action="store_true", help="print JSON instead of tables")
-        if name != "power":
+        if name not in ("power", "parity"):
             add("--details", action="store_true", help="print every table and note")
+        if name != "power":
             add("--report", metavar="FILE", help="also write a page: .html with plots, or .md")
         for heading, flags in FLAGS.get(name, {}).items():
             group = command.add_argument_group(heading)

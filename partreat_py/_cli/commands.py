@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
+from collections.abc import Callable
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
@@ -14,45 +15,43 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import whole_number
 from partreat_py._cli.flags import POWER, as_flag
 from partreat_py._cli.options import keywords
+from partreat_py._cli.parity import parity
 from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.historical_data import read_history
 from partreat_py._planning.power.power import plan_power
-from partreat_py._planning.power.power_analysis import plan_blocks
+from partreat_py._planning.power.power_analysis import PowerAnalysis, plan_blocks
 from partreat_py._planning.power.sample_size import PowerProblem
-from partreat_py._planning.simulate.simulate import simulate, simulation_blocks
-from partreat_py._render.blocks import Block
+from partreat_py._planning.simulate.simulate import Simulation, simulate, simulation_blocks
+from partreat_py._rcompat.comparison import parity_blocks
+from partreat_py._render.blocks import Block, Heading, Sentence
 from partreat_py._render.text_writer import as_text
-
-# A result, and the blocks that tell it.
-Told = tuple[Any, list[Block]]
 
 _USUAL_POWER = 0.8
 _MARKDOWN, _HTML = (".md", ".markdown"), (".html", ".htm")
 _DEMO = (
-    "The RAND Health Insurance Experiment (public domain; this copy is from statsmodels) assigned\n"
-    "families to free care or to paying a share. The outcome is each person's medical spending in\n"
+    "The RAND Health Insurance Experiment (public domain; this copy is from statsmodels) assigned "
+    "families to free care or to paying a share. The outcome is each person's medical spending in "
     "the first year. People are treated as independent, though whole families were assigned."
 )
 
 
 def run(options: Namespace) -> int:
     """Run the subcommand, print its result, and return the exit status."""
-    report = getattr(options, "report", None)
-    if report:
-        _require_writable(report)
-    result, blocks = _COMMANDS[options.command](options)
-    if options.json:
-        text = json.dumps(result.to_dict(), indent=2, allow_nan=False)
+    if options.report:
+        _require_writable(options.report)
+    if options.command == "demo":
+        result, blocks = _demo()
     else:
-        details = getattr(options, "details", False)
-        text = as_text(blocks, as_flag, details=details, more="--details")
-        text += f"\n\n{_DEMO}" * (options.command == "demo")
-    print(text, flush=True)
-    if report and Path(report).suffix.lower() in _MARKDOWN:
-        result.to_markdown(report)
-    elif report:
-        result.to_html(report)
-    return 0
+        call, tell = _COMMANDS[options.command]
+        blocks = tell(result := call(**keywords(options)))
+    if options.json:
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
+    else:
+        print(as_text(blocks, as_flag, details=options.details, more="--details"), flush=True)
+    if options.report:
+        is_markdown = Path(options.report).suffix.lower() in _MARKDOWN
+        (result.to_markdown if is_markdown else result.to_html)(options.report)
+    return int(options.command == "parity" and result.verdict == "unexplained")
 
 
 def _require_writable(report: str) -> None:
@@ -64,27 +63,18 @@ def _require_writable(report: str) -> None:
         raise PartreatError(f"Cannot write {report!r}. Name a file in a folder that exists.")
 
 
-def _analyze(options: Namespace) -> Told:
-    analysis = analyze(**keywords(options))
-    return analysis, readout(analysis)
-
-
-def _demo(options: Namespace) -> Told:
+def _demo() -> tuple[Any, list[Block]]:
     with as_file(files("partreat_py") / "_data" / "rand_hie.csv") as path:
         analysis = analyze(path, outcome="spending", arm="plan", control="cost sharing")
-    return analysis, readout(analysis)
+    return analysis, [*readout(analysis), Heading(""), Sentence(_DEMO)]
 
 
-def _simulate(options: Namespace) -> Told:
-    given = {"workers": -1} | keywords(options)
-    given["rng"] = whole_number(given.get("rng", 0), "--seed", least=0)
-    simulation = simulate(**given)
-    return simulation, simulation_blocks(simulation)
+def _simulate(rng: Any = 0, workers: int = -1, **given: Any) -> Simulation:
+    return simulate(**given, rng=whole_number(rng, "--seed", least=0), workers=workers)
 
 
-def _power(options: Namespace) -> Told:
+def _power(**given: Any) -> PowerAnalysis:
     """Plan as `power` does, but from a file."""
-    given = keywords(options)
     effect, lift, n, power = map(given.get, ("effect", "lift", "n", "power"))
     if power is None and (n is None or (effect is None and lift is None)):
         power = _USUAL_POWER
@@ -103,8 +93,13 @@ def _power(options: Namespace) -> Told:
     on_the_plan = {flag.keyword for flag in POWER} - {"outcome", "arm", "control"}
     on_the_table = {name: value for name, value in given.items() if name not in on_the_plan}
     [history] = read_history(**on_the_table, needs_rows=False)
-    plan = plan_power(history, problem, method, given.get("model", "auto"))
-    return plan, plan_blocks(plan)
+    return plan_power(history, problem, method, given.get("model", "auto"))
 
 
-_COMMANDS = {"analyze": _analyze, "demo": _demo, "simulate": _simulate, "power": _power}
+# Each subcommand's call, and what tells its result.
+_COMMANDS: dict[str, tuple[Callable[..., Any], Callable[[Any], list[Block]]]] = {
+    "analyze": (analyze, readout),
+    "power": (_power, plan_blocks),
+    "simulate": (_simulate, simulation_blocks),
+    "parity": (parity, parity_blocks),
+}

@@ -50,11 +50,15 @@ _OUTCOMES = _repeated("outcome", "COL", _AN_OUTCOME)
 _MODEL = Flag("model", "M", f"{', '.join(MODELS)} or auto (the default)")
 _SIDE = Flag("alternative", "SIDE", f"{', '.join(ALTERNATIVES)} (default: two-sided)")
 _LEVEL = Flag("confidence_level", "LEVEL", "default: 0.95", float)
+_WHERE = _repeated("where", "CONDITION", "keep only such rows, as in country=DE or 'age>=18'")
+_ARMS = (
+    Flag("arm", "COL", "the column that names each unit's arm"),
+    Flag("control", "LABEL", "the control arm, unless it is 0, false or control"),
+)
 
 _ANALYSIS = (
     _OUTCOMES,
-    Flag("arm", "COL", "the column that names each unit's arm"),
-    Flag("control", "LABEL", "the control arm, unless it is 0, false or control"),
+    *_ARMS,
     _repeated("lower_is_better", "COL", "an outcome in which a fall is good"),
     _repeated("guardrails", "COL=MARGIN", "the largest harm to accept, as a lift: 0.02, or 2%%"),
     _repeated("by", "COL", "show each of its segments"),
@@ -109,24 +113,26 @@ _DESIGN = (
     _repeated("pool", "NAME=ARM", "make this arm part of the arm NAME"),
 )
 _VALUES = (
-    _repeated("where", "CONDITION", "keep only such rows, as in country=DE or 'age>=18'"),
+    _WHERE,
     _repeated("fill", "COL=VALUE", "what a blank means, such as 0"),
     _repeated("cap", "COL=LIMIT", "cut values at an amount, or at a quantile such as 99%%"),
 )
-READING = (
+_READING = (
     Flag("decimal", "MARK", "the decimal mark, . or , if the file leaves it open"),
     Flag("encoding", "NAME", "the code page of a file that is not Unicode"),
     Flag("table", "NAME", "the sheet, R data frame or file of a zip archive"),
     _repeated("missing", "TEXT", "marks a missing value"),
-    Flag("engine", "NAME", f"{', '.join(ENGINES)} (default: auto)"),
 )
-_TABLE = {"the design": _DESIGN, "rows and values": _VALUES, "reading the file": READING}
+_ENGINE = Flag("engine", "NAME", f"{', '.join(ENGINES)} (default: auto)")
+_TABLE = {"the design": _DESIGN, "rows and values": _VALUES, "the file": (*_READING, _ENGINE)}
+_PARITY = Flag("outcome", "COL", "the column to compare"), *_ARMS, _WHERE
 
 # For each command that takes an options file, its flags under their headings in the help.
 FLAGS = {
     "analyze": {"the analysis": _ANALYSIS, **_TABLE},
     "power": {"the plan": POWER, **_TABLE},
     "simulate": {"the simulation": _SIMULATION, **_TABLE},
+    "parity": {"the arms": _PARITY, "the file": _READING},
 }
 
 

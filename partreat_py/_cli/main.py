@@ -15,7 +15,7 @@ from partreat_py._cli.flags import as_flag
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command and return its exit status: 2 for bad input, and otherwise as a rule 0."""
+    """Run the command and return its status: 0, 1 if parity is unexplained, 2 for bad input."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

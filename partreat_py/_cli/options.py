@@ -20,7 +20,7 @@ def keywords(options: Namespace) -> dict[str, Any]:
     }
     if "data" in options:
         given["data"] = options.data
-    required = ("data", "outcome", "arm") if command == "analyze" else ("data", "outcome")
+    required = ["data", "outcome"] + ([] if command in ("power", "simulate") else ["arm"])
     if absent := [name for name in required if name not in given]:
         names = ", ".join("FILE" if name == "data" else flag_of(name) for name in absent)
         raise PartreatError(

@@ -105,6 +105,18 @@ def test_an_outage_fails_even_without_a_lift(rng, control, treated, status, amou
         assert ("guardrail" in [note.code for note in found.diagnostics]) == (status == "unclear")
 
 
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_a_guardrail_that_the_mean_would_not_pass_says_so(users, rng):
+    users = users.query("arm != 'slow'").assign(latency=rng.lognormal(0, 1, 8000))
+    users.loc[7999, "latency"] = 400
+    bounds = [on_latency(users, 9, methods=m).guardrails["bound"][0] for m in ("tail", "mean")]
+    assert bounds[0] < bounds[1]
+    for margin, is_noted in ((np.mean(bounds), True), (bounds[1] + 0.01, False)):
+        found = on_latency(users, margin)
+        assert found.guardrails["status"][0] == "holds"
+        assert ("guardrail" in [note.code for note in found.diagnostics]) == is_noted
+
+
 def test_a_negative_control_mean_is_never_called_safe(users):
     found = on_latency(users.assign(latency=-users["latency"]), 0.5)
     assert found.guardrails["status"].tolist() == ["unclear", "unclear"]

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from partreat_py import PartreatWarning, analyze
 from partreat_py._base.types import Floats
@@ -20,6 +21,16 @@ Draw = Callable[[Floats, np.random.Generator], dict[str, Any]]
 
 def _latency(factor: Floats, rng: np.random.Generator) -> dict[str, Any]:
     return {"y": factor * rng.lognormal(5, 1, factor.size)}
+
+
+def _delayed(factor: Floats, rng: np.random.Generator) -> dict[str, Any]:
+    return {"y": rng.lognormal(0, 1, factor.size) + (factor - 1) * np.exp(0.5)}
+
+
+def _slowest(factor: Floats, rng: np.random.Generator) -> dict[str, Any]:
+    """Put the whole change of the mean on the top 1%, whose share of the total is known."""
+    logs, cut = rng.normal(size=factor.size), ndtri(0.99)
+    return {"y": np.exp(logs) * (1 + (logs > cut) * (factor - 1) / ndtr(1 - cut))}
 
 
 def _rate(share: float, factor: Floats, rng: np.random.Generator) -> dict[str, Any]:
@@ -50,11 +61,14 @@ class _Case:
     sizes: tuple[int, int] = 2000, 2000
     outcome: str = "y"
     options: dict[str, Any] = field(default_factory=dict)
+    # Whether the effect is one that the method's model allows. If not, no target is set.
+    meets_model: bool = True
 
 
 _CASES = {
     "latency, lognormal": _Case(_latency, True),
     "latency, 200 treated": _Case(_latency, True, (4000, 200)),
+    "latency, one delay for all": _Case(_delayed, True),
     "conversion of 20%": _Case(partial(_rate, 0.2), False),
     "crashes of 1%": _Case(partial(_rate, 0.01), True),
     "revenue from 10% of users": _Case(_revenue, False),
@@ -66,6 +80,8 @@ _CASES = {
     f"latency, sequential, at any of {_LOOKS} looks": _Case(
         _latency, True, options={"sequential": 4000}
     ),
+    "only the slowest 1% harmed": _Case(_slowest, True, meets_model=False),
+    "only the slowest 1% harmed, by the mean": _Case(_slowest, True, options={"methods": "mean"}),
 }
 
 
@@ -82,10 +98,9 @@ def _statuses(case: _Case, rng: np.random.Generator) -> set[str]:
                 {name: column[has_arrived] for name, column in users.items()},
                 outcome=case.outcome,
                 arm="arm",
-                methods="tail",
                 guardrails={case.outcome: _MARGIN},
                 lower_is_better=case.outcome if case.lower_is_better else None,
-                **case.options,
+                **{"methods": "tail"} | case.options,
             )
         statuses.add(analysis.guardrails["status"].iloc[0])
     return statuses
@@ -101,8 +116,10 @@ def guardrails(run: Run) -> Iterator[Table]:
         ["", "holds", "fails"],
     )
     for name, case in _CASES.items():
-        own = max(draws // 4, 3) if "sequential" in case.options else draws
-        seen = run.repeat(name, partial(_statuses, case), own)
+        count = max(draws // 4, 3) if "sequential" in case.options else draws
+        seen = run.repeat(name, partial(_statuses, case), count)
         shares = (share_of(np.array([s in one for one in seen])) for s in ("holds", "fails"))
-        table.rows.append([name, *(share.within(0, 0.05) for share in shares)])
+        table.rows.append(
+            [name, *(own.within(0, 0.05) if case.meets_model else own for own in shares)]
+        )
     yield table
