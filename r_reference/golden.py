@@ -11,10 +11,11 @@ import numpy as np
 
 from partreat_py._base.types import Floats
 from partreat_py._rcompat.bridge import AskR, Fields, call_r
-from partreat_py._rcompat.comparison import Comparison, compare
+from partreat_py._rcompat.comparison import Comparison, ParityReport, compare, report_on
 from r_reference.cases import Case
 
 FOLDER = Path(__file__).parent / "golden"
+TUTORIAL_DATA = Path(__file__).parents[1] / "docs" / "tutorials" / "from-r.csv"
 
 
 def _key(function: str, arguments: Mapping[str, Any]) -> str:
@@ -80,6 +81,13 @@ def resolve(case: Case, vectors: Mapping[str, Floats]) -> dict[str, Any]:
         name: vectors[value[1:]] if isinstance(value, str) and value[0] == "@" else value
         for name, value in case.arguments.items()
     }
+
+
+def tutorial_report(ask_r: AskR) -> ParityReport:
+    """Compare all functions on the tutorial's data, so that the manual can be built without R."""
+    arm, revenue = np.loadtxt(TUTORIAL_DATA, str, delimiter=",", skiprows=1).T
+    x, y = (revenue[arm == label].astype(np.float64) for label in ("control", "new"))
+    return report_on(x, y, ask_r, load_json("versions"))
 
 
 def judge(case: Case, vectors: Mapping[str, Floats], ask_r: AskR) -> Comparison:

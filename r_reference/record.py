@@ -16,6 +16,7 @@ def main() -> None:
     for case in calls:
         comparison = golden.judge(case, vectors, answers.record)
         verdicts[case.name] = comparison.reason or comparison.verdict
+    golden.tutorial_report(answers.record)
     answers.save()
     np.savez_compressed(golden.FOLDER / "inputs.npz", allow_pickle=False, **vectors)
     for name, content in (("verdicts", verdicts), ("versions", r_versions())):

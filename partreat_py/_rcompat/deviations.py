@@ -131,9 +131,8 @@ def _one_point(call: Call) -> bool:
         return False
     given = [name for name in ("d1_logf", "d2_logf") if name in call.arguments]
     twice = {name: np.tile(call.vector(name), 2) for name in given}
-    return call.again_in_r(
-        xf=np.append(points, points + abs(points) + 1), **twice
-    ).is_accounted_for()
+    twice["xf"] = np.append(points, points + abs(points) + 1)
+    return call.again_in_r(**twice).is_accounted_for()
 
 
 @_deviation("R has no corrected result. We return it when asked.")
