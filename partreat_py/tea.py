@@ -14,7 +14,7 @@ from partreat_py._base.errors import PartreatError, warn
 from partreat_py._base.extras import require
 from partreat_py._base.inputs import names_of
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.remedy import Message, Option
+from partreat_py._base.remedy import Message, Option, message_of
 from partreat_py._estimate.pipeline import run, warned
 from partreat_py._estimate.result import Estimate, lift_of
 from partreat_py._estimate.spec import make_spec
@@ -204,12 +204,8 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         if not self.sequential:
             return rule
         if self.sequential is True:
-            raise PartreatError(
-                Message(
-                    Option("sequential", True),
-                    " is for a plan. Pass the planned number of units to analyse.",
-                )
-            )
+            advice = " is for a plan. Pass the planned number of units to analyse."
+            raise PartreatError(Message(Option("sequential", True), advice))
         units = sum(result.n_clusters or (result.n_control, result.n_treated))
         return rule.at_look(units, self.sequential, has_design=experiment.has_design)
 
@@ -219,7 +215,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         try:
             results.extend(list(self._plans(data, parameter)))
         except PartreatError as error:
-            warn(f"There is no power analysis of {self.column!r}. {error}")
+            warn(f"There is no power analysis of {self.column!r}. " + message_of(error))
         return results
 
     def _plans(self, data: Any, parameter: str) -> Iterator[Any]:
@@ -243,13 +239,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
             problem = PowerProblem.checked(
                 effect, n, wanted, alpha, self.alternative, ratio, lift, self.sequential
             )
-            plan = plan_power(
-                past,
-                problem,
-                self.method,
-                self.model,
-                mean_has_model=True,
-            )
+            plan = plan_power(past, problem, self.method, self.model, mean_has_model=True)
             yield _tea_tasting.metrics.mean.MeanPowerResult(
                 plan.power,
                 plan.effect,

@@ -12,7 +12,7 @@ from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._analyze.guardrails import Guardrail
 from partreat_py._analyze.report.readout import page_title, readout
 from partreat_py._analyze.sample_ratio_mismatch import SampleRatio
-from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.effect import read_effect
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._estimate.result import Estimate, read_estimate
@@ -35,19 +35,10 @@ _EFFECT_COLUMNS = (
     "n_treated",
 )
 _SEGMENT_COLUMNS = (*_EFFECT_COLUMNS, "by", "segment", "pvalue_segments")
-
 _TIDY_COLUMNS = (*_EFFECT_COLUMNS, "treated_mean", "answer")
 _GUARDRAIL_COLUMNS = "outcome", "treated", "margin", "bound", "status"
-_MAY_BE_NONE = (
-    "tau",
-    "ci_low",
-    "ci_high",
-    "lift",
-    "lift_low",
-    "lift_high",
-    "pvalue_segments",
-    "bound",
-)
+# Columns of numbers that may be None in every row, which pandas would not take for numbers.
+_MAY_BE_NONE = "tau", "ci_", "lift", "pvalue_segments", "bound"
 
 Row = dict[str, Any]
 
@@ -119,15 +110,12 @@ class Analysis:
     _options: tuple[str, ...]
 
     def tidy(self) -> pd.DataFrame:
-        """Return every method's estimate as one table, with a mark on the answer.
+        """Return every estimate as one table, with a row per outcome, treated arm and method.
 
-        Returns
-        -------
-        pandas.DataFrame
-            A row per outcome, treated arm and method, the answer first. It has the columns of
-            `effects`, then `treated_mean` and `answer`. Both arms' means are the plain ones, so
-            they differ by `tau` only if no model or covariate is used. With covariates that
-            difference has a row too, "unadjusted mean", with no lift or adjusted p-value.
+        It has the columns of `effects`, then `treated_mean`, and `answer`, which marks the first
+        row of each comparison. Both arms' means are the plain ones, so they differ by `tau` only if
+        no model or covariate is used. With covariates that difference has a row too, "unadjusted
+        mean", with no lift or adjusted p-value.
         """
         return self._frame(self._tidy(), _TIDY_COLUMNS)
 
@@ -232,7 +220,7 @@ class Analysis:
         import pandas as pd
 
         frame = pd.DataFrame(rows, columns=list(columns))
-        frame = frame.astype({name: float for name in columns if name in _MAY_BE_NONE})
+        frame = frame.astype({name: float for name in columns if name.startswith(_MAY_BE_NONE)})
         side = self._rule.side
         for estimate, ends in (("tau", "ci"), ("lift", "lift")):
             if side and estimate in frame:
@@ -258,18 +246,16 @@ class Analysis:
         for contrast, method, note in on_estimates:
             yield note, {"outcome": contrast.outcome, "treated": contrast.treated, "method": method}
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the object that ``partreat analyze --json`` prints.
+    def _warn(self, named: Collection[str]) -> None:
+        """Warn of what concerns the data, the answers, or a method that the user `named`."""
+        methods = {None, *named, *(own.answer.estimate.method for own in self._contrasts)}
+        warn_of(note for note, place in self._placed_diagnostics() if place["method"] in methods)
 
-        Returns
-        -------
-        dict
-            `tidy`, `effects`, `guardrails` and `segments` have the rows of those tables, with None
-            for what is NaN or infinite, and `untested_segments` the counts and means of segments
-            too small to estimate. `results` has the estimates of `to_pandas` in full, as
-            `Estimate.to_dict` gives them. `diagnostics` has the findings, `rows` the account of
-            each outcome's rows, `sample_ratio` the arms' sizes, and `caps` what each cap cut.
-            The other keys repeat the options.
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain values, as ``partreat analyze --json`` prints them.
+
+        `tidy`, `effects`, `guardrails` and `segments` have the rows of those tables, with None for
+        what is NaN or infinite. The manual's page on the command lists every key.
         """
         request = self._request
         results = [self._row(c, c.results[method]) for c in self._contrasts for method in c.listed]
@@ -311,11 +297,8 @@ class Analysis:
     def to_pandas(self) -> pd.DataFrame:
         """Use `tidy` for a table to pass on: this one lacks the answer, unless you named methods.
 
-        Returns
-        -------
-        pandas.DataFrame
-            A row per outcome, treated arm and each of `methods` (by default eif) and the mean.
-            `diagnostics` lists the codes that apply.
+        It has a row per outcome, treated arm and each of `methods` (by default eif) and the mean.
+        Its column `diagnostics` lists the codes that apply.
         """
         columns = tuple(c for c in _EFFECT_COLUMNS if not c.startswith(("lift", "control_mean")))
         results = self.to_dict()["results"]
@@ -329,17 +312,7 @@ class Analysis:
         )
 
     def summary(self, *, details: bool = False) -> str:
-        """Return the results and diagnostics as text.
-
-        Parameters
-        ----------
-        details : bool
-            Show every table and note. Without it, the text ends by saying what it left out.
-
-        Returns
-        -------
-        str
-        """
+        """Return the results and diagnostics as text; with `details`, every table and note."""
         return as_text(readout(self), details=details)
 
     def plot(self, *, details: bool = False) -> Figure:
@@ -347,15 +320,7 @@ class Analysis:
 
         Up to four comparisons of amounts get their distributions, quantile effects, weights and
         estimates. A larger scorecard, or one with rates or guardrails, gets a forest plot of lifts.
-
-        Parameters
-        ----------
-        details : bool
-            Draw those panels for every comparison, and all segments, however tall that is.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
+        With `details`, every comparison gets those panels, and all segments are drawn.
         """
         from matplotlib import pyplot
 
@@ -364,32 +329,11 @@ class Analysis:
         return draw(pyplot.figure(), self, details=details)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Make one self-contained page with the tables, diagnostics and pictures.
-
-        Parameters
-        ----------
-        path : path, optional
-            Where to write the page.
-
-        Returns
-        -------
-        str
-            The page.
-        """
+        """Return one self-contained page with tables and pictures; write it to `path`, if given."""
         return saved(as_page(page_title(self), readout(self)), path)
 
     def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Write the tables and diagnostics as Markdown, for a pull request or a wiki.
-
-        Parameters
-        ----------
-        path : path, optional
-            Where to write it.
-
-        Returns
-        -------
-        str
-        """
+        """Return Markdown for a pull request or a wiki; write it to `path`, if given."""
         return saved(as_markdown(readout(self)), path)
 
     def __repr__(self) -> str:
@@ -397,15 +341,6 @@ class Analysis:
 
     def _repr_html_(self) -> str:
         return as_fragment(readout(self))
-
-
-def answer_diagnostics(analysis: Analysis, named: Collection[str]) -> Iterator[Diagnostic]:
-    """Yield the diagnostics on the data, on the answers, and on the methods that were `named`."""
-    answers = {(own.outcome, own.treated): own.answer.estimate for own in analysis._contrasts}
-    for note, place in analysis._placed_diagnostics():
-        method = place["method"]
-        if method in (None, *named) or method == answers[place["outcome"], place["treated"]].method:
-            yield note
 
 
 def _selected(rows: list[Row], columns: tuple[str, ...]) -> list[Row]:

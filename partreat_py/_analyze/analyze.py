@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from partreat_py._analyze.analysis import Analysis, answer_diagnostics
+from partreat_py._analyze.analysis import Analysis
 from partreat_py._analyze.guardrails import Goals
 from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._analyze.run_analysis import run_analysis
 from partreat_py._base.choices import CORRECTIONS
-from partreat_py._base.diagnostic import warn_of
 from partreat_py._base.inputs import one_of, whole_number
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._models.model import Model
@@ -238,5 +237,5 @@ def analyze(
         sequential=sequential,
         title=None if title is None else str(title),
     )
-    warn_of(answer_diagnostics(analysis, method_choice.named))
+    analysis._warn(method_choice.named)
     return analysis

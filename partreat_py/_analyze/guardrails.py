@@ -60,24 +60,17 @@ class Goals:
         if not isinstance(guardrails, Mapping | None):
             example = Option("guardrails", {"latency": 0.02})
             raise PartreatError(Message("Each guardrail needs a margin, as in ", example, "."))
-        margins = {}
-        for name, margin in (guardrails or {}).items():
-            name = _among(str(name), outcomes) or str(name)
-            outcomes += () if name in outcomes else (name,)
-            margins[name] = _margin(name, margin)
-        names = () if lower_is_better is None else names_of(lower_is_better, "lower_is_better")
-        lower = tuple(_among(name, outcomes) or _refuse(name, outcomes) for name in names)
-        for name, margin in margins.items():
-            if margin >= 1 and name not in lower:
-                raise PartreatError(
-                    Message(
-                        f"The guardrail on {name!r} would accept a fall of {margin:.0%}. For "
-                        f"{margin:g}%, pass ",
-                        Option("guardrails", {name: margin / 100}),
-                        ".",
-                    )
-                )
-        return cls(outcomes, lower, margins)
+        given = {_among(str(k), outcomes) or str(k): own for k, own in (guardrails or {}).items()}
+        outcomes = tuple(dict.fromkeys((*outcomes, *given)))
+        lower = []
+        for name in () if lower_is_better is None else names_of(lower_is_better, "lower_is_better"):
+            if (found := _among(name, outcomes)) is None:
+                cause = f" names {name!r}, which is no outcome.{suggestion(name, outcomes)}"
+                choices = f" The outcomes are {listed(outcomes)}."
+                raise PartreatError(Message(Option("lower_is_better"), cause, choices))
+            lower.append(found)
+        margins = {name: _margin(name, own, name in lower) for name, own in given.items()}
+        return cls(outcomes, tuple(lower), margins)
 
 
 def _among(name: str, outcomes: Sequence[str]) -> str | None:
@@ -87,31 +80,19 @@ def _among(name: str, outcomes: Sequence[str]) -> str | None:
     return next((outcome for outcome in outcomes if folded(outcome) == folded(name)), None)
 
 
-def _refuse(name: str, outcomes: Sequence[str]) -> str:
-    raise PartreatError(
-        Message(
-            Option("lower_is_better"),
-            f" names {name!r}, which is no outcome.{suggestion(name, outcomes)} "
-            f"The outcomes are {listed(outcomes)}.",
-        )
-    )
-
-
-def _margin(outcome: str, given: Any) -> float:
+def _margin(outcome: str, given: Any, lower_is_better: bool) -> float:
     """Read 0.02, "0.02" or "2%"."""
     if isinstance(given, str):
         with suppress(ValueError):  # Any other text is refused below.
             given = float(given.removesuffix("%")) / (100 if given.endswith("%") else 1)
-    margin = finite_number(given, f"The margin of the guardrail on {outcome!r}")
+    subject = f"The margin of the guardrail on {outcome!r}"
+    margin = finite_number(given, subject)
     if margin < 0:
-        raise PartreatError(
-            Message(
-                f"The margin of the guardrail on {outcome!r} is negative. It is the size of a "
-                "harm, which is a fall unless you pass ",
-                Option("lower_is_better", outcome),
-                ".",
-            )
-        )
+        cause = f"{subject} is negative. It is the size of a harm, which is a fall unless you pass "
+        raise PartreatError(Message(cause, Option("lower_is_better", outcome), "."))
+    if margin >= 1 and not lower_is_better:
+        cause = f"{subject} would accept a fall of {margin:.0%}. For {margin:g}%, pass "
+        raise PartreatError(Message(cause, Option("guardrails", {outcome: margin / 100}), "."))
     return margin
 
 

@@ -25,6 +25,7 @@ from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._models.experiment import Experiment
 from partreat_py._sources.backend import Metric, Selection
 from partreat_py._sources.dataset import Dataset, Segments
+from partreat_py._sources.request import Request
 
 Specs = Mapping[Metric, Mapping[str, EstimatorSpec]]
 
@@ -83,7 +84,7 @@ def run_analysis(
         _correction=correction,
         _rule=rule,
         _sequential=sequential,
-        _options=tuple(_options_in_words(dataset, planned_split)),
+        _options=tuple(_options_in_words(dataset.request, planned_split)),
     )
 
 
@@ -157,9 +158,8 @@ def _require_control_values(dataset: Dataset, metric: Metric, control: int) -> N
         )
 
 
-def _options_in_words(dataset: Dataset, planned_split: Any) -> list[str]:
-    request, said = dataset.request, []
-    said += request.where_in_words()
+def _options_in_words(request: Request, planned_split: Any) -> list[str]:
+    said = request.where_in_words()
     for name, members in request.pool.items():
         said.append(f"Arm {name!r} pools {', '.join(map(str, members))}.")
     for name, how in request.aggregate.items():

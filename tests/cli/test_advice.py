@@ -10,8 +10,8 @@ import pytest
 
 import partreat_py as pt
 from partreat_py._base.remedy import Option, Placeholder
-from partreat_py._cli.arguments import parser
 from partreat_py._cli.flags import as_flag
+from partreat_py._cli.main import parser
 from partreat_py._cli.options import keywords
 
 CALLS = pt.analyze, pt.estimate, pt.power, pt.simulate, pt.quantile_effects, pt.randomization_test
