@@ -81,20 +81,16 @@ def read_history(
             raise PartreatError(f"Column {metric.name!r} has no values. Name another.")
         rows = None
         if needs_rows or dataset.roles.needs_units(metric):
-            if dataset.request.count is not None:
-                _require_few_counted(sum(own.assigned for own in dataset.arms_of(metric).values()))
+            units = sum(own.assigned for own in dataset.arms_of(metric).values())
+            if dataset.request.count is not None and units > _MOST_COUNTED:
+                raise PartreatError(
+                    f"The counts add up to {units:,} units, and mock experiments need a row for "
+                    f"each. Pass the counts of a part of them, at most {_MOST_COUNTED:,}."
+                )
             rows = dataset.rows_of(metric, arm)
         notes = (*data_notes(dataset), *outcome_notes(dataset, metric))
         histories.append(HistoricalData(metric.name, outcomes, rows, notes))
     return histories
-
-
-def _require_few_counted(units: int) -> None:
-    if units > _MOST_COUNTED:
-        raise PartreatError(
-            f"The counts add up to {units:,} units, and mock experiments need a row for each. Pass "
-            f"the counts of a part of them, at most {_MOST_COUNTED:,}."
-        )
 
 
 def history_notes(history: HistoricalData) -> Iterator[Diagnostic]:

@@ -52,14 +52,6 @@ class PowerAnalysis:
     See Also
     --------
     power
-
-    Examples
-    --------
-    >>> from partreat_py import power
-    >>> spend = np.random.default_rng(0).lognormal(size=5000)
-    >>> plan = power(spend, lift=0.05, power=0.8)
-    >>> plan.tail.n, plan.difference_in_means.n
-    (9435, 9651)
     """
 
     effect: float
@@ -82,12 +74,7 @@ class PowerAnalysis:
     answer: str = "tail"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the object that ``partreat power --json`` prints.
-
-        Returns
-        -------
-        dict
-        """
+        """Return the object that ``partreat power --json`` prints: a key for each attribute."""
         return vars(self) | {
             "difference_in_means": self.difference_in_means._asdict(),
             "diagnostics": [dict(vars(note)) for note in self.diagnostics],

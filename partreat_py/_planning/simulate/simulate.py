@@ -8,6 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from partreat_py._base.diagnostic import Diagnostic, warn_of
 from partreat_py._base.inputs import names_of, whole_number
 from partreat_py._base.interval_rule import IntervalRule
@@ -37,7 +39,6 @@ from partreat_py._render.saving import saved
 from partreat_py._render.text_writer import as_text
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 # With fewer draws, a share has an error of over ten points.
@@ -112,11 +113,9 @@ def simulate(
         Use only the control arm of this column.
     model, covariates, cluster, strata, unit, count, aggregate, where, pool
         As in `analyze`.
-    confidence_level, alternative
-        As in `analyze`.
     sequential : bool or int, optional
         Use the always-valid interval, at one look; as in `power`.
-    decimal, encoding, table, missing, engine, fill, cap
+    confidence_level, alternative, decimal, encoding, table, missing, engine, fill, cap
         As in `analyze`.
 
     Returns
@@ -196,16 +195,6 @@ class Simulation:
     See Also
     --------
     simulate
-
-    Examples
-    --------
-    >>> from partreat_py import simulate
-    >>> past = {"bought": np.arange(2000) < 200}
-    >>> simulation = simulate(past, outcome="bought", lift=0.3, draws=50, rng=0)
-    >>> simulation.to_pandas().query("method == 'mean'")[["shape", "lift", "effect"]]
-            shape  lift  effect
-    4        none   0.0    0.00
-    5  new buyers   0.3    0.03
     """
 
     def __init__(self, runs: Sequence[SimulationRun]) -> None:
@@ -219,13 +208,10 @@ class Simulation:
     def to_dict(self) -> dict[str, Any]:
         """Return the object that ``partreat simulate --json`` prints.
 
-        Returns
-        -------
-        dict
-            `recommendations` has, per outcome, the `method` to use (None if none held), the advice
-            as `text`, the sizes `n_control`, `n_treated` and `n_past`, and what they count as
-            `randomized`. `results` has the rows of `to_pandas`. The others are `diagnostics`,
-            `draws`, `confidence_level`, `alternative` and `sequential`.
+        `recommendations` has, per outcome, the `method` to use (None if none is safe), the advice
+        as `text`, the sizes `n_control`, `n_treated` and `n_past`, and what they count as
+        `randomized`. `results` has the rows of `to_pandas`. The others are `diagnostics`, `draws`,
+        `confidence_level`, `alternative` and `sequential`.
         """
         settings = self._runs[0].settings
         return {
@@ -241,72 +227,30 @@ class Simulation:
         }
 
     def to_pandas(self) -> pd.DataFrame:
-        """Return the results as a table.
+        """Return a row per `outcome`, `method` and `shape`, with the true `lift` and `effect`.
 
-        Returns
-        -------
-        pandas.DataFrame
-            A row per `outcome`, `method` and `shape`, with the true `lift` and `effect`.
-            `coverage` is the share of intervals that held that effect, and `rejections` the share
-            of tests that rejected: false alarms under the shape "none", and otherwise power.
-            `error_ratio` is the mean squared error over the mean's. Each has its Monte Carlo error
-            in a column that ends in ``_se``. `refusals` is the share of mocks without an estimate.
+        `coverage` is the share of intervals that held that effect, and `rejections` the share of
+        tests that rejected: false alarms under the shape "none", and otherwise power. `error_ratio`
+        is the mean squared error over the mean's. Each has its Monte Carlo error in a column that
+        ends in ``_se``. `refusals` is the share of mocks without an estimate.
         """
-        import pandas as pd
-
         frame = pd.DataFrame(self.to_dict()["results"])
         return frame.astype(dict.fromkeys(("lift", "error_ratio", "error_ratio_se"), float))
 
     def summary(self, *, details: bool = False) -> str:
-        """Return the verdict and a table of the methods as text.
-
-        Parameters
-        ----------
-        details : bool
-            Add each method's figures under each shape of effect.
-
-        Returns
-        -------
-        str
-        """
+        """Return the verdict and a table of the methods; with `details`, each shape's figures."""
         return as_text(simulation_blocks(self), details=details)
 
     def plot(self) -> Figure:
-        """Draw each method's rejections, coverage and squared error under each shape.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-        """
+        """Draw each method's rejections, coverage and squared error under each shape."""
         return figure_of(self._runs)
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Make one self-contained page with the verdict, the tables and the plots.
-
-        Parameters
-        ----------
-        path : path, optional
-            Where to write the page.
-
-        Returns
-        -------
-        str
-            The page.
-        """
+        """Return one self-contained page with tables and plots, and write it to `path` if given."""
         return saved(as_page(simulation_title(self), simulation_blocks(self)), path)
 
     def to_markdown(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Write the verdict and the tables as Markdown, for a pull request or a wiki.
-
-        Parameters
-        ----------
-        path : path, optional
-            Where to write it.
-
-        Returns
-        -------
-        str
-        """
+        """Return the verdict and the tables as Markdown, and write them to `path` if given."""
         return saved(as_markdown(simulation_blocks(self)), path)
 
     def __repr__(self) -> str:

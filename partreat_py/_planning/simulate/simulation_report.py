@@ -18,6 +18,7 @@ from partreat_py._planning.scorer import CAP, MonteCarloEstimate
 from partreat_py._planning.simulate.recommendation import advice, assess, dangers
 from partreat_py._planning.simulate.simulation_run import SimulationRun
 from partreat_py._render.blocks import Block, Fold, Heading, Picture, Sentence, Table, as_notes
+from partreat_py._render.drawing import BLUE, GREY, ORANGE, STYLE, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,8 +32,8 @@ _TITLES = {
     "error_ratio": "Squared error / the mean's",
 }
 # Markers differ too, for those who cannot tell the colours apart.
-_STYLES = {TAIL: ("#0b69b7", "o"), MEAN: ("#5b6470", "s"), CAP: ("#8b4bab", "v")}
-_OTHER_STYLES = ("#d9600a", "D"), ("#1b8a5a", "^"), ("#b8336a", "P"), ("#7a6a00", "X")
+_STYLES = {TAIL: (BLUE, "o"), MEAN: (GREY, "s"), CAP: ("#8b4bab", "v")}
+_OTHER_STYLES = (ORANGE, "D"), ("#1b8a5a", "^"), ("#b8336a", "P"), ("#7a6a00", "X")
 
 
 def blocks_of_run(run: SimulationRun) -> list[Block]:
@@ -124,8 +125,6 @@ def _cell(name: str, measure: MonteCarloEstimate) -> str:
 def figure_of(runs: Sequence[SimulationRun]) -> Figure:
     """Return a figure with a row of panels per outcome."""
     from matplotlib import pyplot
-
-    from partreat_py._render.drawing import STYLE, short
 
     with pyplot.rc_context(STYLE):
         figure = pyplot.figure(figsize=(10, 4 * len(runs)), layout="constrained")
