@@ -21,6 +21,9 @@ from partreat_py._samples.outcomes import SortedOutcomes
 # A design is refused if it would leave more than this share of the units in strata of one arm.
 _MOST_IN_ONE_ARM = 0.2
 _FEWEST_UNITS = 10
+# Refunds per revenue in cents are whole too. With this many times the binomial variance, the noise
+# of single events hardly counts, and a small share is multiplied as amounts are.
+_MOST_DISPERSION = 5
 
 Sizes = tuple[int, int]
 
@@ -107,13 +110,12 @@ class Population:
     @cached_property
     def is_share(self) -> bool:
         """Whether the metric is a ratio of successes to trials, as good sessions per session."""
-        successes, trials = self.outcome, self.denominator
-        are_whole = not ((successes % 1).any() or (trials % 1).any())
-        return (
-            self.rows.is_ratio
-            and are_whole
-            and bool((successes.clip(0, trials) == successes).all())
-        )
+        successes, trials, mean = self.outcome, self.denominator, self.mean
+        if not self.rows.is_ratio or (successes % 1).any() or (trials % 1).any():
+            return False
+        squares, binomial = (successes - mean * trials) ** 2, trials * mean * (1 - mean)
+        is_like_amounts = mean < 0.5 and squares.sum() > _MOST_DISPERSION * binomial.sum()
+        return bool(((successes >= 0) & (successes <= trials)).all() and not is_like_amounts)
 
     @cached_property
     def _rows_of_units(self) -> Groups:

@@ -245,3 +245,11 @@ def test_a_text_covariate_is_read_as_analyze_reads_it(rng):
     table = {"y": y, "x": x.astype(str), "arm": np.arange(2000) % 2}
     told = pt.analyze(table, outcome="y", arm="arm", covariates="x", methods="mean").diagnostics
     assert next(note for note in as_text.diagnostics if note.code == "text_covariates") in told
+
+
+def test_amounts_in_whole_cents_are_no_events(rng):
+    paid = rng.integers(500, 9000, 5000)
+    refunded = paid * (rng.random(5000) < 0.1)
+    ask = {"lift": 0.2, "power": 0.8, "method": "mean"}
+    in_cents = pt.power(refunded, denominator=paid, **ask)
+    assert in_cents.n == pt.power(refunded / 100, denominator=paid / 100, **ask).n
