@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -11,15 +12,16 @@ from scipy.special import chdtrc, ndtri, stdtr
 
 from partreat_py._analyze.contrasts import run_methods
 from partreat_py._analyze.experiments import Experiments
-from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
+from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult, SegmentCounts
 from partreat_py._base.effect import Effect, error_at
-from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._estimate.result import Estimate, lift_of
+from partreat_py._estimate.result import lift_of
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.guard.constants import FEWEST_IN_A_DENOMINATOR
+from partreat_py._inference.guard.small_samples import CONSTANT_OUTCOME
 from partreat_py._models.experiment import Experiment
+from partreat_py._models.simplest_form import ZERO_AND_ONE
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.dataset import Dataset, Segments
 
@@ -62,45 +64,90 @@ def break_down(
     spec: EstimatorSpec,
     rule: IntervalRule,
 ) -> Breakdown:
-    """Run the answer's recipe on each segment that is large enough."""
+    """Run the answer's estimator on each segment that is large enough."""
     results: dict[str, MethodResult] = {}
-    unestimated = {}
-    for selection, (n_control, n_treated) in _sizes(dataset, overall, segments).items():
+    unestimated, left_out = {}, {}
+    for selection, sizes in _sizes(dataset, overall, segments).items():
         assert selection.segment is not None
         label = segments.labels[selection.segment[1]]
-        if not _is_large(n_control, n_treated):
-            unestimated[label] = _only(n_control, n_treated)
-            continue
-        experiment = experiments(selection)
-        own, failures = run_methods(experiment, {label: spec})
-        if failures:
-            unestimated[label] = f"has no estimate ({failures[label].partition('. ')[0]})"
-        elif why := _too_little(experiment, own[label].estimate):
-            unestimated[label] = why
+        found = _estimated(selection, experiments, spec) if _is_large(*sizes) else _only(*sizes)
+        if isinstance(found, MethodResult):
+            results[label] = found
         else:
-            results |= own
+            unestimated[label], left_out[label] = found, selection
+    counts = dict(zip(left_out, _counts_and_means(dataset, list(left_out.values())), strict=True))
     # A segment without a lift may be the very one that differs, so it must not drop out.
     lifts = [lift for result in results.values() if (lift := result.estimate._any_lift) is not None]
     compares_lifts = len(lifts) == len(results) and bool(lift_of(contrast.answer.estimate, rule))
     effects: Sequence[Effect] = lifts if compares_lifts else [r.estimate for r in results.values()]
     widenings = [result.estimate._widening for result in results.values()]
     pvalue = _pvalue_of_equality(effects, widenings, rule) if len(effects) > 1 else None
-    return Breakdown(contrast, segments.name, results, unestimated, pvalue, compares_lifts)
+    return Breakdown(
+        contrast, segments.name, results, unestimated, pvalue, compares_lifts, counts=counts
+    )
 
 
 def _only(n_control: int, n_treated: int) -> str:
     return f"has only {n_control:,} control and {n_treated:,} treated values"
 
 
-def _too_little(experiment: Experiment | PartreatError, estimate: Estimate) -> str | None:
-    """Say why a segment with enough rows is too small all the same."""
+def _estimated(
+    selection: Selection, experiments: Experiments, spec: EstimatorSpec
+) -> MethodResult | str:
+    """Return a segment's estimate, or why it has none, as words that follow "it"."""
+    experiment = experiments(selection)
+    if isinstance(experiment, Experiment) and experiment.is_constant:
+        # Nothing but zeros is a rate only if the whole outcome is one. It may be a lack of buyers.
+        whole = experiments(selection._replace(segment=None))
+        assert isinstance(whole, Experiment)
+        is_share = whole.ratio is not None and whole.ratio.form.is_share
+        experiment = replace(experiment, coding=ZERO_AND_ONE if is_share else whole.two_values)
+    results, failures = run_methods(experiment, {"answer": spec})
+    if failures:
+        return f"has no estimate ({failures['answer'].partition('. ')[0]})"
     assert isinstance(experiment, Experiment)
+    estimate = results["answer"].estimate
     if not _is_large(estimate.n_control, estimate.n_treated):
         return f"{_only(estimate.n_control, estimate.n_treated)} in strata with both arms"
     events = experiment.measured(DEFAULT_TAIL_SHARE)[1].denominator_events
     if events < FEWEST_IN_A_DENOMINATOR:
         return f"has an arm whose denominator is worth only {events:.0f} events"
-    return None
+    # A constant segment is an outage or a checkout that always works, and no sign of a wrong
+    # column.
+    notes = tuple(note for note in estimate.diagnostics if note.code != CONSTANT_OUTCOME)
+    return replace(results["answer"], estimate=replace(estimate, diagnostics=notes))
+
+
+def _counts_and_means(dataset: Dataset, selections: list[Selection]) -> list[SegmentCounts]:
+    """Describe some segments of one contrast by each arm's values and their plain mean or ratio."""
+    is_ratio = bool(selections) and selections[0].metric.denominator is not None
+    denominators = _denominators(dataset, selections[0]) if is_ratio else None
+
+    def count_and_mean(selection: Selection) -> tuple[int, float]:
+        outcomes = dataset.arms[selection].outcomes
+        if outcomes is None:
+            return 0, math.nan
+        sample = outcomes.sample(compressed=True, by_sign=False)
+        if denominators is None:
+            return sample.n, sample.mean
+        assert selection.segment is not None
+        total = denominators[selection.arms[0], selection.segment[1]]
+        return sample.n, sample.n * sample.mean / total if total > 0 else math.nan
+
+    pairs = (map(count_and_mean, selection.each_arm()) for selection in selections)
+    return [SegmentCounts(n0, n1, control, treated) for (n0, control), (n1, treated) in pairs]
+
+
+def _denominators(dataset: Dataset, like: Selection) -> dict[tuple[float, float], float]:
+    """Add up a ratio's denominator, by the codes of the arm and of each segment of one column."""
+    assert like.segment is not None
+    assert like.metric.denominator is not None
+    frame, keys = dataset.frame, ["arm", like.segment[0]]
+    values = frame.only_where(~frame.is_missing(like.metric.column), frame[like.metric.denominator])
+    if dataset.roles.count is not None:
+        values = values * frame[dataset.roles.count]
+    totals = frame.assign(total=values).aggregate(keys, total=("sum", "total"))
+    return {(arm, code): total for arm, code, total in totals.fetch(*keys, "total").to_numpy()}
 
 
 def _pvalue_of_equality(
