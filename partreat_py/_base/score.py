@@ -40,6 +40,11 @@ class Score:
             math.inf if rule.side > 0 else self._end(q),
         )
 
+    def implied_error(self) -> float:
+        """Return the error that the 95% interval's longer side implies."""
+        rule = IntervalRule()
+        return max(abs(end - self.estimate) for end in self.interval(rule)) / rule.critical(self.df)
+
     def is_bounded(self, rule: IntervalRule) -> bool:
         """Tell whether the test rejects all very large values."""
         far = _FAR * (1 + abs(self.estimate))

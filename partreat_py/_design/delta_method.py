@@ -1,6 +1,6 @@
 """Turn the moments of a numerator and a denominator into those of their ratio.
 
-Everything that follows, from covariates to the tail's hedge and the lift, then treats the ratio as
+Everything that follows, from covariates to the tail's model and the lift, then treats the ratio as
 it treats a mean.
 """
 
@@ -16,13 +16,16 @@ from partreat_py._base.types import Floats
 from partreat_py._design.moments import At, Moments
 from partreat_py._design.terms import SufficientStatistics
 
+# A ratio's variance is a difference of sums. At this share of the numerator's, no digit is left.
+_CANCELLED = 1e-12
 
-def as_ratio(measured: SufficientStatistics) -> SufficientStatistics:
+
+def as_ratio(measured: SufficientStatistics, origin: float) -> SufficientStatistics:
     """Divide each term of the numerator by the denominator, the last outcome term, and drop that.
 
     With y and d an arm's means and r = y / d, the ratio varies as the mean of ``(Y - r D) / d``
     does (the delta method). The tail's terms are divided too, so that more orders of the same
-    kind do not pass for an effect on the tail.
+    kind do not pass for an effect on the tail. The ratio is counted from its `origin`.
     """
     moments, last = measured.moments, measured.outcome_terms - 1
     denominators = moments.means[:, last]
@@ -49,14 +52,24 @@ def as_ratio(measured: SufficientStatistics) -> SufficientStatistics:
         values[:last] += offsets[z, :, None]
         return values
 
+    of_numerators = moments.arm_variances(np.eye(moments.difference.size)[0])
+    of_ratio = moments.mapped_by_arm(maps[0], maps[1], means)
     return replace(
         measured,
-        moments=moments.mapped_by_arm(maps[0], maps[1], means),
+        moments=_without_rounding(of_ratio, of_numerators / denominators**2),
         outcome_terms=last,
         features=features,
-        centre=0.0,
+        centre=origin,
         denominator_events=_equivalent_count(moments, last),
     )
+
+
+def _without_rounding(moments: Moments, of_numerators: Floats) -> Moments:
+    """Give an arm with one price no variance at all, where rounding leaves some of either sign."""
+    varies = np.ones(moments.means.shape)
+    of_ratios = moments.arm_variances(np.eye(moments.difference.size)[0])
+    varies[:, 0] = ~(of_ratios <= _CANCELLED * of_numerators) | np.isinf(of_ratios)
+    return replace(moments, covariance=moments.covariance * np.outer(varies, varies))
 
 
 def _equivalent_count(moments: Moments, feature: int) -> float:

@@ -242,12 +242,13 @@ class Cells:
     def _between_strata(self, chosen: Mask) -> Floats:
         """Return ``J / (J - 1) sum (t - mean t)^2`` over J chosen strata, with t = w means.
 
+        The means count from midway between the arms, so that it does not matter which is control.
         A single stratum is compared with the means of all strata instead.
         """
         count = int(chosen.sum())
         if count == 0:
             return np.zeros((self.arm_means.size, self.arm_means.size))
-        shares, origin = self.shares[chosen], self.arm_means[0]
+        shares, origin = self.shares[chosen], self.arm_means.mean(axis=0)
         terms = (shares[:, None, None] * (self.means[chosen] - origin)).reshape(count, -1)
         if count == 1:
             deviations = terms - shares * (self.arm_means - origin).ravel()
@@ -271,9 +272,9 @@ class Cells:
     def _bell_mccaffrey_df(self) -> float | None:
         """Return ``(sum 1/n)^2 / sum (sum h^2 + (sum b)^2 - sum b^2) / n^2``, over the two arms.
 
-        Without clusters there is none, and Welch's applies.
+        Without clusters, or with one for each row, there is none, and Welch's applies.
         """
-        if self.leverages is None:
+        if self.leverages is None or np.array_equal(self.clusters, self.sizes):
             return None
         h_squares, b, b_squares = self.leverages
         sizes = self.sizes[0]

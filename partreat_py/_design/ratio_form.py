@@ -7,10 +7,9 @@ choice of u is ours.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
-from partreat_py._design.terms import ROUNDING, RatioColumn, RatioUnits
+from partreat_py._design.terms import RatioColumn, RatioUnits
 from partreat_py._samples.events import Events
 from partreat_py._samples.sample import Sample
 
@@ -53,7 +52,7 @@ class RatioForm:
         ratios = numerators[0].mean / control.mean, numerators[1].mean / treated.mean
         pooled_ratio = sum(arm.n * arm.mean for arm in numerators) / denominators.n
         pooled_ratio /= denominators.mean
-        of_control, of_treated = map(_without_rounding, units.samples_of(QUOTIENTS))
+        of_control, of_treated = map(_with_exact_ties, units.samples_of(QUOTIENTS))
         least, most = of_control.pooled_with(of_treated).values[[0, -1]]
         is_share = bool(least >= 0 and most <= 1)
         origin, events = 0.0, Events.of(of_control, of_treated)
@@ -84,9 +83,12 @@ class RatioForm:
         return RatioColumn("difference", self.ratios)
 
 
-def _without_rounding(quotients: Sample) -> Sample:
-    """Merge the values that differ by rounding alone, as 9.99 and 3 * 9.99 / 3 do."""
-    is_tied = quotients.tie_counts > 1
-    values, digits = quotients.values.copy(), round(-math.log10(ROUNDING)) + 2
-    values[is_tied] = [float(f"{value:.{digits}e}") for value in values[is_tied]]
+def without_rounding(quotient: float) -> float:
+    """Keep twelve digits, so that 9.99 and ``3 * 9.99 / 3`` are one value."""
+    return float(f"{quotient:.12g}")
+
+
+def _with_exact_ties(quotients: Sample) -> Sample:
+    values, is_tied = quotients.values.copy(), quotients.tie_counts > 1
+    values[is_tied] = [without_rounding(value) for value in values[is_tied]]
     return Sample.from_points(values, quotients.counts, quotients.widths)

@@ -17,8 +17,9 @@ from partreat_py._design.moments import Cells, Features, Moments
 from partreat_py._design.predictions import Predictions
 from partreat_py._design.row_sums import CellLayout, means_and_squares
 from partreat_py._design.row_terms import measure_rows
-from partreat_py._design.terms import SufficientStatistics, Term
+from partreat_py._design.terms import RatioColumn, SufficientStatistics, Term
 from partreat_py._samples.compress import compress
+from partreat_py._samples.outcomes import outcomes_of
 from partreat_py._samples.sample import Sample
 
 # Slopes and correlations are learnt on this many rows. More would gain under 0.1% of variance.
@@ -184,6 +185,24 @@ class Rows:
 
         control, treated = self.each_arm(sample)
         return control, treated
+
+    def samples_of(self, column: RatioColumn) -> tuple[Sample, Sample]:
+        """Return each arm's values of one of a ratio's columns, binned."""
+
+        def sample(z: int) -> Sample:
+            return outcomes_of(self._values_of(column, z)).sample(compressed=True, by_sign=False)
+
+        control, treated = each(sample, (0, 1), self.outcome.size)
+        return control, treated
+
+    def with_outcome(self, column: RatioColumn) -> Rows:
+        outcome = np.concatenate([self._values_of(column, z) for z in (0, 1)])
+        denominator = None if column.kind == "quotient" else self.denominator
+        return replace(self, outcome=outcome, denominator=denominator)
+
+    def _values_of(self, column: RatioColumn, z: int) -> Floats:
+        assert self.denominator is not None
+        return column.of(z, self.outcome[self.arms[z]], self.denominator[self.arms[z]])
 
     @property
     def some(self) -> Indices:

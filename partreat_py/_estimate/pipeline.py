@@ -31,19 +31,21 @@ def prepare(
     given: Experiment, spec: EstimatorSpec
 ) -> tuple[Experiment, EffectModel, tuple[Diagnostic, ...]]:
     """Settle the model, and make the samples that it and the method want."""
-    model, notes, units = spec.model, given.notes, given.units
+    model, notes = spec.model, given.notes
     if given.is_ratio:
         model = spec.model_of_a_ratio()
     elif model is None:
         chosen, why = choose_model(given.control, given.treated)
         model, notes = spec.adapted(chosen), (why, *notes)
+    if given.is_constant and not (model.is_linear and given.two_values):
+        raise _constant_error(given)
     experiment = given.binned(compressed=spec.compresses(model), by_sign=model.in_logs)
     if model.is_general and experiment.rows is not None and experiment.rows.covariates:
         raise PartreatError(
             "A general model takes no covariates. Use the additive, multiplicative or "
             "two_part model."
         )
-    if units is not None and units.has_design and spec.settings.information:
+    if spec.settings.information and given.has_design:
         raise PartreatError(
             Message("The paper's error is for independent units. Use ", Option("se", "robust"), ".")
         )
@@ -94,7 +96,7 @@ def package(
     relation = baseline.relate(given.binned(by_sign=model.in_logs), fit)
     fit, lift = scored(experiment, fit, baseline, relation)
     effect = fit.effect
-    _require_meaning(effect, method, is_ratio=experiment.is_ratio)
+    _require_meaning(experiment, effect, method)
     model_pvalue = model_fit_pvalue(fit.comparisons, experiment.rows)
     notes = [*diagnose(experiment, fit, model, model_pvalue), *baseline.diagnostics]
     notes += at_rounding(experiment, effect, baseline)
@@ -132,12 +134,24 @@ def package(
     )
 
 
-def _require_meaning(effect: Effect, method: str, *, is_ratio: bool) -> None:
-    if is_ratio and effect.se <= _ROUNDING * abs(effect.tau):
-        raise PartreatError(
+def _constant_error(experiment: Experiment) -> PartreatError:
+    if experiment.is_ratio:
+        return PartreatError(
             "The ratio is the same for all units of an arm, as with a fixed price, so it has no "
             "error. Analyse the numerator by itself."
         )
+    cause = "The outcome is constant within each arm, so no error can be estimated. "
+    remedy = Message(", and then use ", Option("method", "mean")) if experiment.two_values else ""
+    return PartreatError(cause + "Check that this is the right column" + remedy + ".")
+
+
+def _require_meaning(experiment: Experiment, effect: Effect, method: str) -> None:
+    if (
+        experiment.is_ratio
+        and not experiment.is_constant
+        and effect.se <= _ROUNDING * abs(effect.tau)
+    ):
+        raise _constant_error(experiment)
     if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
         raise PartreatError(
             Message(
@@ -169,6 +183,8 @@ def _outlier(given: Experiment, spec: EstimatorSpec, model: EffectModel) -> Iter
         tau, se = number(effect.tau, effect.se), number(effect.se, effect.se)
         without = f"the {what} is {tau} (se {se})"
     whose = f"the {('control', 'treated')[dominant.arm]} arm's"
+    if given.is_ratio and given.origin:
+        without += f". Values count from {given.origin:g} times the denominator"
     is_tail = spec.settings.method.own_model is not None
     yield Diagnostic(
         "outlier",

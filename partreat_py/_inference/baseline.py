@@ -64,13 +64,13 @@ class Baseline:
 
     @classmethod
     def of(cls, experiment: Experiment) -> Baseline:
-        settings, units = Settings(TAIL_METHOD), experiment.units
+        settings = Settings(TAIL_METHOD)
         _, measured = experiment.measured(settings.tail_share)
         control_mean, difference = _textbook_means(experiment, measured)
         notes = [*imbalances(measured), *_uneven_strata(measured.moments.cost_of_strata)]
         notes += uncertain_denominator(measured)
         clusters = None
-        if units is not None and units.is_clustered:
+        if measured.moments.units != measured.moments.sizes:
             clusters = measured.moments.units
             notes += _few_clusters(clusters, difference.df)
         tail = fit_tail(experiment, settings, _UNUSED_RNG)
@@ -110,7 +110,8 @@ def _textbook_means(
     """Return the control mean and the difference in means, under the design but unadjusted."""
     if experiment.has_design or experiment.is_ratio:
         moments = measured.moments
-        mean = Effect(measured.centre + moments.means[0, 0], moments.covariance[0, 0] ** 0.5)
+        se = math.sqrt(max(moments.covariance[0, 0], 0.0))
+        mean = Effect(measured.centre + moments.means[0, 0], se)
         return mean, moments.effect(np.eye(moments.difference.size)[0])
     control, plain = experiment.control, mean_shift(experiment.control, experiment.treated)
     mean = Effect(control.mean, math.sqrt(control.variance / control.n))

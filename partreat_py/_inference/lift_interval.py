@@ -87,6 +87,5 @@ def tested_lift(effect: Effect, control_mean: float, own: UnpooledVariance, test
     se = math.sqrt(max(own.of_lift(test.estimate) + added, 0.0)) / control_mean
     if test.estimate <= test.least + _ROUNDING and not added:
         # At -100% the delta method sees next to no error, so take what the interval implies.
-        rule = IntervalRule()
-        se = min(test.interval(rule).high - test.least, 1.0) / rule.critical(test.df)
+        se = min(test.implied_error(), 1 / IntervalRule().critical(test.df))
     return Effect(max(test.estimate, test.least), se, df=effect.df, _score=test)

@@ -28,43 +28,35 @@ def scored(
     own = UnpooledVariance.of(fit.effect, baseline.control_mean, relation)
     thin = ThinCells.of(experiment, fit, baseline.measured.moments)
     guarded = fit if thin is None else thin.guarded(fit)
-    effect, df = guarded.effect, fit.effect.df
+    effect, df, rate = guarded.effect, fit.effect.df, experiment.two_values
+    # A part that is the whole effect, as the conversion of a rate is, gets the effect's test.
+    whole = [n for n, own in guarded.parts.items() if (own.tau, own.se) == (effect.tau, effect.se)]
     variance: VarianceFunction | None
-    if _is_plain_rate(experiment, fit, baseline):
+    if _is_binomial(experiment, fit, baseline):
         # A rate's variance follows from its mean, so its test is a normal one.
-        variance, df = _rate_variance(experiment), math.inf
+        variance, df = RateVariance.of(experiment, baseline), math.inf
     else:
         variance = guarded_variance(experiment, fit, baseline, own, thin)
     if variance is not None:
-        # Two rates differ by at most one, though an adjusted estimate of that may not.
-        most = max(abs(effect.tau), 1.0) if experiment.is_rate else math.inf
-        effect = replace(effect, _score=Score(effect.tau, variance.of_effect, df, -most, most))
-    # A part that is the whole effect, as the conversion of a rate is, gets the effect's test.
-    parts = {
-        name: effect if (part.tau, part.se) == (effect.tau, effect.se) else part
-        for name, part in guarded.parts.items()
-    }
+        # Two rates differ by at most their span, though an adjusted estimate of that may not.
+        most = math.inf if rate is None else max(abs(effect.tau), abs(rate.span))
+        test = Score(effect.tau, variance.of_effect, df, -most, most)
+        se = test.implied_error() if experiment.is_constant else effect.se
+        effect = replace(effect, se=se, _score=test)
     lift, mean = None, float(baseline.control_mean.tau)
     if mean > 0:
-        least = -1.0 if _is_never_negative(experiment) else -math.inf
+        least = -1.0 if experiment.is_never_negative else -math.inf
         test = fieller_test(effect.tau, mean, variance or own, df, least)
         lift = tested_lift(effect, mean, own, test)
+    parts = guarded.parts | dict.fromkeys(whole[:1], effect)
     return replace(guarded, effect=effect, parts=parts), lift
 
 
-def _is_never_negative(experiment: Experiment) -> bool:
-    return bool(min(experiment.control.values[0], experiment.treated.values[0]) >= 0)
+def _is_binomial(experiment: Experiment, fit: Fit, baseline: Baseline) -> bool:
+    """Tell whether the fit compares two proportions of independent units.
 
-
-def _is_plain_rate(experiment: Experiment, fit: Fit, baseline: Baseline) -> bool:
-    """Tell whether the fit is the difference of two binomial proportions."""
-    is_adjusted = bool(baseline.measured.covariates or baseline.measured.absorbed)
-    if fit.averaged is None or is_adjusted or experiment.has_design:
+    Covariates and a design can learn nothing from constant arms, so these count as such.
+    """
+    if fit.averaged is None or experiment.two_values is None:
         return False
-    return experiment.is_rate
-
-
-def _rate_variance(experiment: Experiment) -> RateVariance:
-    control, treated = experiment.control, experiment.treated
-    events = [float(arm.counts[arm.values == 1].sum()) for arm in (control, treated)]
-    return RateVariance((events[0], events[1]), (control.n, treated.n))
+    return experiment.is_constant or not (baseline.measured.has_covariates or experiment.has_design)

@@ -17,7 +17,11 @@ from partreat_py._samples.steps import is_rate, moves_in_steps
 
 def choose_model(*arms: Sample) -> tuple[EffectModel, Diagnostic]:
     """Pick a model from the pooled outcomes alone; return it, and a note that says why."""
-    model, why = _choose(reduce(Sample.pooled_with, arms))
+    pooled = reduce(Sample.pooled_with, arms)
+    if all(arm.is_constant for arm in arms) and not is_rate(pooled):
+        model, why = MEANS, "The outcome is constant within each arm, so the means are compared."
+    else:
+        model, why = _choose(pooled)
     return model, Diagnostic("model_choice", why)
 
 

@@ -14,9 +14,18 @@ from partreat_py._base.types import Floats
 from partreat_py._design.delta_method import as_ratio
 from partreat_py._design.moments import At, Features, Moments
 from partreat_py._design.predictions import Predictions
+from partreat_py._design.ratio_form import without_rounding
 from partreat_py._design.rows import Rows
 from partreat_py._design.terms import DENOMINATOR, SufficientStatistics, Term, Units
+from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._estimators.tail import Tail, find_tails, outcome_terms
+from partreat_py._models.simplest_form import (
+    ZERO_AND_ONE,
+    Ratio,
+    TwoValues,
+    simplest_form,
+    two_values,
+)
 from partreat_py._samples.events import Events
 from partreat_py._samples.outcomes import Outcomes
 from partreat_py._samples.resample import resampled
@@ -27,9 +36,10 @@ from partreat_py._samples.sample import Sample
 class Experiment:
     """Two samples, and their `units` if they have covariates, a design or a denominator.
 
-    An experiment that a user gave keeps its `arms`, from which it can bin the samples anew, and
-    `notes` on what was left out. Those that a model derives from it have samples alone.
-    Samples that are None are made from the rows when they are first needed.
+    An experiment that a user gave is in its `simplest_form`. It keeps its `arms`, from which it can
+    bin the samples anew, and `notes` on what was left out. Those that a model derives from it have
+    samples alone. Samples that are None are made from the rows when they are first needed.
+    An outcome with one value throughout is taken for a rate if that value is in `coding`.
     """
 
     _control: Sample | None
@@ -37,6 +47,8 @@ class Experiment:
     units: Units | None = None
     arms: tuple[Outcomes, Outcomes] | None = None
     notes: tuple[Diagnostic, ...] = ()
+    ratio: Ratio | None = None
+    coding: TwoValues | None = ZERO_AND_ONE
     # The tails by their share, and the other steps that several estimates have in common.
     tails: dict[float, list[Tail]] = field(default_factory=dict)
     memo: Memo = field(default_factory=Memo, init=False)
@@ -48,20 +60,23 @@ class Experiment:
         treated: Outcomes,
         units: Units | None = None,
         notes: tuple[Diagnostic, ...] = (),
-        *,
-        compressed: bool = True,
-        by_sign: bool = False,
     ) -> Experiment:
-        """Check that two arms can be compared, and bin them as `Outcomes.sample` does."""
-        samples = [
+        """Check that two arms can be compared, and bring them into their simplest form."""
+        arms, units, ratio = simplest_form((control, treated), units)
+        return cls(None, None, units, arms, notes, ratio)._sampled(compressed=True, by_sign=False)
+
+    def _sampled(self, *, compressed: bool, by_sign: bool) -> Experiment:
+        assert self.arms is not None
+        control, treated = (
             require_two(arm.sample(compressed=compressed, by_sign=by_sign), name)
-            for arm, name in ((control, "control"), (treated, "treated"))
-        ]
-        if units is None or not units.is_ratio:
-            _require_spread(*samples)
+            for arm, name in zip(self.arms, ("control", "treated"), strict=True)
+        )
+        if not self.is_ratio:
+            _require_squares(control, treated)
+        units = self.units
         if isinstance(units, Rows):
             units = replace(units, compressed=compressed, predictions=Predictions())
-        return cls(samples[0], samples[1], units, (control, treated), notes)
+        return replace(self, _control=control, _treated=treated, units=units, tails={})
 
     @classmethod
     def from_rows(cls, rows: Rows) -> Experiment:
@@ -85,13 +100,15 @@ class Experiment:
         """Return a user's experiment with its samples binned as a method and its model want."""
         if self.arms is None or (compressed and not by_sign):
             return self
-        return self.of(*self.arms, self.units, self.notes, compressed=compressed, by_sign=by_sign)
+        return self._sampled(compressed=compressed, by_sign=by_sign)
 
     def without(self, outcome: float) -> Experiment:
         """Leave the rows with this outcome out of a user's experiment."""
         assert self.arms is not None
         units = None if self.units is None else self.units.without(outcome)
-        return self.of(self.arms[0].without(outcome), self.arms[1].without(outcome), units)
+        arms = self.arms[0].without(outcome), self.arms[1].without(outcome)
+        rest = replace(self, units=units, arms=arms, notes=())
+        return rest._sampled(compressed=True, by_sign=False)
 
     @property
     def rows(self) -> Rows | None:
@@ -100,23 +117,74 @@ class Experiment:
 
     @property
     def has_design(self) -> bool:
-        return self.units is not None and self.units.has_design
+        """Whether clusters or strata make the rows other than independent."""
+        if self.units is None or not self.units.has_design:
+            return False
+        # Only an engine's sums tell if it has one stratum, and a cluster for each row.
+        return self.rows is not None or self.measured(DEFAULT_TAIL_SHARE)[1].moments.df is not None
 
     @property
     def is_ratio(self) -> bool:
         return self.units is not None and self.units.is_ratio
 
+    @cached_property
+    def two_values(self) -> TwoValues | None:
+        """The coding of a rate. A ratio is one only if it is constant within each arm."""
+        if self.ratio is not None:
+            values = {without_rounding(own) for own in self.ratio.form.ratios}
+            return two_values(min(values), values, self.coding) if self.is_constant else None
+        arms = self.control, self.treated
+        if self.is_ratio or any(
+            arm.values.size > 2 or arm.tie_counts.sum() < arm.n for arm in arms
+        ):
+            return None
+        values = {float(value) for arm in arms for value in arm.values}
+        return two_values(self.events.usual, values, self.coding)
+
     @property
     def is_rate(self) -> bool:
-        """Whether the outcomes are zeros and ones. Those of a ratio's numerator make no rate."""
-        arms = self.control, self.treated
-        if self.is_ratio or any(arm.values.size > 2 for arm in arms):
-            return False
-        return all(value in (0, 1) for arm in arms for value in arm.values)
+        """Whether the outcomes are zeros and ones."""
+        return not self.is_ratio and set(self.two_values or ()) == {0, 1}
+
+    @property
+    def residuals(self) -> tuple[Sample, Sample]:
+        """The samples as whose means the metric varies: the outcomes, or a ratio's ``Y - r D``."""
+        return (self.control, self.treated) if self.ratio is None else self.ratio.residuals
+
+    @property
+    def denominator_mean(self) -> float:
+        """What the samples are divided by, to be on the scale of the metric."""
+        return 1.0 if self.ratio is None else self.ratio.form.denominator
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the metric is the same for all units of an arm."""
+        has_residuals = self.ratio is not None or not self.is_ratio
+        return has_residuals and all(arm.is_constant for arm in self.residuals)
 
     @cached_property
     def events(self) -> Events:
-        return Events.of(self.control, self.treated)
+        """A ratio's events are the units whose ``Y - u D`` is not zero."""
+        return Events.of(self.control, self.treated, 0.0 if self.is_ratio else None)
+
+    @property
+    def origin(self) -> float:
+        """The value from which the metric counts: the one that most units have, or else zero."""
+        if self.ratio is not None:
+            return self.ratio.form.origin
+        return self.events.usual if self.events.are_exceptions or self.two_values else 0.0
+
+    @cached_property
+    def from_origin(self) -> tuple[Sample, Sample]:
+        """The samples, counted from the origin as a ratio's already are."""
+        shift = 0.0 if self.is_ratio else -self.origin
+        return self.control.shifted(shift), self.treated.shifted(shift)
+
+    @property
+    def is_never_negative(self) -> bool:
+        if self.ratio is not None:
+            return self.ratio.form.is_never_negative
+        return bool(min(self.control.values[0], self.treated.values[0]) >= 0)
 
     def resampled(self, share: float, rng: np.random.Generator) -> Experiment:
         """Draw `share` of each arm's size from it, with replacement, as independent units."""
@@ -160,22 +228,21 @@ class Experiment:
         else:
             measured = self.units.measure(terms)
         measured = replace(measured, centre=terms[0].cut)
-        return as_ratio(measured) if self.is_ratio else measured
+        return (
+            as_ratio(measured, self.ratio.form.origin if self.ratio else 0.0)
+            if self.is_ratio
+            else measured
+        )
 
 
 def require_two(arm: Sample, name: str) -> Sample:
-    """Return an arm that is large enough to have a spread."""
+    """Return an arm that is large enough to have a variance."""
     if arm.n < 2:
         raise PartreatError(f"The {name} arm has one observation, too few. Collect more.")
     return arm
 
 
-def _require_spread(control: Sample, treated: Sample) -> None:
-    if control.values.size == treated.values.size == 1:
-        raise PartreatError(
-            "The outcome is constant within each arm, so no error can be estimated. Check that "
-            "this is the right column."
-        )
+def _require_squares(control: Sample, treated: Sample) -> None:
     for arm in (control, treated):
         largest, middle = np.abs(arm.values[[0, -1]]).max(), arm.values[arm.values.size // 2]
         if 0 < largest < 1e-100 or abs(middle) > 1e100:

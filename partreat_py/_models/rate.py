@@ -15,7 +15,7 @@ def fit_rate(experiment: Experiment, settings: Settings, rng: np.random.Generato
     """Compare the shares of ones, and give the result the two-part model's fields."""
     fit = fit_means(experiment, settings, rng)
     effect, moved = fit.effect, np.array([[1.0], [1.0], [0.0], [1.0], [0.0]])
-    if experiment.units is None or not experiment.units.has_design:
+    if not experiment.has_design:
         effect = Effect(effect.tau, effect.se)
     return replace(
         fit,

@@ -11,12 +11,12 @@ from partreat_py._base.remedy import message_of, spelled
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 
-_POWER_LAW = pt.Model(lambda y, t: y**t, lambda y, t: y ** (1 / t), start=1.0)
+_SCALED = pt.Model(lambda y, t: y * t, lambda y, t: y / t, start=1.0)
 _CALLS = {
     "thin cells": lambda a, b: pt.estimate(a, b, method="tail"),
     "a rate": lambda a, b: pt.estimate(a > 2, b > 2, model="auto"),
     "two parts": lambda a, b: pt.estimate(a * (a > 1), b * (b > 1), model="two_part"),
-    "a model of lambdas": lambda a, b: pt.estimate(a, b, model=_POWER_LAW),
+    "a model of lambdas": lambda a, b: pt.estimate(a, b, model=_SCALED),
     "weights": lambda a, b: pt.weighted_quantile_effect(a, b, lambda u: u),
     "a lift": lambda a, b: pt.estimate(a, b, method="tail").lift,
     "quantiles": pt.quantile_effects,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,14 +14,14 @@ from partreat_py._models.fit import Fit
 from partreat_py._samples.sample import Sample
 
 
-def _of_rate(ratio: float, known: float) -> float:
-    """Return ``p (1 - p)`` over its known value."""
-    if not 0 < known < 1:
+def _of_rate(ratio: float, rate: float) -> float:
+    """Return ``p (1 - p)`` at `ratio` times a rate, over its value at that rate."""
+    if not 0 < rate < 1:
         return 1.0
-    return max(ratio * (1 - ratio * known), 0.0) / (1 - known)
+    return max(ratio * (1 - ratio * rate), 0.0) / (1 - rate)
 
 
-def _of_amounts(ratio: float, known: float) -> float:
+def _of_amounts(ratio: float) -> float:
     """Return ``min(1, 2 r)`` for a mean of r times the known one, or ``min(r^2, 4 r)`` if r > 1.
 
     Near 1 this is the larger of what a shift and a ratio would give. Far from it, the change is
@@ -31,42 +30,45 @@ def _of_amounts(ratio: float, known: float) -> float:
     return min(1.0, 2 * max(ratio, 0.0)) if ratio <= 1 else min(ratio * ratio, 4 * ratio)
 
 
-def _of_modelled_amounts(ratio: float, known: float) -> float:
-    """Stop at a doubling, since a model's influence values already have the fitted scale."""
-    return _of_amounts(min(ratio, 2.0), known)
-
-
 @dataclass(frozen=True)
 class MeanVarianceRelation:
-    """Means count from an `origin`, and a change in one counts by the `weight`.
+    """How the variance of a rate, or else of amounts, follows their mean.
 
-    `factor` takes a mean's ratio to a known one, and that known mean. It gives the ratio of the
-    variances. At a weight of zero, the mean says nothing of the variance. `inflations` say how many
-    times too low each arm's own variance may be, if its true mean is larger than it shows.
+    Attributes
+    ----------
+    origin, weight
+        Means count from the origin, and a change in one counts by the weight. At a weight of zero,
+        the mean says nothing of the variance.
+    span
+        For a rate, the distance from the origin to its other value.
+    is_modelled
+        A model's influence values already have the fitted scale, so their ratio stops at 2.
+    inflations
+        How many times too low each arm's own variance may be, if its mean is larger than it shows.
     """
 
-    factor: Callable[[float, float], float] = _of_amounts
     origin: float = 0.0
     weight: float = 0.0
+    span: float | None = None
+    is_modelled: bool = False
     inflations: tuple[float, float] = (1.0, 1.0)
 
     @classmethod
     def of(cls, experiment: Experiment, fit: Fit) -> MeanVarianceRelation:
         if fit.averaged is None:
             return cls()
-        if experiment.is_rate:
-            return cls(_of_rate, weight=1.0)
-        arms = experiment.control, experiment.treated
-        # Means count from the value that most outcomes have, such as the top of a rating. But
-        # those of a ratio are not on the scale of its numerator's values.
-        events = experiment.events
-        origin = events.usual if events.are_exceptions and not experiment.is_ratio else 0.0
-        weight = min(_one_sidedness(arm, origin) for arm in arms)
+        if (rate := experiment.two_values) is not None:
+            return cls(rate.usual, 1.0, span=rate.span)
+        weight = min(map(_one_sidedness, experiment.from_origin))
         if fit.comparisons:
-            return cls(_of_modelled_amounts, origin, weight)
-        return cls(
-            _of_amounts, origin, weight, _inflations(*(arm.shifted(-origin) for arm in arms))
-        )
+            return cls(experiment.origin, weight, is_modelled=True)
+        return cls(experiment.origin, weight, inflations=_inflations(*experiment.from_origin))
+
+    def factor(self, ratio: float, known: float) -> float:
+        """Return the variance at `ratio` times a known mean, over the variance at that mean."""
+        if self.span is not None:
+            return _of_rate(ratio, (known - self.origin) / self.span)
+        return _of_amounts(min(ratio, 2.0) if self.is_modelled else ratio)
 
     def relative_change(self, change: float, known: float) -> float:
         """Return a change in a known mean as a share of it."""
@@ -80,13 +82,13 @@ class MeanVarianceRelation:
         return factor * self.inflations[z] if factor > 1 else factor
 
 
-def _one_sidedness(arm: Sample, origin: float) -> float:
-    """Return ``min(2 s, 1)^2``, where s is the mean distance from the origin, net over gross.
+def _one_sidedness(arm: Sample) -> float:
+    """Return ``min(2 s, 1)^2``, where s is the size of the mean over the mean size.
 
     So some refunds among purchases change nothing, and an outcome centred on the origin gets 0.
     """
-    gross = arm.average(np.abs(arm.values - origin))
-    return min(2 * abs(arm.mean - origin) / gross, 1.0) ** 2 if 0 < gross < np.inf else 1.0
+    gross = arm.average(np.abs(arm.values))
+    return min(2 * abs(arm.mean) / gross, 1.0) ** 2 if 0 < gross < np.inf else 1.0
 
 
 def _inflations(control: Sample, treated: Sample) -> tuple[float, float]:

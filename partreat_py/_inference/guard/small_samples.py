@@ -18,6 +18,7 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.sample import Sample
 
+CONSTANT_OUTCOME = "constant_outcome"
 _REMEDY = "Collect more, or confirm the p-value with randomization_test()."
 
 
@@ -25,7 +26,14 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
     """Yield the findings on the number of events, of observations and of amounts."""
     arms = experiment.control, experiment.treated
     smaller, events = min(arm.n for arm in arms), experiment.events
-    if events.share < RARE and events.share * smaller < FEW_EVENTS:
+    if experiment.is_constant:
+        yield Diagnostic(
+            CONSTANT_OUTCOME,
+            "The outcome is constant within each arm, so the interval is that of a rate that is 0% "
+            "or 100% in each. Check that this is the right column.",
+            severe=True,
+        )
+    elif events.share < RARE and events.share * smaller < FEW_EVENTS:
         yield Diagnostic(
             "few_events",
             f"Most outcomes are the same, and only {events.share * smaller:.2g} others are due in "
@@ -43,7 +51,7 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
             f"right. {_REMEDY}",
             severe=fewest < VERY_SMALL_ARM and not model.is_linear,
         )
-    elif not model.assumption and _is_skewed(*arms):
+    elif not model.assumption and _is_skewed(*experiment.residuals):
         yield Diagnostic(
             "small_sample",
             "The smaller arm is too small for the mean of so skewed an outcome, so the interval "

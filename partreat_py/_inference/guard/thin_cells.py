@@ -72,7 +72,7 @@ class ThinCells:
 
         The paper's estimators pool the variance of independent rows themselves.
         """
-        if fit.averaged is None and not experiment.has_design:
+        if experiment.is_constant or (fit.averaged is None and not experiment.has_design):
             return None
         # No sample of n values has a skewness beyond the root of n.
         if outcome.allocation_factor * sum(outcome.sizes) ** 0.5 <= SLIGHT_SKEW:
@@ -135,24 +135,23 @@ def _with_more_variance(effect: Effect, added: float) -> Effect:
 
 def skewness_of_units(experiment: Experiment, fit: Fit, outcome: Moments) -> float:
     """Return the skewness of what a fit averages, per randomized unit."""
-    skewness = 0.0 if fit.averaged is None else skewness_of(experiment, fit.averaged)
-    if outcome.units != outcome.sizes and not experiment.is_ratio:
+    skewness = 0.0 if fit.averaged is None else _skewness(experiment, fit.averaged)
+    if outcome.units != outcome.sizes:
         skewness *= _share_left_in_clusters(experiment, outcome) ** 0.5
     return skewness
 
 
-def skewness_of(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
-    """Return ``|m3| / m2^1.5`` of a function of the outcome, with the moments taken within arms.
+def _skewness(experiment: Experiment, function: Callable[[Floats], Floats]) -> float:
+    """Return ``|m3| / m2^1.5`` of a function of the residuals, with moments within arms.
 
     It is at most 10, or ``10 / sqrt(p)`` if events are a share p below a half.
     """
-    arms = experiment.control, experiment.treated
+    arms = experiment.residuals
     values = [function(arm.values) for arm in arms]
     deviations = np.concatenate([v - arm.average(v) for v, arm in zip(values, arms, strict=True)])
     largest = np.abs(deviations).max()
     events = experiment.events
-    # Without events, as in a ratio's constant numerator, the deviations are mere rounding.
-    if not (events.share and 0 < largest < np.inf):
+    if not 0 < largest < np.inf:
         return 0.0
     scaled, counts = deviations / largest, np.concatenate([arm.counts for arm in arms])
     squares = scaled * scaled
@@ -182,8 +181,8 @@ def _share_left_in_clusters(experiment: Experiment, outcome: Moments) -> float:
 
     A mean of m independent rows has 1 / m of their variance, and the root of that of their skew.
     """
-    arms = experiment.control, experiment.treated
-    of_row = sum(arm.n * arm.variance for arm in arms) / sum(outcome.sizes)
+    of_row = sum(arm.n * arm.variance for arm in experiment.residuals) / sum(outcome.sizes)
+    of_row /= experiment.denominator_mean**2
     of_cluster = outcome.pooled().difference_covariance[0, 0] / sum(
         1 / units for units in outcome.units
     )

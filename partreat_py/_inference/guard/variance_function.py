@@ -29,6 +29,7 @@ from partreat_py._inference.guard.thin_cells import (
 from partreat_py._inference.lift_interval import UnpooledVariance
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
+from partreat_py._samples.events import Events
 
 # If the treated arm shows no variance, a lift of -100% would put the control mean at infinity.
 _ALL_BUT_ZERO = 1e-12
@@ -39,7 +40,7 @@ class PooledVariance:
     """The variance that pooling the arms gives, if it grows with each arm's mean.
 
     `from_control` and `from_treated` are the arms' parts of the variance of tau under no effect,
-    and `control_variance` is that of c. `means` are c and ``c + tau``.
+    and `control_variance` is that of c. `means` are the arms', tau apart.
     """
 
     from_control: float
@@ -185,14 +186,15 @@ def guarded_variance(
     compares_means = fit.averaged is not None and 0 < fit.effect.se < math.inf
     if thin is None and not compares_means:
         return None
-    outcome, mean = baseline.measured.moments, float(baseline.control_mean.tau)
+    outcome = baseline.measured.moments
     pooled = pooled_for_the_test(outcome)
     if thin is None:
         from_control, from_treated = _pooled_parts(own.variance, outcome, pooled)
         skewness = skewness_of_units(experiment, fit, outcome)
     else:
         (from_control, from_treated), skewness = thin.arm_variances(), thin.skewness
-    relation = MeanVarianceRelation.of(experiment, fit)
+    treated_share = _treated_share_of_variance(outcome)
+    amounts = Events.of(*experiment.from_origin, usual=0.0).counts
     return GuardedVariance(
         own=own,
         pooled=PooledVariance(
@@ -200,22 +202,23 @@ def guarded_variance(
             from_treated=from_treated,
             # Covariates can only take from the control arm's part of tau, so c has at least that.
             control_variance=max(float(pooled.covariance[0, 0]), from_control),
-            means=(mean, mean + fit.effect.tau),
-            relation=relation,
+            means=_arm_means(baseline, fit.effect.tau, treated_share),
+            relation=MeanVarianceRelation.of(experiment, fit),
         ),
         pooling_weight=0.0 if thin is None else thin.pooling_weight,
         hidden_share=0.0 if thin is None else thin.hidden_share,
         skewness=skewness if compares_means else None,
         units=2 / (1 / outcome.units[0] + 1 / outcome.units[1]),
-        treated_share=_treated_share_of_variance(outcome),
-        fewest_amounts=min(*outcome.units, _fewest_amounts(experiment, relation.origin)),
+        treated_share=treated_share,
+        fewest_amounts=min(*outcome.units, *amounts),
     )
 
 
-def _fewest_amounts(experiment: Experiment, origin: float) -> float:
-    """Count the outcomes other than the origin, in the arm that has fewer."""
-    arms = experiment.control, experiment.treated
-    return min(float(arm.counts[arm.values != origin].sum()) for arm in arms)
+def _arm_means(baseline: Baseline, tau: float, treated_share: float) -> tuple[float, float]:
+    """Put the plain means tau apart, each moved by its share of the variance."""
+    control, plain = float(baseline.control_mean.tau), baseline.difference.tau
+    control -= (1 - treated_share) * (tau - plain)
+    return control, control + tau
 
 
 def _pooled_parts(variance: float, outcome: Moments, pooled: Moments) -> tuple[float, float]:

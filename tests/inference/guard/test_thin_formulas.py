@@ -26,38 +26,38 @@ def skewness(arms):
 
 def hidden_share(arms, n):
     y = np.concatenate(arms)
-    usual, count = stats.mode(max(arms, key=len))
+    usual, count = stats.mode(y)
     of_events = stats.pearsonr(y, y != usual).statistic ** 2 if count > 1 else 0
-    return min(max(of_events, 3 * lopsidedness(n) ** 2), 1)
+    return min(max(of_events, 3 * allocation_factor(n) ** 2), 1)
 
 
-def lopsidedness(n):
+def allocation_factor(n):
     return abs(1 / n[0] ** 2 - 1 / n[1] ** 2) / (1 / n).sum() ** 1.5
 
 
-def rising(skew, lopsided):
-    return np.interp(max(skew, 1) * lopsided, [0.1, 0.3], [0, 1])
+def rising(skew, allocation):
+    return np.interp(max(skew, 1) * allocation, [0.1, 0.3], [0, 1])
 
 
-def thinness(skew, n):
-    return rising(skew, lopsidedness(n))
+def pooling_weight(skew, n):
+    return rising(skew, allocation_factor(n))
 
 
-def spread_above(logs, level):
+def sd_above(logs, level):
     z = stats.norm.ppf(level)
     of_normal = integrate.quad(lambda x: (x - z) ** 2 * stats.norm.pdf(x), z, 9)[0]
     return np.sqrt(np.mean(np.maximum(logs - np.quantile(logs, level), 0) ** 2) / of_normal)
 
 
-def shortfalls(arms):
+def inflations(arms):
     """Integrate a lognormal up to the cut, where the package has a closed form."""
     logs = [np.log(np.abs(arm[arm != 0])) for arm in arms]
-    spreads = [min(spread_above(own, 0.5), 1.4 * spread_above(own, 0.75)) for own in logs]
-    spread, factors = np.average(np.square(spreads), weights=list(map(len, logs))) ** 0.5, []
+    sds = [min(sd_above(own, 0.5), 1.4 * sd_above(own, 0.75)) for own in logs]
+    sd, factors = np.average(np.square(sds), weights=list(map(len, logs))) ** 0.5, []
     for arm, own in zip(arms, logs, strict=True):
         z = np.linspace(-9, stats.norm.isf(0.1 / own.size), 100_001)
         weights = stats.norm.pdf(z)
-        first, second = (integrate.trapezoid(np.exp(k * spread * z) * weights) for k in (1, 2))
+        first, second = (integrate.trapezoid(np.exp(k * sd * z) * weights) for k in (1, 2))
         mean_square = second * integrate.trapezoid(weights) / first**2 / np.mean(arm != 0)
         due = (mean_square - 1) * arm.mean() ** 2
         factors.append(np.clip(due / arm.var(ddof=1), 1, 3) if arm.var() else 1)
@@ -69,11 +69,11 @@ def for_cells(own, pooled, thin, hidden):
 
 
 def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
-    """Check an estimate whose randomized units have the values in `arms`; return its thinness."""
+    """Check an estimate whose randomized units have the values in `arms`; return its pooling_weight."""
     n, means = np.array([arm.size for arm in arms]), np.array([arm.mean() for arm in arms])
     own = np.array([arm.var(ddof=1) for arm in arms]) / n
     pooled, level = (n - 1) @ (n * own) / (n.sum() - 2) / n, n @ means / n.sum()
-    thin, treated, hidden = thinness(skew, n), n[1] / n.sum(), hidden_share(arms, n)
+    thin, treated, hidden = pooling_weight(skew, n), n[1] / n.sum(), hidden_share(arms, n)
     if clustered:
         pooled *= (stats.t.ppf(0.975, n.sum() - 2) / stats.t.ppf(0.975, result.df)) ** 2
     units = stats.hmean(n)
@@ -90,12 +90,12 @@ def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
     quantiles = stats.t.ppf([0.975, 0.025], result.df)
     for d, q in zip(result.confidence_interval(), quantiles, strict=True):
         control_mean = max(level - treated * d, 0, -d)
-        lopsided = abs(d / level) / np.sqrt(8 * units)
+        allocation = abs(d / level) / np.sqrt(8 * units)
         moved = means + (d - result.tau) * own / own.sum() * [-1, 1]
         factors = np.array([factor(*pair) for pair in zip(moved, means, strict=True)])
-        grown = own @ np.where(factors > 1, factors * shortfalls(arms), factors)
-        for_amounts = scarce * rising(skew, 2 * lopsided) * (grown - own.sum())
-        for_events = added(control_mean, control_mean + d, scarce * rising(skew, lopsided))
+        grown = own @ np.where(factors > 1, factors * inflations(arms), factors)
+        for_amounts = scarce * rising(skew, 2 * allocation) * (grown - own.sum())
+        for_events = added(control_mean, control_mean + d, scarce * rising(skew, allocation))
         variance = own.sum() + max(for_events, for_amounts)
         assert (result.tau - d) / np.sqrt(variance) == pytest.approx(q)
     for lift, q in zip(result.lift.confidence_interval(), quantiles, strict=True):
@@ -184,7 +184,7 @@ def test_a_refund_a_sign_or_an_origin_does_not_change_the_interval(rng, method):
 
 
 @pytest.mark.parametrize("origin", [1, 100])
-def test_the_shortfall_of_a_few_amounts_counts_from_the_origin(rng, origin):
+def test_the_inflation_of_a_few_amounts_counts_from_the_origin(rng, origin):
     for amounts in rng.lognormal(0, 1.5, (10, 2, 24)):
         arms = np.hstack((amounts * [[1], [4]], np.zeros((2, 30))))
         plain, moved = (pt.estimate(*(arms + shift), method="mean") for shift in (0, origin))
@@ -224,10 +224,10 @@ def test_small_strata_with_a_treated_arm_of_zeros(method):
     assert result.pvalue > 0.3
 
 
-@pytest.mark.parametrize("rate", [0.15, 0.85])
-def test_a_rate_under_a_design(rng, rate):
-    arms = [(rng.random(n) < rate) * 1.0 for n in (2000, 60)]
-    result = pt.estimate(*arms, method="mean", clusters=(np.arange(2000), 2000 + np.arange(60)))
+def test_a_rate_under_a_design(rng):
+    arms = [(rng.random(n) < 0.15) * 1.0 for n in (2000, 60)]
+    ids = np.split(np.arange(2060).repeat(2), [4000])
+    result = pt.estimate(*(arm.repeat(2) for arm in arms), method="mean", clusters=ids)
     assert (
         0 < assert_follows_the_formulas(result, arms, skewness(arms), of_a_rate, clustered=True) < 1
     )
@@ -252,5 +252,5 @@ def test_strata_that_explain_the_outcome_leave_its_skewness_alone(rng):
     result = pt.estimate(*arms, method="mean", strata=np.split(day, [1000]))
     variances = np.array([[arm[k::2].var(ddof=1) for arm in arms] for k in (0, 1)]).mean(axis=0)
     own, pooled = variances @ [1 / 1000, 1 / 100], variances @ [499, 49] / 548 * 0.011
-    thin = thinness(skewness(arms), np.array([1000, 100]))
+    thin = pooling_weight(skewness(arms), np.array([1000, 100]))
     assert result.se**2 == pytest.approx(own + for_cells(own, pooled, thin, 0))

@@ -1,0 +1,143 @@
+"""One experiment has one answer, however its data are written."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import partreat_py as pt
+
+pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+
+
+def _share(rng, level, chance, sessions):
+    tries = 1 + rng.poisson(sessions * level * rng.exponential(size=level.size))
+    return rng.binomial(tries, chance), tries
+
+
+def _prices(rng, level):
+    orders = rng.poisson(1.5 * level)
+    return 9.99 * orders + 5 * rng.binomial(orders, 0.01), orders
+
+
+def _per_order(rng, level):
+    orders = rng.poisson(level)
+    return orders * rng.lognormal(0, 1.2, level.size), orders
+
+
+# Each takes a factor per row, and gives the outcome and its denominator, if it has one.
+OUTCOMES = {
+    "rate": lambda rng, level: (rng.random(level.size) < 0.04 * level, None),
+    "buyers": lambda rng, level: (
+        rng.lognormal(0, 1.4 + 0 * level) * (rng.random(level.size) < 0.1 * level),
+        None,
+    ),
+    "amounts": lambda rng, level: (level * rng.lognormal(0, 1.2, level.size), None),
+    "counts": lambda rng, level: (rng.poisson(3 * level), None),
+    "ratings": lambda rng, level: (5 - np.minimum(rng.poisson(0.1 * level), 4), None),
+    "both signs": lambda rng, level: (level * rng.standard_t(3, level.size), None),
+    "successes": lambda rng, level: _share(rng, level, 0.99, 3),
+    "clicks": lambda rng, level: _share(rng, level, rng.beta(1, 9, level.size), 500),
+    "prices": _prices,
+    "per order": _per_order,
+}
+SHARES = "successes", "clicks"
+DESIGNS = {
+    "plain": {},
+    "covariate": {"covariates": "before"},
+    "clusters": {"cluster": "home"},
+    "strata": {"strata": "day"},
+    "paired clusters": {"cluster": "home", "strata": "pair"},
+}
+# The rows, and the share of them that is treated. Over 5,000 in an arm are binned.
+SIZES = (300, 0.88), (240, 0.5), (7000, 0.1)
+
+
+def drawn(outcome, design, seed):
+    """Return a table and the options that analyse it."""
+    rng = np.random.default_rng([seed, list(OUTCOMES).index(outcome), list(DESIGNS).index(design)])
+    n, share = SIZES[seed % len(SIZES)]
+    options, home = {"outcome": "y", "arm": "arm", "control": 0, **DESIGNS[design]}, np.arange(n)
+    if "cluster" in options:
+        home = np.unique(rng.integers(n // 3, size=n), return_inverse=True)[1]
+    homes = home.max() + 1
+    arm = (
+        home % 2 if design == "paired clusters" else (rng.permutation(homes) < share * homes)[home]
+    )
+    before = rng.lognormal(0, 0.4, homes)[home]
+    y, denominator = OUTCOMES[outcome](rng, before * (1 + rng.choice([0, 0.6]) * arm))
+    table = pd.DataFrame({"arm": 1 * arm, "y": 1.0 * y, "home": home, "before": before.round(1)})
+    table = table.assign(day=home % 3, pair=np.minimum(home // 2, homes // 2 - 1))
+    if denominator is not None:
+        table["d"], options["outcome"] = denominator, "y/d"
+    return table, options
+
+
+class Form(NamedTuple):
+    """The same experiment, whose effect is `scale` times the original's."""
+
+    table: pd.DataFrame
+    options: dict
+    scale: float = 1.0
+
+
+def forms(outcome, table, options):
+    y, is_ratio = table["y"], "d" in table
+    found = {
+        "another unit": Form(table.assign(y=100 * y), options, 100),
+        "another sign": Form(table.assign(y=-y), options, -1),
+        "swapped arms": Form(table, options | {"control": 1}, -1),
+        "another order": Form(table.sample(frac=1, random_state=0), options),
+    }
+    if outcome == "rate":
+        found["coded 5 and 4"] = Form(table.assign(y=5 - y), options, -1)
+        found["coded -1 and 1"] = Form(table.assign(y=2 * y - 1), options, 2)
+    if outcome in SHARES:
+        found["the complement"] = Form(table.assign(y=table["d"] - y), options, -1)
+    if not is_ratio:
+        found["one denominator"] = Form(table.assign(d=7), options | {"outcome": "y/d"}, 1 / 7)
+    if "cluster" not in options:
+        found["a cluster per row"] = Form(table, options | {"cluster": "home"})
+    if "strata" not in options:
+        found["one stratum"] = Form(table.assign(week=1), options | {"strata": "week"})
+    return found
+
+
+def answers(table, options, scale=1.0):
+    """Return the estimate, the interval's ends and the error, for tail and for the mean."""
+    results = pt.analyze(table, methods=["tail", "mean"], **options).to_pandas()
+    ends = np.sort(results[["ci_low", "ci_high"]].to_numpy() / scale)
+    return np.column_stack((results["tau"] / scale, ends)), results[["se"]].to_numpy()
+
+
+def assert_same(found, wanted, name):
+    moved = np.abs(found[0] - wanted[0]) / wanted[1]
+    assert moved.max() < 0.02, f"{name}: {moved.round(3).tolist()}"
+
+
+CASES = [
+    (outcome, design, seed)
+    for row, outcome in enumerate(OUTCOMES)
+    for column, design in enumerate(DESIGNS)
+    for seed in [row + column]
+]
+
+
+@pytest.mark.parametrize(("outcome", "design", "seed"), CASES)
+def test_every_form_gives_one_answer(outcome, design, seed):
+    table, options = drawn(outcome, design, seed)
+    wanted = answers(table, options)
+    for name, form in forms(outcome, table, options).items():
+        assert_same(answers(*form), wanted, name)
+
+
+@pytest.mark.parametrize(
+    ("outcome", "design", "seed"), [c for c in CASES if "clusters" not in c[1]]
+)
+def test_counts_are_repeated_rows(outcome, design, seed):
+    table, options = drawn(outcome, design, seed)
+    table = table.drop(columns=["home", "pair"]).round(2)
+    counted = table.value_counts().rename("users").reset_index()
+    found = answers(counted, options | {"count": "users"})
+    assert_same(found, answers(table, options), "counts")
