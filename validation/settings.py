@@ -9,7 +9,18 @@ import numpy as np
 
 from partreat_py._base.types import Floats, Indices, Mask
 
-_KINDS = "rate", "rate", "sparse", "sparse", "dense", "dense", "counts", "signed"
+_MEANS = "rate", "rate", "sparse", "sparse", "dense", "dense", "counts", "signed", "rating"
+RATIOS = "share", "success", "price", "per order"
+# The kinds whose events happen by chance: the usual value, and what an event adds on average.
+_ORIGINS_AND_STEPS = {
+    "rate": (0, 1),
+    "share": (0, 1),
+    "success": (1, -1),
+    "price": (10, 5),
+    "rating": (5, -2),
+}
+# The chances that a rating below the top lies 1, 2, 3 or 4 below it.
+_DROPS = 0.5, 0.2, 0.1, 0.2
 _DESIGNS = "plain", "plain", "plain", "ramp", "ramp", "pairs", "clusters", "clusters"
 _SMALLER_SHARES = 0.5, 0.5, 0.3, 0.1, 0.1, 0.05, 0.01, 0.01
 _COVARIATES = "", "", "", "", "an amount", "a rare category"
@@ -27,9 +38,11 @@ _RARE_CATEGORY = 0.005
 class Setting:
     """One kind of experiment.
 
-    `frequency` is the rate, the share of buyers, or the mean count. `sigma` is the standard
-    deviation of the log amounts. A lift acts `by` "ratio", "shift" or "frequency". A ramp moves
-    from the share `treated` to a half. Clusters hold `cluster_size` rows on average.
+    `frequency` is the chance of an event, or the mean count of events or of orders. A share or a
+    price has so many `tries` per row on average, each with that chance. `sigma` is the standard
+    deviation of the log amounts. The `lift` is that of the events or amounts, and acts `by`
+    "ratio", "shift" or "frequency". A ramp moves from the share `treated` to a half. Clusters hold
+    `cluster_size` rows on average.
     """
 
     kind: str
@@ -44,19 +57,27 @@ class Setting:
     looks: int
     by: str
     lift: float = 0.0
+    tries: float = 1.0
+
+    @property
+    def origin(self) -> float:
+        """The metric without any event."""
+        return _ORIGINS_AND_STEPS.get(self.kind, (0, 1))[0]
 
     @property
     def mean(self) -> float:
-        """The control mean."""
-        return self.frequency if self.kind in ("rate", "sparse", "counts") else 1.0
+        """The control arm's metric, counted from the origin."""
+        if self.kind in _ORIGINS_AND_STEPS:
+            return self.frequency * _ORIGINS_AND_STEPS[self.kind][1]
+        return self.frequency if self.kind in ("sparse", "counts") else 1.0
 
     @property
     def fewest_events(self) -> float:
-        """The non-zero outcomes that the arm with fewer of them expects."""
+        """The rows with an event that the arm with fewer of them expects."""
         share = self.daily_shares.mean() if self.design == "ramp" else self.treated
         frequencies = np.array([1, 1 + self.lift if self.by == "frequency" else 1]) * self.frequency
-        if self.kind == "counts":
-            frequencies = frequencies / (1 + frequencies)
+        if self.kind in ("counts", *RATIOS):
+            frequencies = 1 - 1 / (1 + frequencies * self.tries)
         return float((self.rows * np.array([1 - share, share]) * frequencies).min())
 
     @property
@@ -71,6 +92,11 @@ class Setting:
             "dense": f"amounts, sigma {self.sigma:.1f}",
             "counts": f"counts of mean {self.frequency:.2g}",
             "signed": f"both signs, sigma {self.sigma:.1f}",
+            "rating": f"ratings, {100 * self.frequency:.2g}% below the top",
+            "share": f"a share of {100 * self.frequency:.2g}% of {self.tries:.2g} tries",
+            "success": f"all but {100 * self.frequency:.2g}% of {self.tries:.2g} tries",
+            "price": f"one price but for {100 * self.frequency:.2g}% of {self.tries:.2g} orders",
+            "per order": f"amounts per order, sigma {self.sigma:.1f}, {self.frequency:.2g} orders",
         }[self.kind]
         design = {
             "plain": f"{self.treated:.0%} treated",
@@ -92,14 +118,14 @@ class Setting:
 
 
 def random_setting(rng: np.random.Generator) -> Setting:
-    """Draw settings until one has two units in each arm, and expects three non-zero outcomes."""
+    """Draw settings until one has two units in each arm, and expects three events."""
     while True:
         setting = _any_setting(rng)
         units = setting.rows / setting.cluster_size
         if setting.design == "ramp":
             units /= STEPS
         has_arms = units * min(setting.treated, 1 - setting.treated) >= 2
-        if has_arms and setting.rows * min(setting.frequency, 1) >= 3:
+        if has_arms and setting.rows * min(setting.frequency * setting.tries, 1) >= 3:
             return _with_lift(setting, rng) if rng.random() < 0.5 else setting
 
 
@@ -110,12 +136,15 @@ def _any_setting(rng: np.random.Generator) -> Setting:
     def between(low: float, high: float) -> float:
         return float(low * (high / low) ** rng.random())
 
-    kind, design = one_of(_KINDS), one_of(_DESIGNS)
+    kind, design = one_of(one_of((_MEANS, _MEANS, _MEANS, RATIOS, RATIOS))), one_of(_DESIGNS)
     frequencies = {"rate": (0.001, 0.2), "sparse": (0.003, 0.2), "counts": (0.05, 20)}
+    frequencies |= {"rating": (0.003, 0.3), "per order": (0.03, 3)}
+    frequencies |= dict.fromkeys(("share", "success", "price"), (0.0005, 0.3))
     ways = {
         "sparse": ("ratio", "frequency"),
         "dense": ("ratio", "shift"),
         "signed": ("ratio", "shift"),
+        "per order": ("ratio",),
     }
     smaller = 0.5 if design == "pairs" else one_of(_SMALLER_SHARES)
     return Setting(
@@ -130,12 +159,15 @@ def _any_setting(rng: np.random.Generator) -> Setting:
         one_of(_SIDES),
         one_of((1, 1, 1, 1, 1, STEPS)),
         one_of(ways.get(kind, ("frequency",))),
+        tries=between(1.2, 30) if kind in ("share", "success", "price") else 1.0,
     )
 
 
 def _with_lift(setting: Setting, rng: np.random.Generator) -> Setting:
-    """Size a lift by the spread of the difference in means, on the side that is tested."""
-    pilot = _outcomes(setting, np.ones(200_000), np.zeros(200_000, bool), rng)
+    """Size a lift by the error of the difference in means, on the side that is tested."""
+    pilot, denominator = _outcomes(setting, np.ones(200_000), np.zeros(200_000, bool), rng)
+    if denominator is not None:
+        pilot = (pilot - (setting.origin + setting.mean) * denominator) / denominator.mean()
     shares = setting.daily_shares if setting.design == "ramp" else np.array([setting.treated])
     se = pilot.std() * np.sqrt(np.mean(1 / (shares * (1 - shares))) / setting.rows)
     sign = {"greater": 1, "less": -1}.get(setting.alternative, rng.choice([1, 1, -1]))
@@ -152,19 +184,28 @@ def _with_lift(setting: Setting, rng: np.random.Generator) -> Setting:
 class Trial:
     """The rows of one experiment in the order of their arrival.
 
-    `control_means` has each row's expected outcome without treatment, given its day.
+    `trend` is the factor that each row's day puts on its events or amounts.
     """
 
     outcome: Floats
     treated: Mask
-    control_means: Floats
+    trend: Floats
+    denominator: Floats | None
     covariate: Floats | None
     clusters: Indices | None
     strata: Indices | None
 
+    def truth(self, setting: Setting, rows: int) -> tuple[float, float]:
+        """Return the true effect and the true lift of the metric in the first rows."""
+        mean = setting.mean * float(self.trend[:rows].mean())
+        return setting.lift * mean, setting.lift * mean / (setting.origin + mean)
 
-def draw_trial(setting: Setting, rng: np.random.Generator) -> Trial:
-    """Draw an experiment in which days, pairs, clusters and covariates all move the outcome."""
+
+def draw_trial(setting: Setting, rng: np.random.Generator, scale: Floats | float = 1.0) -> Trial:
+    """Draw an experiment in which days, pairs, clusters and covariates all move the outcome.
+
+    `scale` is a further factor on each row's events or amounts.
+    """
     n, order = setting.rows, np.arange(setting.rows)
     level, trend, clusters, strata = np.ones(n), np.ones(n), None, None
     if setting.design == "ramp":
@@ -188,8 +229,8 @@ def draw_trial(setting: Setting, rng: np.random.Generator) -> Trial:
         level = level * covariate
     elif setting.covariate:
         covariate = (rng.random(n) < _RARE_CATEGORY).astype(np.float64)
-    outcome = _outcomes(setting, level * trend, treated, rng)
-    return Trial(outcome, treated, setting.mean * trend, covariate, clusters, strata)
+    outcome, denominator = _outcomes(setting, level * trend * scale, treated, rng)
+    return Trial(outcome, treated, trend, denominator, covariate, clusters, strata)
 
 
 def _assigned(units: int, share: float, rng: np.random.Generator) -> Mask:
@@ -197,21 +238,36 @@ def _assigned(units: int, share: float, rng: np.random.Generator) -> Mask:
 
 
 def _levels(setting: Setting, count: int, rng: np.random.Generator) -> Floats:
-    """Draw factors of mean one; for a rate, such that no chance exceeds one."""
-    if setting.kind == "rate":
+    """Draw factors of mean one; for chances, such that none exceeds one."""
+    if setting.kind in _ORIGINS_AND_STEPS:
         return rng.uniform(0.5, 1.5, count)
     return rng.lognormal(-0.125, 0.5, count)
 
 
-def _outcomes(setting: Setting, level: Floats, treated: Mask, rng: np.random.Generator) -> Floats:
-    """Draw outcomes of mean ``setting.mean * level``, and 1 + lift times that if treated."""
+def _outcomes(
+    setting: Setting, level: Floats, treated: Mask, rng: np.random.Generator
+) -> tuple[Floats, Floats | None]:
+    """Draw outcomes, and a ratio's denominators. The lift acts on the treated rows."""
     n, factor = level.size, 1 + setting.lift * treated
     frequency = setting.frequency * (factor if setting.by == "frequency" else 1)
     if setting.kind == "rate":
-        return (rng.random(n) < frequency * level).astype(np.float64)
+        return (rng.random(n) < frequency * level).astype(np.float64), None
+    if setting.kind == "rating":
+        return 5.0 - (rng.random(n) < frequency * level) * (1 + rng.choice(4, n, p=_DROPS)), None
     if setting.kind == "counts":
-        return rng.poisson(frequency * level * rng.exponential(size=n)).astype(np.float64)
-    amounts = rng.lognormal(-(setting.sigma**2) / 2, setting.sigma, n)
+        return rng.poisson(frequency * level * rng.exponential(size=n)).astype(np.float64), None
+    if setting.kind == "per order":
+        orders = rng.poisson(frequency * rng.exponential(size=n))
+        amounts = _lognormal(setting.sigma, orders.sum(), rng)
+        return level * factor * np.bincount(np.arange(n).repeat(orders), amounts, n), 1.0 * orders
+    if setting.kind in RATIOS:
+        # Everyone has a session, but not everyone an order.
+        least = int(setting.kind != "price")
+        tries = least + rng.poisson((setting.tries - least) * rng.exponential(size=n))
+        origin, step = _ORIGINS_AND_STEPS[setting.kind]
+        events = rng.binomial(tries, np.minimum(frequency * level, 1))
+        return 1.0 * origin * tries + step * events, 1.0 * tries
+    amounts = _lognormal(setting.sigma, n, rng)
     if setting.kind == "sparse":
         amounts *= rng.random(n) < frequency
     elif setting.kind == "signed":
@@ -220,4 +276,9 @@ def _outcomes(setting: Setting, level: Floats, treated: Mask, rng: np.random.Gen
         amounts += factor - 1
     elif setting.by == "ratio":
         amounts *= factor
-    return np.asarray(level * amounts, np.float64)
+    return np.asarray(level * amounts, np.float64), None
+
+
+def _lognormal(sigma: float, count: int, rng: np.random.Generator) -> Floats:
+    """Draw amounts of mean one."""
+    return rng.lognormal(-(sigma**2) / 2, sigma, count)

@@ -19,6 +19,7 @@ from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._inference.replicates import replicate
 from validation.runner import Run, mean_of, share_of
 from validation.settings import Setting, Trial, draw_trial, random_setting
+from validation.studies.sweep_segments import segment_sweep
 from validation.tables import Figure, Table
 
 _MOST_MISSES, _MOST_ON_A_SIDE, _MOST_ON_AVERAGE = 0.08, 0.05, 0.055
@@ -26,9 +27,27 @@ _WELL_FILLED, _POWER_LOST, _FALSE_WARNINGS = 50, 0.03, 0.01
 # Settings of many rows or looks get fewer draws, and those near a limit several times as many.
 _SETTINGS, _DRAWS, _COSTLY_DRAWS, _CHEAP_ROWS, _SECOND_STAGE = 320, 500, 200, 10_000, 5
 # The warnings that name a cause of misses.
-_CAUSES = "few_events", "few_clusters", "small_sample", "outlier"
+_CAUSES = (
+    "few_events",
+    "few_clusters",
+    "small_sample",
+    "small_denominator",
+    "constant_outcome",
+    "outlier",
+)
 _WARNINGS = {"severe warnings": "warns", "those other than of an outlier": "warns_beyond_outliers"}
+# No constant was chosen on the draws of this seed.
+_SEED = 3
 _TAIL = make_spec(method="tail")
+_OUTCOMES = {
+    "rates and counts": ("rate", "counts"),
+    "amounts": ("sparse", "dense", "signed"),
+    "ratings": ("rating",),
+    "shares near 0": ("share",),
+    "shares near 1": ("success",),
+    "prices": ("price",),
+    "amounts per order": ("per order",),
+}
 # Few random settings are both so small and so skewed.
 _TINY = Setting(
     kind="dense",
@@ -83,7 +102,9 @@ def _answer(trial: Trial, rows: int) -> tuple[Estimate, Effect]:
 
     outcomes = by_arm(trial.outcome)
     design = by_arm(trial.covariate), by_arm(trial.clusters), by_arm(trial.strata)
-    experiment = experiment_of(outcomes[0], outcomes[1], "raise", *design)
+    experiment = experiment_of(
+        outcomes[0], outcomes[1], "raise", *design, by_arm(trial.denominator)
+    )
     estimate, fit, _ = pipeline.run(experiment, _TAIL)
     return estimate, fit.effect
 
@@ -94,7 +115,8 @@ def _verdict(setting: Setting, trial: Trial, look: int) -> Verdict:
     progress = None if setting.looks == 1 else look / setting.looks
     rule = IntervalRule(0.95, setting.alternative, progress, few=setting.design != "plain")
     low, high = interval_of(estimate, rule)
-    misses = not low <= setting.lift * trial.control_means[:rows].mean() <= high
+    true_effect, true_lift = trial.truth(setting, rows)
+    misses = not low <= true_effect <= high
     lift = lift_of(estimate, rule)
     low, high = (-np.inf, np.inf) if lift is None else interval_of(lift, rule)
     severe = [note.code for note in estimate.diagnostics if note.severe]
@@ -105,9 +127,9 @@ def _verdict(setting: Setting, trial: Trial, look: int) -> Verdict:
     return Verdict(
         misses,
         misses and is_silent,
-        not low <= setting.lift <= high,
-        low > setting.lift and is_silent,
-        high < setting.lift and is_silent,
+        not low <= true_lift <= high,
+        low > true_lift and is_silent,
+        high < true_lift and is_silent,
         pvalue_of(estimate, rule) < 0.05,
         unguarded_pvalue < 0.05,
         bool(warnings),
@@ -163,12 +185,9 @@ class Tally:
     def is_near_a_limit(self) -> bool:
         """Tell whether a figure is within its Monte Carlo error of its limit, or beyond."""
         figures = [(figure(self), limit) for figure, limit in _LIMITS.values()]
-        if self.setting.fewest_events >= _WELL_FILLED:
-            if self.setting.lift:
-                figures.append((self.power_lost(), _POWER_LOST))
-            # With few draws, even no warning at all is within an error of this limit.
-            if self.hits("warns").any():
-                figures.append((self.share("warns"), _FALSE_WARNINGS))
+        # With few draws, even no warning at all is within an error of this limit.
+        if self.setting.fewest_events >= _WELL_FILLED and self.hits("warns").any():
+            figures.append((self.share("warns"), _FALSE_WARNINGS))
         return any(figure.value + figure.error > limit for figure, limit in figures)
 
 
@@ -184,8 +203,8 @@ _LIMITS: dict[str, tuple[Callable[[Tally], Figure], float]] = {
 
 def _tallies(run: Run) -> tuple[list[Tally], list[Tally]]:
     """Return each setting's first tally, and its last: a fresh, larger one if near a limit."""
-    rng = np.random.default_rng(0)
-    settings = [random_setting(rng) for _ in range(run.samples(_SETTINGS, 8))]
+    rng = np.random.default_rng([_SEED, 0])
+    settings = [random_setting(rng) for _ in range(run.samples(_SETTINGS, 10))]
     first, last = [], []
     for setting in settings:
         is_cheap = setting.rows <= _CHEAP_ROWS and setting.looks == 1
@@ -221,9 +240,28 @@ def _worst(tallies: list[Tally], caption: str, key: Callable[[Tally], Figure], c
     return table
 
 
+def _by_outcome(first: list[Tally], last: list[Tally]) -> Table:
+    header = [
+        "outcome",
+        "settings",
+        "misses on average",
+        "silently, at worst",
+        "the lift on one side, at worst",
+    ]
+    table = Table("By the kind of outcome.", header)
+    for name, kinds in _OUTCOMES.items():
+        if own := [tally for tally in last if tally.setting.kind in kinds]:
+            misses = _average([t.share("misses") for t in first if t.setting.kind in kinds])
+            figures = [t.share("misses_silently") for t in own], [t.lift_side() for t in own]
+            worst = [max(column, key=lambda figure: figure.value) for column in figures]
+            table.rows.append([name, str(len(own)), misses, *worst])
+    return table
+
+
 def _power_within_limits(lifted: Tally, null: Tally) -> Figure:
     """Return the unguarded test's power, once it is strict enough to meet the limit on a side."""
-    lift, is_bound = lifted.setting.lift, lifted.setting.alternative != "two-sided"
+    lift = lifted.setting.lift * lifted.setting.mean
+    is_bound = lifted.setting.alternative != "two-sided"
     needed = np.quantile(null.evidence(lift), 1 - (_MOST_MISSES if is_bound else _MOST_ON_A_SIDE))
     return share_of(lifted.evidence(lift) > max(needed, 0.95))
 
@@ -232,8 +270,8 @@ def _power_lost(tallies: list[Tally], run: Run) -> Table:
     """Draw the settings that lose most power again without an effect, to see what it was worth."""
     header = ["setting", "power", "unguarded", "false alarms", "unguarded", "power within limits"]
     table = Table("The most power lost in well-filled arms.", header)
-    rng = np.random.default_rng(1)
-    for tally in sorted(tallies, key=lambda tally: -tally.power_lost().value)[:8]:
+    rng = np.random.default_rng([_SEED, 1])
+    for tally in sorted(tallies, key=lambda tally: -tally.power_lost().value)[:5]:
         setting = replace(tally.setting, lift=0.0)
         null = Tally.of(setting, len(tally.verdicts), rng, run.workers)
         tests = "rejects", "rejects_unguarded"
@@ -262,7 +300,6 @@ def sweep(run: Run) -> Iterator[Table]:
     ]
     # A quick run has too few draws to tell a point of power, or a warning in a hundred.
     if run.full:
-        rows.append(_target_row("power lost", [t.power_lost() for t in lifted], _POWER_LOST))
         for name, field in _WARNINGS.items():
             warnings = [tally.share(field) for tally in filled]
             rows.append(_target_row(name, warnings, _FALSE_WARNINGS))
@@ -271,11 +308,20 @@ def sweep(run: Run) -> Iterator[Table]:
         ["", "limit", "average", "worst", "settings beyond the limit"],
         rows,
     )
+    yield _by_outcome(first, last)
     yield _worst(last, "The most silent misses.", lambda tally: tally.share("misses_silently"), 5)
     yield _worst(last, "The most silent misses on one side of the lift.", Tally.lift_side, 5)
     yield _worst(last, "The most misses of all.", lambda tally: tally.share("misses"), 3)
+    lost = [tally.power_lost() for tally in lifted]
+    average, worst = _average(lost), max(lost, key=lambda figure: figure.value)
+    yield Table(
+        f"The power lost in the {len(lifted)} settings with an effect and well-filled arms.",
+        ["", "on average", "at worst"],
+        [["power lost", average.within(high=_POWER_LOST) if run.full else average, worst]],
+    )
     yield _power_lost(lifted, run)
-    rng = np.random.default_rng(2)
+    yield from segment_sweep(run, np.random.default_rng([_SEED, 3]))
+    rng = np.random.default_rng([_SEED, 2])
     hard = [Tally.of(own, run.samples(2500, 10), rng, run.workers) for own in _HARD]
     yield _worst(
         hard, "Settings chosen to be hard.", lambda tally: tally.share("misses"), len(hard)

@@ -69,7 +69,7 @@ def for_cells(own, pooled, thin, hidden):
 
 
 def assert_follows_the_formulas(result, arms, skew, factor, *, clustered=False):
-    """Check an estimate whose randomized units have the values in `arms`; return its pooling_weight."""
+    """Check an estimate whose randomized units have the values in `arms`; return its weight."""
     n, means = np.array([arm.size for arm in arms]), np.array([arm.mean() for arm in arms])
     own = np.array([arm.var(ddof=1) for arm in arms]) / n
     pooled, level = (n - 1) @ (n * own) / (n.sum() - 2) / n, n @ means / n.sum()
