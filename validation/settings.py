@@ -125,7 +125,9 @@ def random_setting(rng: np.random.Generator) -> Setting:
         if setting.design == "ramp":
             units /= STEPS
         has_arms = units * min(setting.treated, 1 - setting.treated) >= 2
-        if has_arms and setting.rows * min(setting.frequency * setting.tries, 1) >= 3:
+        # With fewer units, a covariate is refused.
+        has_room = not setting.covariate or setting.rows >= 15 * setting.cluster_size
+        if has_arms and has_room and setting.rows * min(setting.frequency * setting.tries, 1) >= 3:
             return _with_lift(setting, rng) if rng.random() < 0.5 else setting
 
 

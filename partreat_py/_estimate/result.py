@@ -165,10 +165,10 @@ def is_in_doubt(notes: Iterable[Diagnostic]) -> bool:
     return any(note.severe or note.code in ("model_fit", "model_dependence") for note in notes)
 
 
-def gain_sentences(estimate: Estimate, *others: Diagnostic) -> list[str]:
+def gain_sentences(estimate: Estimate) -> list[str]:
     """Name the gain over the difference in means, unless any finding puts it in doubt."""
     ratio = estimate.se / (estimate.difference_in_means.se or estimate.se)
-    if is_in_doubt((*estimate.diagnostics, *others)) or not (estimate.assumption and ratio < 0.995):
+    if is_in_doubt(estimate.diagnostics) or not (estimate.assumption and ratio < 0.995):
         return []
     gain = math.floor(1000 * (1 - ratio)) / 1000
     narrower = f"{estimate.method} interval is {gain:.1%} narrower than the"

@@ -11,6 +11,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats
 from partreat_py._design.balance import imbalances
 from partreat_py._design.moments import At
@@ -135,7 +136,8 @@ def _few_clusters(clusters: tuple[int, int], df: float) -> Iterator[Diagnostic]:
             "few_clusters",
             f"There are only {clusters[0]:,} control and {clusters[1]:,} treated clusters, "
             f"worth {df:.0f} degrees of freedom, so the interval is wide and only "
-            "roughly right. Confirm the p-value with randomization_test().",
+            "roughly right. Confirm the p-value with "
+            + Message(Option("randomization_test()"), "."),
             severe=bool(fewest < _VERY_FEW_CLUSTERS),
         )
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import counted
 from partreat_py._design.allocation import allocation_factor_of_arms
 from partreat_py._design.terms import SufficientStatistics
@@ -19,7 +20,7 @@ from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.sample import Sample
 
 CONSTANT_OUTCOME = "constant_outcome"
-_REMEDY = "Collect more, or confirm the p-value with randomization_test()."
+_REMEDY = Message("Collect more, or confirm the p-value with ", Option("randomization_test()"), ".")
 
 
 def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Iterator[Diagnostic]:
@@ -38,7 +39,7 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
             "few_events",
             f"Most outcomes are the same, and only {events.share * smaller:.2g} others are due in "
             f"the smaller arm if there is no effect. Below {FEW_EVENTS}, one or two events decide "
-            f"the answer. {_REMEDY}",
+            "the answer. " + _REMEDY,
             severe=True,
         )
     compared = [arm.n for pair in fit.comparisons for arm in (pair.control, pair.treated)]
@@ -48,14 +49,14 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
         yield Diagnostic(
             "small_sample",
             f"An arm has only {fewest} {what}; below {SMALL_ARM} the interval is only roughly "
-            f"right. {_REMEDY}",
+            "right. " + _REMEDY,
             severe=fewest < VERY_SMALL_ARM and not model.is_linear,
         )
     elif not model.assumption and _is_skewed(*experiment.residuals):
         yield Diagnostic(
             "small_sample",
             "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
-            f"is wide and only roughly right. {_REMEDY}",
+            "is wide and only roughly right. " + _REMEDY,
         )
 
 
