@@ -205,7 +205,7 @@ class EngineFrame:
     def _looked_up(self, column: str, name: str, pairs: Sequence[tuple[str, Any]]) -> EngineFrame:
         """Map texts to values by a join; other texts get null."""
         cells, values = zip(*pairs, strict=True)
-        query = self.query.with_columns(cell=self.cells(name))
+        query = self.query.drop(column, strict=False).with_columns(cell=self.cells(name))
         query = join_values(query, {"cell": cells, column: values}, "cell", "left")
         return replace(self, query=query.drop("cell"))
 

@@ -104,3 +104,28 @@ def generated(case, people=2400):
     if "unit" in design and "orders" in options["outcome"]:
         options["aggregate"] = {"orders": "mean"}
     return pa.table(table), options
+
+
+# Cells that one role could change for another, and whether as a covariate they are categories.
+TRAITS = [
+    (["1.1", "1.10", "1.2", "2.0"], True),
+    (["yes", "no", "Yes", "NO"], False),
+    (["yes", "no", "former", "never"], True),
+    (["02139", "10001", "30301", "60601"], True),
+    (["0.50", "1.50", "2.25", "12.00"], False),
+    (["$5", "$20", "$1,250.50", "$80"], False),
+]
+
+
+def with_a_trait(case, people=1200):
+    """Return a table whose column "trait" can play any role, and that column as it is meant."""
+    rng = np.random.default_rng(case)
+    cells, is_category = TRAITS[case]
+    level = rng.integers(4, size=people)
+    y = np.array([0, 9, 1, 8])[level] + rng.lognormal(size=people)
+    table = pa.table({"arm": np.arange(people) % 2, "y": y, "trait": np.array(cells)[level]})
+    if is_category:
+        return table, np.array(list("abcd"))[level]
+    words = {"yes": "1", "no": "0"}
+    plain = [words.get(cell.lower(), cell.strip("$").replace(",", "")) for cell in cells]
+    return table, np.array(plain, float)[level]

@@ -1,0 +1,111 @@
+"""Comparisons, fills, caps and many segments are in an engine what pandas makes of them."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+import partreat_py as pt
+
+pytestmark = [
+    pytest.mark.every_source,
+    pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning"),
+]
+
+
+@pytest.fixture
+def events(rng):
+    user = rng.integers(900, size=2000)
+    seen = pd.Timestamp("2026-02-27") + pd.to_timedelta(user * 400, "s")
+    return pd.DataFrame(
+        {
+            "user": user,
+            "arm": user % 2,
+            "y": np.where(rng.random(2000) < 0.3, np.nan, rng.lognormal(size=2000)),
+            "orders": rng.poisson(2, 2000),
+            "age": np.where(user % 11, user % 50, np.nan),
+            "country": np.array(["DE", "FR", None])[user % 3],
+            "seen": seen.as_unit("us"),
+            "day": seen.date,
+            "stamp": seen.astype(str),
+        }
+    )
+
+
+def analysed(data, **options):
+    return pt.analyze(data, **{"outcome": "y", "arm": "arm", "methods": "mean"} | options)
+
+
+def difference(rows, column="y"):
+    return rows.groupby("arm")[column].mean().diff().iloc[1]
+
+
+@pytest.mark.sampled
+def test_conditions(lazy, events):
+    where = [
+        "age>=18",
+        "country!=DE",
+        "seen<2026-03-02 12:00",
+        "day>2026-02-27",
+        "stamp<=2026-03-02",
+    ]
+    kept = events.query(
+        "age >= 18 and country != 'DE' and '2026-02-28' <= seen < '2026-03-02 12:00'"
+    )
+    found = analysed(lazy(pa.table(events)), where=where)
+    assert found.effects["tau"][0] == pytest.approx(difference(kept))
+
+
+@pytest.mark.sampled
+def test_fills_and_caps_of_units(lazy, events):
+    users = events.groupby(["user", "arm"], as_index=False)[["y", "orders"]].sum()
+    users = users.assign(
+        y=users["y"].clip(upper=users["y"].quantile(0.95)), orders=users["orders"].clip(upper=7.5)
+    )
+    options = {
+        "outcome": ["y", "orders"],
+        "unit": "user",
+        "fill": {"y": 0},
+        "cap": {"y": "95%", "orders": 7.5},
+    }
+    found = analysed(lazy(pa.table(events)), **options).effects["tau"]
+    assert list(found) == pytest.approx([difference(users), difference(users, "orders")])
+
+
+def test_a_cap_leaves_blanks_blank(lazy, events):
+    capped = events.assign(
+        y=events["y"].clip(upper=events["y"].quantile(0.5)), orders=events["orders"].clip(upper=2.5)
+    )
+    found = analysed(
+        lazy(pa.table(events)), outcome=["y", "orders"], cap={"y": "50%", "orders": 2.5}
+    )
+    assert list(found.effects["tau"]) == pytest.approx(
+        [difference(capped), difference(capped, "orders")]
+    )
+
+
+def test_midnight_is_that_of_the_columns_time_zone(events, tmp_path):
+    events.assign(seen=events["seen"].dt.tz_localize("Asia/Tokyo")).to_parquet(
+        tmp_path / "a.parquet"
+    )
+    found = analysed(tmp_path / "a.parquet", where="seen<2026-03-01", engine="duckdb")
+    assert found.effects["tau"][0] == pytest.approx(difference(events.query("seen < '2026-03-01'")))
+
+
+def test_the_smallest_segments_are_joined(lazy, events):
+    events["city"] = np.minimum(events["user"] // 2 % 200, 99)
+    options = {"by": "city", "unit": "user", "where": "age!=3"}
+    found, wanted = (analysed(own, **options).segments for own in (lazy(pa.table(events)), events))
+    assert list(found["segment"]) == list(wanted["segment"]) == ["99", "(other)"]
+    assert list(found["tau"]) == pytest.approx(list(wanted["tau"]))
+
+
+@pytest.mark.parametrize("reader", ["memory", "duckdb"])
+def test_parquet_keeps_periods_and_the_order_of_categories(events, tmp_path, reader):
+    events["month"] = events["seen"].dt.to_period("M")
+    events["tier"] = pd.Categorical.from_codes(events["user"] % 3, ["low", "mid", "high"], True)
+    events.to_parquet(tmp_path / "a.parquet")
+    found = analysed(tmp_path / "a.parquet", by=["month", "tier"], engine=reader).segments
+    assert list(found["segment"]) == ["2026-02", "2026-03", "low", "mid", "high"]
+    march = analysed(tmp_path / "a.parquet", where="month>2026-02", engine=reader)
+    assert march.effects["tau"][0] == pytest.approx(found["tau"][1])
