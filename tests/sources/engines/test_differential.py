@@ -55,7 +55,7 @@ def in_many_roles(case, source):
     cells, _ = TRAITS[case]
     own = table.append_column("x", [meant]).append_column("part", table["trait"])
     common = {"outcome": "y", "arm": "arm", "methods": "mean", "by": "trait"}
-    for role, other in (("where", f"{{}}!={cells[0]}"), ("strata", "{}")):
+    for role, other in (("where", f"{{}}!={cells[3]}"), ("strata", "{}")):
         wanted = pt.analyze(own, covariates="x", **{role: other.format("part")}, **common).to_dict()
         options = {"covariates": "trait", role: other.format("TRAIT")}
         found = source(table, common | options).to_dict()
@@ -93,7 +93,7 @@ def test_every_call_reads_a_column_alike(case):
         pair = control[name], treated[name]
         estimate = pt.estimate(control["y"], treated["y"], method="mean", covariates=pair)
         assert estimate.se == pytest.approx(analysis.effects["se"][0])
-        plan = pt.power(control["y"], effect=0.1, methods="mean", covariates=control[name])
+        plan = pt.power(control["y"], effect=0.1, covariates=control[name])
         return [estimate.tau, estimate.se, *plan.to_pandas()["n_control"]]
 
     assert results("trait") == pytest.approx(results("meant"))
