@@ -1,1 +1,1 @@
-"""What a person reads of an analysis. `readout` lists its blocks, and `figure` is its plot."""
+"""What a person reads of an analysis. `readout` lists its blocks, and `plots` draws it."""

@@ -1,4 +1,4 @@
-"""The tables of answers and of guardrails, and the lines that a reader needs beside them."""
+"""The tables of answers, guardrails and segments, and the lines that a reader needs beside them."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from partreat_py._analyze.findings import Contrast, MethodResult
+from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._analyze.guardrails import Guardrail
 from partreat_py._analyze.report.method_table import answer_name, why_the_mean
+from partreat_py._analyze.report.notes import on_segments
 from partreat_py._analyze.report.wording import (
     MOST_UNFOLDED,
     Scale,
@@ -17,20 +18,23 @@ from partreat_py._analyze.report.wording import (
     grouped,
     named,
     outcome_name,
+    p_equals,
     quoted,
     treated_arms,
 )
 from partreat_py._base.effect import interval_of, pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.remedy import Message, Option
-from partreat_py._base.text import interval_cell, interval_heading, percent, pvalue_cell
+from partreat_py._base.text import counted, interval_cell, interval_heading, percent, pvalue_cell
 from partreat_py._estimate.result import cut_sentences, lift_of, why_no_lift
-from partreat_py._render.blocks import Block, Interval, Sentence, Table, Tone
+from partreat_py._render.blocks import Block, Fold, Heading, Interval, Sentence, Table, Tone
 
 if TYPE_CHECKING:
     from partreat_py._analyze.analysis import Analysis
 
 CHANGE_BY_SIDE = {0: "effect", 1: "rise", -1: "fall"}
+# Of many breakdowns that differ, only the clearest few are laid out at once.
+_MOST_LEADING = 3
 _TONES: dict[str, Tone] = {"holds": "better", "fails": "worse", "unclear": "unclear"}
 
 
@@ -59,17 +63,17 @@ def interval_of_row(
     return Interval(text, estimate.tau, *interval_of(estimate, rule), tone, axis=contrast.outcome)
 
 
-def score_columns(rule: IntervalRule, *, has_lifts: bool, is_adjusted: bool) -> list[str]:
+def _score_columns(rule: IntervalRule, *, has_lifts: bool, is_adjusted: bool) -> list[str]:
     """Return the headings of the numbers in a table of answers or of segments."""
     interval = f"{'lift' if has_lifts else 'effect'}'s {interval_heading(rule)}"
     pvalue = "adjusted p" if is_adjusted else "p-value"
     return ["control", "treated", "effect", "lift", interval, pvalue, "result"]
 
 
-def score_cells(
+def _score_cells(
     result: MethodResult, contrast: Contrast, rule: IntervalRule, interval: Interval
 ) -> list[str | Interval]:
-    """Return the cells under `score_columns`."""
+    """Return the cells under `_score_columns`."""
     effect, lift = Scale.of(contrast).effect(result.estimate), lift_of(result.estimate, rule)
     verdict: str = interval.tone
     if verdict == "unclear" and rule.side:
@@ -84,7 +88,7 @@ def _means(result: MethodResult, contrast: Contrast) -> list[str]:
     return [Scale.of(contrast).mean(mean, estimate.se) for mean in means]
 
 
-def row_remark(result: MethodResult, rule: IntervalRule) -> str:
+def _row_remark(result: MethodResult, rule: IntervalRule) -> str:
     """Say why a row has no lift, or is unclear beside an interval that leaves out zero."""
     remarks = []
     if lift_of(result.estimate, rule) is None:
@@ -117,11 +121,11 @@ def scorecard(analysis: Analysis) -> list[Block]:
     rows = {}
     for own in contrasts:
         interval = interval_of_row(own.answer, own, rule, as_lift=has_lifts)
-        rows[own.outcome, own.treated] = score_cells(own.answer, own, rule, interval)
+        rows[own.outcome, own.treated] = _score_cells(own.answer, own, rule, interval)
     # The opening sentence has said as much of a lone comparison.
     unexplained = contrasts if len(contrasts) > 1 else []
     sentences = [
-        *for_those(unexplained, lambda own: row_remark(own.answer, rule), analysis),
+        *for_those(unexplained, lambda own: _row_remark(own.answer, rule), analysis),
         *for_those(contrasts, lambda own: _uncertain_control(own.answer, rule), analysis),
         *_method_sentences(contrasts, analysis),
     ]
@@ -130,7 +134,7 @@ def scorecard(analysis: Analysis) -> list[Block]:
     elif any(is_clear(own.answer, rule) for own in contrasts):
         option = Option("lower_is_better")
         sentences.append(Message("Higher is taken as better, unless you pass ", option, "."))
-    columns = score_columns(rule, has_lifts=has_lifts, is_adjusted=is_adjusted)
+    columns = _score_columns(rule, has_lifts=has_lifts, is_adjusted=is_adjusted)
     return [_table("outcome", columns, rows, analysis), *map(Sentence, sentences)]
 
 
@@ -221,3 +225,118 @@ def guardrail_table(analysis: Analysis) -> list[Block]:
     )
     sentences = [reading, *_method_sentences(unscored, analysis)]
     return [_table("guardrail", columns, rows, analysis), *map(Sentence, sentences)]
+
+
+def segment_blocks(analysis: Analysis) -> list[Block]:
+    """Say where the segments differ, lay out those tables, and fold the others away."""
+    if not analysis._breakdowns:
+        return []
+    leading, rest = leading_and_rest(analysis)
+    blocks: list[Block] = [Heading("Segments")]
+    if rest:
+        for by, own in grouped((own.by, own) for own in analysis._breakdowns).items():
+            blocks.append(Sentence(_overview(by, own, analysis)))
+    for breakdown in leading:
+        blocks += [Heading(title_of(breakdown), 3), *_breakdown(breakdown, analysis)]
+    holds = f"{counted(len(rest), 'more table' if leading else 'table')} of segments"
+    return blocks + [Fold(title_of(own), _breakdown(own, analysis), holds) for own in rest]
+
+
+def _differs(breakdown: Breakdown, analysis: Analysis) -> bool:
+    return breakdown.adjusted is not None and breakdown.adjusted < 1 - analysis._rule.level
+
+
+def leading_and_rest(analysis: Analysis) -> tuple[list[Breakdown], list[Breakdown]]:
+    """Split the breakdowns into those laid out at once and the rest; those that differ lead."""
+    differing = [own for own in analysis._breakdowns if _differs(own, analysis)]
+    differing.sort(key=lambda own: own.pvalue or 0.0)
+    ordered = differing + [own for own in analysis._breakdowns if own not in differing]
+    count = len(ordered) if len(ordered) <= MOST_UNFOLDED else min(len(differing), _MOST_LEADING)
+    return ordered[:count], ordered[count:]
+
+
+def title_of(breakdown: Breakdown) -> str:
+    """Name a breakdown."""
+    return f"{breakdown.contrast.title}, by {breakdown.by}"
+
+
+def _overview(by: str, breakdowns: list[Breakdown], analysis: Analysis) -> str:
+    """Say in which comparisons the segments of one column differ."""
+    tested = [own for own in breakdowns if own.pvalue is not None]
+    differing = [own.contrast for own in tested if _differs(own, analysis)]
+    untested = [label for own in breakdowns for label in own.unestimated]
+    comparisons = counted(len(tested), "comparison")
+    if not tested:
+        return f"Too few segments of {by!r} have an estimate to compare them."
+    subject = f"The {'tested ' if untested else ''}segments of {by!r}"
+    sentence = f"{subject} show no clear difference in {comparisons}."
+    if differing:
+        where = named(differing, analysis)
+        sentence = f"{subject} differ in {len(differing)} of {comparisons}: {where}."
+    if untested:
+        where = named([own.contrast for own in breakdowns if own.unestimated], analysis)
+        sentence += f" Not tested, for too little data on {where}: {quoted(untested)}."
+    return sentence
+
+
+def verdict(breakdown: Breakdown, analysis: Analysis) -> str:
+    """Say whether the segments differ, which only the adjusted test can claim."""
+    if breakdown.adjusted is None:
+        return "Too few segments have an estimate to compare them."
+    n_tests = sum(own.pvalue is not None for own in analysis._breakdowns)
+    is_adjusted = n_tests > 1 and analysis._correction != "none"
+    test = f"{'adjusted ' if is_adjusted else ''}{p_equals(breakdown.adjusted)}"
+    compared = "lifts" if breakdown.compares_lifts else "effects"
+    if _differs(breakdown, analysis):
+        return f"The {compared} differ between the segments ({test})."
+    if breakdown.unestimated:
+        return f"The tested segments' {compared} show no clear difference ({test})."
+    return f"The segments' {compared} show no clear difference ({test}); go by the overall answer."
+
+
+def segment_intervals(
+    breakdown: Breakdown, rule: IntervalRule, *, as_lifts: bool
+) -> dict[str, Interval]:
+    """Return each segment's interval, with the overall answer as its threshold."""
+    contrast, intervals = breakdown.contrast, {}
+    overall = interval_of_row(contrast.answer, contrast, rule, as_lift=as_lifts)
+    for label, result in breakdown.segments.items():
+        own = interval_of_row(result, contrast, rule, as_lift=as_lifts)
+        is_comparable = own.axis == overall.axis
+        intervals[label] = replace(own, threshold=overall.point) if is_comparable else own
+    return intervals
+
+
+def _breakdown(breakdown: Breakdown, analysis: Analysis) -> list[Block]:
+    rule, contrast, rows = analysis._rule, breakdown.contrast, []
+    has_lifts = any(lift_of(own.estimate, rule) for own in breakdown.segments.values())
+    for label, interval in segment_intervals(breakdown, rule, as_lifts=has_lifts).items():
+        result = breakdown.segments[label]
+        size = result.estimate.n_control + result.estimate.n_treated
+        rows.append([label, f"{size:,}", *_score_cells(result, contrast, rule, interval)])
+    scale, se = Scale.of(contrast), contrast.answer.estimate.se
+    for label, own in breakdown.counts.items():
+        means = scale.mean(own.control_mean, se), scale.mean(own.treated_mean, se)
+        rows.append([label, f"{own.n_control + own.n_treated:,}", *means, *[""] * 4, "not tested"])
+    is_adjusted = any(own.family_size > 1 for own in breakdown.segments.values())
+    columns = _score_columns(rule, has_lifts=has_lifts, is_adjusted=is_adjusted)
+    remarks = grouped((_row_remark(own, rule), label) for label, own in breakdown.segments.items())
+    sentences = [verdict(breakdown, analysis)]
+    sentences += [f"For {quoted(labels)}, {text}" for text, labels in remarks.items() if text]
+    return [
+        Table([breakdown.by, "n", *columns], rows, (0, len(columns) + 1), "dashed: overall"),
+        *map(Sentence, sentences),
+        *_untested(breakdown),
+        *on_segments(breakdown, analysis),
+    ]
+
+
+def _untested(breakdown: Breakdown) -> list[Block]:
+    reasons: list[Block] = [
+        Sentence(f"Segment {label!r} was not tested, as it " + why + ".")
+        for label, why in breakdown.unestimated.items()
+    ]
+    if len(reasons) <= MOST_UNFOLDED:
+        return reasons
+    summary = f"Segments {quoted(breakdown.unestimated)} were not tested, for too little data."
+    return [Sentence(summary), Fold("Why they were not tested", reasons, "every note")]
