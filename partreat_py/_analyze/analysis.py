@@ -324,7 +324,7 @@ class Analysis:
         """
         from matplotlib import pyplot
 
-        from partreat_py._analyze.report.figure import draw
+        from partreat_py._analyze.report.plots import draw
 
         return draw(pyplot.figure(), self, details=details)
 

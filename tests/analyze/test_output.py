@@ -283,6 +283,13 @@ def test_a_winsorized_mean_says_once_how_much_it_cuts(frame):
     assert "For 'spend': Here winsorized cuts the top" in text
 
 
+def test_a_capped_outcome_is_called_so_and_each_arms_cut_is_shown(frame):
+    text = flat(analysed(frame, ["spend", "time", "bought"], cap={"spend": 5}).summary())
+    assert re.match(r"Arm '1' [a-z ]+ capped spend against", text)
+    for _, spend in frame.groupby("arm")["spend"]:
+        assert f"{1 - spend.clip(upper=5).sum() / spend.sum():.1%}" in text
+
+
 def test_an_uncertain_control_mean_is_named_where_it_bends_the_lifts_interval(frame):
     frame["rare"] = np.arange(N) < np.where(frame["arm"], 400, 50)
     assert "itself uncertain" in flat(analysed(frame, "rare").summary())

@@ -144,7 +144,7 @@ def _arms_sentence(analysis: Analysis) -> str:
     """Give the arms' sizes, and the test for a sample ratio mismatch."""
     split = analysis._split
     sizes = [f"{size:,} in {arm!r}" for arm, size in split.sizes.items()]
-    sizes[0] += " (control)"
+    sizes[0] += "" if "control" in sizes[0].lower() else " (control)"
     start = f"{split.randomized.capitalize()}: {joined(sizes)}."
     if split.pvalue is None:
         return Message(start, " Pass ", Option("planned_split"), " to check the split.")
