@@ -93,7 +93,7 @@ def test_every_call_reads_a_column_alike(case):
         pair = control[name], treated[name]
         estimate = pt.estimate(control["y"], treated["y"], method="mean", covariates=pair)
         assert estimate.se == pytest.approx(analysis.effects["se"][0])
-        plan = pt.power(control["y"], effect=0.1, covariates=control[name])
+        plan = pt.power(control["y"], effect=0.1, power=0.8, covariates=control[name])
         return [estimate.tau, estimate.se, *plan.to_pandas()["n_control"]]
 
     assert results("trait") == pytest.approx(results("meant"))
