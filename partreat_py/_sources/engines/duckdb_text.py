@@ -87,8 +87,9 @@ def _with_numbers(
             cells.append(f"{number} AS n{k}")
         else:
             cells[k] = f"{number} AS c{k}"
-    relation = db.sql(f"SELECT {', '.join(cells)} FROM cells{joins}")
-    frame = EngineFrame.of(relation, request, {name: k for k, name in enumerate(names)}, parsed)
+    db.execute(f"CREATE TABLE parsed AS SELECT {', '.join(cells)} FROM cells{joins}")
+    db.execute("DROP TABLE cells")
+    frame = EngineFrame.of(db.table("parsed"), request, {n: k for k, n in enumerate(names)}, parsed)
     return replace(frame, time_units=units, delimiter=delimiter)
 
 

@@ -2,8 +2,9 @@
 
 The first scan buckets the log of each value's size, by sign, which suits most heavy-tailed data.
 If much of the data is then in overfull buckets, as with a large offset, a second scan also buckets
-the distance from the centre. A last scan splits any bucket that is still overfull: it keeps the
-common values exact, and bins the rest by rank, as memory does. Each scan serves all subsets.
+the distance from the centre. A third scan splits any bucket that is still overfull: it keeps the
+common values exact, and bins the rest by rank, as memory does. Small arms have their values
+counted instead. Each scan serves all subsets.
 """
 
 from __future__ import annotations
@@ -94,9 +95,15 @@ def _first_scan(query: Query, subsets: Sequence[Subset], integers: Set[str]) -> 
     ]
     reference_of = zero_references([subset.rows for subset in subsets], preferred=countable)
     asked = [subset._replace(skips_zeros=k in reference_of) for k, subset in enumerate(subsets)]
-    counted = _value_counts(query, {k: asked[k] for k in countable}) if countable else {}
-    rest = {k: _Grid() for k in range(len(subsets)) if k not in counted}
-    parts = [*counted.values(), *([_scan(query, asked, rest)] if rest else [])]
+    parts, rest = [], set(range(len(subsets)))
+    if countable:
+        # Rates and small counts need no logs, which saves a third of the time.
+        counts = _value_counts(query, {k: asked[k] for k in countable}, _LARGE)
+        large = counts["subset"][counts["bucket"] == _LARGE].tolist()
+        parts.append(counts[~counts["subset"].isin(large)])
+        rest -= set(countable) - set(large)
+    if rest:
+        parts.append(_scan(query, asked, dict.fromkeys(sorted(rest), _Grid())))
     buckets = pd.concat(parts, ignore_index=True)
     rows = buckets.groupby(_ARM)["rows"].sum().to_dict()
     zeros = [
@@ -109,30 +116,33 @@ def _first_scan(query: Query, subsets: Sequence[Subset], integers: Set[str]) -> 
     return pd.concat([buckets, skipped], ignore_index=True) if zeros else buckets
 
 
-def _value_counts(query: Query, subsets: dict[int, Subset]) -> dict[int, pd.DataFrame]:
-    """Count the values of rates and small counts, which is a third quicker than taking logs.
-
-    Return the buckets of those subsets that turn out to have no large value.
-    """
-    value = nw.when(nw.col("y").abs() >= _LARGE).then(_LARGE).otherwise(nw.col("y"))
+def _value_counts(
+    query: Query, subsets: dict[int, Subset], limit: float | None = None
+) -> pd.DataFrame:
+    """Give each value a bucket of its own, but all those of at least the size `limit` one."""
+    value = nw.col("y")
+    if limit is not None:
+        value = nw.when(value.abs() >= limit).then(limit).otherwise(value)
     values = stacked(query, subsets).with_columns(bucket=value).group_by(*_ARM, "bucket")
     counts = queries.fetch_numbers(values.agg(rows=nw.len()))
     y, count = counts["bucket"], counts["rows"].where(counts["bucket"].notna(), 0.0)
-    buckets = counts.assign(sum=count * y, squares=count * y * y, least=y, most=y, count=count)
-    large = set(buckets["subset"][y == _LARGE])
-    return {k: buckets[buckets["subset"] == k] for k in subsets if k not in large}
+    return counts.assign(sum=count * y, squares=count * y * y, least=y, most=y, count=count)
 
 
 def _refined(
     query: Query, subsets: Sequence[Subset], first: pd.DataFrame
 ) -> tuple[pd.DataFrame, dict[int, _Grid]]:
     """Scan again wherever the first buckets are too coarse; return also each subset's grid."""
-    buckets, amounts = ranked(first), first[first["least"] != 0].groupby("subset")["count"].sum()
-    # A small group will be split into its very values, on any grid.
-    too_full = overfull(buckets[buckets["group_rows"] > LARGEST_UNCOMPRESSED])
+    sizes = first[first["least"] != 0].groupby(_ARM)["count"].sum().groupby("subset")
+    # Memory keeps every value of a small arm, and to count them is far quicker than to split.
+    is_small = first["subset"].map(sizes.max()) <= LARGEST_UNCOMPRESSED
+    small = (
+        first["subset"][is_small & (first["most"] > first["least"])].astype(int).unique().tolist()
+    )
+    buckets, amounts = ranked(first[~first["subset"].isin(small)]), sizes.sum()
     finer = {
         int(k): _centred_on(own)  # type: ignore[arg-type]
-        for k, own in too_full.groupby("subset")
+        for k, own in overfull(buckets).groupby("subset")
         if own["count"].sum() > _MANY * amounts[k]
     }
     grids = dict.fromkeys(range(len(subsets)), _Grid()) | finer
@@ -143,6 +153,9 @@ def _refined(
     if len(chosen := to_split(buckets)):
         split = _split(query, subsets, grids, chosen)
         buckets = pd.concat([buckets.drop(chosen.index), split], join="inner", ignore_index=True)
+    if small:
+        exact = _value_counts(query, {k: subsets[k] for k in small})
+        buckets = pd.concat([buckets, exact[exact["count"] > 0]], join="inner", ignore_index=True)
     _require_same_totals(first, buckets, grids)
     return buckets, grids
 
