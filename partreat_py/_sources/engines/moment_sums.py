@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence, Set
+from dataclasses import replace
 from typing import NamedTuple
 
 import narwhals as nw
@@ -14,18 +15,18 @@ from partreat_py._base.types import Floats
 from partreat_py._design.moments import Cells
 from partreat_py._sources.backend import Roles
 from partreat_py._sources.engines import queries
-from partreat_py._sources.engines.cancellation import (
-    Residualization,
-    residualization,
-    with_residuals,
-)
 from partreat_py._sources.engines.design_matrix import AggregationRequest, with_features
-from partreat_py._sources.engines.dialects import as_cte
+from partreat_py._sources.engines.dialects import as_cte, join_values
 from partreat_py._sources.engines.queries import Query
 from partreat_py._sources.engines.stacking import zero_references
 
 # The column of a cell's rows, and those of the sums in `Cells.leverages`.
 _ROWS, _LEVERAGES = "n", ("h_squared", "b", "b_squared")
+# A sum of a billion rows is good to about 1e-11, so a residual of this share keeps two digits.
+# A larger share would cost a scan for any far outlier, which the tail's own terms predict.
+_LEAST_RESIDUAL = 1e-9
+# A direction of the features with a smaller share of their variance is only that rounding.
+_COLLINEAR = 1e-10
 
 
 class _Scanned(NamedTuple):
@@ -38,9 +39,13 @@ class _Scanned(NamedTuple):
 def cells_of(
     query: Query, roles: Roles, requests: Sequence[AggregationRequest], integers: Set[str]
 ) -> list[Cells]:
-    """Return the cells of each request."""
+    """Return the cells of each request.
+
+    If the other features predict the outcome almost exactly, its adjusted variance would be lost
+    to catastrophic cancellation. A second scan then adds up the residual in the outcome's place.
+    """
     cells = _first_cells(query, roles, requests, integers)
-    fits = {k: fit for k, fit in enumerate(map(residualization, cells)) if fit is not None}
+    fits = {k: fit for k, fit in enumerate(map(_residualization, cells)) if fit is not None}
     if fits:
         again = _scan(query, roles, [requests[k] for k in fits], list(fits.values()))
         for k, (sums, names) in zip(fits, again, strict=True):
@@ -52,12 +57,12 @@ def _scan(
     query: Query,
     roles: Roles,
     requests: Sequence[AggregationRequest],
-    fits: Sequence[Residualization] = (),
+    fits: Sequence[_Residualization] = (),
 ) -> list[_Scanned]:
     """Fetch each request's sums, with residuals for outcomes if given fits."""
     rows, columns = with_features(query, requests, (*roles.cluster, *roles.strata))
     if fits:
-        rows = with_residuals(rows, columns, fits)
+        rows = _with_residuals(rows, columns, fits)
     sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*columns))), roles)
     if len(requests) == 1:
         return [_Scanned(sums, columns[0])]
@@ -209,3 +214,55 @@ def _as_cells(sums: pd.DataFrame, names: list[str], roles: Roles) -> Cells:
     if roles.cluster:
         leverages = np.array([by_cell(name).sum(axis=0) for name in _LEVERAGES])
     return Cells(sizes, by_cell("clusters"), uncentred, within, leverages)
+
+
+class _Residualization(NamedTuple):
+    """The first feature is nearly its arm's intercept, plus the slopes times the other features."""
+
+    intercepts: Floats
+    slopes: Floats
+
+    def restored(self, cells: Cells) -> Cells:
+        """Turn cells whose first feature is the residual into those of the outcome."""
+        matrix = np.eye(self.slopes.size + 1)
+        matrix[0, 1:] = self.slopes
+        means = cells.means @ matrix.T
+        means[..., 0] += self.intercepts
+        return replace(cells, means=means, within=lambda w: matrix @ cells.within(w) @ matrix.T)
+
+
+def _residualization(cells: Cells) -> _Residualization | None:
+    """Regress the first feature on the others; return None if enough of it is left."""
+    covariance = cells.within(np.ones_like(cells.sizes)).sum(axis=0)
+    if not np.isfinite(covariance).all() or cells.clusters.max() < 2:
+        return None
+    scales = np.sqrt(np.abs(np.diag(covariance)[1:]))
+    scales[scales == 0] = 1.0
+    correlations = covariance[1:, 1:] / np.outer(scales, scales)
+    inverse = np.linalg.pinv(correlations, _COLLINEAR, hermitian=True)
+    slopes = inverse @ (covariance[1:, 0] / scales) / scales
+    # In this quadratic form, an error in the slopes counts only by its square.
+    weights = np.append(1.0, -slopes)
+    residual = weights @ covariance @ weights
+    # The squares that were added up include those of the arms' means.
+    added = covariance[0, 0] + (cells.arm_means[:, 0] ** 2 / cells.clusters.sum(axis=0)).sum()
+    if residual >= _LEAST_RESIDUAL * added:
+        return None
+    return _Residualization(cells.arm_means[:, 0] - cells.arm_means[:, 1:] @ slopes, slopes)
+
+
+def _with_residuals(
+    rows: Query, columns: Sequence[list[str]], fits: Sequence[_Residualization]
+) -> Query:
+    """Put each subset's residual in its first column, which all subsets share."""
+    outcome, subsets = columns[0][0], range(len(fits))
+    values: dict[str, list[float]] = {"subset": list(subsets)}
+    values |= {f"intercept{z}": [float(fit.intercepts[z]) for fit in fits] for z in (0, 1)}
+    fitted = nw.when(nw.col("z") == 0).then(nw.col("intercept0")).otherwise(nw.col("intercept1"))
+    slopes = [dict(zip(columns[k][1:], fits[k].slopes.tolist(), strict=True)) for k in subsets]
+    for name in dict.fromkeys(name for own in slopes for name in own):
+        values[f"{name}_slope"] = [own.get(name, 0.0) for own in slopes]
+        # A column that a subset does not use may hold anything.
+        slope = nw.col(f"{name}_slope")
+        fitted += nw.when(slope != 0).then(slope * nw.col(name)).otherwise(0.0)
+    return join_values(as_cte(rows), values, "subset").with_columns(nw.col(outcome) - fitted)
