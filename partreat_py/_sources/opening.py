@@ -18,7 +18,7 @@ from partreat_py._sources.columns.table import Table
 from partreat_py._sources.engines.dialects import is_in_engine
 from partreat_py._sources.engines.duckdb_files import needs_duckdb, opened_in_duckdb
 from partreat_py._sources.engines.frame import EngineFrame
-from partreat_py._sources.files.read import read_file
+from partreat_py._sources.files.formats import read_file
 from partreat_py._sources.memory.memory_frame import MemoryFrame
 from partreat_py._sources.request import Request
 

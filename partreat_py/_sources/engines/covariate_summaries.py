@@ -36,9 +36,9 @@ class Adjustment(NamedTuple):
     missing numbers of a working column.
     """
 
-    terms: list[tuple[str, Term]]
-    fillers: dict[str, float]
-    absorbed: list[tuple[str, str]]
+    terms: tuple[tuple[str, Term], ...]
+    fillers: tuple[tuple[str, float], ...]
+    absorbed: tuple[tuple[str, str], ...]
     absorbed_df: float
 
 
@@ -53,11 +53,8 @@ class CovariateSummaries:
         arms = histograms_of(query, numbers, refine=False) if numbers else []
         self._numbers = dict(zip(numbers, arms, strict=True))
         self._categories = self._count_categories(categories) if categories else {}
-        many = [
-            subset
-            for subset in self._categories
-            if has_many(self._categories[subset._replace(strata=())].values.size)
-        ]
+        counted = self._categories
+        many = [own for own in counted if has_many(counted[own._replace(strata=())].values.size)]
         self._absorbed_df = self._count_absorbed(self._varying_within_strata(many))
 
     def adjustment(self, covariates: Sequence[CovariateColumn], rows: Subset) -> Adjustment:
@@ -80,7 +77,7 @@ class CovariateSummaries:
                 summaries.append(_as_numbers(name, column, _samples(self._numbers[subset])))
         terms, absorbed = chosen_terms(summaries)
         used = sum(self._absorbed_df[rows._replace(column=column)] for _, column in absorbed)
-        return Adjustment(terms, fillers, absorbed, used)
+        return Adjustment(tuple(terms), tuple(fillers.items()), tuple(absorbed), used)
 
     def _with_gaps_filled(
         self, name: str, subset: Subset, filler: float
@@ -115,9 +112,8 @@ class CovariateSummaries:
         strata, y = self.roles.strata, nw.col("y")
         if not (subsets and strata):
             return subsets
-        ranges = (
-            self._codes(subsets, strata).group_by("subset", *strata).agg(low=y.min(), high=y.max())
-        )
+        cells = self._codes(subsets, strata).group_by("subset", *strata)
+        ranges = cells.agg(low=y.min(), high=y.max())
         ranges = ranges.with_columns(varies=flag(nw.col("low") < nw.col("high")))
         varying = queries.fetch_numbers(ranges.group_by("subset").agg(nw.col("varies").max()))
         return [subsets[int(k)] for k in varying["subset"][varying["varies"] > 0]]

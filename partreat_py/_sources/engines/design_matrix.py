@@ -32,6 +32,11 @@ class AggregationRequest(NamedTuple):
     without: float | None = None
 
 
+Requests = Sequence[AggregationRequest]
+# Stacked rows, and the names of each request's columns in them.
+_Rows = tuple[Query, list[list[str]]]
+
+
 class _TermShape(NamedTuple):
     """A term apart from its cut and scale. Terms of one shape share an expression."""
 
@@ -66,13 +71,11 @@ class _Values:
         return nw.col(name)
 
 
-def with_features(
-    query: Query, requests: Sequence[AggregationRequest], ids: Sequence[str]
-) -> tuple[Query, list[list[str]]]:
-    """Stack the requests' rows with their ids and features; return also each request's columns.
+def with_features(query: Query, requests: Requests, ids: Sequence[str]) -> _Rows:
+    """Stack the requests' rows with their ids and features.
 
-    These come as `SufficientStatistics` lists them: the metric's terms, the covariates', and
-    their effects.
+    The columns come as `SufficientStatistics` lists them: the metric's terms, the covariates',
+    and their effects.
     """
     rows, columns = with_terms(query, requests, ids)
     rows = _with_category_effects(rows, list(dict.fromkeys(itertools.chain(*columns))), requests)
@@ -82,55 +85,46 @@ def with_features(
     return rows, columns
 
 
-def with_terms(
-    query: Query, requests: Sequence[AggregationRequest], ids: Sequence[str]
-) -> tuple[Query, list[list[str]]]:
-    """Stack the requests' rows with their ids and terms; return also each request's columns."""
+def with_terms(query: Query, requests: Requests, ids: Sequence[str]) -> _Rows:
+    """Stack the requests' rows with their ids and terms."""
     of_metric = itertools.zip_longest(*(request.terms for request in requests))
-    of_covariates = itertools.zip_longest(*([t for _, t in o.adjustment.terms] for o in requests))
+    of_covariates = itertools.zip_longest(*([t for _, t in r.adjustment.terms] for r in requests))
     terms = {f"f{k}": own for k, own in enumerate(of_metric)}
     terms |= {f"g{k}": own for k, own in enumerate(of_covariates)}
     values = _Values()
     formulas = {name: _formulas(own, requests, values) for name, own in terms.items()}
     without = values.of([request.without for request in requests])
-    rows = stacked(
-        query, [request.subset for request in requests], _needed(requests, ids), values.columns
-    )
+    rows = stacked(query, [own.subset for own in requests], _needed(requests, ids), values.columns)
     if trimmed := [k for k, request in enumerate(requests) if request.without is not None]:
         rows = rows.filter(~among(nw.col("subset"), trimmed) | (nw.col("y") != without))
-    columns = [
-        [name for name, own in terms.items() if own[k] is not None] for k in range(len(requests))
-    ]
+    columns = [[name for name in terms if terms[name][k]] for k in range(len(requests))]
     return _evaluated(rows, formulas), columns
 
 
-def _needed(requests: Sequence[AggregationRequest], ids: Sequence[str]) -> list[str]:
+def _needed(requests: Requests, ids: Sequence[str]) -> list[str]:
     """List the working columns that must come along with `y`."""
     needed = list(ids)
     for request in requests:
         needed += [term.column for _, term in request.adjustment.terms]
         needed += [column for _, column in request.adjustment.absorbed]
         needed += [request.denominator] if request.denominator else []
-    return list(dict.fromkeys(needed))
+    return needed
 
 
-def _formulas(
-    terms: Sequence[Term | None], requests: Sequence[AggregationRequest], values: _Values
-) -> list[_Formula]:
+def _formulas(terms: Sequence[Term | None], requests: Requests, values: _Values) -> list[_Formula]:
     """Write `Term.of` for one column, with a term or None per request, as a formula per shape."""
     start = values.of([None if term is None else term.start for term in terms])
     # Where a subset has no term, a slope of zero spares the engine a log.
     slope = values.of([0.0 if term is None else term.slope for term in terms])
     level = values.of([None if term is None else term.level for term in terms])
     pairs = list(zip(terms, requests, strict=True))
-    fillers = [None if t is None else o.adjustment.fillers.get(t.column) for t, o in pairs]
+    fillers = [None if t is None else dict(r.adjustment.fillers).get(t.column) for t, r in pairs]
     filler = values.of(fillers)
     subsets_of: dict[_TermShape, list[int]] = {}
     for k, (term, request) in enumerate(pairs):
         if term is not None:
-            column = {OUTCOME: "y", DENOMINATOR: request.denominator}.get(
-                term.column
-            ) or term.column
+            of_metric = {OUTCOME: "y", DENOMINATOR: request.denominator}
+            column = of_metric.get(term.column) or term.column
             is_indicator, marks_gaps = term.level is not None, term.level == MISSING
             shape = _TermShape(column, term.beyond, term.in_logs, is_indicator, marks_gaps)
             subsets_of.setdefault(shape, []).append(k)
@@ -157,9 +151,9 @@ def _evaluated(rows: Query, columns: dict[str, list[_Formula]]) -> Query:
         linear = [formula for formula in formulas if not formula.in_logs]
         logged = [formula for formula in formulas if formula.in_logs]
         if linear:
-            parts[name].append(_by_job(linear, len(formulas)))
+            parts[name].append(_by_subset(linear, len(formulas)))
         if logged:
-            ratios[f"{name}_log"] = _by_job(logged, len(formulas))
+            ratios[f"{name}_log"] = _by_subset(logged, len(formulas))
             parts[name].append(nw.col(f"{name}_log").fill_null(0))
     if ratios:
         # Most ratios are below 1, and need no log.
@@ -168,14 +162,14 @@ def _evaluated(rows: Query, columns: dict[str, list[_Formula]]) -> Query:
     return rows.with_columns(**{name: sum(own[1:], own[0]) for name, own in parts.items()})
 
 
-def _by_job(formulas: list[_Formula], count: int) -> Any:
+def _by_subset(formulas: list[_Formula], count: int) -> Any:
     """Choose among some of a column's `count` formulas, with 0 for the subsets of its others."""
     if count == 1:
         return formulas[0].value
     return case_when(nw.col("subset"), [(own.subsets, own.value) for own in formulas], 0.0)
 
 
-def absorbed_codes(requests: Sequence[AggregationRequest]) -> list[nw.Expr]:
+def absorbed_codes(requests: Requests) -> list[nw.Expr]:
     """Return a row's category in the first covariate that its subset absorbs, the second, etc."""
     absorbed = [[column for _, column in request.adjustment.absorbed] for request in requests]
     codes = []
@@ -184,25 +178,19 @@ def absorbed_codes(requests: Sequence[AggregationRequest]) -> list[nw.Expr]:
         for k, column in enumerate(step):
             if column is not None:
                 subsets_of.setdefault(column, []).append(k)
-        choices = [
-            (subsets, nw.col(column).fill_null(MISSING)) for column, subsets in subsets_of.items()
-        ]
+        choices = [(own, nw.col(column).fill_null(MISSING)) for column, own in subsets_of.items()]
         codes.append(case_when(nw.col("subset"), choices, MISSING))
     return codes
 
 
-def _with_category_effects(
-    rows: Query, names: list[str], requests: Sequence[AggregationRequest]
-) -> Query:
+def _with_category_effects(rows: Query, names: list[str], requests: Requests) -> Query:
     """Do as `row_sums.category_effects`, for each feature and the arm: a step per covariate."""
     if not any(request.adjustment.absorbed for request in requests):
         return rows
     names, subset = [*names, "z"], nw.col("subset")
     rows = rows.with_columns(**{f"{name}_effect": nw.lit(0).cast(nw.Float64) for name in names})
     for step, codes in enumerate(absorbed_codes(requests)):
-        subsets = [
-            k for k, request in enumerate(requests) if step < len(request.adjustment.absorbed)
-        ]
+        subsets = [k for k, own in enumerate(requests) if step < len(own.adjustment.absorbed)]
         left = {f"{name}_left": nw.col(name) - nw.col(f"{name}_effect") for name in names}
         rows = as_cte(rows).with_columns(category=codes, **left)
         rows = rows.with_columns(nw.col(*left).mean().over("subset", "category"))

@@ -10,7 +10,6 @@ from contextlib import suppress
 from typing import Any, Literal
 
 import narwhals as nw
-import numpy as np
 import pandas as pd
 
 from partreat_py._base.errors import PartreatError
@@ -144,19 +143,16 @@ def _as_stored_in_sqlite(table: Any, cells: dict[int, Any]) -> dict[int, Any]:
     kinds = {"blob": bytes, "text": str, "real": float, "integer": int}
     tests = {f"{kind}{k}": cell.typeof() == kind for k, cell in cells.items() for kind in kinds}
     for k, cell in cells.items():
-        tests[f"other{k}"] = ~_builtin("ifnull", int, cell, 0).isin([0, 1])
-    [holds] = (
-        table.aggregate(**{n: t.ifelse(1, 0).max() for n, t in tests.items()})
-        .to_pyarrow()
-        .to_pylist()
-    )
+        tests[f"no_boolean{k}"] = ~_builtin("ifnull", int, cell, 0).isin([0, 1])
+    seen = table.aggregate(**{name: test.ifelse(1, 0).max() for name, test in tests.items()})
+    [holds] = seen.to_pyarrow().to_pylist()
     typed = {}
     for k, cell in cells.items():
         kind = next((kinds[kind] for kind in kinds if holds[f"{kind}{k}"]), str)
-        if cell.type().is_boolean() and not holds[f"other{k}"]:
+        if cell.type().is_boolean() and not holds[f"no_boolean{k}"]:
             typed[k] = cell
         elif kind is str:
-            typed[k] = _builtin("ifnull", str, cell, None) + ""
+            typed[k] = _builtin("ifnull", str, cell, None) + ""  # Numbers become text too.
         else:
             typed[k] = _builtin("ifnull", kind, cell, None)
     return typed
@@ -232,9 +228,7 @@ def join_values(
 def _table_beside(query: Query, columns: Mapping[str, Any]) -> Query:
     """Send a small table to the engine of a query. Its values travel as data, never as SQL."""
     native = query.to_native()
-    lists = {
-        name: own if isinstance(own, np.ndarray) else list(own) for name, own in columns.items()
-    }
+    lists = {name: list(own) if isinstance(own, range) else own for name, own in columns.items()}
     if _is_duckdb(native):
         table = _in_duckdb(native.limit(0), sys.modules["pyarrow"].table(lists))
     elif _is_spark(native):

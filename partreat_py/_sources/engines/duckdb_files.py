@@ -34,8 +34,7 @@ from partreat_py._sources.engines.queries import MOST_ROWS
 from partreat_py._sources.files.decompression import Source, source_of, usable_memory
 from partreat_py._sources.files.delimited import LARGE_FILE, first_rows, text_chunks
 from partreat_py._sources.files.folders import Parts, part_error, parts_of
-from partreat_py._sources.files.formats import read_parquet
-from partreat_py._sources.files.read import reader_of, reading
+from partreat_py._sources.files.formats import read_parquet, reader_of, reading
 from partreat_py._sources.files.text_layout import Layout, find_layout
 from partreat_py._sources.request import Request
 
@@ -71,13 +70,9 @@ class _Database:
         folder = tempfile.mkdtemp()
         settings = {"memory_limit": "1GB", "autoinstall_known_extensions": "false"}
         self.connection = duckdb.connect(str(Path(folder, "cells.duckdb")), config=settings)
-        weakref.finalize(self, _close, self.connection, folder)
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        weakref.finalize(self, self.connection.close)  # The later one is called first.
         self.connection.execute("SET enable_progress_bar = false")
-
-
-def _close(connection: Any, folder: str) -> None:
-    connection.close()
-    shutil.rmtree(folder, ignore_errors=True)
 
 
 def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
@@ -251,9 +246,8 @@ def _insert(db: Any, file: _TextFile, names: list[str], request: Request) -> int
     cells = ", ".join(f"t{places[name]}" if name in places else "?::VARCHAR" for name in names)
     insert = f"INSERT INTO cells SELECT {cells} FROM"
     own = replace(request, arm=request.arm if request.arm in places else None)
-    described = int(
-        np.logical_and.accumulate(header_rows(first_rows(source, layout, 1000), own)).sum()
-    )
+    is_header = header_rows(first_rows(source, layout, 1000), own)
+    described = int(np.logical_and.accumulate(is_header).sum())
     if source.path and layout.is_plain and layout.width <= _MOST_COLUMNS and not described:
         columns = [f"t{k}" for k in range(layout.width)]
         types = ", ".join(f"'{column}': 'VARCHAR'" for column in columns)
@@ -288,9 +282,7 @@ def _as_numbers(
         f"SELECT min(c{k}), max(c{k}) FROM cells WHERE c{k} IS NOT NULL AND {has_arm} "
         f"GROUP BY {shape} ORDER BY count(*) DESC, 1 LIMIT {_MOST_SHAPES}"
     ).fetchall()
-    seen = ParsedCells(
-        unnumbered(name, [cell for row in shapes for cell in row]), request, delimiter
-    )
+    seen = ParsedCells(unnumbered(name, list(itertools.chain(*shapes))), request, delimiter)
     mark = seen.mark()
     seen.numbers()
     is_plain = rf"regexp_full_match(c{k}, '-?\d+([{mark}]\d+)?([eE][-+]?\d+)?')"
@@ -307,7 +299,6 @@ def _as_numbers(
         return f"{number} END", "", None
     written = [cell for (cell,) in others]
     values, unit = numbers_of(unnumbered(name, written), replace(request, decimal=mark), delimiter)
-    db.register(
-        f"numbers{k}", sys.modules["pyarrow"].table({f"cell{k}": written, f"value{k}": values})
-    )
+    lookup = sys.modules["pyarrow"].table({f"cell{k}": written, f"value{k}": values})
+    db.register(f"numbers{k}", lookup)
     return f"{number} ELSE value{k} END", f" LEFT JOIN numbers{k} ON c{k} = cell{k}", unit

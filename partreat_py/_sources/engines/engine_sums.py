@@ -27,13 +27,7 @@ from partreat_py._sources.engines.design_matrix import AggregationRequest
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.histograms import Histogram, histograms_of
 from partreat_py._sources.engines.moment_sums import cells_of
-from partreat_py._sources.engines.queries import (
-    ChangedSourceError,
-    LargeSummaryError,
-    engine_errors,
-    flag,
-    require_unchanged,
-)
+from partreat_py._sources.engines.queries import engine_errors, flag, require_unchanged
 from partreat_py._sources.engines.stacking import Subset, stacked
 
 
@@ -42,7 +36,6 @@ class EngineUnits:
     """The units of two arms that stay in an engine, less those whose outcome is `outlier`."""
 
     sums: EngineSums
-    selection: Selection
     rows: Subset
     samples: tuple[Sample, Sample]
     adjustment: Adjustment
@@ -75,8 +68,9 @@ class EngineUnits:
         units = replace(self, rows=self.subset_of(column), samples=self.samples_of(column))
         return replace(units, denominator=None) if column == QUOTIENTS else units
 
-    def key(self, terms: Sequence[Term]) -> _Key:
-        return self.selection, self.rows, self.outlier, tuple(terms)
+    def request(self, terms: Sequence[Term]) -> AggregationRequest:
+        described = tuple(terms), self.adjustment, self.outlier
+        return AggregationRequest(self.rows, self.denominator, *described)
 
     @property
     def wants_joint_fit(self) -> bool:
@@ -87,14 +81,11 @@ class EngineUnits:
     def zeros(self) -> float:
         return sum(float(arm.counts[arm.values == 0].sum()) for arm in self.samples)
 
-    def request(self, terms: tuple[Term, ...]) -> AggregationRequest:
-        return AggregationRequest(self.rows, self.denominator, terms, self.adjustment, self.outlier)
-
     def measure(self, terms: Sequence[Term]) -> SufficientStatistics:
         measured = SufficientStatistics(
             self.sums.cells(self, terms).moments(),
             len(terms),
-            tuple(self.adjustment.terms),
+            self.adjustment.terms,
             tuple(name for name, _ in self.adjustment.absorbed),
             self.adjustment.absorbed_df,
         )
@@ -105,16 +96,12 @@ class EngineUnits:
     def _jointly(
         self, terms: Sequence[Term], measured: SufficientStatistics
     ) -> SufficientStatistics | None:
-        tables = self.sums.cross_tables(self, terms)
+        tables = self.sums.cross_tables(self.request(terms))
         if tables is None:
             return None
         plain = np.eye(len(terms) + len(self.adjustment.terms), measured.moments.means.shape[1])
         moments = tables.with_effects(measured.moments.mapped(plain))
         return replace(measured, moments=moments, absorbed_df=tables.degrees())
-
-
-# What tells one request for sums from another: the units, their rows and outlier, and the terms.
-_Key = tuple[Selection, Subset, float | None, tuple[Term, ...]]
 
 
 @dataclass(eq=False)
@@ -132,10 +119,10 @@ class EngineSums:
     _lone: dict[Selection, tuple[int, int]] = field(default_factory=dict)
     _histograms: dict[Subset, list[Histogram]] = field(default_factory=dict)
     _covariates: CovariateSummaries | None = None
-    _cells: dict[_Key, Cells] = field(default_factory=dict)
+    _cells: dict[AggregationRequest, Cells] = field(default_factory=dict)
     # Requests wait here until a mean asks for their cross tables.
-    _joint_requests: dict[_Key, AggregationRequest] = field(default_factory=dict)
-    _cross_tables: dict[_Key, CrossTables] = field(default_factory=dict)
+    _joint_requests: list[AggregationRequest] = field(default_factory=list)
+    _cross_tables: dict[AggregationRequest, CrossTables] = field(default_factory=dict)
 
     def arms(self, selections: Sequence[Selection]) -> dict[Selection, Arm]:
         subsets = [Subset(s.metric.column, s.arms, s.segment) for s in selections]
@@ -164,7 +151,6 @@ class EngineSums:
             numbers = [subset for subset, is_category in dict.fromkeys(wanted) if not is_category]
             categories = [subset for subset, is_category in dict.fromkeys(wanted) if is_category]
             self._covariates = CovariateSummaries(self.frame.query, self.roles, numbers, categories)
-
         self._fetch_ratios([self.pair(s).units for s in selections if s.metric.denominator])
 
     def histograms(self, subsets: Sequence[Subset]) -> list[list[Histogram]]:
@@ -193,63 +179,50 @@ class EngineSums:
             [arms] = self.histograms([self._rows_of(selection)])
         control, treated = _both_samples(arms)
         units = None
-        if self.roles.needs_units(selection.metric):
+        if self.roles.needs_units(metric := selection.metric):
             assert self._covariates is not None
             rows = self._rows_of(selection)
-            adjustment = self._covariates.adjustment(selection.metric.covariates, rows)
-            units = EngineUnits(
-                self, selection, rows, (control, treated), adjustment, selection.metric.denominator
-            )
+            adjustment = self._covariates.adjustment(metric.covariates, rows)
+            units = EngineUnits(self, rows, (control, treated), adjustment, metric.denominator)
         return Pair(Summary(control), Summary(treated), units, tuple(notes))
 
     def fetch_cells(self, wanted: Iterable[tuple[Units, Sequence[Term]]]) -> None:
         """Fetch the cells of the terms that estimates will ask for."""
-        asked = {
-            units.key(terms): units for units, terms in wanted if isinstance(units, EngineUnits)
-        }
-        if not asked:
-            return
+        asked = {own.request(terms): own for own, terms in wanted if isinstance(own, EngineUnits)}
         # A zero reference is read in full, so it had best be the request with the fewest zeros.
-        asked = dict(sorted(asked.items(), key=lambda item: item[1].zeros))
-        requests = {key: units.request(key[-1]) for key, units in asked.items()}
+        requests = sorted(asked, key=lambda request: asked[request].zeros)
         with engine_errors():
-            fetched = cells_of(
-                self.frame.query, self.roles, list(requests.values()), self.frame.integers
-            )
-        for (key, units), cells in zip(asked.items(), fetched, strict=True):
-            if units.outlier is None:
-                _require_same_rows(units, requests[key].terms, cells)
-            self._cells[key] = cells
-            if units.wants_joint_fit:
-                self._joint_requests[key] = requests[key]
+            fetched = cells_of(self.frame.query, self.roles, requests, self.frame.integers)
+        for request, cells in zip(requests, fetched, strict=True):
+            if request.without is None:
+                _require_same_rows(asked[request], request.terms, cells)
+            self._cells[request] = cells
+        self._joint_requests += [request for request in requests if asked[request].wants_joint_fit]
 
     def cells(self, units: EngineUnits, terms: Sequence[Term]) -> Cells:
         """Return what `fetch_cells` has fetched, or else scan for it."""
-        key = units.key(terms)
-        if key not in self._cells:
+        if units.request(terms) not in self._cells:
             self.fetch_cells([(units, terms)])
-        return self._cells[key]
+        return self._cells[units.request(terms)]
 
-    def cross_tables(self, units: EngineUnits, terms: Sequence[Term]) -> CrossTables | None:
+    def cross_tables(self, request: AggregationRequest) -> CrossTables | None:
         """Return None if they are too large. The first mean to ask scans for those of all."""
-        key = units.key(terms)
-        if key in self._joint_requests:
-            requests, self._joint_requests = self._joint_requests, {}
-            with engine_errors(), suppress(LargeSummaryError):
-                fetched = cross_tables_of(self.frame.query, list(requests.values()))
+        if request in self._joint_requests:
+            requests, self._joint_requests = self._joint_requests, []
+            with engine_errors(), suppress(queries.LargeSummaryError):
+                fetched = cross_tables_of(self.frame.query, requests)
                 for own, tables in zip(requests, fetched, strict=True):
                     _require_same_sums(self._cells[own], tables)
                     self._cross_tables[own] = tables
-        return self._cross_tables.get(key)
+        return self._cross_tables.get(request)
 
     def _rows_of(self, selection: Selection) -> Subset:
         """Describe a pair's rows as simply as possible, so that metrics can share a summary."""
         column = selection.metric.column
         has_gaps = any(self._arms[arm].missing for arm in selection.each_arm())
         strata = self.roles.strata if self._lone else ()
-        return Subset(
-            column, selection.arms, selection.segment, column if has_gaps else None, strata
-        )
+        having = column if has_gaps else None
+        return Subset(column, selection.arms, selection.segment, having, strata)
 
     def _find_lone_strata(self, selections: Sequence[Selection]) -> None:
         z, strata = nw.col("z"), self.roles.strata
@@ -265,7 +238,7 @@ class EngineSums:
 def _both_samples(arms: Sequence[Histogram]) -> tuple[Sample, Sample]:
     control, treated = (arm.sample for arm in arms)
     if control is None or treated is None:
-        raise ChangedSourceError
+        raise queries.ChangedSourceError
     return control, treated
 
 

@@ -71,11 +71,7 @@ class _Grid(NamedTuple):
 # Infinite values are counted here, and refused by name later.
 @np.errstate(over="ignore", invalid="ignore")
 def histograms_of(
-    query: Query,
-    subsets: Sequence[Subset],
-    *,
-    refine: bool = True,
-    integers: Set[str] = frozenset(),
+    query: Query, subsets: Sequence[Subset], integers: Set[str] = frozenset(), refine: bool = True
 ) -> list[list[Histogram]]:
     """Return the arms of each subset. Without `refine` or columns of `integers`, scan once."""
     grids = dict.fromkeys(range(len(subsets)), _Grid())
@@ -96,9 +92,7 @@ def histograms_of(
 
 def _first_scan(query: Query, subsets: Sequence[Subset], integers: Set[str]) -> pd.DataFrame:
     """Bucket by log size. A subset's zeros are its zero reference's rows less its own."""
-    countable = [
-        k for k, subset in enumerate(subsets) if subset.column in integers and not subset.ratio
-    ]
+    countable = [k for k, own in enumerate(subsets) if own.column in integers and not own.ratio]
     reference_of = zero_references([subset.rows for subset in subsets], preferred=countable)
     asked = [subset._replace(skips_zeros=k in reference_of) for k, subset in enumerate(subsets)]
     parts, rest = [], set(range(len(subsets)))
@@ -142,9 +136,7 @@ def _refined(
     sizes = first[first["least"] != 0].groupby(_ARM)["count"].sum().groupby("subset")
     # Memory keeps every value of a small arm, and to count them is far quicker than to split.
     is_small = first["subset"].map(sizes.max()) <= LARGEST_UNCOMPRESSED
-    small = (
-        first["subset"][is_small & (first["most"] > first["least"])].astype(int).unique().tolist()
-    )
+    small = set(map(int, first["subset"][is_small & (first["most"] > first["least"])].unique()))
     buckets, amounts = _ranked(first[~first["subset"].isin(small)]), sizes.sum()
     finer = {
         int(k): _centred_on(own)  # type: ignore[arg-type]
@@ -226,11 +218,10 @@ def _split(
     subset, z, bucket = (chosen[key].to_numpy(np.int64) for key in (*_ARM, "bucket"))
     rows = _placed(query, subsets, {k: grids[k] for k in dict.fromkeys(subset.tolist())})
     # One key, since a join on three leads some engines to compare every pair of rows.
-    rows = rows.with_columns(
-        wanted=(nw.col("bucket") * len(subsets) + nw.col("subset")) * 2 + nw.col("z")
-    )
+    key = (nw.col("bucket") * len(subsets) + nw.col("subset")) * 2 + nw.col("z")
     wanted = {"wanted": (bucket * len(subsets) + subset) * 2 + z}
-    values = as_cte(join_values(rows, wanted, "wanted")).group_by(*_ARM, "wanted", "y")
+    rows = as_cte(join_values(rows.with_columns(wanted=key), wanted, "wanted"))
+    values = rows.group_by(*_ARM, "wanted", "y")
     counted = values.agg(nw.col("position", "deviation").min(), n=nw.len())
     n, deviation = nw.col("n"), nw.col("deviation")
     counted = _with_runs(join_values(counted, wanted | _cutting(chosen), "wanted"))
@@ -262,8 +253,7 @@ def _as_sample(buckets: pd.DataFrame, centre: float) -> Sample:
     # A bucket's mean must not fall on a common value, or the two would merge.
     clash = (widths > 0) & np.isin(means, means[widths == 0])
     means[clash] = np.nextafter(means[clash], np.inf)
-    with np.errstate(over="ignore", invalid="ignore"):
-        lost = np.fmin((squares - sums**2 / counts).clip(0), counts * widths**2 / 4)
+    lost = np.fmin((squares - sums**2 / counts).clip(0), counts * widths**2 / 4)
     return replace(Sample.from_points(means, counts, widths), binned_squares=float(lost.sum()))
 
 
@@ -295,7 +285,7 @@ def _gaps_below(buckets: pd.DataFrame) -> Any:
     """Count the wide gaps below each of the sorted buckets, in its arm."""
     columns = [buckets[name].to_numpy() for name in ("least", "most", "count")]
     gaps = np.zeros(len(buckets), np.intp)
-    for at in buckets.groupby(["subset", "z"]).indices.values():
+    for at in buckets.groupby(_ARM).indices.values():
         gaps[at] = above_wide_gap(*(column[at] for column in columns)).cumsum()
     return gaps
 

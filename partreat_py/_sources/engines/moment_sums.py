@@ -13,6 +13,7 @@ import pandas as pd
 
 from partreat_py._base.types import Floats
 from partreat_py._design.moments import Cells
+from partreat_py._design.terms import Term
 from partreat_py._sources.backend import Roles
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.design_matrix import AggregationRequest, with_features
@@ -27,13 +28,7 @@ _ROWS, _LEVERAGES = "n", ("h_squared", "b", "b_squared")
 _LEAST_RESIDUAL = 1e-9
 # A direction of the features with a smaller share of their variance is only that rounding.
 _COLLINEAR = 1e-10
-
-
-class _Scanned(NamedTuple):
-    """A request's sums, a row per cell, and the columns of its features."""
-
-    sums: pd.DataFrame
-    names: list[str]
+_ByPlace = dict[int, AggregationRequest]
 
 
 def cells_of(
@@ -44,34 +39,28 @@ def cells_of(
     If the other features predict the outcome almost exactly, its adjusted variance would be lost
     to catastrophic cancellation. A second scan then adds up the residual in the outcome's place.
     """
-    cells = _first_cells(query, roles, requests, integers)
+    cells = _first_cells(query, roles, dict(enumerate(requests)), integers)
     fits = {k: fit for k, fit in enumerate(map(_residualization, cells)) if fit is not None}
-    if fits:
-        again = _scan(query, roles, [requests[k] for k in fits], list(fits.values()))
-        for k, (sums, names) in zip(fits, again, strict=True):
-            cells[k] = fits[k].restored(_as_cells(sums, names, roles))
+    again = _scan(query, roles, {k: requests[k] for k in fits}, list(fits.values()))
+    for k, (sums, names) in again.items():
+        cells[k] = fits[k].restored(_as_cells(sums, names, roles))
     return cells
 
 
 def _scan(
-    query: Query,
-    roles: Roles,
-    requests: Sequence[AggregationRequest],
-    fits: Sequence[_Residualization] = (),
-) -> list[_Scanned]:
-    """Fetch each request's sums, with residuals for outcomes if given fits."""
-    rows, columns = with_features(query, requests, (*roles.cluster, *roles.strata))
+    query: Query, roles: Roles, requests: _ByPlace, fits: Sequence[_Residualization] = ()
+) -> dict[int, tuple[pd.DataFrame, list[str]]]:
+    """Fetch each request's sums and name its features. Given fits, add up their residuals."""
+    if not requests:
+        return {}
+    rows, columns = with_features(query, list(requests.values()), (*roles.cluster, *roles.strata))
     if fits:
         rows = _with_residuals(rows, columns, fits)
     sums = _add_up(rows, list(dict.fromkeys(itertools.chain(*columns))), roles)
-    if len(requests) == 1:
-        return [_Scanned(sums, columns[0])]
-    return [_Scanned(sums[sums["subset"] == k], names) for k, names in enumerate(columns)]
+    return {k: (sums[sums["subset"] == j], columns[j]) for j, k in enumerate(requests)}
 
 
-def _first_cells(
-    query: Query, roles: Roles, requests: Sequence[AggregationRequest], integers: Set[str]
-) -> list[Cells]:
+def _first_cells(query: Query, roles: Roles, requests: _ByPlace, integers: Set[str]) -> list[Cells]:
     """Add up the features as they are, in at most two scans.
 
     A scan computes in every row as many products as its widest request has. Rates and counts
@@ -80,45 +69,28 @@ def _first_cells(
     """
     narrow, reference_of = [], {}
     if not (roles.cluster or roles.strata):
-        narrow = [
-            k for k, o in enumerate(requests) if o.subset.column in integers and len(o.terms) == 1
-        ]
-        reference_of = zero_references(
-            [_all_but_the_outcome(request) for request in requests], preferred=narrow
-        )
-    wide = [k for k in range(len(requests)) if k not in narrow]
-    asked = [
-        request._replace(subset=request.subset._replace(skips_zeros=k in reference_of))
-        for k, request in enumerate(requests)
-    ]
-    scanned: dict[int, _Scanned] = {}
-    for places in (narrow, wide):
-        if places:
-            own = _scan(query, roles, [asked[k] for k in places])
-            scanned.update(zip(places, own, strict=True))
-    cells = []
-    for k, request in enumerate(requests):
+        narrow = [k for k, r in requests.items() if r.subset.column in integers and not r.terms[1:]]
+        reference_of = zero_references(list(map(_all_but_the_outcome, requests.values())), narrow)
+    for k in reference_of:
+        requests[k] = requests[k]._replace(subset=requests[k].subset._replace(skips_zeros=True))
+    scanned = _scan(query, roles, {k: requests[k] for k in narrow})
+    scanned |= _scan(query, roles, {k: own for k, own in requests.items() if k not in narrow})
+    for k, reference in reference_of.items():
         sums, names = scanned[k]
-        if k in reference_of:
-            sums = _with_zeros(sums, scanned[reference_of[k]].sums, request, names)
-        cells.append(_as_cells(sums, names, roles))
-    return cells
+        scanned[k] = _with_zeros(sums, scanned[reference][0], requests[k].terms, names), names
+    return [_as_cells(*scanned[k], roles) for k in requests]
 
 
 def _all_but_the_outcome(request: AggregationRequest) -> object:
     """Return what a request must share with its zero reference; None if it can have none."""
-    adjustment = request.adjustment
-    if request.denominator or request.without is not None or adjustment.absorbed:
+    rows, adjustment = request.subset.rows, request.adjustment
+    if not rows or request.denominator or request.without is not None or adjustment.absorbed:
         return None
-    return request.subset.rows and (
-        request.subset.rows,
-        *adjustment.terms,
-        *adjustment.fillers.items(),
-    )
+    return rows, adjustment
 
 
 def _with_zeros(
-    own: pd.DataFrame, reference: pd.DataFrame, request: AggregationRequest, names: list[str]
+    own: pd.DataFrame, reference: pd.DataFrame, terms: Sequence[Term], names: list[str]
 ) -> pd.DataFrame:
     """Add the rows with a zero outcome, which were skipped.
 
@@ -127,9 +99,7 @@ def _with_zeros(
     """
     every_row = reference.set_index("z").sort_index()
     own = own.set_index("z").reindex(every_row.index, fill_value=0.0)
-    at_zero = {
-        name: term.of(np.zeros(1))[0] for name, term in zip(names, request.terms, strict=False)
-    }
+    at_zero = {name: term.of(np.zeros(1))[0] for name, term in zip(names, terms, strict=False)}
     skipped = every_row - own
     zeros = skipped["clusters"]
     sums = {name: at_zero[name] * zeros if name in at_zero else skipped[name] for name in names}

@@ -111,12 +111,11 @@ def _ratio_columns(ratios: Mapping[int, RatioColumn]) -> Any:
     """Write `RatioColumn.of` as an expression, which leaves the other subsets' `y` as it is."""
     y, d = nw.col("y"), nw.col("d")
     difference = y - nw.col("multiple") * d
+    is_rounding = difference.abs() <= y.abs() * ROUNDING
     formulas = {
         "denominator": d,
         "quotient": y / nw.when(d != 0).then(d),
-        "difference": nw.when(difference.abs() <= y.abs() * ROUNDING)
-        .then(0.0)
-        .otherwise(difference),
+        "difference": nw.when(is_rounding).then(0.0).otherwise(difference),
     }
     kinds = {kind: [k for k, own in ratios.items() if own.kind == kind] for kind in formulas}
     return case_when(nw.col("subset"), [(own, formulas[k]) for k, own in kinds.items() if own], y)

@@ -14,8 +14,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option, message_of
 from partreat_py._sources.columns.names import NoColumnError, listed
 from partreat_py._sources.files.decompression import source_of
-from partreat_py._sources.files.formats import read_parquet
-from partreat_py._sources.files.read import reader_of
+from partreat_py._sources.files.formats import read_parquet, reader_of
 
 _PACKED = ".gz", ".bz2", ".xz", ".zst", ".zip"
 _TEXT = "", ".csv", ".tsv", ".txt", *_PACKED
