@@ -193,7 +193,7 @@ class Breakdown:
         notes = [
             Diagnostic(
                 "segments",
-                Message(f"Segment {label!r} of {self.by!r} ", why, ", so it is left out."),
+                Message(f"Segment {label!r} of {self.by!r} ", why, ", so it is not tested."),
             )
             for label, why in self.unestimated.items()
         ]

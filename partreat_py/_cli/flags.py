@@ -128,7 +128,7 @@ _TABLE = {"the design": _DESIGN, "rows and values": _VALUES, "the file": (*_READ
 _PARITY = Flag("outcome", "COL", "the column to compare"), *_ARMS, _WHERE
 
 # For each command that takes an options file, its flags under their headings in the help.
-FLAGS = {
+FLAGS: dict[str, dict[str, tuple[Flag, ...]]] = {
     "analyze": {"the analysis": _ANALYSIS, **_TABLE},
     "power": {"the plan": POWER, **_TABLE},
     "simulate": {"the simulation": _SIMULATION, **_TABLE},

@@ -68,7 +68,7 @@ class _Once(argparse.Action):
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(**settings | {"allow_abbrev": False})
+        super().__init__(allow_abbrev=False, **settings)
         self.register("action", None, _Once)
 
     def error(self, message: str) -> NoReturn:

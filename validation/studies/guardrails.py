@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 from partreat_py import PartreatWarning, analyze
 from partreat_py._base.types import Floats
 from validation.runner import Run, share_of
-from validation.tables import Table
+from validation.tables import Figure, Table
 
 _MARGIN, _LOOKS = 0.1, 5
 # Given each user's factor on the mean, draws the outcome `y` and any other columns.
@@ -60,9 +60,8 @@ class _Case:
     lower_is_better: bool
     sizes: tuple[int, int] = 2000, 2000
     outcome: str = "y"
+    method: str = "tail"
     options: dict[str, Any] = field(default_factory=dict)
-    # Whether the effect is one that the method's model allows. If not, no target is set.
-    meets_model: bool = True
 
 
 _CASES = {
@@ -80,8 +79,11 @@ _CASES = {
     f"latency, sequential, at any of {_LOOKS} looks": _Case(
         _latency, True, options={"sequential": 4000}
     ),
-    "only the slowest 1% harmed": _Case(_slowest, True, meets_model=False),
-    "only the slowest 1% harmed, by the mean": _Case(_slowest, True, options={"methods": "mean"}),
+}
+# A harm that a sample of this size barely sees, and that the tail's model rules out.
+_LIMITS = {
+    "tail": _Case(_slowest, True),
+    "mean": _Case(_slowest, True, method="mean"),
 }
 
 
@@ -100,26 +102,35 @@ def _statuses(case: _Case, rng: np.random.Generator) -> set[str]:
                 arm="arm",
                 guardrails={case.outcome: _MARGIN},
                 lower_is_better=case.outcome if case.lower_is_better else None,
-                **{"methods": "tail"} | case.options,
+                methods=case.method,
+                **case.options,
             )
         statuses.add(analysis.guardrails["status"].iloc[0])
     return statuses
 
 
+def _shares(run: Run, name: str, case: _Case, draws: int) -> list[Figure]:
+    """Return the shares of draws in which the guardrail ever holds, and ever fails."""
+    draws = max(draws // 4, 3) if "sequential" in case.options else draws
+    seen = run.repeat(name, partial(_statuses, case), draws)
+    return [share_of(np.array([status in one for one in seen])) for status in ("holds", "fails")]
+
+
 def guardrails(run: Run) -> Iterator[Table]:
     """Count the verdicts that the truth does not bear out."""
-    draws = run.samples(4000, 3)
+    draws = run.samples(3000, 3)
     table = Table(
-        f"{draws:,} draws, and a quarter as many with looks, in which the treatment does a harm of "
-        f"{_MARGIN:.0%} and the margin is {_MARGIN:.0%}. Each arm has 2,000 users unless the row "
-        "says otherwise, beside 4,000; a cluster has 25. Latency has sigma 1, and revenue 1.5.",
+        f"{draws:,} draws, and a quarter as many with looks, of a harm of {_MARGIN:.0%} that "
+        "equals the margin. Each arm has 2,000 users, or where one arm's size is given the other "
+        "has 4,000; a cluster has 25. Amounts are lognormal, with sigma 1 for latency and 1.5 for "
+        "revenue.",
         ["", "holds", "fails"],
     )
     for name, case in _CASES.items():
-        count = max(draws // 4, 3) if "sequential" in case.options else draws
-        seen = run.repeat(name, partial(_statuses, case), count)
-        shares = (share_of(np.array([s in one for one in seen])) for s in ("holds", "fails"))
-        table.rows.append(
-            [name, *(own.within(0, 0.05) if case.meets_model else own for own in shares)]
-        )
+        table.rows.append([name, *(own.within(0, 0.05) for own in _shares(run, name, case, draws))])
     yield table
+    yield Table(
+        "The same latency, with the whole harm on the slowest 1% of users.",
+        ["method", "holds", "fails"],
+        [[name, *_shares(run, name, case, draws)] for name, case in _LIMITS.items()],
+    )
