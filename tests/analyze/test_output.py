@@ -166,6 +166,7 @@ def test_a_segment_too_small_to_test_shows_its_count_and_means(frame):
     frame.loc[:9, "device"] = "watch"
     frame.loc[:9, "bought"] = 1 - frame["arm"]
     text = analysed(frame, "bought", by="device").summary()
+    assert re.search(r"^watch +10 +100.0% +0.0% +not tested$", text, re.MULTILINE)
     assert "Segment 'watch' was not tested, as it has only 5 control" in text
     assert "go by the overall answer" not in flat(text)
     text = flat(analysed(frame, ["spend", "time", "bought"], by="device").summary())
