@@ -103,6 +103,7 @@ def build(rng: np.random.Generator) -> tuple[dict[str, Floats], list[Case]]:
         *_help_pages(),
         *_failures(),
         *_awkward(),
+        *_limits(),
     ]
 
 
@@ -247,6 +248,11 @@ def _awkward_vectors(rng: np.random.Generator) -> dict[str, Floats]:
         "waves.at": (at := np.linspace(-3, 3, 601)),
         "waves": np.sin(40 * at),
         "above_zero": 2 + np.sin(at),
+        "below_zero": -2 - np.sin(at),
+        "short_pareto": 1 / np.linspace(0.01, 1, 120),
+        "ladder": np.tan(np.linspace(-1.56, 1.56, 101)),
+        "sparse.x": rng.standard_t(0.7, 1500).round(4),
+        "sparse.y": rng.standard_t(0.7, 1500).round(4),
         "origin": np.zeros(1),
         "minus_one": -np.ones(1),
     }
@@ -298,3 +304,24 @@ def _awkward() -> Iterator[Case]:
     ]
     yield from _numbered("awkward", answered)
     yield from _numbered("awkward-refused", refused, is_refused=True)
+
+
+def _limits() -> Iterator[Case]:
+    """Calls whose answer lies on a limit, so that it moves if the limit does."""
+    ladder = {"X": "@ladder", "Y": "@ladder", "gridsize": "n"}
+    right_only = {"X": "@pareto.x", "Y": "@pareto.y", "gridsize": 5, "max_alpha": 0, "min_obs": 0}
+    sparse = {"X": "@sparse.x", "Y": "@sparse.y", "xf": "@waves.at", "d2_logf": "@below_zero"}
+    calls: list[tuple[str, dict[str, Any]]] = [
+        ("atm_diff", ladder | {"max_alpha": 0}),
+        ("atm_diff", ladder | {"corrected": True}),
+        ("atm_diff", {"X": "@short_pareto", "Y": "@short_pareto", "gridsize": "n", "max_alpha": 0}),
+        ("atm_diff", right_only),
+        ("atm_diff", right_only | {"max_beta": 0.5}),
+        ("atm_diff", right_only | {"gridsize": 3}),
+        ("atm_diff", right_only | {"gridsize": "n", "min_frac": 0, "min_obs": -5}),
+        ("atm_diff", {"X": "@cauchy.x", "Y": "@cauchy.y", "gridsize": 5, "max_alpha": 0.25}),
+        ("atm_diff", {"X": "@four", "Y": "@four", "min_obs": 3}),
+        # Even weights on heavy tails, so that many are near the point of truncation.
+        ("waq", sparse),
+    ]
+    return _numbered("limits", calls)

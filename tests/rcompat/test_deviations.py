@@ -10,6 +10,7 @@ import pytest
 from partreat_py import (
     PartreatError,
     PartreatWarning,
+    RList,
     atm_diff,
     eif_additive,
     eif_additive_se,
@@ -17,6 +18,8 @@ from partreat_py import (
     log_to_level,
     waq,
 )
+from partreat_py._rcompat.cautions import warn_of_defect
+from partreat_py._rcompat.r_eif import first_bracket
 
 u = np.arange(1, 201) * 0.6180339887 % 1
 X, Y = np.tan(3 * (u - 0.5)), np.log(u[:130] / (1 - u[:130])) + 0.5
@@ -76,12 +79,12 @@ def test_atm_diff_takes_integers_that_overflow_in_r():
 
 @pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 def test_the_full_grid_needs_little_memory(rng):
-    x, y = rng.normal(size=(2, 1500))
+    x, y = rng.normal(size=(2, 800))
     tracemalloc.start()
     atm_diff(x, y, gridsize="n")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8 * 1500**2 / 10
+    assert peak < 8 * 800**2 / 10
 
 
 def test_eif_finds_a_root_outside_the_ten_brackets():
@@ -193,3 +196,83 @@ def test_density_options_are_unused_once_the_score_is_given():
     density = estimate_density_d_logs(X)
     given = eif_additive(X, Y, density.xf, density.d1_logf, adapt=False)
     assert given.se == eif_additive(X, Y).se
+
+
+def warnings_of(function, *args, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        function(*args, **options)
+    return " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("as_r", "warns"),
+    [((5.19, 2.19), False), ((4.797, 2), True), ((5.203, 2), True), ((5, 1.79), True)],
+)
+def test_a_defect_is_warned_of_from_a_tenth_of_a_standard_error(as_r, warns):
+    assert bool(warnings_of(warn_of_defect, "a defect", as_r, (5, 2))) == warns
+
+
+def test_the_remedy_for_a_point_mass_depends_on_its_value():
+    spend = np.where(u < 0.7, 0, 100 * (u - 0.7))
+    assert "two_part" in warnings_of(eif_additive_se, spend, 0.5)
+    assert "method='mean'" in warnings_of(eif_additive_se, spend + 1, 0.5)
+
+
+def test_a_standard_error_of_zero_draws_a_warning():
+    steps = np.arange(300) // 75
+    assert "all tied" in warnings_of(atm_diff, steps, steps, min_frac=0.1, corrected=True)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: atm_diff(X, Y[:50]), "keep more than 50"),
+        (lambda: atm_diff(X, Y, min_obs=129.5), "too few"),
+        (lambda: atm_diff(X, Y, gridsize=2.9), "gridsize is 2.9"),
+        (lambda: atm_diff(X, Y, gridsize=131), "gridsize is 131"),
+        (lambda: atm_diff(1e200 * X, 1e200 * Y), "overflow"),
+        (lambda: atm_diff(0 * X, Y, corrected=True), "constant in X,"),
+        (lambda: waq([1, 2], [3, 5]), "too small"),
+        (lambda: waq(X, Y, xf=X, d2_logf=u), "information"),
+        (lambda: waq(X, Y, adpat=False), "Did you mean 'adapt'"),
+        (lambda: waq(X, Y, d2_logf=[-1, -1]), "but X has 200"),
+        (lambda: waq(X, Y, xf=[0], d2_logf=[-1, -1]), "but xf has 1"),
+        (lambda: waq(X, Y, sd_dat=0), "sd_dat is 0"),
+        (lambda: waq(X, Y, fdat=u[1:]), "fdat has 199"),
+        (lambda: waq(X, Y, fdat=u * (u > 0.5)), "the least 0"),
+        (lambda: log_to_level({"tau": 1}, X, Y), "no 'se'"),
+    ],
+)
+def test_a_bad_call_is_told_its_cause(call, message):
+    with pytest.raises(PartreatError, match=message):
+        call()
+
+
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+@pytest.mark.parametrize(("arm", "name"), [(0, "X"), (1, "Y")])
+def test_an_infinite_value_that_cannot_be_trimmed_is_counted(arm, name):
+    arms = [X, Y]
+    arms[arm] = np.append(arms[arm], np.inf)
+    with pytest.raises(PartreatError, match=f"{name} has 1 infinite"):
+        atm_diff(*arms, max_beta=0)
+
+
+def test_an_r_list_compares_and_prints_by_its_fields():
+    one = RList(tau=1.5, w=np.arange(4.0), f=np.ones((1, 3)))
+    assert one == {"f": [[1, 1, 1]], "w": [0, 1, 2, 3], "tau": 1.5}
+    assert one not in (dict(one, tau=2), dict(one, more=1), 1.5)
+    assert repr(one) == "tau  1.5\nw    [0, 1, 2, ...] (4 values)\nf    [1, 1, 1] (1 x 3 values)"
+    assert (len(one), "tau" in dir(one), repr(RList())) == (3, True, "")
+    with pytest.raises(AttributeError, match="no 'se'; it has tau, w, f"):
+        _ = one.se
+
+
+@pytest.mark.parametrize("start", [0.0, 3.0])
+def test_the_brackets_are_tried_in_rs_order(start):
+    tried = []
+    assert first_bracket(lambda shift: tried.append(shift) or 1.0, start) is None
+    listed = {
+        0.0: [0.9, 1.1, 0, 2, 0.5, 1.5, -1, 2, -10, 10],
+        3.0: [2.7, 3.3, 2, 4, 1.5, 4.5, -3, 6, -30, 30],
+    }
+    assert tried == pytest.approx([start, *listed[start]])
