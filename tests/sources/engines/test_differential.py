@@ -94,6 +94,6 @@ def test_every_call_reads_a_column_alike(case):
         estimate = pt.estimate(control["y"], treated["y"], method="mean", covariates=pair)
         assert estimate.se == pytest.approx(analysis.effects["se"][0])
         plan = pt.power(control["y"], effect=0.1, power=0.8, covariates=control[name])
-        return [estimate.tau, estimate.se, *plan.to_pandas()["n_control"]]
+        return [estimate.tau, estimate.se, plan.to_dict()["difference_in_means"]["n"]]
 
     assert results("trait") == pytest.approx(results("meant"))
