@@ -193,7 +193,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
             *interval_of(result, rule),
             *relative,
             pvalue_of(result, rule),
-            result.tau / result.se,
+            result.tau / result.se if result.se else math.nan,
             result.method,
             result.model,
             "\n".join(map(str, result.diagnostics)),

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import tea_tasting
 
@@ -130,3 +131,11 @@ def test_it_follows_a_design_as_analyze_and_power_do():
         power=0.8,
     )
     assert metric.solve_power(table, "n_obs")[0].n_obs == 2 * plan.n
+
+
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_an_outcome_that_never_varies_shows_no_effect():
+    users = pd.DataFrame({"variant": [0, 1] * 100, "served": [1.0] * 200})
+    row = tea_tasting.Experiment(served=ParTreat("served")).analyze(users)["served"]
+    assert (row.effect_size, row.pvalue) == (0, 1)
+    assert row.effect_size_ci_lower < 0 < row.effect_size_ci_upper
