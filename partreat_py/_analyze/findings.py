@@ -89,7 +89,10 @@ class MethodResult:
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """What a report tells of an experiment. Only a design needs its `rows`, for the quantiles."""
+    """What a report tells of an `Experiment`. Only a design needs its `rows`, for the quantiles.
+
+    A ratio's samples hold its numerator less `origin` times its denominator.
+    """
 
     samples: tuple[Sample, Sample]
     tails: list[Tail]
@@ -97,6 +100,8 @@ class Outline:
     is_ratio: bool
     has_design: bool
     rows: Rows | None
+    origin: float
+    denominator_mean: float
 
     @classmethod
     def of(cls, experiment: Experiment) -> Outline:
@@ -107,6 +112,8 @@ class Outline:
             experiment.is_ratio,
             experiment.has_design,
             experiment.rows if experiment.has_design else None,
+            experiment.origin,
+            experiment.denominator_mean,
         )
 
 
