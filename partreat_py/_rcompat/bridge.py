@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import subprocess
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
@@ -33,35 +32,18 @@ Fields = dict[str, Floats]
 AskR = Callable[[str, Mapping[str, Any]], tuple[Fields, str | None]]
 
 
-def _rpy2_extra() -> str | None:
-    """Name the extra with the line of rpy2 that suits the installed R; None if there is no R.
-
-    rpy2 needs R 4.5 from 3.6.7 on, and R 4.6 hides functions that every earlier rpy2 calls.
-    """
-    try:
-        said = subprocess.run(["R", "--version"], capture_output=True, text=True, check=False)
-    except OSError:
-        return None
-    found = re.search(r"(\d+)\.(\d+)\.\d+", said.stdout + said.stderr)
-    return found and ("r-latest" if (int(found[1]), int(found[2])) >= (4, 5) else "r")
-
-
 @cache
 def r_session(package: str = "parTreat") -> Any:
     """Return ``rpy2.robjects``, once it is known that an R package loads."""
     try:
         from rpy2 import robjects
     except Exception as error:  # Without R, or on the wrong one, rpy2 fails in several ways.
-        remedy = (
-            "Install R from https://cran.r-project.org and parTreat from "
-            f'{_PARTREAT}. Then run in the partreat-py folder: pip install ".[r]", '
-            'or ".[r-latest]" from R 4.5 on.'
-        )
-        if extra := _rpy2_extra():
-            remedy = (
-                f'For this version of R, run in the partreat-py folder: pip install ".[{extra}]"'
-            )
-        raise PartreatError(f"R cannot be reached ({error}). {remedy}") from error
+        # rpy2 needs R 4.5 from 3.6.7 on, and R 4.6 hides functions that every earlier rpy2 calls.
+        raise PartreatError(
+            f"R cannot be reached ({error}). Install R from https://cran.r-project.org and "
+            f"parTreat from {_PARTREAT}, if you have not. Then run in the partreat-py folder: "
+            'pip install ".[r]" for R up to 4.4, or pip install ".[r-latest]" from R 4.5.'
+        ) from error
     if not robjects.r["requireNamespace"](package, quietly=True)[0]:
         raise PartreatError(
             f"The R package {package} is not installed. For parTreat, follow {_PARTREAT}."

@@ -47,8 +47,6 @@ class RList(Mapping[str, Any]):
             return NotImplemented
         return set(self) == set(other) and all(np.array_equal(self[k], other[k]) for k in self)
 
-    __hash__ = None  # type: ignore[assignment]
-
     def __repr__(self) -> str:
         width = max(map(len, self), default=0)
         return "\n".join(f"{name:<{width}}  {_brief(value)}" for name, value in self.items())

@@ -61,8 +61,7 @@ def test_a_ratio_is_refused(file, tmp_path, capsys):
     assert "no ratio" in capsys.readouterr().err
 
 
-def test_without_r_it_says_how_to_get_it(monkeypatch, tmp_path, capsys):
-    monkeypatch.setenv("PATH", str(tmp_path))
+def test_without_r_it_says_how_to_get_it(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "rpy2", None)
     monkeypatch.setattr(bridge, "r_session", bridge.r_session.__wrapped__)
     assert main(["parity", "unread.csv", *FLAGS]) == 2

@@ -170,17 +170,7 @@ def test_compare_with_r_binds_the_arguments_as_the_function_does(monkeypatch):
         crosscheck.compare_with_r("wag", x, y)
 
 
-@pytest.mark.parametrize(
-    ("version", "advice"),
-    [(None, "Install R from https"), ("4.4.3", '".[r]"'), ("4.5.0", '".[r-latest]"')],
-)
-def test_without_r_the_error_says_how_to_get_it(monkeypatch, tmp_path, version, advice):
-    if version:
-        (tmp_path / "R").write_text(f"#!/bin/sh\necho 'R version {version} (2025-01-01)'\n")
-        (tmp_path / "R").chmod(0o755)
-    monkeypatch.setenv("PATH", str(tmp_path))
+def test_without_r_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "rpy2", None)
-    with pytest.raises(PartreatError, match="R cannot be reached") as refusal:
+    with pytest.raises(PartreatError, match=r'Install R from .* "\.\[r\]" .* "\.\[r-latest\]"'):
         bridge.r_session.__wrapped__()
-    assert advice in str(refusal.value)
-    assert ("Install R" in str(refusal.value)) == (version is None)
