@@ -177,7 +177,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
         warned(result)
         rule = self._rule(result, experiment)
         is_guarded = model.is_linear and not is_symmetric(result, rule)
-        by_sums = spec.settings.method.own_model or is_guarded
+        by_sums = spec.settings.method.own_model or is_guarded or experiment.is_constant
         # A textbook mean keeps tea-tasting's own relative interval, so that the two can be mixed.
         if by_sums or experiment.has_design or (experiment.is_ratio and self.covariates):
             base, relative = result.control_mean, _lift_and_ends(result, rule)
@@ -193,7 +193,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
             *interval_of(result, rule),
             *relative,
             pvalue_of(result, rule),
-            result.tau / result.se if result.se else math.nan,
+            result.tau / result.se,
             result.method,
             result.model,
             "\n".join(map(str, result.diagnostics)),

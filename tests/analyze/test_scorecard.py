@@ -245,9 +245,11 @@ def test_spellings_that_are_merged_are_named(users, options, notes):
 
 
 def test_no_advice_rests_on_a_test_that_leaves_a_segment_out(rng):
-    arm, device = np.arange(6000) % 2, np.repeat(["web", "app", "tv"], 2000)
+    arm, device = np.arange(6000) % 2, np.repeat(["web", "app", "tv"], [2980, 2980, 40])
     bought = np.where(device == "tv", arm, np.arange(6000) % 10 < 2)
-    text = str(analysed({"arm": arm, "device": device, "bought": bought}, "bought", by="device"))
+    analysis = analysed({"arm": arm, "device": device, "bought": bought}, "bought", by="device")
+    [untested], text = analysis.to_dict()["untested_segments"], str(analysis)
+    assert list(untested.values())[3:] == ["tv", 20, 20, 0, 1]
     assert "tested segments' lifts show no clear" in " ".join(text.split())
     assert "overall answer" not in " ".join(text.split())
 
@@ -280,8 +282,11 @@ def test_rows_as_a_denominator_counts_those_with_a_numerator(rng):
     assert analysis.to_dict()["rows"][0]["used"] == events["y"].count()
 
 
-@pytest.mark.parametrize("rise", [0, 1])
-def test_a_fixed_price_is_refused_as_such(users, rise):
-    users["revenue"] = users["orders"] * (9.99 + rise * (users["arm"] != "control"))
+def test_a_fixed_price_is_refused_as_such_unless_it_differs_between_the_arms(users):
+    raised = users.assign(revenue=users["orders"] * (9.99 + (users["arm"] != "control")))
+    analysis = analysed(raised, "revenue/orders")
+    assert analysis.effects["tau"].tolist() == pytest.approx([1, 1])
+    assert "constant_outcome" in codes(analysis)
+    users["revenue"] = users["orders"] * 9.99
     with pytest.raises(pt.PartreatError, match="fixed price"):
         analysed(users, "revenue/orders")
