@@ -5,8 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any
 
+from partreat_py._analyze.guardrails import Goals
 from partreat_py._base.errors import PartreatError
-from partreat_py._base.inputs import names_of
 from partreat_py._cli.flags import Flag, flag_of, flags_of
 from partreat_py._cli.options_file import read_options
 
@@ -27,9 +27,8 @@ def keywords(options: Namespace) -> dict[str, Any]:
             f"the following arguments are required: {names}. See 'partreat {command} --help'."
         )
     if "covariates" in options:
-        outcomes = names_of(given["outcome"], "outcome")
-        guarded = names_of(given.get("guardrails", ()), "guardrails")
-        given["covariates"] = _covariates(options.covariates, [*outcomes, *guarded])
+        goals = Goals.checked(*map(given.get, ("outcome", "lower_is_better", "guardrails")))
+        given["covariates"] = _covariates(options.covariates, goals.outcomes)
     return given
 
 
@@ -60,7 +59,7 @@ def _pairs(given: list[str], form: str) -> dict[str, list[str]]:
     return values
 
 
-def _covariates(given: list[str], outcomes: list[str]) -> list[str] | dict[str, list[str]]:
+def _covariates(given: list[str], outcomes: tuple[str, ...]) -> list[str] | dict[str, list[str]]:
     """Take OUTCOME=COL for one outcome, and anything else as a column for all."""
     by_outcome: dict[str, list[str]] = {outcome: [] for outcome in outcomes}
     is_for_all = True

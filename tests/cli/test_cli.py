@@ -51,6 +51,12 @@ def test_a_report_named_md_is_markdown_and_is_written_again_each_day(file, capsy
     assert wanted.splitlines()[0].endswith("# Day 2")
 
 
+def test_a_covariate_may_be_for_a_guardrail_in_any_spelling(file, capsys):
+    flags = "--control A --guardrail Spend=5% --covariate spend=age --json"
+    found = json.loads(run(capsys, f"{ANALYZE} {flags}")[1])
+    assert found["covariates_by_outcome"] == {"spend": ["age"]}
+
+
 def test_packed_standard_input_in_a_real_process(file, capsys):
     line = f"{ANALYZE} --control A"
     command = [sys.executable, "-m", "partreat_py", *line.replace("a.csv", "-").split()]
