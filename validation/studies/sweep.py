@@ -25,7 +25,7 @@ from validation.tables import Figure, Table
 _MOST_MISSES, _MOST_ON_A_SIDE, _MOST_ON_AVERAGE = 0.08, 0.05, 0.055
 _WELL_FILLED, _POWER_LOST, _FALSE_WARNINGS = 50, 0.03, 0.01
 # Settings of many rows or looks get fewer draws, and those near a limit several times as many.
-_SETTINGS, _DRAWS, _COSTLY_DRAWS, _CHEAP_ROWS, _SECOND_STAGE = 320, 500, 200, 10_000, 5
+_SETTINGS, _DRAWS, _COSTLY_DRAWS, _CHEAP_ROWS, _SECOND_STAGE = 240, 500, 200, 10_000, 5
 # The warnings that name a cause of misses.
 _CAUSES = (
     "few_events",

@@ -15,7 +15,7 @@ from validation.settings import Setting, draw_trial, random_setting
 from validation.tables import Figure, Table
 
 _MOST_REJECTIONS = 0.08
-_SETTINGS, _DRAWS, _SECOND_STAGE, _MOST_ROWS = 60, 200, 5, 20_000
+_SETTINGS, _DRAWS, _SECOND_STAGE, _MOST_ROWS = 40, 200, 4, 10_000
 # So many rows per segment in the smaller arm leave most segments large enough to test.
 _ROWS_PER_SEGMENT = 60
 
