@@ -88,10 +88,7 @@ def _segments_and_ids(run: Run) -> Table:
         f"{rows['town'].nunique()} segments": (rows, {"outcome": ["a", "b", "c"], "by": "town"}),
         f"{len(users):,} ids": (users, {"outcome": "a", "unit": "user"}),
     }
-    table = new_table(
-        f"Segments of {row.size:,} rows with three outcomes, and ids written as 1.0; the best of "
-        "three runs."
-    )
+    table = new_table(f"Segments of {row.size:,} rows with three outcomes; ids written as 1.0.")
     with tempfile.TemporaryDirectory() as folder:
         for (case, (data, options)), kind in itertools.product(cases.items(), ("Parquet", "CSV")):
             path, name = str(Path(folder, kind)), f"{case}, {kind}"

@@ -90,7 +90,7 @@ def source_of(path: Path, member: str | None = None) -> Source:
         beside = [other.name for other in path.parent.glob("*")]
         raise PartreatError(f"There is no file {str(path)!r}.{suggestion(path.name, beside)}")
     if not is_stdin and path.is_file():
-        return _of_file(path.resolve(), path.stat().st_size, path.stat().st_ctime_ns, member)
+        return _of_file(path.resolve(), path.stat().st_size, path.stat().st_mtime_ns, member)
     # A pipe can be read only once.
     with contextlib.nullcontext(sys.stdin.buffer) if is_stdin else path.open("rb") as pipe:
         content = pipe.read(_ALWAYS_UNPACKED + 1)

@@ -97,7 +97,7 @@ def _files_in(path: Path) -> tuple[Path, list[Path]]:
 
 
 def _format_of(file: Path, member: str | None, *, is_alone: bool) -> str:
-    if file.suffix.lower() in (".parquet", ".pq"):
+    if file.suffix.lower() in (".parquet", ".pq") and not is_alone:
         return "parquet"
     try:
         source = source_of(file, member)

@@ -109,10 +109,16 @@ def quoting_of(source: Source, dialect: Dialect, width: int, numbers: Sequence[i
                 continue
             # The parser takes further lines from the text while a quote is open.
             parsed, copied = itertools.tee(itertools.chain([line], text))
-            [cells] = dialect.split(parsed)
+            try:
+                [cells] = dialect.split(parsed)
+            except csv.Error:
+                cells = ["\n"]  # The quote is open for longer than any cell may be.
             breaks = sum(cell.count("\n") for cell in cells)
-            spanned = itertools.islice(copied, min(breaks, 1) + 1)
-            if (breaks or len(cells) < width) and all(map(is_row, spanned)):
+            if (breaks or len(cells) < width) and is_row(line):
+                swallowed = filter(str.strip, itertools.islice(copied, 1, min(breaks, 10) + 1))
+                are_rows = list(map(is_row, swallowed))
+                if sum(are_rows) < 2 / 3 * len(are_rows):
+                    continue
                 if may_be_unquoted:
                     return csv.QUOTE_NONE
                 raise PartreatError(
@@ -132,5 +138,6 @@ def require_whole_last_row(line: str, dialect: Dialect, above: list[list[str]]) 
         cell and row[k].startswith(cell) for row in above for k, cell in enumerate(cells)
     ):
         raise PartreatError(
-            f"The file is cut off in its last row, {line!r:.80}. Export it again, or delete that."
+            f"The file is cut off in its last row, {line!r:.80}. Export it again, or if the row "
+            "is whole, end it with a line break."
         )

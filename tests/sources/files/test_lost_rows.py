@@ -3,6 +3,7 @@
 import gzip
 import json
 import zipfile
+from csv import QUOTE_NONE
 
 import numpy as np
 import openpyxl
@@ -11,6 +12,8 @@ import pytest
 
 import partreat_py as pt
 from partreat_py._sources.files import decompression, formats, line_checks
+from partreat_py._sources.files.decompression import source_of
+from partreat_py._sources.files.line_checks import Dialect
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 Y = np.random.default_rng(3).lognormal(2, 1, 40).round(2)
@@ -53,6 +56,13 @@ def test_a_quote_that_spans_rows(tmp_path, monkeypatch, reader):
     lines = [list(text), *text.astype(str).values]
     (path := tmp_path / "a").write_text("".join("\t".join(line) + "\n" for line in lines))
     assert_whole(path, engine=reader)
+    path.write_text(path.read_text().replace('"red\n', '"red\n\n'))
+    assert_whole(path, engine=reader)
+    with monkeypatch.context() as patch:
+        patch.setattr(line_checks, "LONGEST_LINE", 100)
+        assert (
+            line_checks.quoting_of(source_of(path), Dialect("utf-8", "\t", 1), 3, [1]) == QUOTE_NONE
+        )
     path.write_text(path.read_text().replace("\t", ","))
     with pytest.raises(pt.PartreatError, match="Row 5 has an unclosed quote"):
         analysed(path, engine=reader)
