@@ -89,12 +89,13 @@ def _is_corrected_trim(call: Call) -> bool:
     x, y = np.sort(call.vector("X")), np.sort(call.vector("Y"))
     grid = checked_grid(min(x.size, y.size), *bound.args[2:])
     as_r, right = grid.best(x, y, as_r=True), grid.best(x, y, as_r=False)
-    if as_r is None or right is None or (as_r.variance < 0) != call.is_nan_in_r("se"):
+    is_nan = call.is_nan_in_r("se")
+    if as_r is None or right is None or (as_r.variance < 0) != is_nan:
         return False
     found = {"tau": as_r.tau, "se": abs(as_r.variance) ** 0.5}
-    found |= {"alpha": as_r.alpha, "beta": as_r.beta}
+    reproduced = replace(call, ours=found | {"alpha": as_r.alpha, "beta": as_r.beta})
     return (
-        replace(call, ours=found).agrees(*["se"] * (as_r.variance < 0))
+        (reproduced.agrees("se") if is_nan else reproduced.agrees())
         and (call.ours["alpha"], call.ours["beta"]) == (right.alpha, right.beta)
         and grid.confirms(x, y, **call.ours)
     )
@@ -131,7 +132,7 @@ def _one_point(call: Call) -> bool:
         return False
     given = [name for name in ("d1_logf", "d2_logf") if name in call.arguments]
     twice = {name: np.tile(call.vector(name), 2) for name in given}
-    twice["xf"] = np.append(points, points + abs(points) + 1)
+    twice["xf"] = np.append(points, np.nextafter(points, np.inf))
     return call.again_in_r(**twice).is_accounted_for()
 
 
@@ -165,9 +166,8 @@ class _REquation:
     def has_root(self, tau: float) -> bool:
         """Tell whether `tau` is a root, and inside R's bracket if there is one."""
         low, high = (-np.inf, np.inf) if self.end is None else sorted((self.start, self.end))
-        signs = np.sign([self(tau + side * self.margin) for side in (-1, 0, 1)])
-        is_inside = low - self.margin <= tau <= high + self.margin
-        return bool(is_inside and signs.min() <= 0 <= signs.max())
+        changes_sign = self(tau - self.margin) * self(tau + self.margin) <= 0
+        return bool(changes_sign and abs(tau - np.clip(tau, low, high)) <= self.margin)
 
 
 @_deviation("R's eif_additive stops if given theta_init. We start there.")

@@ -239,7 +239,7 @@ def test_a_standard_error_of_zero_draws_a_warning():
         (lambda: waq(X, Y, xf=[0], d2_logf=[-1, -1]), "but xf has 1"),
         (lambda: waq(X, Y, sd_dat=0), "sd_dat is 0"),
         (lambda: waq(X, Y, fdat=u[1:]), "fdat has 199"),
-        (lambda: waq(X, Y, fdat=u * (u > 0.5)), "the least 0"),
+        (lambda: waq(X, Y, fdat=u * (u > 0.5)), "the least 0\\."),
         (lambda: log_to_level({"tau": 1}, X, Y), "no 'se'"),
     ],
 )

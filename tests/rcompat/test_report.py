@@ -12,7 +12,9 @@ import pytest
 
 import partreat_py
 from partreat_py import crosscheck
+from partreat_py._rcompat.comparison import parity_blocks
 from partreat_py._rcompat.tolerances import FUNCTIONS
+from partreat_py._render.blocks import Heading, Note
 from r_reference import golden
 
 ANSWERS = golden.load_answers()
@@ -64,6 +66,14 @@ def test_every_form_tells_the_verdicts_the_reason_and_both_versions(report, tmp_
         assert "parTreat 0.2.0" in words
     assert re.search(r"^atm_diff +explained +negative_variance$", repr(report), re.MULTILINE)
     assert re.search(r"^waq +same$", repr(report), re.MULTILINE)
+
+
+def test_the_page_leads_with_the_counts_and_marks_warnings(report):
+    blocks = parity_blocks(report)
+    assert [block.level for block in blocks if isinstance(block, Heading)] == [1, 2, 2, *[3] * 7]
+    assert blocks[1].leads
+    assert [block.severe for block in blocks if isinstance(block, Note)] == [True]
+    assert list(blocks[3].left) == [0, 1, 2]
 
 
 def test_a_users_text_stays_text(report):

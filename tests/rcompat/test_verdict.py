@@ -12,6 +12,7 @@ import pytest
 from partreat_py import PartreatError, crosscheck
 from partreat_py._rcompat import bridge, tolerances
 from partreat_py._rcompat.comparison import compare
+from partreat_py._rcompat.deviations import Call
 from partreat_py._rcompat.r_list import RList
 from partreat_py._rcompat.trim_search import TrimGrid
 from r_reference import cases, golden
@@ -112,6 +113,99 @@ def test_a_nan_in_r_that_its_defect_does_not_give_is_not_explained(function, nam
     assert compared(first("same", function), other_r).verdict == "unexplained"
 
 
+def test_a_finite_error_in_r_is_not_explained_where_its_formula_has_none():
+    def other_r(function, arguments):
+        fields, _ = ANSWERS.replay(function, arguments)
+        return fields | {"se": np.sqrt([-variance])}, None
+
+    case = first("negative_variance", "atm_diff")
+    x, y = (np.sort(VECTORS[case.arguments[arm][1:]]) for arm in "XY")
+    variance = TrimGrid(18, 1, 1, 0.25, 50).best(x, y, as_r=True).variance
+    assert compared(case, other_r, corrected=True).verdict == "unexplained"
+
+
+def test_a_corrected_result_is_explained_beside_rs_error_of_zero():
+    found = compared(CASES["awkward-5"], corrected=True)
+    assert (found.verdict != "unexplained", found.fields["se"].r) == (True, 0)
+
+
+def reason_of(function, arguments, ours, theirs):
+    """Judge results that are made up. Asked again, R refuses."""
+    theirs = {name: np.atleast_1d(np.asarray(value, float)) for name, value in theirs.items()}
+    return Call(function, arguments, ours, theirs, lambda *_: ({}, "No.")).reason()
+
+
+def with_score(points, values, x=(0.0,), y=(0.0,)):
+    """With both arms at zero and a score of 0 there, a shift's equation is score(-shift) = 0."""
+    return {"X": np.array(x), "Y": np.array(y), "xf": np.array(points), "d1_logf": values}
+
+
+@pytest.mark.parametrize(
+    ("ours", "reason"),
+    [
+        (20, "several_roots"),
+        (20 + 0.9e-7, "several_roots"),
+        (20 + 1.1e-7, None),
+        (20 - 1.1e-7, None),
+        (20.2, None),
+        (21.5, "several_roots"),
+        (25, None),  # A root, but outside the bracket.
+        (18, None),
+    ],
+)
+def test_several_roots_are_all_inside_rs_bracket(ours, reason):
+    # From the start 19.8, the first bracket with a change of sign ends at 21.78.
+    shifts = np.array([26, 24, 21.6, 21.4, 20.9, 20.1, 19.9, 19, 17.9, 17.85, 0])
+    values = [1, -1, -1, 1, -1, -1, 1, 1, -0.1, 1, 0]
+    call = with_score(-shifts, values) | {"theta_init": 19.8}
+    found = reason_of("eif_additive", call, {"tau": ours, "se": 1.0}, {"tau": 21.15, "se": 1})
+    assert found == reason
+
+
+@pytest.mark.parametrize("origin", [2.0**40, -(2.0**40)])
+def test_far_from_zero_a_root_is_known_only_to_the_last_digit(origin):
+    call = with_score([origin - 4, origin + 4], [4, -4], [origin], [origin + 1, origin + 2])
+    for distance, reason in ((1e-4, "several_roots"), (1e-3, None)):
+        ours, theirs = {"tau": 1.5 - distance, "se": 0.1}, {"tau": 1.5, "se": 0.1}
+        assert reason_of("eif_additive", call, ours, theirs) == reason
+
+
+NAN = float("nan")
+SPIKE = np.append(np.zeros(951), np.arange(1.0, 50))
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments", "theirs", "reason"),
+    [
+        ("estimate_density_d_logs", {"X": SPIKE}, {"f": [0, NAN]}, "point_mass"),
+        ("estimate_density_d_logs", {"X": -SPIKE}, {"f": [0, 0]}, "point_mass"),
+        ("estimate_density_d_logs", {"X": SPIKE}, {"f": [0, 0.5]}, None),
+        ("estimate_density_d_logs", {"X": np.append(SPIKE, [1, 1])}, {"f": [0, 0]}, None),
+        ("estimate_density_d_logs", {"X": -np.append(SPIKE, [1, 1])}, {"f": [0, 0]}, None),
+        ("estimate_density_d_logs", {"X": [1, 2]}, {"f": [1, NAN]}, "no_answer"),
+        ("atm_diff", {"X": [1, 1], "Y": [1, 3]}, {"se": NAN}, "no_answer"),
+        ("atm_diff", {"X": [1, 3], "Y": [1, 1]}, {"se": NAN}, "no_answer"),
+        ("atm_diff", {"X": [1, 2], "Y": [1, 2]}, {"se": NAN}, None),
+        ("eif_additive", {"X": [1, 2], "Y": [1, np.inf]}, {"tau": NAN}, "no_answer"),
+        ("eif_additive", {"X": [1, 2], "Y": [1, -np.inf]}, {"tau": 1}, None),
+    ],
+)
+def test_a_refusal_is_explained_only_by_its_own_cause(function, arguments, theirs, reason):
+    assert reason_of(function, arguments, {}, theirs) == reason
+
+
+@pytest.mark.parametrize("dip", [None, -125, 425])
+def test_a_refusal_for_want_of_a_root_is_checked_over_all_shifts(dip):
+    # The score is 1, but 0 at X's two values. A dip to -9 that either Y can reach makes a root.
+    scores = {-500: 1, 99: 1, 100: 0, 101: 1, 199: 1, 200: 0, 201: 1, 900: 1}
+    x, y = (100.0, 200.0), (0.0, 230.0)
+    if dip is not None:
+        scores |= {dip - 4: 1, dip: -9, dip + 4: 1}
+    call = with_score(list(scores), list(scores.values()), x, y)
+    found = reason_of("eif_additive", call, {}, {"tau": NAN})
+    assert found == ("no_answer" if dip is None else None)
+
+
 def test_a_fault_in_the_corrected_search_is_seen(monkeypatch):
     right = TrimGrid.best
 
@@ -126,7 +220,7 @@ def test_a_fault_in_the_corrected_search_is_seen(monkeypatch):
 def test_an_error_in_r_alone_is_not_explained(function):
     found = compared(first("same", function), lambda *_: ({}, "It broke."))
     assert (found.verdict, found.reason, found.agrees) == ("unexplained", None, False)
-    assert "R refused: It broke." in repr(found)
+    assert repr(found).splitlines()[:2] == [f"{function}: unexplained", "R refused: It broke."]
 
 
 def test_two_refusals_are_the_same_but_do_not_agree():
