@@ -23,7 +23,7 @@ from partreat_py._planning.population import as_experiment
 
 CAP = "99% cap"
 _CAP_LEVEL = 0.99
-_TOO_SMALL_TO_VARY = Message("The arms are too small to vary. Pass a larger ", Option("n"), ".")
+_TOO_SMALL = Message("The arms are too small to vary. Pass a larger ", Option("n"), ".")
 
 
 class MockScore(NamedTuple):
@@ -60,9 +60,7 @@ class Scorer:
         try:
             scores = self.of_experiment(as_experiment(rows), truth, rng)
         except PartreatError as error:
-            is_constant = all(np.ptp(rows.outcome[arm]) == 0 for arm in rows.arms)
-            refusal = _TOO_SMALL_TO_VARY if is_constant else message_of(error)
-            scores = dict.fromkeys(self.specs, MockScore(refusal=refusal))
+            scores = dict.fromkeys(self.specs, MockScore(refusal=message_of(error)))
         if not self.has_cap:
             return scores
         capped = np.minimum(rows.outcome, np.quantile(rows.outcome, _CAP_LEVEL))
@@ -86,7 +84,7 @@ class Scorer:
         try:
             estimate, _, _ = run(experiment, spec, baseline)
         except PartreatError as error:
-            return MockScore(refusal=message_of(error))
+            return MockScore(refusal=_TOO_SMALL if experiment.is_constant else message_of(error))
         low, high = interval_of(estimate, self.rule)
         return MockScore(
             estimate.tau - truth,

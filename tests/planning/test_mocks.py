@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.stats.proportion import proportion_confint
 
 import partreat_py as pt
 from partreat_py._base.interval_rule import IntervalRule
@@ -10,7 +11,7 @@ from partreat_py._design.rows import Covariate, Rows
 from partreat_py._estimate.spec import make_spec
 from partreat_py._planning.effect_shapes import realistic, shapes_of, treatment_of
 from partreat_py._planning.population import Population
-from partreat_py._planning.scorer import CAP, MockScore, Performance, Scorer
+from partreat_py._planning.scorer import CAP, MockScore, Performance, Scorer, ratio_of, share_of
 
 
 def numbered(size, **design):
@@ -128,10 +129,28 @@ def test_the_cap_is_welchs_test_of_capped_values(rng):
 
 def test_a_refusal_is_a_miss_and_has_no_error(rng):
     scorer = Scorer({"mean": make_spec(method="mean")}, IntervalRule())
-    refused = scorer.scores(Rows(np.zeros(20), 10), 0.0, rng)["mean"]
+    refused = scorer.scores(Rows(np.full(20, 5.0), 10), 0.0, rng)["mean"]
     tally = Performance.of(
         [refused, MockScore(1.0, True), MockScore(-1.0, True), MockScore(1.0, True)]
     )
     other = Performance.of([MockScore(9.0), MockScore(2.0), MockScore(2.0), MockScore(2.0)])
     assert (tally.coverage.value, tally.error_ratio(other).value) == (0.75, 0.25)
     assert "too small to vary" in tally.refusals[0]
+
+
+def test_monte_carlo_errors_are_those_of_a_share_and_of_the_jackknife(rng):
+    low, high = proportion_confint(300, 1000, alpha=0.0455, method="agresti_coull")
+    assert share_of(np.arange(1000) < 300) == pytest.approx((0.3, (high - low) / 4), rel=0.005)
+    top, bottom = rng.gamma(2, size=(2, 500)).cumsum(axis=0) * [[9], [3]]
+    left_out = (top.sum() - top) / (bottom.sum() - bottom)
+    wanted = top.sum() / bottom.sum(), left_out.std() * np.sqrt(499)
+    assert ratio_of(top, bottom) == pytest.approx(wanted, rel=0.01)
+
+
+def test_small_strata_give_the_planned_size_and_lone_units_are_joined(rng):
+    strata = np.append(np.arange(396) // 4, [100, 101, 102, 103])
+    population = numbered(400, strata=strata)
+    assert np.bincount(population.rows.strata).tolist() == [4] * 100
+    assert population.draw((600, 200), rng).rows.sizes == (600, 200)
+    population.require_both_arms(1 / 3)
+    assert np.bincount(numbered(21, strata=np.arange(21) // 10).rows.strata).tolist() == [11, 10]

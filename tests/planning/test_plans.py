@@ -7,6 +7,12 @@ from scipy import stats
 from statsmodels.stats.power import NormalIndPower, TTestIndPower
 
 import partreat_py as pt
+from partreat_py._design.rows import Rows
+from partreat_py._planning.mock_experiments import MockExperiments
+from partreat_py._planning.population import Population
+from partreat_py._planning.power import power_check
+from partreat_py._planning.power.variance_model import VarianceModel
+from partreat_py._samples.sample import Sample
 
 ASK = {"effect": 0.1, "power": 0.8, "method": "mean"}
 
@@ -253,3 +259,36 @@ def test_amounts_in_whole_cents_are_no_events(rng):
     ask = {"lift": 0.2, "power": 0.8, "method": "mean"}
     in_cents = pt.power(refunded, denominator=paid, **ask)
     assert in_cents.n == pt.power(refunded / 100, denominator=paid / 100, **ask).n
+
+
+@pytest.mark.parametrize("method", ["tail", "eif"])
+@pytest.mark.parametrize("design", [None, "covariates", "clusters"])
+def test_the_planned_error_is_that_of_an_experiment_of_the_same_units(rng, design, method):
+    columns = {"covariates": rng.normal(size=3000), "clusters": np.arange(3000) // 3}
+    y = rng.lognormal(0.6 * columns["covariates"] + 0.4 * rng.normal(size=1000).repeat(3))
+    n = 1000 if design == "clusters" else 3000
+    ask = {"method": method} | ({"model": "multiplicative"} if method == "eif" else {})
+    own = {design: columns[design]} if design else {}
+    plan = pt.power(y, lift=0.06, n=4 * n, ratio=1.25, **own, **ask)
+    pairs = {name: (column, column + 1000 * (name == "clusters")) for name, column in own.items()}
+    se = pt.estimate(y, 1.06 * y, **pairs, **ask).se * np.sqrt((1 / 4 + 1 / 5) / 2)
+    assert plan.effect / errors_in(plan) == pytest.approx(se, rel=0.06)
+
+
+def test_uneven_clusters_have_welchs_degrees_of_freedom(rng):
+    y = rng.normal(size=2000)
+    mocks = MockExperiments(
+        Sample.from_values(y), Population(Rows(y, 2000, clusters=np.arange(2000) // 4)), 0.25
+    )
+    alike = [stats.zscore(np.arange(n), ddof=1) for n in (40, 10)]
+    welch = stats.ttest_ind(*alike, equal_var=False).df
+    assert VarianceModel(mocks).degrees(40) == pytest.approx(welch)
+
+
+def test_few_past_clusters_and_few_planned_ones_get_notes(rng, monkeypatch):
+    monkeypatch.setattr(power_check, "_DRAWS", 20)
+    y = rng.normal(size=500)
+    plan = pt.power(y, clusters=np.arange(500) // 10, n=30, ratio=0.5, effect=0.3, method="tail")
+    past, planned = (note.message for note in plan.diagnostics if note.code == "few_clusters")
+    assert ("only 50 clusters" in past, "off by 20%" in past) == (True, True)
+    assert "only 15 clusters" in planned

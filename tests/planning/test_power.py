@@ -4,6 +4,7 @@ import pickle
 import numpy as np
 import pytest
 from statsmodels.stats.power import NormalIndPower
+from statsmodels.stats.proportion import power_proportions_2indep
 
 import partreat_py as pt
 from partreat_py._planning.power.power_analysis import plan_blocks
@@ -106,3 +107,47 @@ def test_a_plan_is_plain_data():
     for twin in (pickle.loads(pickle.dumps(plan)), copy.deepcopy(plan)):
         assert (twin, repr(twin), twin._repr_html_()) == (plan, repr(plan), plan._repr_html_())
         assert "Pass --effect," in " ".join(as_text(plan_blocks(twin), "--{}".format).split())
+
+
+@pytest.mark.parametrize(
+    ("alternative", "theirs"), [("two-sided", "two-sided"), ("less", "smaller")]
+)
+def test_a_rate_is_statsmodels_whichever_is_solved_for(alternative, theirs):
+    bought, ask = np.arange(1000) < 400, {"ratio": 1.25, "alternative": alternative}
+    effect = pt.power(bought, n=3000, power=0.8, **ask).effect
+    reached = power_proportions_2indep(effect, 0.4, 3750, 0.8, alternative=theirs).power
+    assert (reached, effect < 0) == (pytest.approx(0.8), alternative == "less")
+    assert pt.power(bought, effect=effect, power=0.8, **ask).n == 3000
+    assert pt.power(bought, effect=effect, n=3000, **ask).power == pytest.approx(0.8)
+
+
+@pytest.mark.parametrize(
+    ("baseline", "question", "words"),
+    [
+        (np.arange(1000) < 990, {"n": 50}, "no effect reaches"),
+        (np.arange(1000) < 500, {"effect": 1e-9}, "limit of"),
+        (np.linspace(1, 2, 1000), {"effect": -1, "alternative": "greater"}, "never detects"),
+        (np.linspace(1, 2, 1000), {"n": 99, "ratio": 0.1}, "at least 1,100"),
+        (np.linspace(1, 2, 1000), {"n": 99, "ratio": 0}, "from 1e-6"),
+        (np.linspace(1, 2, 1000), {"n": 99, "model": "location_scale"}, "no plan under"),
+        (np.ones(1000), {"n": 99}, "all equal"),
+    ],
+)
+def test_plans_that_cannot_be_made(baseline, question, words):
+    with pytest.raises(pt.PartreatError, match=words):
+        pt.power(baseline, power=0.8, **question)
+
+
+def test_a_small_effect_is_detected_on_both_sides():
+    baseline = np.linspace(-1, 1, 1000)
+    plan = pt.power(baseline, effect=0.005, n=2000, method="tail").difference_in_means
+    assert plan.power == pytest.approx(
+        NormalIndPower().power(0.005 / baseline.std(ddof=1), 2000, 0.05)
+    )
+
+
+def test_a_huge_effect_gets_the_least_size_with_its_power_and_notes(rng):
+    plan = pt.power(rng.normal(size=1000), effect=0.55, power=0.8)
+    reached = NormalIndPower().power(0.55, 100, 0.05)
+    assert (plan.n, plan.power) == (100, pytest.approx(reached, abs=0.03))
+    assert any("Plan for no fewer" in note.message for note in plan.diagnostics)

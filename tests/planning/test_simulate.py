@@ -225,3 +225,34 @@ def test_the_options_for_reading_act_as_on_a_prepared_table(past, tmp_path, caps
     assert main(["power", str(file), *flags.split()]) == 0
     wanted = pt.power(prepared, lift=0.05, power=0.8, method="tail")
     assert json.loads(capsys.readouterr().out)["n"] == wanted.n
+
+
+def test_the_units_needed_follow_from_the_powers(small):
+    def powered(z, error):
+        rejects = np.arange(1000) < 1000 * stats.norm.cdf(z - 1.96)
+        return Performance.of([MockScore(error, True, hit) for hit in rejects])
+
+    quiet, ratio = powered(0, 1), {"tail": powered(3, 0.5), "mean": powered(2, 1)}
+    run = replace(small._runs[0], performance={"none": dict.fromkeys(ratio, quiet), "ratio": ratio})
+    assert "needs 44% of the units that the mean needs." in advice(run)
+    assert "chance" not in advice(run)
+
+
+def test_a_shape_or_a_method_that_fails_gets_a_note():
+    y = np.append(np.zeros(990), np.geomspace(1, 100, 10))
+    notes = pt.simulate({"y": y}, **QUICK | {"lift": -0.5, "n": 400}).diagnostics
+    said = " ".join(note.message for note in notes)
+    assert "The shape 'shift' was not tried. So large a loss" in said
+    assert re.search(
+        r"no 99% cap estimate in \d\d% of the mocks, which count as misses. It l", said
+    )
+
+
+def test_a_share_is_simulated_by_its_events(past):
+    shares = pd.DataFrame({"good": past["orders"], "all": past["orders"] + past["site"]})
+    simulation = pt.simulate(shares, **QUICK | {"outcome": "good/all", "lift": -0.3, "ratio": 2})
+    table = simulation.to_pandas()
+    assert (set(table["shape"]), set(table["method"])) == ({"none", "events"}, {"tail", "mean"})
+    assert (table.query("shape == 'events'")["rejections"] == 1).all()
+    assert table["coverage"].min() >= 0.8
+    assert simulation.to_dict()["recommendations"][0]["n_treated"] == 800
