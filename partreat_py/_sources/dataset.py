@@ -18,7 +18,7 @@ from partreat_py._sources.files.text_layout import encoding_hint
 from partreat_py._sources.memory.memory_sums import MemorySums
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.caps import Cap
-from partreat_py._sources.rules.segment_codes import Segments
+from partreat_py._sources.rules.categories import Segments
 
 __all__ = ["Dataset", "Segments"]
 

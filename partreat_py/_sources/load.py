@@ -30,14 +30,12 @@ from partreat_py._sources.memory.memory_sums import MemorySums
 from partreat_py._sources.opening import Opened, opened, opens_in_engine
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.arms import ArmCodes, with_arms
-from partreat_py._sources.rules.covariate_columns import add_covariates
+from partreat_py._sources.rules.categories import Segments, add_covariates, add_segments
 from partreat_py._sources.rules.filters import mark_filtered
-from partreat_py._sources.rules.frequencies import check_frequencies
 from partreat_py._sources.rules.ids import add_ids
 from partreat_py._sources.rules.metrics import add_metrics, add_numbers, fill_blanks
-from partreat_py._sources.rules.repeated_units import signs_of_other_units
+from partreat_py._sources.rules.repeated_units import check_frequencies, signs_of_other_units
 from partreat_py._sources.rules.row_filter import RowFilter
-from partreat_py._sources.rules.segment_codes import Segments, add_segments
 from partreat_py._sources.rules.totals import leave_out_totals
 from partreat_py._sources.rules.units import (
     combine_events,

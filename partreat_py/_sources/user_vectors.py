@@ -22,7 +22,7 @@ from partreat_py._sources.exclusions import Exclusions
 from partreat_py._sources.memory.memory_frame import MemoryFrame
 from partreat_py._sources.memory.memory_sums import covariate_of
 from partreat_py._sources.request import Request
-from partreat_py._sources.rules.covariate_columns import add_covariates
+from partreat_py._sources.rules.categories import add_covariates
 from partreat_py._sources.rules.ids import add_ids
 from partreat_py._sources.rules.row_filter import RowFilter
 

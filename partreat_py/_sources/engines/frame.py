@@ -16,7 +16,13 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
 from partreat_py._sources.column_profile import ColumnProfile, profiled_rows
-from partreat_py._sources.columns.dates import in_zone, time_of_day
+from partreat_py._sources.columns.dates import (
+    HALF_A_TICK,
+    MICROSECONDS,
+    in_zone,
+    microseconds_of,
+    time_of_day,
+)
 from partreat_py._sources.columns.frames import from_series
 from partreat_py._sources.columns.number_cells import missing_codes, numbers_of
 from partreat_py._sources.columns.table import Table, unnumbered
@@ -30,7 +36,6 @@ from partreat_py._sources.engines.dialects import (
 )
 from partreat_py._sources.engines.engine_profile import profile_of
 from partreat_py._sources.engines.queries import Query, case_when, flag
-from partreat_py._sources.engines.times import as_cells, in_microseconds, nameable
 from partreat_py._sources.request import Request
 
 # More texts than this are mapped by a join, which is quicker than testing for each.
@@ -337,3 +342,31 @@ def _not_nan(numbers: nw.Expr) -> nw.Expr:
 def _reduced(how: str, of: str) -> nw.Expr:
     expression: nw.Expr = nw.len() if how == "rows" else getattr(nw.col(of), how)()
     return expression
+
+
+def nameable(cells: nw.Expr, stored: Any) -> nw.Expr:
+    """Return cells that a value of Python can equal, so moments without their nanoseconds."""
+    if isinstance(stored, nw.Datetime) and stored.time_unit == "ns":
+        return cells.cast(nw.Datetime("us", stored.time_zone))
+    return cells
+
+
+def as_cells(name: str, fetched: nw.Series[Any], zone: str | None, is_time: bool) -> list[Any]:
+    """List fetched cells: moments in their `zone`, and seconds as text if the column `is_time`."""
+    if is_time:
+        return [None if is_missing(own) else time_of_day(own) for own in fetched.to_list()]
+    if fetched.dtype not in (nw.Date, nw.Datetime):
+        return fetched.to_list()
+    # Even without a zone, this is needed to refuse the dates that Python cannot hold.
+    places, moments = from_series(name, fetched, zone).distinct
+    if zone is None:
+        return fetched.to_list()
+    return [None if k < 0 else moments[k].to_pydatetime() for k in places]
+
+
+def in_microseconds(
+    seconds: nw.Expr, codes: Sequence[tuple[str, int]]
+) -> tuple[nw.Expr, list[tuple[float, int]]]:
+    """Write a column of times, and the times that have codes, as numbers that compare exactly."""
+    microseconds = (seconds * MICROSECONDS + HALF_A_TICK).floor()
+    return microseconds, [(float(microseconds_of(time)), code) for time, code in codes]

@@ -18,8 +18,8 @@ from partreat_py._sources.columns.dates import in_zone, span_of
 from partreat_py._sources.columns.labels import date_text, find_label, label_of, no_match_error
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.number_text import MISSING_SPELLINGS, typed_number
-from partreat_py._sources.conditions import Condition
-from partreat_py._sources.rules.labelled import MISSING_LABEL, Labelled
+from partreat_py._sources.request import Condition
+from partreat_py._sources.rules.categories import MISSING_LABEL, Labelled
 from partreat_py._sources.rules.row_filter import RowFilter
 
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -1,7 +1,8 @@
 """Leave out the rows that sum up others, on two independent signs and never on one.
 
-`total_marks` finds the first sign and `total_values` the second. Subtotals need no order of rows,
-since together they add up to their arm.
+The first sign is a cell that marks the row, which `total_marks` finds. The second is a value that
+sums up other rows, within the rounding shown. Subtotals need no order of rows, since together they
+add up to their arm. The thresholds are ours.
 """
 
 from __future__ import annotations
@@ -12,6 +13,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import reduce
 from operator import and_, or_
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,7 @@ import pandas as pd
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import counted
+from partreat_py._base.types import Floats
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Frame, Reduction, Values
 from partreat_py._sources.exclusions import Reason
@@ -34,10 +37,61 @@ from partreat_py._sources.rules.total_marks import (
     with_marks,
     word_arms,
 )
-from partreat_py._sources.rules.total_values import FEWEST_TERMS, RowTotals
 
+# With fewer non-zero terms, one value may equal their sum by chance.
+FEWEST_TERMS = 8
 # In place of an arm's code: the whole table, which a row without a real arm may sum up.
 _TABLE = -1
+
+
+class RowTotals(NamedTuple):
+    """Some rows: their number, how many are not zero, their sum, and the size of the largest."""
+
+    rows: float
+    terms: float
+    total: float
+    largest: float
+
+    def including(self, values: Floats) -> RowTotals:
+        """Add rows that are no larger than the largest."""
+        terms = self.terms + np.count_nonzero(values)
+        return RowTotals(self.rows + values.size, terms, self.total + values.sum(), self.largest)
+
+    def is_summed_by(self, value: float, slack: float = 0.02) -> bool:
+        """Allow for the value's rounding, and up to the share `slack` for that of the rows."""
+        if not math.isfinite(self.total):
+            return False
+        row_step = min(_last_place(self.total), _last_place(self.largest))
+        from_rows = min(4 * row_step * math.sqrt(self.terms / 12), slack * abs(self.total))
+        return abs(value - self.total) <= _last_place(value) / 2 + from_rows
+
+    def is_beyond_chance(self, value: float) -> bool:
+        """Tell whether a unit could hardly have such a sum: it tops all, or has many digits."""
+        is_exact = math.isclose(value, self.total) and abs(value) >= 1000 * _last_place(value)
+        return self.terms >= FEWEST_TERMS and (abs(value) > self.largest or is_exact)
+
+    def is_described_by(self, value: float, *, roughly: bool) -> bool:
+        """Tell whether a value is the rows' count or mean; unless `roughly`, to three digits."""
+        distance = abs(value - self.total / max(self.rows, 1))
+        is_mean = distance <= _last_place(value) / 2 and (roughly or distance < 1e-3 * abs(value))
+        return is_mean or value == self.rows
+
+    def is_subtotalled_by(self, values: Floats) -> bool:
+        """Tell whether values are subtotals: each level of them adds up to the whole once."""
+        total = float(values.sum())
+        if not (np.abs(values).max(initial=0.0) > self.largest or self.is_beyond_chance(total)):
+            return False
+        rounded = self._replace(terms=self.terms + values.size)
+        levels = range(1, min(values.size // 2, 3) + 1)
+        return any(rounded.is_summed_by(total / level) for level in levels)
+
+
+def _last_place(value: float) -> float:
+    """Return the last decimal place that a number shows."""
+    for decimals in range(7):
+        if math.isclose(round(value, decimals), value, rel_tol=1e-11):
+            return 10.0**-decimals
+    return 1e-6
 
 
 def leave_out_totals(row_filter: RowFilter, arms: ArmCodes, numbers: Mapping[str, str]) -> None:

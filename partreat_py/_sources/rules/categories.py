@@ -1,0 +1,179 @@
+"""A column as labels, which filters, segments and covariates share; and the codes of the last two."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from partreat_py._base.diagnostic import Diagnostic
+from partreat_py._base.errors import PartreatError
+from partreat_py._base.types import Floats
+from partreat_py._sources.backend import CovariateColumn, Kind, Reduction
+from partreat_py._sources.columns.covariate_kind import why_categories
+from partreat_py._sources.columns.labels import date_text, in_order, label_key, label_of, labels_of
+from partreat_py._sources.columns.names import listed
+from partreat_py._sources.columns.number_cells import ParsedCells
+from partreat_py._sources.columns.table import unnumbered
+from partreat_py._sources.rules.row_filter import RowFilter
+
+MISSING_LABEL = "(missing)"
+MOST_SEGMENTS, OTHER_LABEL = 50, "(other)"
+# The largest segments by units are sought among this many, which have the most rows.
+_MOST_CANDIDATES, _MOST_CELLS = 500, 100_000
+# This many different cells show what a column holds.
+_ENOUGH_CELLS = 10_000
+
+
+class Labelled(NamedTuple):
+    """A column's distinct cells, with their rows and their labels, which are "" if missing.
+
+    `blank` is the label that missing cells get in the end: that of `fill`, or `MISSING_LABEL`.
+    """
+
+    name: str
+    cells: list[Any]
+    counts: Floats
+    labels: list[str]
+    blank: str
+    has_blanks: bool
+
+    @classmethod
+    def of(cls, row_filter: RowFilter, name: str, most: int | None = None) -> Labelled:
+        frame, request = row_filter.frame, row_filter.request
+        cells, counts, missing = frame.distinct(name, most=most)
+        texts, words = list(map(date_text, cells)), frame.value_labels(name)
+        labels = labels_of(texts, counts.tolist(), words, request.missing)
+        fill = request.fills.get(name, MISSING_LABEL)
+        blank = label_of(words.get(fill, fill))
+        return cls(name, cells, counts, labels, blank, bool(missing) or "" in labels)
+
+    def codes(self, order: Sequence[str]) -> list[tuple[Any, int]]:
+        """Pair each cell whose label is in `order` with its place there."""
+        places = {label: k for k, label in enumerate(order)}
+        pairs = zip(self.cells, self.labels, strict=True)
+        return [(cell, places[label]) for cell, label in pairs if label in places]
+
+    def merged_spellings(self, labels: Sequence[str]) -> Iterator[Diagnostic]:
+        """Name the cells that differ in their letters' case, and are taken for one of `labels`."""
+        spellings: dict[str, set[str]] = {label: set() for label in labels}
+        for cell, label in zip(self.cells, self.labels, strict=True):
+            if label in spellings and label_key(cell) == label_key(label):
+                spellings[label].add(label_of(cell))
+        if merged := [sorted(own) for own in spellings.values() if len(own) > 1]:
+            others = f", as are the spellings of {len(merged) - 1} more" if len(merged) > 1 else ""
+            yield Diagnostic(
+                "label_spellings",
+                f"In column {self.name!r}, {listed(min(merged))} are taken as one value{others}. "
+                "If they mean different things, rename one.",
+            )
+
+
+class Segments(NamedTuple):
+    """A column of `by`: its name, its working column, and the label of each code."""
+
+    name: str
+    column: str
+    labels: tuple[str, ...]
+
+
+def add_segments(row_filter: RowFilter, column: str, name: str, count: str | None) -> Segments:
+    """Add a working column of codes. `count` is the working column of frequencies, if any."""
+    cells = Labelled.of(row_filter, name, _MOST_CELLS)
+    kept = {*cells.labels, cells.blank} - {"", MISSING_LABEL}
+    if len(kept) > MOST_SEGMENTS:
+        largest = _largest(row_filter, cells, count)
+        kept = set(largest if len(largest) <= MOST_SEGMENTS else largest[: MOST_SEGMENTS - 1])
+        if len(kept) < len(largest):
+            message = (
+                f"{name!r} has more than {MOST_SEGMENTS} values. The {len(kept)} with the most "
+                f"units are segments, and the rest are joined as {OTHER_LABEL!r}."
+            )
+            row_filter.notes.append(Diagnostic("segments", message))
+        own = {*kept, "", MISSING_LABEL}
+        cells = cells._replace(
+            labels=[label if label in own else OTHER_LABEL for label in cells.labels],
+            blank=cells.blank if cells.blank in own else OTHER_LABEL,
+        )
+        kept.add(OTHER_LABEL)
+    places = {label_key(cell): k for k, cell in enumerate(row_filter.frame.order(name))}
+    order = sorted(in_order(kept), key=_lower_end)
+    order.sort(key=lambda label: (label == OTHER_LABEL, places.get(label_key(label), 0)))
+    order.append(MISSING_LABEL)
+    row_filter.notes += cells.merged_spellings(order)
+    row_filter.frame = row_filter.frame.with_codes(column, name, cells.codes(order))
+    row_filter.blank_codes[column] = order.index(cells.blank)
+    return Segments(name, column, tuple(order))
+
+
+def _largest(row_filter: RowFilter, cells: Labelled, count: str | None) -> list[str]:
+    """List the labels that have units which pass the filter, from the largest down."""
+    request, rows = row_filter.request, Counter[str]({cells.blank: 0})
+    for label, size in zip(cells.labels, cells.counts, strict=True):
+        rows[label] += int(size)
+    if len(cells.cells) == _MOST_CELLS or (count is None and len(rows) > rows.total() / 2):
+        raise PartreatError(
+            f"Column {cells.name!r} has more than {MOST_SEGMENTS} different values, and too few "
+            "rows share each for segments. Group them into fewer first."
+        )
+    labels = sorted(set(rows) - {"", MISSING_LABEL}, key=lambda label: (-rows[label], label))
+    labels = list(dict.fromkeys([cells.blank, *labels[:_MOST_CANDIDATES]]))
+    frame = row_filter.frame.with_codes("code", cells.name, cells.codes(labels))
+    frame = frame.assign(wanted=frame["wanted"] if request.where else frame.constant(1))
+    if request.unit is not None:
+        frame = frame.aggregate(["unit"], code=("min", "code"), wanted=("max", "wanted"))
+    frame = frame.filter(frame["wanted"] == 1)
+    units: Reduction = ("sum", count or "wanted")
+    sizes = frame.aggregate(["code"], units=units).fetch("code", "units").dropna()
+    largest = sizes.sort_values(["units", "code"], ascending=[False, True])["code"]
+    return [labels[int(code)] for code in largest if labels[int(code)] != MISSING_LABEL]
+
+
+def _lower_end(label: str) -> float:
+    """Place a number, or a range such as "(5, 20]" or "18-24", by size; any other text last."""
+    start = re.match(r"[(\[]?(-inf|-?\d+(\.\d+)?)", label)
+    return float(start[1]) if start else math.inf
+
+
+def add_covariates(row_filter: RowFilter, names: Mapping[str, str]) -> list[CovariateColumn]:
+    """Add a working column for each name."""
+    covariates, remarks = [], []
+    for column, name in names.items():
+        is_category, remark = _how_to_take(row_filter, name)
+        if is_category:
+            cells = Labelled.of(row_filter, name)
+            order = sorted({*cells.labels, cells.blank} - {""}, key=label_key)
+            row_filter.frame = row_filter.frame.with_codes(column, name, cells.codes(order))
+            if cells.blank != MISSING_LABEL:
+                row_filter.blank_codes[column] = order.index(cells.blank)
+        else:
+            row_filter.frame = row_filter.frame.with_numbers(column, name)
+        covariates.append(CovariateColumn(name, column, is_category))
+        remarks += [f"{name!r} as {remark}"] if remark else []
+    if remarks:
+        message = f"Took the covariate {'; '.join(remarks)}."
+        row_filter.notes.append(Diagnostic("text_covariates", message))
+    return covariates
+
+
+def _how_to_take(row_filter: RowFilter, name: str) -> tuple[bool, str]:
+    """Tell whether a covariate is categories; unless it is stored as numbers, describe it too."""
+    frame = row_filter.frame
+    kind, words = frame.kind(name), frame.value_labels(name)
+    if kind is Kind.DATE:
+        raise PartreatError(f"Covariate {name!r} holds dates. Convert it to numbers first.")
+    if kind is Kind.CATEGORY or (kind.is_number and not words):
+        return (False, "") if kind.is_number else (True, "categories")
+    cells, counts, _ = frame.distinct(name, most=_ENOUGH_CELLS)
+    if words:
+        return sum(cell in words for cell in cells) > len(cells) / 2, ""
+    parsed = ParsedCells(unnumbered(name, cells), row_filter.request, frame.delimiter)
+    # The user says that these are numbers, by using them as such.
+    reason = None if name in row_filter.request.numbers else why_categories(parsed, counts)
+    if reason is not None:
+        return True, "categories" + (reason and f", as {reason}")
+    # A text file has no other way to hold numbers.
+    is_text = frame.delimiter is None and any(n.digits != "nan" for n in parsed.written.values())
+    return False, "numbers" if is_text else ""
