@@ -1,9 +1,7 @@
-"""What becomes of a covariate: what fills its gaps, and which terms stand for it.
+"""A covariate's terms in the regression adjustment (CUPED), and what fills its missing values.
 
 Each rule works on a summary of the covariate, which either back end can give.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -17,11 +15,11 @@ from partreat_py._base.inputs import infinite_error
 from partreat_py._design.terms import Term
 from partreat_py._samples.sample import Sample
 
-# A covariate with more categories is absorbed. Indicators give each arm its own slopes, but their
-# cost grows with the square of their number.
+# With more categories, a covariate is absorbed as fixed effects. Indicators give each arm its own
+# slopes, but their cost grows with the square of their number.
 MOST_INDICATORS = 6
-# The 90th percentile of a normal, and the least spread of logs at which a tail is worth its terms.
-_TOP_TENTH, _SKEWED = 1.2816, 0.3
+# The 90th percentile of a normal, and the least sd of the logs at which a tail is worth its terms.
+_NORMAL_90, _SKEWED = 1.2816, 0.3
 
 
 class Numbers(NamedTuple):
@@ -88,9 +86,10 @@ def gap_filler(name: str, present: Sequence[Sample], rows: int, infinite: int) -
 
 
 def _number_terms(covariate: Numbers) -> list[Term]:
-    """Standardize a covariate, and offer the tail of an amount as the outcome's is offered.
+    """Standardize a covariate. A skewed amount also gets its excess over a cut, and that in logs.
 
-    The tail begins where a lognormal's top tenth would.
+    The cut is where a lognormal's top tenth would begin. These two terms are ours, and match those
+    that the tail estimator makes of the outcome.
     """
     _, column, values, least = covariate
     mean, sd = _mean_and_sd(values)
@@ -100,7 +99,7 @@ def _number_terms(covariate: Numbers) -> list[Term]:
         return terms
     log_mean, log_sd = _mean_and_sd(Sample(np.log(amounts.values), amounts.counts))
     if log_sd > _SKEWED:
-        cut = math.exp(min(log_mean + _TOP_TENTH * log_sd, 700))
+        cut = math.exp(min(log_mean + _NORMAL_90 * log_sd, 700))
         terms.append(Term(column, cut, sd or 1.0, beyond=True))
         terms.append(Term(column, cut, beyond=True, in_logs=True))
     return terms

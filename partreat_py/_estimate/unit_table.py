@@ -1,7 +1,5 @@
 """Join two arms with their covariates, clusters and strata, as users hold them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from partreat_py._base.diagnostic import Diagnostic
@@ -13,19 +11,9 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._samples.outcomes import Outcomes, SortedOutcomes
 
 
-def experiment_of(
-    control: Any,
-    treated: Any,
-    nan_policy: str,
-    covariates: Any = None,
-    clusters: Any = None,
-    strata: Any = None,
-    denominator: Any = None,
-) -> Experiment:
-    """Make an experiment of a user's vectors. Each argument after `nan_policy` is a pair."""
-    arms, rows, notes = arms_and_rows(
-        control, treated, nan_policy, covariates, clusters, strata, denominator
-    )
+def experiment_of(*given: Any, **named: Any) -> Experiment:
+    """Make an experiment of the arguments of `arms_and_rows`."""
+    arms, rows, notes = arms_and_rows(*given, **named)
     return Experiment.of(*arms, rows, notes)
 
 
@@ -38,7 +26,7 @@ def arms_and_rows(
     strata: Any = None,
     denominator: Any = None,
 ) -> tuple[tuple[Outcomes, Outcomes], Rows | None, tuple[Diagnostic, ...]]:
-    """Check the arguments that describe the units, leaving out those whose outcome is missing."""
+    """Read a user's vectors. Each argument after `nan_policy` is a pair, or None."""
     first = SortedOutcomes(as_floats(control, "control"), "control", nan_policy)
     arms = first, SortedOutcomes(as_floats(treated, "treated"), "treated", nan_policy)
     pairs = covariates, clusters, strata, denominator

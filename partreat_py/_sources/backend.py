@@ -88,8 +88,8 @@ class Frame(Protocol):
     ) -> Self:
         """Map some cells to whole numbers from 0, and the `others` that are not missing to one."""
 
-    def with_numbers(self, column: str, name: str, spare: Values | None = None) -> Self:
-        """Read cells as numbers. Text that is no number is an error, except in `spare` rows."""
+    def with_numbers(self, column: str, name: str, unused: Values | None = None) -> Self:
+        """Read cells as numbers. Text that is no number is an error, except in `unused` rows."""
 
     def time_unit(self, name: str) -> str | None:
         """Return the unit in which `with_numbers` has read a duration."""

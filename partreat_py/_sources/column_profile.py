@@ -1,7 +1,5 @@
 """What the first rows of a column look like: whether it holds ids, and whether it marks totals."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 
@@ -40,11 +38,6 @@ def names_a_unit(name: object) -> bool:
 def names_a_frequency(name: object) -> bool:
     """Tell whether a column is named like a number of units."""
     return bool(_FREQUENCY.fullmatch(folded(name)))
-
-
-def is_telling(name: object) -> bool:
-    """Tell whether a column's name makes it one of the first to profile."""
-    return names_a_unit(name) or names_a_frequency(name)
 
 
 def profiled_rows(name: str) -> int:

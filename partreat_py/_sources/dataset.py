@@ -1,7 +1,5 @@
 """A source's units, once every rule for rows has been applied."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -39,7 +37,7 @@ class Dataset:
     clusters
         Their number in each arm, if there are any.
     exclusions, notes
-        The account of the rows and the findings on them, as far as all metrics share these.
+        The rows left out and the findings on the rows, as far as all metrics share these.
     time_units
         The unit of each column that holds durations.
     """
@@ -107,7 +105,7 @@ class Dataset:
         return list(self.labels)[labels.index(label)]
 
     def accounts(self, control: int | None = None) -> dict[str, Exclusions]:
-        """Complete the account for each metric. Given the control arm, it counts lone strata."""
+        """Return each metric's exclusions; given the control, with the strata that lack an arm."""
         request = self.request
         if request.unit is None and request.count is None:
             lost = [sum(arm.missing for arm in self.arms_of(m).values()) for m in self.metrics]

@@ -1,4 +1,4 @@
-"""The account of a source's rows: each is used, or left out for a reason."""
+"""Count a source's rows: each is used, or left out for a reason."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class Exclusions:
         return self.read - sum(self.left_out.values())
 
     def less(self, reason: Reason, rows: SupportsInt) -> Exclusions:
-        """Enter more rows that are left out."""
+        """Count more rows as left out."""
         total = int(rows) + self.left_out.get(reason, 0)
         return Exclusions(self.read, self.left_out | {reason: total}) if total else self
 

@@ -6,13 +6,11 @@ The rules leave these working columns, by which they and the back ends know each
 arm, unit, cluster0, stratum0 codes and ids
 y0, y1                        the columns of numbers: the outcomes' parts, then `count`
 x0, by0                       covariates, and the codes of segments
-wanted                        1 if the row passes every filter
+wanted                        1 if the row meets every condition of `where`
 metric0, metric0_denominator  a ratio, or the number of a unit's rows
 rows, y0_count                once events are combined: a unit's rows, and those with a value
 ============================  =====================================================================
 """
-
-from __future__ import annotations
 
 from contextlib import nullcontext
 from typing import Any
@@ -60,7 +58,7 @@ def _load(source: Opened) -> Dataset:
     roles = Roles(tuple(cluster), tuple(strata), list(numbers)[-1] if request.count else None)
 
     # Which rows are events or units at all. Totals sum the unfiltered rows, so they go first.
-    row_filter, arms = _labelled(source)
+    row_filter, arms = _with_arms(source)
     add_ids(row_filter, {} if request.unit is None else {"unit": request.unit})
     unused = _unused_rows(row_filter, arms)
     mark_filtered(row_filter, unused)
@@ -125,8 +123,8 @@ def _named(prefix: str, names: tuple[str, ...]) -> dict[str, str]:
     return {f"{prefix}{k}": name for k, name in enumerate(names)}
 
 
-def _labelled(source: Opened) -> tuple[RowFilter, ArmCodes]:
-    """Give each row its arm, and open the account."""
+def _with_arms(source: Opened) -> tuple[RowFilter, ArmCodes]:
+    """Give each row its arm, and start to count the exclusions."""
     request = source.frame.request
     frame, arms = with_arms(source.frame, request)
     size = sum(arms.sizes) + arms.missing

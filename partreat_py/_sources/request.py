@@ -10,7 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, fraction, names_of, one_of, values_of
 from partreat_py._base.remedy import Message, Option, Placeholder
-from partreat_py._sources import column_profile
+from partreat_py._sources.column_profile import (
+    MOST_OTHERS,
+    names_a_frequency,
+    names_a_unit,
+    profiled_rows,
+)
 from partreat_py._sources.columns.labels import label_of
 from partreat_py._sources.columns.names import NoColumnError, folded, listed, locate
 from partreat_py._sources.columns.number_text import typed_number
@@ -39,7 +44,7 @@ class Condition(NamedTuple):
         return f"{self.column}{self.operator}{label_of(self.value)}"
 
 
-def conditions_of(where: Any) -> list[Condition]:
+def _conditions_of(where: Any) -> list[Condition]:
     """Read a mapping of columns to their wanted values, or one or several conditions as text."""
     if not isinstance(where, Mapping):
         return [_parsed(text) for text in values_of(where)]
@@ -69,7 +74,7 @@ def by_column(conditions: Iterable[Condition]) -> dict[str, tuple[Condition, ...
     return gathered
 
 
-def in_words(conditions: tuple[Condition, ...]) -> str:
+def _in_words(conditions: tuple[Condition, ...]) -> str:
     """Describe the conditions on one column."""
     wanted = " or ".join(str(value) for _, operator, value in conditions if operator == "=")
     others = [f"{_IN_WORDS[op]} {value or 'blank'}" for _, op, value in conditions if op != "="]
@@ -136,7 +141,7 @@ class Request:
             elif name in ("unit", "count"):
                 given[name] = _one_name(value, name)
             elif name == "where":
-                given[name] = by_column(conditions_of(value))
+                given[name] = by_column(_conditions_of(value))
             elif name == "pool":
                 given[name] = {key: values_of(own) for key, own in _mapping(value, name).items()}
             elif name in ("fill", "cap"):
@@ -204,7 +209,7 @@ class Request:
         return [condition for own in self.where.values() for condition in own]
 
     def where_in_words(self) -> list[str]:
-        return list(map(in_words, self.where.values()))
+        return list(map(_in_words, self.where.values()))
 
     @property
     def fills(self) -> dict[str, float]:
@@ -227,13 +232,13 @@ class Request:
 
     def rows_to_read(self, name: str) -> int | None:
         """Return how many of a column's first rows are needed; None for all."""
-        return None if name in self.columns else column_profile.profiled_rows(name)
+        return None if name in self.columns else profiled_rows(name)
 
     def positions(self, header: Sequence[object], hint: str = "") -> dict[str, int]:
         """Find the named columns, then others to profile."""
         places = locate(header, self.columns, hint)
         for outcome in self.outcomes:
-            roles = [part for part in self.parts(outcome) if not self.counts(part)]
+            roles = [part for part in self.parts(outcome) if part in self.outcome_columns]
             roles += [*_if_given(self.count), *_if_given(self.arm)]
             roles += self.covariates.get(outcome, ())
             if len({places[name] for name in roles}) < len(roles):
@@ -247,8 +252,8 @@ class Request:
             error.request = respelled
             raise error
         others = [k for k, cell in enumerate(header) if k not in taken and cell not in (None, "")]
-        others.sort(key=lambda k: not column_profile.is_telling(header[k]))
-        for k in others[: column_profile.MOST_OTHERS]:
+        others.sort(key=lambda k: not (names_a_unit(header[k]) or names_a_frequency(header[k])))
+        for k in others[:MOST_OTHERS]:
             places.setdefault(str(header[k]), k)
         return places
 
@@ -285,26 +290,22 @@ class Request:
     def _resolved(self, header: Sequence[object]) -> Request:
         """Take an outcome that is no column for a ratio, or for `ROWS`."""
         known = set(map(folded, header))
-        ratios = {
+        ratios = dict(self.ratios) | {
             outcome: _split_ratio(outcome, known | {ROWS})
             for outcome in self.outcomes
             if "/" in outcome and folded(outcome) not in known
         }
         parts = {part for outcome in self.outcomes for part in ratios.get(outcome, (outcome,))}
-        counts_rows = ROWS in parts and ROWS not in known
+        counts_rows = self.counts_rows or (ROWS in parts and ROWS not in known)
         if counts_rows and self.unit is None:
             problem = f"There is no column {ROWS!r}. To count the rows of each unit, pass "
             raise PartreatError(Message(problem, Option("unit", COLUMN), "."))
         # "new!=1" asks for the value 1 if there is a column "new!", and no column "new".
-        where = by_column(
-            Condition(name + operator[0], "=", value)
-            if len(operator) == 2
-            and folded(name) not in known
-            and folded(name + operator[0]) in known
-            else Condition(name, operator, value)
-            for name, operator, value in self._conditions()
-        )
-        return replace(self, ratios=ratios, counts_rows=counts_rows, where=where)
+        conditions = self._conditions()
+        for k, (name, sign, value) in enumerate(conditions):
+            if len(sign) == 2 and folded(name) not in known and folded(name + sign[0]) in known:
+                conditions[k] = Condition(name + sign[0], "=", value)
+        return replace(self, ratios=ratios, counts_rows=counts_rows, where=by_column(conditions))
 
 
 def _split_ratio(outcome: str, known: set[str]) -> tuple[str, str]:

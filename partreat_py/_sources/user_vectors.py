@@ -1,7 +1,5 @@
 """Read the covariates and ids that come as vectors, by the rules that hold for a table."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Find the rows of a table that repeat or describe its header."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Derive numbers from a column, whatever its source."""
 
-from __future__ import annotations
-
 import datetime
 import re
 

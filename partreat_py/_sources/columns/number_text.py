@@ -1,7 +1,5 @@
 """Read numbers as people write them, and refuse to guess where two readings differ."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Sequence

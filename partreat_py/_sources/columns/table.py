@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from partreat_py._base.arrays import blocks
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import R_INTEGER_NA
@@ -43,17 +42,9 @@ class Column:
     @cached_property
     def distinct(self) -> tuple[Indices, list[Any]]:
         """Each row's place among the distinct cells, or -1 if it is missing; and those cells."""
-        kind = self.values.dtype
-        if isinstance(kind, pd.CategoricalDtype):
-            return _in_use(self.values.cat.codes.to_numpy(), self.values.cat.categories)
-        if str(kind) == "null[pyarrow]":
+        if str(self.values.dtype) == "null[pyarrow]":
             # An older pandas would list the null as a cell.
             return np.full(len(self.values), -1, np.intp), []
-        if isinstance(kind, np.dtype) and kind.kind == "i" and len(self.values):
-            # Small whole numbers are their own codes, which is quicker than hashing them.
-            codes = self.values.to_numpy(np.intp)
-            if codes.min() >= 0 and (most := codes.max()) < 1000:
-                return _in_use(codes, pd.RangeIndex(most + 1))
         try:
             codes, cells = pd.factorize(self.values)
         except (TypeError, NotImplementedError):
@@ -68,17 +59,6 @@ class Column:
 
     def head(self, rows: int) -> Column:
         return self if rows >= len(self.values) else replace(self, values=self.values.iloc[:rows])
-
-
-def _in_use(codes: Any, cells: pd.Index[Any]) -> tuple[Indices, list[Any]]:
-    used = np.zeros(len(cells) + 1, np.bool_)
-    for rows in blocks(0, codes.size):
-        used[codes[rows]] = True
-        if used[:-1].all():
-            break
-    if used[:-1].all():
-        return codes, list(cells)
-    return np.append(used[:-1].cumsum() - 1, -1)[codes], list(cells[used[:-1]])
 
 
 @dataclass(frozen=True, eq=False)

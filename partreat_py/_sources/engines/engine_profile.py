@@ -1,7 +1,5 @@
 """Profile columns in an engine, which sends a few counts for each."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import narwhals as nw

@@ -155,6 +155,13 @@ class EngineFrame:
         cells = nw.col(self.plain[name])
         return cells.cast(nw.String) if self.is_text(name) else cells
 
+    def _as_in_python(self, name: str) -> nw.Expr:
+        """Return cells that Python's values can equal, so moments without their nanoseconds."""
+        stored = self.schema[self.plain[name]]
+        if isinstance(stored, nw.Datetime) and stored.time_unit == "ns":
+            return self.cells(name).cast(nw.Datetime("us", stored.time_zone))
+        return self.cells(name)
+
     def text(self, name: str) -> nw.Expr:
         """Return a column of the source as text, which is empty where the cell is missing."""
         cells = self.cells(name)
@@ -169,7 +176,7 @@ class EngineFrame:
         self, name: str, matching: str | Set[str] | None = None, most: int | None = None
     ) -> Distinct:
         cell = nw.col("cell")
-        query = self.query.select(cell=nameable(self.cells(name), self.schema[self.plain[name]]))
+        query = self.query.select(cell=self._as_in_python(name))
         if matching is not None and self.is_text(name):
             query = query.filter(
                 cell.str.contains(matching)
@@ -182,7 +189,7 @@ class EngineFrame:
         query = query.group_by("cell", "absent").agg(n=nw.len())
         counted = queries.fetch(query if most is None else query.head(most))
         counts = np.asarray(counted["n"].to_numpy(), np.float64)
-        cells = as_cells(name, counted["cell"], self.zones.get(name), name in self.times_of_day)
+        cells = _as_cells(name, counted["cell"], self.zones.get(name), name in self.times_of_day)
         absent = counted["absent"].to_list()
         kept = [k for k, own in enumerate(cells) if not (absent[k] or is_missing(own))]
         missing = int(counts.sum() - counts[kept].sum())
@@ -194,9 +201,9 @@ class EngineFrame:
         if len(codes) > _MOST_LISTED and self.is_text(name):
             frame, coded = self._looked_up(column, name, codes), nw.col(column)
         else:
-            key = nameable(self.cells(name), self.schema[self.plain[name]])
+            key = self._as_in_python(name)
             if name in self.times_of_day:
-                key, codes = in_microseconds(key, codes)
+                key, codes = _in_microseconds(key, codes)
             cells_of: dict[int, list[Any]] = {}
             for cell, code in codes:
                 cells_of.setdefault(code, []).append(cell)
@@ -214,12 +221,12 @@ class EngineFrame:
         query = join_values(query, {"cell": cells, column: values}, "cell", "left")
         return replace(self, query=query.drop("cell"))
 
-    def with_numbers(self, column: str, name: str, spare: nw.Expr | None = None) -> EngineFrame:
+    def with_numbers(self, column: str, name: str, unused: nw.Expr | None = None) -> EngineFrame:
         if name in self.parsed:
             as_numbers = replace(self, plain=self.plain | {name: self.parsed[name]}, parsed={})
             return replace(self, query=as_numbers.with_numbers(column, name).query)
         if self.is_text(name):
-            return self._with_parsed(column, name, spare)
+            return self._with_parsed(column, name, unused)
         stored = self.schema[self.plain[name]]
         if name in self.periods or not (stored.is_numeric() or stored == nw.Boolean):
             stored = "period" if name in self.periods else stored
@@ -233,15 +240,15 @@ class EngineFrame:
         frame = replace(self, integers=self.integers | {column}) if is_countable else self
         return frame.assign(**{column: numbers})
 
-    def _with_parsed(self, column: str, name: str, spare: nw.Expr | None) -> EngineFrame:
+    def _with_parsed(self, column: str, name: str, unused: nw.Expr | None) -> EngineFrame:
         """Read the distinct texts here, by the rules that hold in memory."""
         try:
             cells = self.distinct(name).cells
             values, unit = numbers_of(unnumbered(name, cells), self.request, self.delimiter)
         except PartreatError:
-            if spare is None:
+            if unused is None:
                 raise
-            cells = self.filter(flag(spare) == 0).distinct(name).cells
+            cells = self.filter(flag(unused) == 0).distinct(name).cells
             values, unit = numbers_of(unnumbered(name, cells), self.request, self.delimiter)
         pairs = [(c, v) for c, v in zip(cells, values.tolist(), strict=True) if not math.isnan(v)]
         frame = replace(self, time_units=self.time_units | {name: unit})
@@ -274,11 +281,11 @@ class EngineFrame:
         return self.text(name).str.contains(pattern)
 
     def is_before(self, name: str, moment: datetime.datetime) -> nw.Expr | None:
-        cells, stored = self.cells(name), self.schema[self.plain[name]]
+        cells, stored = self._as_in_python(name), self.schema[self.plain[name]]
         if not isinstance(stored, nw.Datetime):
             return None
         moment = in_zone(moment, self.zones.get(name, stored.time_zone), name)
-        return nw.when(~cells.is_null()).then(flag(nameable(cells, stored) < nw.lit(moment)))
+        return nw.when(~cells.is_null()).then(flag(cells < nw.lit(moment)))
 
     def ranked(self, column: str, rank: int, weights: str | None) -> tuple[float, float]:
         assert weights is None, "Rows with frequencies are read into memory."
@@ -344,14 +351,7 @@ def _reduced(how: str, of: str) -> nw.Expr:
     return expression
 
 
-def nameable(cells: nw.Expr, stored: Any) -> nw.Expr:
-    """Return cells that a value of Python can equal, so moments without their nanoseconds."""
-    if isinstance(stored, nw.Datetime) and stored.time_unit == "ns":
-        return cells.cast(nw.Datetime("us", stored.time_zone))
-    return cells
-
-
-def as_cells(name: str, fetched: nw.Series[Any], zone: str | None, is_time: bool) -> list[Any]:
+def _as_cells(name: str, fetched: nw.Series[Any], zone: str | None, is_time: bool) -> list[Any]:
     """List fetched cells: moments in their `zone`, and seconds as text if the column `is_time`."""
     if is_time:
         return [None if is_missing(own) else time_of_day(own) for own in fetched.to_list()]
@@ -364,7 +364,7 @@ def as_cells(name: str, fetched: nw.Series[Any], zone: str | None, is_time: bool
     return [None if k < 0 else moments[k].to_pydatetime() for k in places]
 
 
-def in_microseconds(
+def _in_microseconds(
     seconds: nw.Expr, codes: Sequence[tuple[str, int]]
 ) -> tuple[nw.Expr, list[tuple[float, int]]]:
     """Write a column of times, and the times that have codes, as numbers that compare exactly."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from partreat_py._base.arrays import blocks, numbered_as_seen, renumbered
+from partreat_py._base.arrays import renumbered
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.backend import Distinct, Kind, Reduction
@@ -54,7 +54,7 @@ class MemoryFrame:
             head = self.table.columns[name].head(profiled_rows(name))
             arms = self["arm"][: len(head.values)].astype(np.intp)
             with suppress(PartreatError):  # Lists and records are no ids.
-                profiles[name] = profile_of(head, arms, patterns)
+                profiles[name] = _profile_of(head, arms, patterns)
         return profiles
 
     def largest_exact(self, name: str) -> int:
@@ -84,7 +84,7 @@ class MemoryFrame:
         self, name: str, matching: str | Set[str] | None = None, most: int | None = None
     ) -> Distinct:
         codes, cells = self.table.columns[name].distinct
-        counts = _count(codes, len(cells))
+        counts = np.bincount(codes + 1, minlength=len(cells) + 1).astype(np.float64)
         places: Sequence[int] = range(len(cells))
         if matching is not None:
             search: Any = (
@@ -100,21 +100,19 @@ class MemoryFrame:
         places, cells = self.table.columns[name].distinct
         code_of, default = dict(codes), -1 if others is None else others
         lookup = np.array([*(code_of.get(cell, default) for cell in cells), -1])
-        lookup = lookup.astype(np.int8 if lookup.max() < 127 else np.intp)
-        mapped = np.empty(self.size, lookup.dtype)
-        for rows in blocks(0, self.size):
-            lookup.take(places[rows], out=mapped[rows], mode="wrap")
-        return self.assign(**{column: mapped})
+        return self.assign(
+            **{column: lookup.astype(np.int8 if lookup.max() < 127 else np.intp)[places]}
+        )
 
-    def with_numbers(self, column: str, name: str, spare: Mask | None = None) -> MemoryFrame:
+    def with_numbers(self, column: str, name: str, unused: Mask | None = None) -> MemoryFrame:
         cells, delimiter = self.table.columns[name], self.table.delimiter
         try:
             values, unit = numbers_of(cells, self.request, delimiter)
         except PartreatError:
-            if spare is None or not spare.any():
+            if unused is None or not unused.any():
                 raise
             values = np.full(self.size, np.nan)
-            values[~spare], unit = numbers_of(cells.where(~spare), self.request, delimiter)
+            values[~unused], unit = numbers_of(cells.where(~unused), self.request, delimiter)
         return replace(self.assign(**{column: values}), time_units=self.time_units | {name: unit})
 
     def time_unit(self, name: str) -> str | None:
@@ -124,7 +122,8 @@ class MemoryFrame:
         return self.assign(**{column: _id_codes(self.table.columns[name], dict(respelled))})
 
     def matches(self, name: str, pattern: str) -> Mask:
-        return matching_rows(self.table.columns[name], pattern)
+        codes, cells = _distinct(self.table.columns[name])
+        return _matching_cells(cells, pattern)[codes]
 
     def is_before(self, name: str, moment: datetime.datetime) -> Floats | None:
         cells = self.table.columns[name].values
@@ -144,7 +143,8 @@ class MemoryFrame:
         return self.columns[column]
 
     def is_missing(self, column: str) -> Mask:
-        return _is_missing(self[column])
+        values = self[column]
+        return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values < 0, np.bool_)
 
     def is_in(self, column: str, values: Sequence[float]) -> Mask:
         return np.isin(self[column], values)
@@ -210,20 +210,13 @@ class MemoryFrame:
         if how == "count":
             return _add(is_present, groups, size)
         if how == "sum":
-            return _add(
-                values if is_present.all() else np.where(is_present, values, 0), groups, size
-            )
+            return _add(np.where(is_present, values, 0), groups, size)
         at = np.zeros(self.size, np.intp) if groups is None else groups
-        if not is_present.all():
-            at, values = at[is_present], values[is_present]
+        at, values = at[is_present], values[is_present]
         extremes = np.full(size, np.nan if values.dtype.kind == "f" else -1, values.dtype)
         extremes[at] = values
         (np.minimum if how == "min" else np.maximum).at(extremes, at, values)
         return extremes
-
-
-def _is_missing(values: Array) -> Mask:
-    return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values < 0, np.bool_)
 
 
 # Infinite outcomes are refused by name, once they have been counted.
@@ -234,35 +227,18 @@ def _add(values: Array, groups: Indices | None, size: int) -> Floats:
     return np.asarray(np.bincount(groups, values, size), np.float64)
 
 
-def _count(codes: Indices, size: int) -> Floats:
-    """Count the missing code and each other one; in pieces, since NumPy first widens them."""
-    if size > 1000:
-        return np.bincount(codes + 1, minlength=size + 1).astype(np.float64)
-    counts = np.zeros(size + 1)
-    for rows in blocks(0, codes.size):
-        counts += np.bincount(codes[rows].astype(np.intp) + 1, minlength=size + 1)
-    return counts
-
-
 def _id_codes(column: Column, respelled: dict[Any, Any]) -> Indices:
     """Number the ids in the order in which they first occur."""
-    if column.values.dtype.kind == "M":
-        return pd.factorize(column.values)[0]
-    if column.is_numeric:
-        kind = column.values.dtype
-        is_whole = isinstance(kind, np.dtype) and kind.kind == "i"
-        by_table = numbered_as_seen(column.values.to_numpy()) if is_whole else None
-        codes, numbers = by_table or pd.factorize(column.values)
-        is_absent = np.isin(np.asarray(numbers, np.float64), list(respelled))
-        return np.where(np.append(is_absent, True)[codes], -1, codes) if is_absent.any() else codes
-    codes, cells = column.distinct
+    codes, cells = _distinct(column)
     if not respelled:
-        return codes.astype(np.intp)
+        return codes
+    if column.is_numeric:
+        return np.where(np.append(np.isin(cells, list(respelled)), True)[codes], -1, codes)
     keys = pd.Series([respelled.get(cell, cell) for cell in cells], dtype=object)
     return np.append(pd.factorize(keys)[0], -1)[codes]
 
 
-def profile_of(column: Column, arms: Indices, patterns: Sequence[str]) -> ColumnProfile:
+def _profile_of(column: Column, arms: Indices, patterns: Sequence[str]) -> ColumnProfile:
     """Count a column's cells, given the arm of each of its rows."""
     codes, cells = _distinct(column)
     codes = np.where(codes < 0, len(cells), codes).astype(np.intp)
@@ -285,12 +261,6 @@ def profile_of(column: Column, arms: Indices, patterns: Sequence[str]) -> Column
     )
 
 
-def matching_rows(column: Column, pattern: str) -> Mask:
-    """Test each row's cell as text; a missing one is the empty text."""
-    codes, cells = _distinct(column)
-    return _matching_cells(cells, pattern)[codes]
-
-
 def _distinct(column: Column) -> tuple[Indices, Any]:
     """Do as `Column.distinct`, but leave numbers and times in an array, which is far quicker."""
     if not (column.is_numeric or column.values.dtype.kind == "M"):
@@ -307,6 +277,7 @@ def _matching_cells(cells: Any, pattern: str) -> Mask:
         is_match = cells != np.floor(cells) if pattern == FRACTION else is_match
     else:
         texts = list(map(str, cells))
+        # Ruling the words out first halves the time of an analysis of a table with text ids.
         together = "\n".join(texts).casefold() if pattern in WORDS_IN else ""
         if any(word in together for word in WORDS_IN.get(pattern, [""])):
             is_match = np.array(list(map(re.compile(pattern).search, texts)), object).astype(bool)

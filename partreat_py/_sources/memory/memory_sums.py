@@ -1,7 +1,5 @@
 """The `Sums` of a frame in memory, which keeps its rows and so prepares nothing."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -33,7 +31,7 @@ class MemorySums:
     has_rows: bool = True
     _arms: dict[Selection, Arm] = field(default_factory=dict)
     _members: dict[tuple[int, tuple[str, int] | None], Indices] = field(default_factory=dict)
-    # Metrics that have every row of a pair of arms share its places, covariates and design.
+    # Metrics without gaps share a pair's covariates and design, which saves a third of the time.
     _shared: Memo = field(default_factory=Memo)
     _groups: Memo = field(default_factory=Memo)
 

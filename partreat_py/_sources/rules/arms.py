@@ -1,7 +1,5 @@
 """Give each row the code of its arm."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Apply `cap`: winsorize each unit's outcome from above, at one limit for all arms."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A column as labels, which filters, segments and covariates share; and the codes of the last two."""
+"""A column as labels, which filters use too; and the codes of segments and of covariates."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ MISSING_LABEL = "(missing)"
 MOST_SEGMENTS, OTHER_LABEL = 50, "(other)"
 # The largest segments by units are sought among this many, which have the most rows.
 _MOST_CANDIDATES, _MOST_CELLS = 500, 100_000
-# This many different cells show what a column holds.
+# This many different cells show what a covariate holds.
 _ENOUGH_CELLS = 10_000
 
 

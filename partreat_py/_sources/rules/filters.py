@@ -1,7 +1,5 @@
 """Apply `where`. Each test makes a working column: 1 passes, 0 fails, and a blank stays missing."""
 
-from __future__ import annotations
-
 import datetime
 import operator
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Which cells are one id of a unit, a cluster or a stratum, and which are no id at all."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import re
@@ -29,9 +27,9 @@ _NUMBER = r"^-?[0-9]+([.]0*|,00?)$|^-?[0-9]([.,][0-9]+[eE][+]?|[eE][+])[0-9]+$"
 _DATE = "^[0-9]{4}(-[0-9]{2}-[0-9]{2}(T| 00:00)|/)"
 # Text that does not match this is an id as it stands, so an engine need not send it.
 _UNTIDY = f"[^ -~]|^ | $|  |{_NUMBER}|{_DATE}"
-_DRESSED_NUMBER = "^[0'][0-9]+$|^[0-9]{1,3}(,[0-9]{3})+$"
+_PADDED_NUMBER = "^[0'][0-9]+$|^[0-9]{1,3}(,[0-9]{3})+$"
 _SLASHED = "^([0-9]{1,2})[/.]([0-9]{1,2})[/.]([0-9]{4})$"
-# So many cells show what kind of ids a column holds.
+# This many cells show what kind of ids a column holds.
 _SOME = 1000
 
 
@@ -119,7 +117,7 @@ def _holds_names(frame: Frame, name: str, request: Request) -> bool:
 
 def _possible_twins(frame: Frame, name: str) -> Iterator[Diagnostic]:
     """Warn of 007 beside 7, of 3/1/2024 beside 2024-03-01, or of Ann beside ann."""
-    suspects = frame.distinct(name, f"{_DRESSED_NUMBER}|{_SLASHED}|[A-Z]", _SOME).cells
+    suspects = frame.distinct(name, f"{_PADDED_NUMBER}|{_SLASHED}|[A-Z]", _SOME).cells
     plain_of = {tidy(cell): _plainer(tidy(cell)) for cell in suspects if isinstance(cell, str)}
     first_with: dict[tuple[str, ...], str] = {}
     pairs = []
@@ -146,6 +144,6 @@ def _plainer(text: str) -> tuple[str, ...]:
     if date := re.match(_SLASHED, text):
         first, second, year = map(int, date.groups())
         return f"{year}-{first:02}-{second:02}", f"{year}-{second:02}-{first:02}"
-    if re.match(_DRESSED_NUMBER, text):
+    if re.match(_PADDED_NUMBER, text):
         return (str(int(re.sub("[',]", "", text))),)
     return (text.lower(),)

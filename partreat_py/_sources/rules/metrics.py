@@ -1,7 +1,5 @@
 """Read the columns of numbers, fill their blanks, and make of them the outcomes asked for."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 

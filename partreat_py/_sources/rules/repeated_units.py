@@ -27,8 +27,8 @@ from partreat_py._sources.rules.row_filter import RowFilter
 # Below the first share of repeats errors hardly change; at the second they may be several percent
 # too small.
 _FEW_REPEATS, _MANY_REPEATS = 0.002, 0.05
-# Chance would put so many of a column's repeated values in two arms, before none there is a sign.
-_DUE_IN_TWO_ARMS = 7
+# Values that each stay in one arm are a sign only if chance would put this many in two arms.
+_EXPECTED_IN_TWO_ARMS = 7
 # A table of values and their frequencies is this short.
 _MOST_FREQUENCIES = 5000
 _AVERAGE_WORDS = "rate|avg|average|mean|per|ctr|cvr|arpu|aov|share"
@@ -75,9 +75,9 @@ def _repeated_units(profiles: Mapping[str, ColumnProfile]) -> Iterator[Diagnosti
 
 
 def _stays_in_one_arm(profile: ColumnProfile) -> bool:
-    """Tell whether many values repeat, and only within an arm, as no chance would have it."""
-    due = profile.repeated * (1 - profile.same_arm)
-    is_confined = due >= _DUE_IN_TWO_ARMS and profile.mixed <= 0.05 * due
+    """Tell whether many values repeat, and more often within one arm than chance explains."""
+    expected = profile.repeated * (1 - profile.same_arm)
+    is_confined = expected >= _EXPECTED_IN_TWO_ARMS and profile.mixed <= 0.05 * expected
     # A dose or a price has one value for a whole arm.
     return (
         is_confined and profile.commonest < profile.rows / 4 and not profile.matching_rows[FRACTION]

@@ -1,6 +1,4 @@
-"""A frame on its way from rows to units, with the account of what has been left out."""
-
-from __future__ import annotations
+"""A frame on its way from rows to units, and the count of the rows left out."""
 
 from dataclasses import dataclass, field
 

@@ -4,8 +4,6 @@ A word such as "Total" is a strong mark. A blank or a text among ids, an arm tha
 arm that has no other row are weak ones.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from functools import reduce
@@ -27,7 +25,7 @@ from partreat_py._sources.rules.arms import ArmCodes
 from partreat_py._sources.rules.row_filter import RowFilter
 
 UNMARKED, WEAK, STRONG = 0, 1, 2
-# What a larger share of the rows has, or more of them, marks nothing.
+# A mark must be rare: in at most this share of the rows, and in at most this many.
 _RARE, _MOST_MARKED = 1 / 3, 5000
 
 

@@ -44,7 +44,7 @@ FEWEST_TERMS = 8
 _TABLE = -1
 
 
-class RowTotals(NamedTuple):
+class RowSums(NamedTuple):
     """Some rows: their number, how many are not zero, their sum, and the size of the largest."""
 
     rows: float
@@ -52,10 +52,10 @@ class RowTotals(NamedTuple):
     total: float
     largest: float
 
-    def including(self, values: Floats) -> RowTotals:
+    def including(self, values: Floats) -> RowSums:
         """Add rows that are no larger than the largest."""
         terms = self.terms + np.count_nonzero(values)
-        return RowTotals(self.rows + values.size, terms, self.total + values.sum(), self.largest)
+        return RowSums(self.rows + values.size, terms, self.total + values.sum(), self.largest)
 
     def is_summed_by(self, value: float, slack: float = 0.02) -> bool:
         """Allow for the value's rounding, and up to the share `slack` for that of the rows."""
@@ -109,8 +109,8 @@ def leave_out_totals(row_filter: RowFilter, arms: ArmCodes, numbers: Mapping[str
     arm = marked["code"] - 1
     marked["is_lone"] = arm.isin(lone)
     marked["scope"] = arm.mask(arm.isin([*lone, *word_arms(arms, row_filter.size)]), _TABLE)
-    tallies = _tallies(frame.filter(frame["mark"] == UNMARKED), list(numbers))
-    is_total = {column: _totals_among(marked, column, tallies[column]) for column in numbers}
+    others = _unmarked_sums(frame.filter(frame["mark"] == UNMARKED), list(numbers))
+    is_total = {column: _totals_among(marked, column, others[column]) for column in numbers}
     conditions = [_is_one_of(frame, marked[rows], c) for c, rows in is_total.items() if rows.any()]
     reasons = [(Reason.TOTAL, reduce(or_, conditions))] if conditions else []
     if lone:
@@ -119,7 +119,7 @@ def leave_out_totals(row_filter: RowFilter, arms: ArmCodes, numbers: Mapping[str
     if reasons:
         row_filter.leave_out(*reasons)
     row_filter.notes += _marked_but_kept(
-        marked[~reduce(or_, is_total.values())], arms, numbers, tallies
+        marked[~reduce(or_, is_total.values())], arms, numbers, others
     )
 
 
@@ -168,7 +168,7 @@ def _is_one_of(frame: Frame, rows: pd.DataFrame, column: str) -> Values:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _tallies(frame: Frame, columns: list[str]) -> dict[str, dict[int, RowTotals]]:
+def _unmarked_sums(frame: Frame, columns: list[str]) -> dict[str, dict[int, RowSums]]:
     """Add up each column by arm, and for the whole table."""
     sums: dict[str, Reduction] = {}
     for column in columns:
@@ -180,46 +180,44 @@ def _tallies(frame: Frame, columns: list[str]) -> dict[str, dict[int, RowTotals]
     scopes = {int(code) - 1: by_arm[by_arm["code"] == code] for code in by_arm["code"]}
     scopes[_TABLE] = by_arm
 
-    def tally(rows: pd.DataFrame, column: str) -> RowTotals:
+    def summed(rows: pd.DataFrame, column: str) -> RowSums:
         count, terms, total = (rows[f"{column}_{how}"].sum() for how in ("count", "terms", "sum"))
         largest = np.abs(rows[[f"{column}_min", f"{column}_max"]].to_numpy()).max(initial=0.0)
-        return RowTotals(float(count), float(terms), float(total), float(largest))
+        return RowSums(float(count), float(terms), float(total), float(largest))
 
-    return {c: {scope: tally(rows, c) for scope, rows in scopes.items()} for c in columns}
+    return {c: {scope: summed(rows, c) for scope, rows in scopes.items()} for c in columns}
 
 
-def _totals_among(
-    marked: pd.DataFrame, column: str, tallies: dict[int, RowTotals]
-) -> pd.Series[bool]:
+def _totals_among(marked: pd.DataFrame, column: str, others: dict[int, RowSums]) -> pd.Series[bool]:
     """Try the marked rows, then again with those counted as units that look like units."""
-    is_total = _are_summaries(marked, column, tallies)
-    is_usual = marked[column].abs() <= tallies[_TABLE].largest
+    is_total = _are_summaries(marked, column, others)
+    is_usual = marked[column].abs() <= others[_TABLE].largest
     units = marked[is_usual & (marked["mark"] == WEAK) & ~is_total]
     if units.empty:
         return is_total
     wider = {
-        scope: tally.including(
+        scope: summed.including(
             units[column][(units["scope"] == scope) | (scope == _TABLE)].to_numpy()
         )
-        for scope, tally in tallies.items()
+        for scope, summed in others.items()
     }
     rest = marked[~is_total].drop(units.index)
     return is_total | _are_summaries(rest, column, wider).reindex(marked.index, fill_value=False)
 
 
 def _are_summaries(
-    marked: pd.DataFrame, column: str, tallies: dict[int, RowTotals]
+    marked: pd.DataFrame, column: str, others: dict[int, RowSums]
 ) -> pd.Series[bool]:
     """Tell which marked rows hold a summary: each by itself, or as subtotals together."""
-    is_summary, whole = pd.Series(False, marked.index), tallies[_TABLE]
+    is_summary, whole = pd.Series(False, marked.index), others[_TABLE]
     rows = marked[np.isfinite(marked[column])]
     could_be_chance = []
     for k, scope, mark, is_lone, value in rows[["scope", "mark", "is_lone", column]].itertuples():
         has_word, has_no_arm = mark == STRONG, scope == _TABLE
-        for tally in tallies.values() if has_no_arm else (tallies.get(scope, whole), whole):
-            is_sum = tally.is_summed_by(value)
-            is_mean = tally.is_described_by(value, roughly=has_word and has_no_arm)
-            if (is_sum and tally.is_beyond_chance(value)) or (is_mean and is_lone):
+        for summed in others.values() if has_no_arm else (others.get(scope, whole), whole):
+            is_sum = summed.is_summed_by(value)
+            is_mean = summed.is_described_by(value, roughly=has_word and has_no_arm)
+            if (is_sum and summed.is_beyond_chance(value)) or (is_mean and is_lone):
                 is_summary[k] = True
             elif has_word and (is_sum or is_mean):
                 could_be_chance.append(k)
@@ -228,9 +226,9 @@ def _are_summaries(
     if len(scopes) > 1 or scopes == {_TABLE}:
         is_summary[could_be_chance] = True
     for _, rest in rows[~is_summary[rows.index]].groupby("scope"):
-        tally = tallies.get(rest["scope"].iloc[0], whole)
+        summed = others.get(rest["scope"].iloc[0], whole)
         for subtotals in (rest, rest[rest["mark"] == STRONG]):
-            if tally.is_subtotalled_by(subtotals[column].to_numpy()):
+            if summed.is_subtotalled_by(subtotals[column].to_numpy()):
                 is_summary[subtotals.index] = True
                 break
     return is_summary
@@ -240,7 +238,7 @@ def _marked_but_kept(
     marked: pd.DataFrame,
     arms: ArmCodes,
     numbers: Mapping[str, str],
-    tallies: Mapping[str, dict[int, RowTotals]],
+    others: Mapping[str, dict[int, RowSums]],
 ) -> Iterator[Diagnostic]:
     """Name the rows of a real arm that say "Total", or are marked and weigh as much as the rest.
 
@@ -251,12 +249,12 @@ def _marked_but_kept(
         arm, rows = int(rows["scope"].iloc[0]), rows.dropna(subset=column)
         if arm == _TABLE or rows.empty:
             continue
-        tally = tallies[column].get(arm, tallies[column][_TABLE])
+        summed = others[column].get(arm, others[column][_TABLE])
         sign = "has a cell that calls it a total or an average"
         if (rows["mark"] == STRONG).any():
             rows = rows[rows["mark"] == STRONG]
-        elif len(rows) < tally.rows / 5 and math.isclose(
-            rows[column].sum(), tally.total, rel_tol=0.2
+        elif len(rows) < summed.rows / 5 and math.isclose(
+            rows[column].sum(), summed.total, rel_tol=0.2
         ):
             sign = (
                 "has a blank or a text for an id, and such rows add up to about as much as the rest"
@@ -266,7 +264,7 @@ def _marked_but_kept(
         value = float(rows[column].iloc[rows[column].abs().argmax()])
         note = _possible_total(name, arms.labels[arm], value, sign, len(rows) - 1)
         notes.append(
-            replace(note, severe=abs(value) > tally.largest or len(rows) > tally.rows / 20)
+            replace(note, severe=abs(value) > summed.largest or len(rows) > summed.rows / 20)
         )
     yield from sorted(notes, key=lambda note: not note.severe)[:1]
 
@@ -284,7 +282,7 @@ def unmarked_totals(name: str, samples: Mapping[str, Sample]) -> list[Diagnostic
             continue
         for scope, what in (([sample], "its arm"), (list(samples.values()), "the table")):
             terms = sum(own.counts[own.values != 0].sum() for own in scope) - 1
-            rest = RowTotals(0, terms, sum(own.mean * own.n for own in scope) - value, value)
+            rest = RowSums(0, terms, sum(own.mean * own.n for own in scope) - value, value)
             if terms >= FEWEST_TERMS and rest.is_summed_by(value, slack=1e-3):
                 sign = f"equals the sum of the rest of {what}"
                 notes.append(_possible_total(name, label, value, sign))

@@ -1,7 +1,5 @@
 """Turn rows into what was randomized: combine a unit's events, and keep clusters whole."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
