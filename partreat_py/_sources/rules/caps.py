@@ -1,7 +1,7 @@
 """Apply `cap`: winsorize each unit's outcome from above, at one limit for all arms."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from partreat_py._base.diagnostic import Diagnostic
@@ -49,11 +49,12 @@ def cap_of(
     arms = frame.aggregate(["arm"], least=("min", column), **sums).fetch("arm", "least", *sums)
     if limit <= arms["least"].min() and arms["above"].sum():
         problem = f"A cap of {limit:,.6g} on {name!r} leaves every value the same. Raise "
-        raise PartreatError(Message(problem, Option("cap"), ", to a higher quantile or amount."))
-    arms = arms.sort_values("arm").set_index("arm").rename(lambda code: labels[int(code)])
-    shares = arms["cut"] / arms["total"].where(arms["total"] > 0)
-    units: Mapping[str, int] = arms["above"].fillna(0).astype(int).to_dict()
-    cap = Cap(name, limit, quantile, dict(units), dict(shares.items()))
+        raise PartreatError(Message(problem, Option("cap"), " to a higher quantile or amount."))
+    arms = arms.sort_values("arm")
+    names = [labels[int(code)] for code in arms["arm"]]
+    units = dict(zip(names, arms["above"].fillna(0).astype(int), strict=True))
+    shares = dict(zip(names, arms["cut"] / arms["total"].where(arms["total"] > 0), strict=True))
+    cap = Cap(name, limit, quantile, units, shares)
     row_filter.notes.append(_note(cap, has_arms=row_filter.request.arm is not None))
     return cap
 

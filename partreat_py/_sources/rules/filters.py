@@ -11,6 +11,7 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_real
+from partreat_py._base.remedy import Message, Option
 from partreat_py._sources.backend import Frame, Kind, Values
 from partreat_py._sources.columns.dates import in_zone, span_of
 from partreat_py._sources.columns.labels import date_text, find_label, label_of, no_match_error
@@ -157,7 +158,7 @@ def _on_an_outcome(name: str) -> Diagnostic:
         "filtered_outcome",
         f"The filter on {name!r} picks rows by an outcome. The treatment can change who passes it, "
         "so the arms that remain are no longer alike, and every estimate may be biased. Filter on "
-        "what was settled before; to limit large values, cap them.",
+        "what was settled before; to limit large values, use " + Message(Option("cap"), "."),
         severe=True,
     )
 
