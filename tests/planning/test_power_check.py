@@ -79,6 +79,6 @@ def test_a_formula_with_the_wrong_error_is_corrected(left_out, sd):
     solution, is_borne_out = power_check.corrected(solve(problem), problem, solve, true_power)
     assert is_borne_out
     assert (solution == solve(problem)) == (sd == 1.01)
-    assert true_power(solution) == pytest.approx(solution.power, abs=0.025)
+    assert true_power(solution) == pytest.approx(solution.power, abs=2 * np.sqrt(0.16 / 1000))
     assert all(given[name] in (None, value) for name, value in solution._asdict().items())
     assert not power_check.corrected(solve(problem), problem, solve, lambda *_: np.nan)[1]
