@@ -68,6 +68,7 @@ def spelled(text: str | Option, spell: Callable[[Option], str]) -> str:
     return text
 
 
-def message_of(error: BaseException) -> str:
+def message_of(error: BaseException | str) -> str:
     """Return the message of an error or a warning with its options, which `str` would lose."""
-    return error.args[0] if error.args and isinstance(error.args[0], Message) else str(error)
+    given = error if isinstance(error, str) else next(iter(error.args), "")
+    return given if isinstance(given, Message) else str(error)
