@@ -38,22 +38,22 @@ class Treatment:
     """What each past row gains if it is treated, with some `chance`.
 
     With `amounts`, the gain is multiplied by a random one of them. If `keeps_whole`, it is rounded
-    up or down at random, so that counts stay counts and the average is unchanged. If `by_event`,
-    the gain counts events, each of which has that chance by itself.
+    up or down at random, so that counts stay counts and the average is unchanged. With a `step`,
+    the gain is made of events of that size, each of which has that chance by itself.
     """
 
     gains: Floats
     chance: float = 1.0
     amounts: Floats | None = None
     keeps_whole: bool = False
-    by_event: bool = False
+    step: float | None = None
 
     def applied(self, mock: Mock, rng: np.random.Generator) -> Rows:
         """Return a mock's rows with the treated ones treated."""
         gained = self.gains[mock.treated_from]
-        if self.by_event:
-            changed = rng.binomial(np.abs(gained).astype(np.int64), self.chance)
-            return with_gains(mock.rows, np.sign(gained) * changed)
+        if self.step is not None:
+            changed = rng.binomial(np.abs(gained / self.step).astype(np.int64), self.chance)
+            return with_gains(mock.rows, np.sign(gained) * self.step * changed)
         if self.amounts is not None:
             gained = gained * rng.choice(self.amounts, gained.size)
         gained = gained * (rng.random(gained.size) < self.chance)
@@ -115,21 +115,13 @@ def new_buyers(population: Population, effect: float, lowest: float = 1.0) -> Tr
 
 def by_events(population: Population, effect: float) -> Treatment:
     """Change a rate or a share: any failure may become a success, or for a loss the reverse."""
-    successes, mean = population.outcome, population.mean
-    require_possible_rate(mean, effect)
-    if effect <= 0:
-        return Treatment(-successes, -effect / mean, by_event=population.is_share)
-    failures = population.denominator - successes
-    return Treatment(failures, min(effect / (1 - mean), 1), by_event=population.is_share)
-
-
-def require_possible_rate(rate: float, effect: float) -> None:
-    """Refuse an effect that takes a rate or a share out of its range."""
-    if not 0 <= rate + effect <= 1:
-        raise PartreatError(
-            f"The baseline rate is {rate:.4g}, so an effect of {effect:g} gives the impossible "
-            f"rate {rate + effect:.4g}. Pass the change in the rate, such as 0.01 for a point."
-        )
+    bounds, mean = population.bounds, population.mean
+    assert bounds is not None, "only a rate or a share has events"
+    bounds.require_possible(mean, effect)
+    bound = bounds.high if effect > 0 else bounds.low
+    gains = bound * population.denominator - population.outcome
+    step = None if population.is_rate else bounds.step
+    return Treatment(gains, min(effect / (bound - mean), 1), step=step)
 
 
 def treatment_of(population: Population, shape: str, effect: float) -> Treatment:
@@ -152,9 +144,9 @@ def treatment_of(population: Population, shape: str, effect: float) -> Treatment
 
 def shapes_of(population: Population) -> list[str]:
     """Name the shapes that apply. New buyers would move a ratio's denominator too."""
-    if population.is_rate:
+    if population.is_rate and population.bounds == (0, 1):
         return [NONE, NEW_BUYERS]
-    if population.is_share:
+    if population.bounds is not None:
         return [NONE, EVENTS]
     has_new_buyers = has_zeros(population) and not population.rows.is_ratio
     return [NONE, SHIFT, RATIO, *GAINS, *([NEW_BUYERS] if has_new_buyers else [])]

@@ -107,9 +107,9 @@ def history_notes(history: HistoricalData) -> Iterator[Diagnostic]:
         )
     events = Events.of(sample, sample)
     count, are_rare = int(events.counts[0]), events.are_exceptions
-    if population is not None and population.is_share:
-        successes, trials = population.outcome.sum(), population.denominator.sum()
-        count, are_rare = int(min(successes, trials - successes)), True
+    if population is not None and population.bounds is not None:
+        rate, are_rare = population.bounds.rate(population.mean), True
+        count = round(min(rate, 1 - rate) * population.denominator.sum())
     if are_rare and count < _ENOUGH_EVENTS:
         yield Diagnostic(
             "small_sample",
@@ -143,7 +143,7 @@ def effect_notes(
             f"No outcome is negative, yet an effect of {effect:.4g} takes away more than their "
             f"mean of {mean:.4g}. Check its unit."
         )
-    is_bounded = rows is not None and rows.is_ratio and (rows.outcome <= rows.denominator).all()
+    is_bounded = rows and rows.denominator is not None and (rows.outcome <= rows.denominator).all()
     if is_bounded and mean + effect > 1:
         doubts.append(
             f"The numerator never exceeds the denominator, yet the effect takes their ratio to "

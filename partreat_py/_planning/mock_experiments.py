@@ -7,7 +7,6 @@ drawn as counts of their values, since they may have come as counts or as an eng
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +15,10 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option
 from partreat_py._models.experiment import Experiment
 from partreat_py._planning.effect_shapes import Treatment, by_events, in_proportion, with_gains
-from partreat_py._planning.population import Population, as_experiment, sizes_of
+from partreat_py._planning.population import Bounds, Population, as_experiment, sizes_of
 from partreat_py._samples.outcomes import Summary
 from partreat_py._samples.resample import dealt, resampled
 from partreat_py._samples.sample import Sample
-from partreat_py._samples.steps import is_rate
 
 
 class Change(NamedTuple):
@@ -46,14 +44,15 @@ class MockExperiments:
         """The metric: the outcome's mean, or the ratio of two sums."""
         return self.sample.mean if self.population is None else self.population.mean
 
-    @cached_property
-    def is_rate(self) -> bool:
-        return is_rate(self.sample) if self.population is None else self.population.is_rate
+    @property
+    def bounds(self) -> Bounds | None:
+        """Those of a rate or a share, which changes by its events, not by a shift or a factor."""
+        population = self.population
+        return Bounds.of_values(self.sample.values) if population is None else population.bounds
 
     @property
-    def has_events(self) -> bool:
-        """Whether the metric is a rate or a share, which no shift or factor can change."""
-        return self.is_rate or (self.population is not None and self.population.is_share)
+    def is_rate(self) -> bool:
+        return self.bounds is not None if self.population is None else self.population.is_rate
 
     @property
     def rows_per_unit(self) -> float:
@@ -61,8 +60,8 @@ class MockExperiments:
 
     def is_possible(self, change: Change) -> bool:
         """Tell whether a rate stays within its range, and a factor above zero."""
-        if self.has_events:
-            return 0 <= self.mean + change.effect <= 1
+        if self.bounds:
+            return self.bounds.low <= self.mean + change.effect <= self.bounds.high
         return not change.multiplies or self.mean <= 0 or change.effect > -self.mean
 
     def factor(self, change: Change) -> float:
@@ -104,13 +103,13 @@ class MockExperiments:
     def _changed(self, arm: Sample, change: Change) -> Sample:
         if change.effect == 0:
             return arm
-        if self.is_rate:
-            rate = self.mean + change.effect
+        if self.bounds:
+            rate = self.bounds.rate(self.mean + change.effect)
             return self.sample.with_counts(np.array([1 - rate, rate]) * arm.n)
         return arm.scaled(self.factor(change)) if change.multiplies else arm.shifted(change.effect)
 
     def _treatment(self, population: Population, change: Change) -> Treatment:
-        if self.has_events:
+        if self.bounds:
             return by_events(population, change.effect)
         if change.multiplies:
             return Treatment(population.outcome * (self.factor(change) - 1))

@@ -35,6 +35,33 @@ class Mock(NamedTuple):
     treated_from: Indices
 
 
+class Bounds(NamedTuple):
+    """A rate or a share if every event failed, and if every one succeeded: mostly 0 and 1."""
+
+    low: float
+    high: float
+
+    @classmethod
+    def of_values(cls, distinct: Floats) -> Bounds | None:
+        return cls(float(distinct[0]), float(distinct[1])) if distinct.size == 2 else None
+
+    @property
+    def step(self) -> float:
+        """What one event adds to the outcome."""
+        return self.high - self.low
+
+    def rate(self, mean: float) -> float:
+        """Return the share of successes that a mean comes to."""
+        return (mean - self.low) / self.step
+
+    def require_possible(self, mean: float, effect: float) -> None:
+        if not self.low <= mean + effect <= self.high:
+            raise PartreatError(
+                f"The baseline rate is {mean:.4g}, so an effect of {effect:g} gives the impossible "
+                f"rate {mean + effect:.4g}. Pass its change: {self.step / 100:g} is one point."
+            )
+
+
 def sizes_of(n: int, ratio: float) -> Sizes:
     """Return the units of both arms, given those of the control arm."""
     return n, max(round(n * ratio), 2)
@@ -104,17 +131,22 @@ class Population:
         return float(self.outcome.sum() / self.denominator.sum())
 
     @cached_property
-    def is_rate(self) -> bool:
-        return not self.rows.is_ratio and bool(((self.outcome == 0) | (self.outcome == 1)).all())
+    def bounds(self) -> Bounds | None:
+        """Those of a rate, in any coding, or of a share such as good sessions per session."""
+        if not self.rows.is_ratio:
+            return Bounds.of_values(np.unique(self.outcome))
+        return next((Bounds(0, top) for top in (1, 100) if self._counts_successes(top)), None)
 
-    @cached_property
-    def is_share(self) -> bool:
-        """Whether the metric is a ratio of successes to trials, as good sessions per session."""
-        successes, trials, mean = self.outcome, self.denominator, self.mean
-        if not self.rows.is_ratio or (successes % 1).any() or (trials % 1).any():
+    @property
+    def is_rate(self) -> bool:
+        return self.bounds is not None and not self.rows.is_ratio
+
+    def _counts_successes(self, each: float) -> bool:
+        successes, trials, share = self.outcome / each, self.denominator, self.mean / each
+        if (successes % 1).any() or (trials % 1).any():
             return False
-        squares, binomial = (successes - mean * trials) ** 2, trials * mean * (1 - mean)
-        is_like_amounts = mean < 0.5 and squares.sum() > _MOST_DISPERSION * binomial.sum()
+        squares, binomial = (successes - share * trials) ** 2, trials * share * (1 - share)
+        is_like_amounts = share < 0.5 and squares.sum() > _MOST_DISPERSION * binomial.sum()
         return bool(((successes >= 0) & (successes <= trials)).all() and not is_like_amounts)
 
     @cached_property

@@ -292,3 +292,18 @@ def test_few_past_clusters_and_few_planned_ones_get_notes(rng, monkeypatch):
     past, planned = (note.message for note in plan.diagnostics if note.code == "few_clusters")
     assert ("only 50 clusters" in past, "off by 20%" in past) == (True, True)
     assert "only 15 clusters" in planned
+
+
+@pytest.mark.parametrize("design", [{}, {"strata": np.arange(3000) % 7}])
+@pytest.mark.parametrize(("origin", "step"), [(0, 100), (5, -1), (100, -100)])
+def test_a_rate_has_one_plan_in_any_coding(origin, step, design):
+    bought = np.arange(3000) < 300
+    ask = {"power": 0.8, "ratio": 0.8} | design
+    plan = pt.power(origin + step * bought, effect=0.02 * step, **ask)
+    assert plan.n == plan.tail.n == pt.power(bought, effect=0.02, **ask).n
+
+
+def test_a_share_has_one_plan_in_percent(rng):
+    sessions = rng.poisson(3, 3000) + 1
+    good, ask = rng.binomial(sessions, 0.9), {"denominator": sessions, "lift": -0.01, "power": 0.8}
+    assert pt.power(100 * good, **ask).n == pt.power(good, **ask).n

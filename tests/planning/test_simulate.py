@@ -249,7 +249,7 @@ def test_a_shape_or_a_method_that_fails_gets_a_note():
 
 
 def test_a_share_is_simulated_by_its_events(past):
-    shares = pd.DataFrame({"good": past["orders"], "all": past["orders"] + past["site"]})
+    shares = pd.DataFrame({"good": 100 * past["orders"], "all": past["orders"] + past["site"]})
     simulation = pt.simulate(shares, **QUICK | {"outcome": "good/all", "lift": -0.3, "ratio": 2})
     table = simulation.to_pandas()
     assert (set(table["shape"]), set(table["method"])) == ({"none", "events"}, {"tail", "mean"})

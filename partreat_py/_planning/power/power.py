@@ -31,6 +31,7 @@ from partreat_py._planning.power.variance_model import (
 )
 from partreat_py._samples.outcomes import SortedOutcomes
 from partreat_py._samples.sample import Sample
+from partreat_py._samples.steps import is_rate
 from partreat_py._sources.user_vectors import baseline_rows
 
 _FEW_CLUSTERS, _MOSTLY = 20, 0.5
@@ -68,7 +69,7 @@ def power(
         Outcomes of untreated units, at least 200.
     effect : float, optional
         The average effect in the outcome's units. For tail, and under the multiplicative and the
-        two-part model, it is taken to multiply the amounts; for zeros and ones, to change the rate;
+        two-part model, it is taken to multiply the amounts; for two values, to change the rate;
         and for a share, such as good sessions per session, to change events at random.
     n : int, optional
         The units per arm, or the `clusters`; with a `ratio`, those of the control arm.
@@ -172,7 +173,9 @@ def plan_power(
     says so by `mean_has_model`.
     """
     is_ratio = history.rows is not None and history.rows.is_ratio
-    method = method_for_a_ratio(method) if is_ratio else method
+    # eif cannot estimate a ratio, or a rate that is coded otherwise than as 0 and 1.
+    if is_ratio or (history.sample.values.size == 2 and not is_rate(history.sample)):
+        method = method_for_a_ratio(method)
     spec = make_spec(method=method, model=model)
     assumed, why = _model(spec, history.sample, is_ratio)
     sample = history.outcomes.sample(compressed=spec.compresses(assumed), by_sign=assumed.in_logs)
@@ -245,8 +248,8 @@ def plan_for(
         return variance.standard_error(method, change, n)
 
     def solve(asked: PowerProblem) -> PowerSolution:
-        if mocks.is_rate and mocks.population is None:
-            return asked.solve_rate(mocks.mean)
+        if mocks.bounds and mocks.population is None:
+            return asked.solve_rate(mocks.mean, mocks.bounds)
         return asked.solve(standard_error, variance.fewest, variance.degrees)
 
     def try_out(tried: PowerSolution, seed: int) -> float:
@@ -281,7 +284,7 @@ def can_multiply(mocks: MockExperiments, problem: PowerProblem) -> bool:
 def _shape(mocks: MockExperiments, *, multiplies: bool) -> str:
     if mocks.is_rate:
         return "the rate changes"
-    if mocks.has_events:
+    if mocks.bounds:
         return "each event may change"
     return "every outcome is multiplied" if multiplies else "every outcome is shifted"
 

@@ -22,7 +22,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, fraction, whole_number
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.remedy import Message, Option
-from partreat_py._planning.effect_shapes import require_possible_rate
+from partreat_py._planning.population import Bounds
 
 EFFECT, LIFT, N = Option("effect"), Option("lift"), Option("n")
 MOST_UNITS = 10**15
@@ -211,23 +211,24 @@ class PowerProblem:
             sizes, True, key=lambda size: self.power_at(effect, size, se, degrees) >= wanted
         )
 
-    def solve_rate(self, rate: float) -> PowerSolution:
+    def solve_rate(self, mean: float, bounds: Bounds) -> PowerSolution:
         """Solve for two proportions, with the pooled variance under no effect (Fleiss)."""
-        ratio = self.ratio
+        rate, ratio = bounds.rate(mean), self.ratio
 
         def power(effect: float, n: float) -> float:
-            treated = rate + effect
+            treated = rate + effect / bounds.step
             pooled = (rate + ratio * treated) / (1 + ratio)
             sd = math.sqrt(rate * (1 - rate) + max(treated * (1 - treated), 0) / ratio)
             null = math.sqrt(pooled * (1 - pooled) * (1 + 1 / ratio))
-            return self.power_of(effect * math.sqrt(n) / sd, self.rule_at(n).critical() * null / sd)
+            z = effect / bounds.step * math.sqrt(n) / sd
+            return self.power_of(z, self.rule_at(n).critical() * null / sd)
 
         effect, n, wanted = self.effect or 0.0, self.n or 0, self.power or 0.0
-        require_possible_rate(rate, effect)
+        bounds.require_possible(mean, effect)
         if self.power is None:
             return PowerSolution(effect, n, power(effect, n))
         if self.effect is None:
-            furthest = -rate if self.rule.side < 0 else 1 - rate
+            furthest = (bounds.low if self.rule.side < 0 else bounds.high) - mean
             if power(furthest, n) < wanted:
                 raise Unreachable.at(n)
             return PowerSolution(brentq(lambda e: power(e, n) - wanted, 0, furthest), n, wanted)

@@ -61,7 +61,7 @@ class VarianceModel:
         """Return the standard error of `TAIL` or `MEAN` with n control units."""
         mocks = self.mocks
         # The expected gains of events are fractions, which would pass for amounts with a tail.
-        has_tail = method == TAIL and not mocks.has_events
+        has_tail = method == TAIL and not mocks.bounds
         variance = self._variance_of_tail(change, n) if has_tail else None
         if variance is None and mocks.population is None:
             variance = mocks.sample.variance * (1 + mocks.factor(change) ** 2 / mocks.ratio) / n
@@ -71,9 +71,10 @@ class VarianceModel:
             return math.sqrt(variance)
         # Covariates fit the units that they were measured on better than they will fit new ones.
         variance /= 1 - self._columns / self._past_units
-        if mocks.has_events:
+        if mocks.bounds:
             treated_rows = self._rows(n)[1]
-            variance += _variance_of_chance(mocks.population, change.effect) / treated_rows
+            of_chance = _variance_of_chance(mocks.population, change.effect, mocks.bounds.step)
+            variance += of_chance / treated_rows
         if not variance > 0:
             raise PartreatError(
                 "The covariates, strata or denominator determine the outcome, so nothing is left "
@@ -142,14 +143,14 @@ class VarianceModel:
         return replace(measured, moments=planned)
 
 
-def _variance_of_chance(population: Population, effect: float) -> float:
+def _variance_of_chance(population: Population, effect: float, step: float) -> float:
     """Return what a row's variance gains since events change at random, not by their expectation.
 
     Each of a row's m events that can change does so with the chance c. That adds the binomial
-    variance ``m c (1 - c)`` to its numerator, which counts over the mean denominator squared.
+    variance ``m c (1 - c) step^2`` to its numerator, which is over the mean denominator squared.
     """
     treatment = by_events(population, effect)
-    binomial = np.abs(treatment.gains).mean() * treatment.chance * (1 - treatment.chance)
+    binomial = step * np.abs(treatment.gains).mean() * treatment.chance * (1 - treatment.chance)
     return float(binomial / population.denominator.mean() ** 2)
 
 

@@ -105,8 +105,8 @@ def advice(run: SimulationRun) -> str:
         return f"No method can be trusted in an experiment like this; try more {run.noun}."
     if run.is_rate:
         return (
-            "There is nothing to gain: the outcome is 0 or 1, so every method is the difference in "
-            "rates. That is safe here."
+            "There is nothing to gain: the outcome has two values, so every method is the "
+            "difference in rates. That is safe here."
         )
     if method == MEAN:
         return "Use the mean. It is safe here, and no other method tried is both safe and better."
