@@ -44,9 +44,6 @@ def run_analysis(
 ) -> Analysis:
     """Compare every arm with the control arm, overall and in each segment."""
     split, mismatch = check_sample_ratio(dataset, control, planned_split)
-    if sequential is not None:
-        so_far = sum(split.sizes.values())
-        rule = rule.at_look(so_far, sequential, has_design=bool(dataset.request.ids))
     # The notes on each outcome, and under None those on the whole experiment.
     notes: dict[str | None, list[Diagnostic]] = {
         None: [*mismatch, *_checks(dataset), *left_to_memory(dataset, method_choice)]
@@ -61,6 +58,10 @@ def run_analysis(
     overall = [Selection(metric, (control, arm)) for metric in dataset.metrics for arm in treated]
     experiments = experiments_of(dataset, overall + large_segments(dataset, overall))
     contrasts, failures = _contrasts(dataset, overall, experiments, specs, method_choice, goals)
+    if sequential is not None:
+        has_design = any(contrast.outline.has_design for contrast in contrasts.values())
+        has_design |= dataset.request.unit is not None
+        rule = rule.at_look(sum(split.sizes.values()), sequential, has_design=has_design)
     contrasts = corrected_contrasts(contrasts, goals.margins, correction, rule)
     breakdowns = _breakdowns(dataset, contrasts, experiments, specs, rule)
     for outcome, failure in failures:

@@ -1,5 +1,6 @@
 import inspect
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -78,3 +79,12 @@ def test_the_sample_ratio_check_gives_its_pvalue_when_it_passes(users):
     check = found.to_dict()["sample_ratio"]
     assert list(check["sizes"].items()) == [("1", 5800), ("0", 6000)]
     assert check["pvalue"] == pytest.approx(stats.chisquare([5800, 6000]).pvalue)
+
+
+@pytest.mark.parametrize("design", [{"cluster": "id"}, {"strata": "site"}])
+def test_an_empty_design_leaves_an_always_valid_interval_alone(users, design):
+    few = users[::300].assign(id=range(40), site="only")
+    options = {"outcome": "before", "arm": "arm", "methods": "mean", "sequential": 2000}
+    with warnings.catch_warnings(action="ignore", category=pt.PartreatWarning):
+        plain, found = (pt.analyze(few, **options, **own).effects for own in ({}, design))
+    assert found["ci_low"][0] == pytest.approx(plain["ci_low"][0])
