@@ -74,7 +74,9 @@ def with_marks(
     if codes := word_arms(arms, row_filter.size):
         strong.append(frame.is_in("arm", codes))
     if codes := one_row_arms(arms):
-        weak.append(frame.is_in("arm", codes))
+        # Among frequencies, one row with a value is a whole arm in which all units are alike.
+        is_lone = frame.is_in("arm", codes)
+        weak.append(is_lone & frame.is_missing("y0") if row_filter.request.count else is_lone)
     if _is_rare(arms.missing, row_filter.size):
         weak.append(frame.is_missing("arm"))
     if not (strong or weak):

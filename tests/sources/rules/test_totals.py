@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 import partreat_py as pt
+from partreat_py._sources.load import load
+from partreat_py._sources.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 SOURCES = pytest.mark.parametrize("source", [lambda frame: frame, duckdb.from_df], ids=["m", "d"])
@@ -101,3 +103,18 @@ def test_one_sign_keeps_the_row_and_its_remedy_works(units, source, mark, excess
     assert f"missing='{value}'" in severe(analysis)["possible_total"]
     mended = analysed(source(table), missing=str(value))
     assert (mended["effects"][0]["tau"], severe(mended)) == (pytest.approx(effect(units)), {})
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(0, 1, 540), (1, 0, 60)],
+        [(0, 0, 540), (1, 0, 60)],
+        [(0, 0, 500), (0, 1, 500), (1, 0, 500)],
+        [(0, 0, 900), (0, 1, 100), (1, 2, 2)],
+    ],
+)
+def test_an_arm_of_one_frequency_is_no_total(rows):
+    request = Request.checked("y", "arm", count="n")
+    dataset = load(pd.DataFrame(rows, columns=["arm", "y", "n"]), request)
+    assert (dataset.exclusions.left_out, list(dataset.labels.values())) == ({}, ["0", "1"])
