@@ -39,10 +39,10 @@ class Setting:
     """One kind of experiment.
 
     `frequency` is the chance of an event, or the mean count of events or of orders. A share or a
-    price has so many `tries` per row on average, each with that chance. `sigma` is the standard
-    deviation of the log amounts. The `lift` is that of the events or amounts, and acts `by`
-    "ratio", "shift" or "frequency". A ramp moves from the share `treated` to a half. Clusters hold
-    `cluster_size` rows on average.
+    price has so many `tries` per row on average, each with that chance, and the treated rows
+    `more_tries` times as many. `sigma` is the standard deviation of the log amounts. The `lift` is
+    that of the events or amounts, and acts `by` "ratio", "shift" or "frequency". A ramp moves from
+    the share `treated` to a half. Clusters hold `cluster_size` rows on average.
     """
 
     kind: str
@@ -58,6 +58,7 @@ class Setting:
     by: str
     lift: float = 0.0
     tries: float = 1.0
+    more_tries: float = 1.0
 
     @property
     def origin(self) -> float:
@@ -77,7 +78,7 @@ class Setting:
         share = self.daily_shares.mean() if self.design == "ramp" else self.treated
         frequencies = np.array([1, 1 + self.lift if self.by == "frequency" else 1]) * self.frequency
         if self.kind in ("counts", *RATIOS):
-            frequencies = 1 - 1 / (1 + frequencies * self.tries)
+            frequencies = 1 - 1 / (1 + frequencies * self.tries * np.array([1, self.more_tries]))
         return float((self.rows * np.array([1 - share, share]) * frequencies).min())
 
     @property
@@ -107,6 +108,8 @@ class Setting:
             "clusters": f"clusters of {self.cluster_size}, {self.treated:.0%} treated",
         }[self.design]
         words = [outcome, f"{self.rows:,} rows", design]
+        if self.more_tries != 1:
+            words.append(f"{self.more_tries:g} times the denominator if treated")
         if self.covariate:
             words.append(f"adjusted for {self.covariate}")
         if self.alternative != "two-sided":
@@ -162,6 +165,7 @@ def _any_setting(rng: np.random.Generator) -> Setting:
         one_of((1, 1, 1, 1, 1, STEPS)),
         one_of(ways.get(kind, ("frequency",))),
         tries=between(1.2, 30) if kind in ("share", "success", "price") else 1.0,
+        more_tries=one_of((1, 1, 1, 1.3, 4)) if kind in RATIOS else 1.0,
     )
 
 
@@ -255,20 +259,24 @@ def _outcomes(
     if setting.kind == "rate":
         return (rng.random(n) < frequency * level).astype(np.float64), None
     if setting.kind == "rating":
-        return 5.0 - (rng.random(n) < frequency * level) * (1 + rng.choice(4, n, p=_DROPS)), None
+        drops = (rng.random(n) < frequency * level) * (1 + rng.choice(4, n, p=_DROPS))
+        return 5 - drops.astype(np.float64), None
     if setting.kind == "counts":
         return rng.poisson(frequency * level * rng.exponential(size=n)).astype(np.float64), None
+    more = np.where(treated, setting.more_tries, 1.0)
     if setting.kind == "per order":
-        orders = rng.poisson(frequency * rng.exponential(size=n))
+        orders = rng.poisson(frequency * more * rng.exponential(size=n))
         amounts = _lognormal(setting.sigma, orders.sum(), rng)
-        return level * factor * np.bincount(np.arange(n).repeat(orders), amounts, n), 1.0 * orders
+        return level * factor * np.bincount(np.arange(n).repeat(orders), amounts, n), orders.astype(
+            np.float64
+        )
     if setting.kind in RATIOS:
         # Everyone has a session, but not everyone an order.
         least = int(setting.kind != "price")
-        tries = least + rng.poisson((setting.tries - least) * rng.exponential(size=n))
+        tries = least + rng.poisson((setting.tries * more - least) * rng.exponential(size=n))
         origin, step = _ORIGINS_AND_STEPS[setting.kind]
         events = rng.binomial(tries, np.minimum(frequency * level, 1))
-        return 1.0 * origin * tries + step * events, 1.0 * tries
+        return (origin * tries + step * events).astype(np.float64), tries.astype(np.float64)
     amounts = _lognormal(setting.sigma, n, rng)
     if setting.kind == "sparse":
         amounts *= rng.random(n) < frequency

@@ -21,7 +21,7 @@ from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.guard.constants import FEWEST_IN_A_DENOMINATOR
 from partreat_py._inference.guard.small_samples import CONSTANT_OUTCOME
 from partreat_py._models.experiment import Experiment
-from partreat_py._models.simplest_form import ZERO_AND_ONE
+from partreat_py._models.simplest_form import TwoValues
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.dataset import Dataset, Segments
 
@@ -97,11 +97,13 @@ def _estimated(
     """Return a segment's estimate, or why it has none, as words that follow "it"."""
     experiment = experiments(selection)
     if isinstance(experiment, Experiment) and experiment.is_constant:
-        # Nothing but zeros is a rate only if the whole outcome is one. It may be a lack of buyers.
+        # Only the whole outcome tells what other value these units could have had.
         whole = experiments(selection._replace(segment=None))
         assert isinstance(whole, Experiment)
-        is_share = whole.ratio is not None and whole.ratio.form.is_share
-        experiment = replace(experiment, coding=ZERO_AND_ONE if is_share else whole.two_values)
+        coding = whole.two_values
+        if coding is None and whole.ratio is not None:
+            coding = TwoValues(whole.origin, whole.ratio.form.farthest)
+        experiment = replace(experiment, coding=coding)
     results, failures = run_methods(experiment, {"answer": spec})
     if failures:
         return f"has no estimate ({failures['answer'].partition('. ')[0]})"

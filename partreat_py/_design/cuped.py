@@ -59,7 +59,7 @@ def adjusted(
     for the fit.
     """
     moments, units = measured.moments, sum(measured.moments.units)
-    if not measured.has_covariates:
+    if not measured.covariates and not measured.absorbed:
         return _plain_terms(measured), moments
     # An imbalance that chance cannot explain is taken out in full.
     in_full = as_least_squares or any(imbalances(measured))

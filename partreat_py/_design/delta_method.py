@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
+from partreat_py._design.allocation import allocation_factor
 from partreat_py._design.moments import At, Moments
 from partreat_py._design.terms import SufficientStatistics
 
@@ -54,9 +55,10 @@ def as_ratio(measured: SufficientStatistics, origin: float) -> SufficientStatist
 
     of_numerators = moments.arm_variances(np.eye(moments.difference.size)[0])
     of_ratio = moments.mapped_by_arm(maps[0], maps[1], means)
+    of_ratio = _without_rounding(of_ratio, of_numerators / denominators**2)
     return replace(
         measured,
-        moments=_without_rounding(of_ratio, of_numerators / denominators**2),
+        moments=_pooled_by_denominator(of_ratio, denominators * moments.sizes),
         outcome_terms=last,
         features=features,
         centre=origin,
@@ -70,6 +72,22 @@ def _without_rounding(moments: Moments, of_numerators: Floats) -> Moments:
     of_ratios = moments.arm_variances(np.eye(moments.difference.size)[0])
     varies[:, 0] = ~(of_ratios <= _CANCELLED * of_numerators) | np.isinf(of_ratios)
     return replace(moments, covariance=moments.covariance * np.outer(varies, varies))
+
+
+def _pooled_by_denominator(moments: Moments, totals: Floats) -> Moments:
+    """Split the units between the arms as the denominator's `totals` are, if that is less even.
+
+    An arm with a tenth of the sessions has a tenth of the events, however many users it has.
+    """
+    worth = sum(moments.units) * totals / totals.sum()
+    factor = allocation_factor(np.ones(1), worth[None])
+    if not factor > moments.allocation_factor:
+        return moments
+    own = [moments.block(z, z) for z in (0, 1)]
+    df = worth * (1 - 1 / np.array(moments.units))
+    per_unit = sum(df[z] * worth[z] * own[z] for z in (0, 1)) / df.sum()
+    pooled = moments.covariance + block_diag(*(per_unit / worth[z] - own[z] for z in (0, 1)))
+    return replace(moments, pooled_covariance=pooled, allocation_factor=factor)
 
 
 def _equivalent_count(moments: Moments, feature: int) -> float:

@@ -7,7 +7,10 @@ choice of u is ours.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from partreat_py._design.terms import RatioColumn, RatioUnits
 from partreat_py._samples.events import Events
@@ -24,21 +27,24 @@ class RatioForm:
     ----------
     origin
         The quotient that most units have. Failing that, a share's nearer bound, and else zero.
-    ratios, denominator
-        Each arm's ratio r, and the mean of D in both arms.
+    farthest
+        The quotient that lies furthest from the origin.
+    ratios, totals
+        Each arm's ratio r, and its sum of D.
     counted
         Each arm's units that have a denominator.
-    is_share
-        Whether every quotient lies between 0 and 1.
+    is_rate
+        Whether these have one denominator, and as their quotient the origin or the farthest.
     is_mean
         Whether all units have one denominator, which makes the ratio the mean of the quotients.
     """
 
     origin: float
+    farthest: float
     ratios: tuple[float, float]
-    denominator: float
+    totals: tuple[float, float]
     counted: tuple[int, int]
-    is_share: bool
+    is_rate: bool
     is_mean: bool
     is_never_negative: bool
 
@@ -48,24 +54,31 @@ class RatioForm:
         control, treated = units.samples_of(DENOMINATORS)
         if not (control.mean > 0 and treated.mean > 0):
             return None
-        denominators = control.pooled_with(treated)
+        totals = control.n * control.mean, treated.n * treated.mean
         ratios = numerators[0].mean / control.mean, numerators[1].mean / treated.mean
-        pooled_ratio = sum(arm.n * arm.mean for arm in numerators) / denominators.n
-        pooled_ratio /= denominators.mean
+        pooled_ratio = (ratios[0] * totals[0] + ratios[1] * totals[1]) / sum(totals)
         of_control, of_treated = map(_with_exact_ties, units.samples_of(QUOTIENTS))
-        least, most = of_control.pooled_with(of_treated).values[[0, -1]]
-        is_share = bool(least >= 0 and most <= 1)
+        quotients, denominators = of_control.pooled_with(of_treated), control.pooled_with(treated)
+        least, most = quotients.values[[0, -1]]
         origin, events = 0.0, Events.of(of_control, of_treated)
         if events.are_exceptions:
             origin = events.usual
-        elif is_share or (least >= -1 and most <= 0):
+        elif 0 <= least <= most <= 1 or -1 <= least <= most <= 0:
             origin = float(round(pooled_ratio))
+        farthest = float(least if origin - least > most - origin else most)
+        is_rate = (
+            quotients.tie_counts[np.isin(quotients.values, (origin, farthest))].sum() == quotients.n
+            and denominators.where(denominators.values != 0).is_constant
+            # Otherwise a unit has a numerator, but no denominator.
+            and math.isclose(quotients.mean, pooled_ratio)
+        )
         return cls(
             origin,
+            farthest,
             ratios,
-            denominators.mean,
+            totals,
             (of_control.n, of_treated.n),
-            is_share,
+            is_rate,
             is_mean=denominators.is_constant,
             is_never_negative=all(arm.values[0] >= 0 for arm in numerators),
         )

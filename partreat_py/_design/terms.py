@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 import numpy as np
 
 from partreat_py._base.types import Floats
-from partreat_py._design.moments import Features, Moments
+from partreat_py._design.moments import NO_VARIANCE, Features, Moments
 from partreat_py._samples.sample import Sample
 
 # The columns of a metric. Every other column that a term names is a covariate.
@@ -74,7 +74,7 @@ class RatioColumn(NamedTuple):
         if self.kind == "denominator":
             return d.copy()
         if self.kind == "quotient":
-            return y[d != 0] / d[d != 0]
+            return np.asarray(y[d != 0] / d[d != 0], np.float64)
         difference = y - self.multiples[z] * d
         difference[np.abs(difference) <= ROUNDING * np.abs(y)] = 0.0
         return difference
@@ -104,7 +104,9 @@ class SufficientStatistics:
 
     @property
     def has_covariates(self) -> bool:
-        return bool(self.covariates or self.absorbed)
+        """Whether any covariate varies."""
+        variances = np.diag(self.moments.difference_covariance)[self.outcome_terms :]
+        return bool(self.absorbed or (variances > NO_VARIANCE / sum(self.moments.units)).any())
 
 
 class Units(Protocol):

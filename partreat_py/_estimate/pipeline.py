@@ -25,6 +25,8 @@ from partreat_py._models.fit import EffectModel, Fit
 
 # A variance that is a difference of squares keeps only half the digits.
 _ROUNDING = 1e-6
+# Prices that were stored in single precision keep seven digits.
+_SINGLE_PRECISION = 1e-7
 
 
 def prepare(
@@ -146,12 +148,11 @@ def _constant_error(experiment: Experiment) -> PartreatError:
 
 
 def _require_meaning(experiment: Experiment, effect: Effect, method: str) -> None:
-    if (
-        experiment.is_ratio
-        and not experiment.is_constant
-        and effect.se <= _ROUNDING * abs(effect.tau)
-    ):
-        raise _constant_error(experiment)
+    if experiment.ratio is not None and not experiment.is_constant:
+        sd = max(arm.variance for arm in experiment.residuals) ** 0.5 / experiment.denominator_mean
+        is_one_price = sd <= _SINGLE_PRECISION * abs(experiment.ratio.form.ratios[0])
+        if is_one_price or effect.se <= _ROUNDING * abs(effect.tau):
+            raise _constant_error(experiment)
     if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
         raise PartreatError(
             Message(

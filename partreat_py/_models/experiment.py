@@ -129,10 +129,13 @@ class Experiment:
 
     @cached_property
     def two_values(self) -> TwoValues | None:
-        """The coding of a rate. A ratio is one only if it is constant within each arm."""
+        """The coding of a rate. A ratio that is constant within each arm counts as one."""
         if self.ratio is not None:
-            values = {without_rounding(own) for own in self.ratio.form.ratios}
-            return two_values(min(values), values, self.coding) if self.is_constant else None
+            form = self.ratio.form
+            if not self.is_constant:
+                return TwoValues(form.origin, form.farthest) if form.is_rate else None
+            values = {without_rounding(own) for own in form.ratios}
+            return two_values(min(values), values, self.coding)
         arms = self.control, self.treated
         if self.is_ratio or any(
             arm.values.size > 2 or arm.tie_counts.sum() < arm.n for arm in arms
@@ -152,9 +155,14 @@ class Experiment:
         return (self.control, self.treated) if self.ratio is None else self.ratio.residuals
 
     @property
+    def totals(self) -> tuple[float, float]:
+        """Each arm's rows, or its sum of a ratio's denominator."""
+        return (self.control.n, self.treated.n) if self.ratio is None else self.ratio.form.totals
+
+    @property
     def denominator_mean(self) -> float:
         """What the samples are divided by, to be on the scale of the metric."""
-        return 1.0 if self.ratio is None else self.ratio.form.denominator
+        return sum(self.totals) / (self.control.n + self.treated.n)
 
     @property
     def is_constant(self) -> bool:

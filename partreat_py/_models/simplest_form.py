@@ -9,11 +9,16 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from partreat_py._design.ratio_form import RatioForm
 from partreat_py._design.rows import Rows
 from partreat_py._design.terms import RatioUnits, Units
 from partreat_py._samples.outcomes import Outcomes, Summary, outcomes_of
 from partreat_py._samples.sample import Sample
+
+# The rounding that a sum of a hundred equal values can leave, as a share of their size.
+_LAST_BITS = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,8 @@ def simplest_form(
     ratio = None
     if units is not None and units.is_ratio:
         arms, units, ratio = _simplest_ratio(arms, units)
+    if units is None or not units.is_ratio:
+        arms = _without_last_bits(arms)
     if isinstance(units, Rows):
         units = _without_empty_design(units)
     return arms, units, ratio
@@ -66,6 +73,20 @@ def _simplest_ratio(
             first, second = map(Summary, given.samples_of(form.outcome))
         arms = first, second
     return arms, units, None if form.is_mean else Ratio(form, given.samples_of(form.residuals))
+
+
+def _without_last_bits(arms: tuple[Outcomes, Outcomes]) -> tuple[Outcomes, Outcomes]:
+    """Restore one or two values that rounding has blurred, as in the means of equal rows."""
+    samples = [arm.sample(compressed=True, by_sign=False) for arm in arms]
+    values = np.concatenate([sample.values for sample in samples])
+    ends = np.array([values.min(), values.max()])
+    is_near = np.abs(values - ends[:, None]) <= _LAST_BITS * np.abs(ends[:, None])
+    exact = np.where(is_near[0], *ends)
+    if not is_near.any(axis=0).all() or (exact == values).all():
+        return arms
+    parts = zip(np.split(exact, [samples[0].values.size]), samples, strict=True)
+    control, treated = (Summary(Sample.from_points(own, sample.counts)) for own, sample in parts)
+    return control, treated
 
 
 def _without_empty_design(rows: Rows) -> Rows | None:

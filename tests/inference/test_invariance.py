@@ -93,6 +93,12 @@ def forms(outcome, table, options):
     if outcome == "rate":
         found["coded 5 and 4"] = Form(table.assign(y=5 - y), options, -1)
         found["coded -1 and 1"] = Form(table.assign(y=2 * y - 1), options, 2)
+        last_bits = 1 + 2e-16 * (table.index % 3)
+        found["blurred"] = Form(table.assign(y=(0.7 + 0.1 * y) * last_bits), options, 0.1)
+        if len(options) == 3:
+            found["a constant covariate"] = Form(table.assign(x=3), options | {"covariates": "x"})
+            absent = pd.concat([table.assign(d=1), table.assign(d=0, y=0)])
+            found["with absent users"] = Form(absent, options | {"outcome": "y/d"})
     if outcome in SHARES:
         found["the complement"] = Form(table.assign(y=table["d"] - y), options, -1)
     if not is_ratio:

@@ -27,6 +27,7 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
     """Yield the findings on the number of events, of observations and of amounts."""
     arms = experiment.control, experiment.treated
     smaller, events = min(arm.n for arm in arms), experiment.events
+    due = sum(events.counts) * min(experiment.totals) / sum(experiment.totals)
     if experiment.is_constant:
         yield Diagnostic(
             CONSTANT_OUTCOME,
@@ -34,10 +35,10 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
             "or 100% in each. Check that this is the right column.",
             severe=True,
         )
-    elif events.share < RARE and events.share * smaller < FEW_EVENTS:
+    elif events.share < RARE and due < FEW_EVENTS:
         yield Diagnostic(
             "few_events",
-            f"Most outcomes are the same, and only {events.share * smaller:.2g} others are due in "
+            f"Most outcomes are the same, and only {due:.2g} others are due in "
             f"the smaller arm if there is no effect. Below {FEW_EVENTS}, one or two events decide "
             "the answer. " + _REMEDY,
             severe=True,

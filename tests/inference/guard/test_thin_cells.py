@@ -175,3 +175,34 @@ def test_covariates_leave_the_noise_of_a_thin_control_mean_in_the_lift(rng):
     margin = stats.norm.ppf(0.975) * treated.std() / np.sqrt(2)
     wanted = 5 / (10 + margin), 5 / (10 - margin)
     assert result.lift.confidence_interval() == pytest.approx(wanted, abs=0.001)
+
+
+def ratio_of(numerator, denominator, arm, **options):
+    data = {"y": numerator, "d": denominator, "arm": arm} | options.pop("columns", {})
+    return pt.analyze(data, outcome="y/d", arm="arm", methods="tail", **options)
+
+
+def test_a_small_arm_without_failures_is_no_evidence():
+    arm, sessions = np.repeat([0, 1], [300, 6000]), 1 + np.arange(6300) % 7
+    bad = np.arange(6300) >= 6276
+    pvalue = ratio_of(sessions - bad, sessions, arm).effects["pvalue"][0]
+    table = [[bad[arm == z].sum(), (sessions - bad)[arm == z].sum()] for z in (0, 1)]
+    assert pvalue == pytest.approx(stats.chi2_contingency(table, False).pvalue, rel=0.03)
+
+
+def test_an_arm_with_few_sessions_is_thin_however_many_users_it_has():
+    arm, sessions = np.repeat([0, 1], 300), np.repeat([10, 1], 300)
+    analysis = ratio_of(np.arange(600) < 15, sessions, arm)
+    wanted = stats.chi2_contingency([[15, 2985], [0, 300]], correction=False).pvalue
+    assert analysis.effects["pvalue"][0] == pytest.approx(wanted, rel=0.05)
+    assert "few_events" in [note.code for note in analysis.diagnostics]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_an_arm_with_one_price_has_a_lift_and_segments_that_agree(seed):
+    rng, arm = np.random.default_rng(seed), np.arange(4000) % 2
+    orders, columns = rng.poisson(0.8, 4000), {"region": np.arange(4000) % 3}
+    revenue = 9.99 * orders + 5 * rng.binomial(orders, 0.2 * arm)
+    analysis = ratio_of(revenue, orders, arm, columns=columns, by="region")
+    assert analysis.effects["lift"][0] == pytest.approx(0.1, abs=0.02)
+    assert analysis.segments["pvalue_segments"][0] > 0.001
