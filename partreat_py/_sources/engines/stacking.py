@@ -85,7 +85,7 @@ def stacked(
     strata = max((own.strata for own in places.values()), key=len)
     branches = list(dict.fromkeys(own.branch for own in places.values()))
     members = [(k, own, z) for k, own in places.items() for z in range(len(own.arms))]
-    table: dict[str, Sequence[Any]] = {
+    table: dict[str, Any] = {
         "key": [_key(branches.index(own.branch), own, z) for _, own, z in members],
         "subset": [k for k, _, _ in members],
         "z": [z for _, _, z in members],
