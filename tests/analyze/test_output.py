@@ -306,3 +306,12 @@ def test_the_plot_of_a_scorecard_fits_a_screen_and_the_rest_is_on_request(frame)
     figure = analysed(frame, ["spend", "bought"]).plot(details=True)
     assert len(figure.axes) == 4 + 1
     plt.close("all")
+
+
+def test_a_ratio_counted_from_its_usual_value_says_so(rng):
+    sessions = rng.poisson(3, 4000) + 1
+    data = {"arm": [0, 1] * 2000, "all": sessions, "good": rng.binomial(sessions, 0.98)}
+    figure = pt.analyze(data, outcome="good/all", arm="arm").plot()
+    plt.close(figure)
+    assert figure.axes[0].get_xlabel() == "good - all"
+    assert set(figure.axes[0].lines[0].get_xdata()) == set((data["good"] - sessions)[::2])

@@ -228,15 +228,11 @@ def _drivers(tail: MethodResult, contrast: Contrast, departure: float) -> list[_
     ``(g(y) - y) / n``, and one in the control arm by the opposite.
     """
     assert tail.averaged is not None
-    # A ratio's numerator is divided by the mean of its denominator.
-    per_unit = 1.0
-    if contrast.outline.is_ratio and contrast.samples[0].mean:
-        per_unit = abs(tail.estimate.control_mean / contrast.samples[0].mean)
     candidates = []
     arms = zip((-1, 1), contrast.samples, (contrast.control, contrast.treated), strict=True)
     for sign, sample, label in arms:
         changes = tail.averaged(sample.values) - sample.values
-        pulls = sign * np.sign(departure) * per_unit * changes / sample.n
+        pulls = sign * np.sign(departure) * changes / sample.n / contrast.outline.denominator_mean
         is_tempered = changes * sample.values < 0
         # A bin of several values is no single unit's.
         eligible = np.flatnonzero(is_tempered & (pulls > 0) & (sample.counts == 1))

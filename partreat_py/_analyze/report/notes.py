@@ -64,7 +64,8 @@ def _naming_numerator(note: Diagnostic, contrast: Contrast, analysis: Analysis) 
     numerator = numerator_of(contrast, analysis)
     if numerator is None or note.code not in _ON_VALUES:
         return note
-    addition = f" The values meant are those of the numerator, {numerator!r}."
+    which = "" if contrast.outline.origin else "the numerator, "
+    addition = f" The values meant are those of {which}{numerator!r}."
     return replace(note, message=note.message + addition)
 
 

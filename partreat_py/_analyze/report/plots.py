@@ -61,7 +61,8 @@ def pictures_of(contrast: Contrast, analysis: Analysis) -> list[Picture]:
     shares = partial(_distributions, contrast=contrast, column=numerator or contrast.outcome)
     if numerator is not None:
         # A ratio of two sums has no distribution and no quantiles.
-        return [Picture("The numerator alone: share at or above", shares)]
+        subject = "Departures from the usual" if contrast.outline.origin else "The numerator alone"
+        return [Picture(f"{subject}: share at or above", shares)]
     effects = partial(_quantile_effects, contrast=contrast, rule=rule)
     return [
         Picture("Share at or above a value", shares),

@@ -78,9 +78,13 @@ def p_equals(pvalue: float) -> str:
 
 
 def numerator_of(contrast: Contrast, analysis: Analysis) -> str | None:
-    """Return the column whose values a ratio's samples hold; None if the outcome is no ratio."""
-    parts = analysis._request.parts(contrast.outcome)
-    return parts[0] if len(parts) > 1 else None
+    """Name what a ratio's samples hold, such as "good - sessions"; None if it is no ratio."""
+    if not contrast.outline.is_ratio:
+        return None
+    numerator, denominator = analysis._request.parts(contrast.outcome)
+    origin = contrast.outline.origin
+    times = "" if abs(origin) == 1 else f"{abs(origin):.6g} * "
+    return f"{numerator} {'-' if origin > 0 else '+'} {times}{denominator}" if origin else numerator
 
 
 def outcome_name(outcome: str, analysis: Analysis) -> str:
