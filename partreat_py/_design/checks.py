@@ -1,4 +1,4 @@
-"""Make rows in memory fit to estimate from: no gaps, whole clusters, both arms in each stratum."""
+"""What a design must satisfy: no gaps, whole clusters, and both arms in each stratum."""
 
 from __future__ import annotations
 
@@ -11,11 +11,40 @@ from partreat_py._base.arrays import renumbered
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Indices, Mask
-from partreat_py._design.assignment import lone_strata, require_one_stratum_each
 from partreat_py._design.covariates import gap_filler, require_few_categories
 from partreat_py._design.rows import ENOUGH_ROWS, Covariate, Rows
 from partreat_py._samples.outcomes import Outcomes, SortedOutcomes
 from partreat_py._samples.sample import Sample
+
+
+def require_one_stratum_each(spanning: int) -> None:
+    """Refuse clusters that lie in several strata."""
+    if spanning:
+        raise PartreatError(
+            f"{spanning:,} clusters lie in more than one stratum. Give each the stratum in which "
+            "it was randomized, such as the day on which it entered."
+        )
+
+
+def lone_strata(strata: int, rows: int, total: int) -> Diagnostic:
+    """Count the strata that lack an arm, whose rows are left out."""
+    if rows == total and strata > 0.9 * total:
+        raise PartreatError(
+            "No stratum has both arms, as nearly every row has a stratum of its own. If these are "
+            "times, round them to the day; if they are ids, they are no strata."
+        )
+    if rows == total:
+        raise PartreatError(
+            "No stratum has both arms. If the groups were assigned whole, they are clusters: "
+            "pass them as such."
+        )
+    return Diagnostic(
+        "skipped_rows",
+        f"This comparison leaves out {rows:,} of {total:,} rows, in {strata:,} "
+        f"{'stratum that lacks' if strata == 1 else 'strata that lack'} one of the two arms. The "
+        "effect is that in the other strata.",
+        severe=rows > total / 5,
+    )
 
 
 def checked_rows(rows: Rows) -> Rows:

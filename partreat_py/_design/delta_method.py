@@ -13,8 +13,7 @@ from scipy.linalg import block_diag
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
-from partreat_py._design.allocation import allocation_factor
-from partreat_py._design.moments import At, Moments
+from partreat_py._design.moments import At, Moments, allocation_factor
 from partreat_py._design.terms import SufficientStatistics
 
 # A ratio's variance is a difference of sums. At this share of the numerator's, no digit is left.

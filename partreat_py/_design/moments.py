@@ -11,11 +11,6 @@ import numpy as np
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.allocation import (
-    allocation_factor,
-    allocation_factor_of_arms,
-    cost_of_uneven_strata,
-)
 from partreat_py._samples.sample import Sample
 
 # The rows that some outcomes come from; None for the values of a sample.
@@ -36,7 +31,7 @@ class Moments:
 
     `pooled_covariance` is what `covariance` would be if both arms of each stratum had their pooled
     variance per unit. `allocation_factor` is zero for arms of one size, and `cost_of_strata` one if
-    all strata treat the same share; `allocation.py` defines both.
+    all strata treat the same share.
     """
 
     means: Floats
@@ -285,3 +280,30 @@ def _totals(counts: Floats) -> tuple[int, int]:
     """Add up each arm's counts over the strata."""
     control, treated = counts.sum(axis=0)
     return round(control), round(treated)
+
+
+def allocation_factor(shares: Floats, units: Floats) -> float:
+    """Return ``sum w^3 |1/n0^2 - 1/n1^2| / (sum w^2 (1/n0 + 1/n1))^1.5`` over the strata.
+
+    A stratum has the share w of the rows, and n0 and n1 units in its arms. This is the skewness of
+    the difference in means if the units have a skewness of one.
+    """
+    control, treated = 1 / units[:, 0], 1 / units[:, 1]
+    third = (shares**3 * np.abs(control**2 - treated**2)).sum()
+    second = (shares**2 * (control + treated)).sum()
+    return float(third / second**1.5)
+
+
+def allocation_factor_of_arms(sizes: tuple[int, int]) -> float:
+    """Return the same for two arms without strata."""
+    return allocation_factor(np.ones(1), np.array([sizes], np.float64))
+
+
+def cost_of_uneven_strata(shares: Floats, units: Floats) -> float:
+    """Return the root of ``sum w^2 (1/n0 + 1/n1)`` over its value if all strata treated one share.
+
+    This is the factor by which uneven shares lengthen the interval, if all units vary alike.
+    """
+    even = np.outer(units.sum(axis=1), units.sum(axis=0) / units.sum())
+    as_they_are, if_even = (shares**2 @ (1 / counts).sum(axis=1) for counts in (units, even))
+    return float(np.sqrt(as_they_are / if_even))

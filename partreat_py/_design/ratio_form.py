@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partreat_py._design.terms import RatioColumn, RatioUnits
+from partreat_py._design.terms import RatioColumn, Units
 from partreat_py._samples.events import Events
 from partreat_py._samples.sample import Sample
 
@@ -49,7 +49,7 @@ class RatioForm:
     is_never_negative: bool
 
     @classmethod
-    def of(cls, numerators: tuple[Sample, Sample], units: RatioUnits) -> RatioForm | None:
+    def of(cls, numerators: tuple[Sample, Sample], units: Units) -> RatioForm | None:
         """Return None if an arm has no ratio, as its denominators do not add up to over zero."""
         control, treated = units.samples_of(DENOMINATORS)
         if not (control.mean > 0 and treated.mean > 0):

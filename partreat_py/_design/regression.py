@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from partreat_py._base.arrays import columns_at, products_of_rows
+from partreat_py._base.arrays import products_of_rows
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.covariates import has_many
 from partreat_py._design.cuped import LEAST_UNEXPLAINED, require_room, revealing_error
@@ -128,7 +128,7 @@ class LeastSquares:
 
     def residuals(self, at: At) -> Floats:
         residuals: Floats = self._outcome[at] - self._mean
-        residuals -= self._slopes @ columns_at(self._regressors.columns, at)
+        residuals -= self._slopes @ self._regressors.columns[:, at]
         return residuals
 
     def pulls(self, at: slice) -> Floats:

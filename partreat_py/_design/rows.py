@@ -4,20 +4,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from partreat_py._base.arrays import blocks, renumbered
+from partreat_py._base.arrays import blocks, category_means, renumbered
 from partreat_py._base.memo import Memo
 from partreat_py._base.threads import Result, each
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._design.moments import Cells, Features, Moments
-from partreat_py._design.predictions import Predictions
-from partreat_py._design.row_sums import CellLayout, means_and_squares
-from partreat_py._design.row_terms import measure_rows
-from partreat_py._design.terms import RatioColumn, SufficientStatistics, Term
+from partreat_py._design.covariates import Categories, Numbers, chosen_terms
+from partreat_py._design.moments import At, Cells, Features, Moments
+from partreat_py._design.row_sums import (
+    CellLayout,
+    Columns,
+    category_effects,
+    means_and_squares,
+    term_products,
+    term_values,
+)
+from partreat_py._design.terms import DENOMINATOR, OUTCOME, RatioColumn, SufficientStatistics, Term
 from partreat_py._samples.compress import compress
 from partreat_py._samples.outcomes import outcomes_of
 from partreat_py._samples.sample import Sample
@@ -55,7 +61,8 @@ class Rows:
     origin, total
         Each row's place among the `total` rows that these were taken from.
     predictions, reuses_predictions
-        What the covariates predicted for those original rows, and whether that serves here too.
+        What the covariates predicted for each part of those original rows, with the factor on its
+        error, and whether that serves here too. It spares a bootstrap most of its time.
     """
 
     outcome: Floats
@@ -68,7 +75,7 @@ class Rows:
     part: tuple[str, ...] = ()
     origin: Indices | None = None
     total: int = 0
-    predictions: Predictions = field(default_factory=Predictions)
+    predictions: dict[tuple[str, ...], tuple[Floats, float]] = field(default_factory=dict)
     reuses_predictions: bool = False
     # These give each arm the same mix of strata.
     weights: Floats | None = None
@@ -148,9 +155,7 @@ class Rows:
 
     def balanced(self) -> Rows:
         """Start afresh from the strata that have both arms, with the weights that balance them."""
-        fresh = replace(
-            self, origin=None, total=0, predictions=Predictions(), reuses_predictions=False
-        )
+        fresh = replace(self, origin=None, total=0, predictions={}, reuses_predictions=False)
         if self.strata is None or not self.outcome.size:
             return fresh
         strata = renumbered(self.strata)
@@ -280,7 +285,29 @@ class Rows:
 
     def measure(self, terms: Sequence[Term]) -> SufficientStatistics:
         """Take the moments of some terms of the metric, and of the covariates."""
-        return measure_rows(self, terms)
+        inputs = self.n_control, self.covariates, self.strata
+        named, absorbed = self.memo.get("covariates", inputs, lambda: _covariate_terms(self))
+        offered, categories = [term for _, term in named], list(absorbed.values())
+
+        def features(z: int, y: Floats, at: At) -> Floats:
+            return term_values([*terms, *offered], _columns(self, y, at))
+
+        if absorbed:
+            moments = self.moments(_with_effects(self, features, categories))
+        elif self.has_design:
+            moments = self.moments(features)
+        else:
+            arms = self.each_arm(
+                lambda arm: term_products(
+                    [*terms, *offered], _columns(self, self.outcome[arm], arm)
+                )
+            )
+            means, squares = map(np.array, zip(*arms, strict=True))
+            moments = Moments.independent(means, squares, self.sizes)
+        used = sum(map(self.absorbed_df, categories))
+        return SufficientStatistics(
+            moments, len(terms), tuple(named), tuple(absorbed), used, features
+        )
 
 
 def _sorted_with_weights(values: Floats, weights: Floats) -> Floats:
@@ -289,3 +316,46 @@ def _sorted_with_weights(values: Floats, weights: Floats) -> Floats:
     reached = np.cumsum(weights[order])
     reached = np.floor(reached * (order.size / reached[-1]) + 0.5).astype(np.intp)
     return values[order].repeat(np.diff(reached, prepend=0))
+
+
+def _covariate_terms(rows: Rows) -> tuple[list[tuple[str, Term]], dict[str, Indices]]:
+    """Return the covariates' terms, and the codes of those to absorb, with their names."""
+    columns = {f"x{k}": covariate for k, covariate in enumerate(rows.covariates)}
+    offered, absorbed = chosen_terms(_summary(rows, *own) for own in columns.items())
+    return offered, {name: np.asarray(columns[column].values, np.intp) for name, column in absorbed}
+
+
+def _summary(rows: Rows, column: str, covariate: Covariate) -> Numbers | Categories:
+    if covariate.levels:
+        counts = np.bincount(np.asarray(covariate.values, np.intp), minlength=covariate.levels)
+        codes = Sample(np.arange(covariate.levels, dtype=np.float64), counts.astype(np.float64))
+        varies = partial(_varies_within_strata, covariate, rows.strata)
+        return Categories(covariate.name, column, codes, varies)
+    values = np.asarray(covariate.values, np.float64)
+    seen = values[rows.some]
+    if not np.ptp(seen):
+        seen = values  # A rare value may not show among some of the rows.
+    return Numbers(covariate.name, column, Sample.from_values(seen), values.min())
+
+
+def _varies_within_strata(covariate: Covariate, strata: Indices | None) -> bool:
+    """Tell whether a covariate can add anything to the strata."""
+    if strata is None:
+        return True
+    codes = covariate.values.astype(np.float64)
+    return bool((category_means(codes, strata) != codes).any())
+
+
+def _with_effects(rows: Rows, features: Features, categories: list[Indices]) -> Features:
+    """Follow the features with their category means, and those of the arm."""
+    own = features(0, rows.outcome, slice(None))
+    effects = [category_effects(row, categories) for row in (*own, rows.treated.astype(float))]
+    stacked = np.vstack((own, *effects))
+    return lambda z, y, at: stacked[:, at]
+
+
+def _columns(rows: Rows, outcome: Floats, at: At) -> Columns:
+    columns = {f"x{k}": covariate.values[at] for k, covariate in enumerate(rows.covariates)}
+    if rows.denominator is not None:
+        columns[DENOMINATOR] = rows.denominator[at]
+    return columns | {OUTCOME: outcome}

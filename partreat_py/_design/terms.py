@@ -42,11 +42,6 @@ class Term(NamedTuple):
         """The b of that line."""
         return 1 / (self.cut if self.in_logs else self.scale)
 
-    @property
-    def vanishes_at_zero(self) -> bool:
-        """Whether the rows in which the column is zero add nothing to the term's sums."""
-        return not self.of(np.zeros(1))[0]
-
     def is_beyond(self, x: Any) -> Any:
         """Tell which values lie further from zero than the cut, where a tail's term is not zero."""
         return x > self.cut if self.cut > 0 else x < self.cut
@@ -113,10 +108,6 @@ class Units(Protocol):
     """The units of two arms with their covariates and design, in memory or in an engine."""
 
     @property
-    def is_clustered(self) -> bool:
-        """Whether groups of rows were randomized together."""
-
-    @property
     def has_design(self) -> bool:
         """Whether there are clusters or strata."""
 
@@ -130,12 +121,8 @@ class Units(Protocol):
     def without(self, outcome: float) -> Units:
         """Leave out the rows with this outcome."""
 
-
-class RatioUnits(Protocol):
-    """What the `Units` of a ratio can do besides."""
-
     def samples_of(self, column: RatioColumn) -> tuple[Sample, Sample]:
-        """Return each arm's values of a column, binned."""
+        """Return each arm's values of one of a ratio's columns, binned."""
 
     def with_outcome(self, column: RatioColumn) -> Units:
         """Take a column for the outcome. With the quotients, the metric is no longer a ratio."""

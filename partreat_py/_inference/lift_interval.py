@@ -10,9 +10,8 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from partreat_py._base.effect import Effect
+from partreat_py._base.effect import Effect, Score
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.score import Score
 from partreat_py._inference.baseline import Relation
 
 _ROUNDING = 1e-9

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from partreat_py._inference.guard.log_sizes import LogSizes
+from partreat_py._inference.guard.mean_variance import LogSizes
 from partreat_py._samples.sample import Sample
 
 # The largest of n heavy-tailed amounts often holds a tenth of their total, but seldom this share.

@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from partreat_py._base.effect import Effect
-from partreat_py._base.score import Score
+from partreat_py._base.effect import Effect, Score
 from partreat_py._inference.baseline import Baseline, Relation
 from partreat_py._inference.guard.thin_cells import ThinCells
 from partreat_py._inference.guard.variance_function import guarded_variance

@@ -46,12 +46,12 @@ def adjusted_shift(
 
 def _offsets(rows: Rows) -> tuple[Floats, float]:
     """Predict from the covariates, or take the prediction that these rows came with."""
-
-    def predict() -> tuple[Floats, float]:
-        predicted, inflation = robust_prediction(rows)
-        return rows.at_origin(predicted), inflation
-
-    return rows.predictions.get(rows.part, predict, reuse=rows.reuses_predictions)
+    if rows.reuses_predictions and rows.part in rows.predictions:
+        return rows.predictions[rows.part]
+    predicted, inflation = robust_prediction(rows)
+    prediction = rows.at_origin(predicted), inflation
+    rows.predictions.setdefault(rows.part, prediction)
+    return prediction
 
 
 def _regression_shift(experiment: Experiment, rows: Rows) -> tuple[Shift, AlignedPair, PerRow]:

@@ -7,12 +7,15 @@ import numpy as np
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._models.additive import ADDITIVE
 from partreat_py._models.fit import EffectModel
-from partreat_py._models.means import MEANS
-from partreat_py._models.rate import RATE
+from partreat_py._models.means import MEANS, RATE
 from partreat_py._models.two_part import TWO_PART
-from partreat_py._samples.point_mass import is_point_mass, largest_point_mass
+from partreat_py._samples.point_mass import (
+    is_point_mass,
+    is_rate,
+    largest_point_mass,
+    moves_in_steps,
+)
 from partreat_py._samples.sample import Sample
-from partreat_py._samples.steps import is_rate, moves_in_steps
 
 
 def choose_model(*arms: Sample) -> tuple[EffectModel, Diagnostic]:

@@ -13,7 +13,6 @@ from partreat_py._base.memo import Memo
 from partreat_py._base.types import Floats
 from partreat_py._design.delta_method import as_ratio
 from partreat_py._design.moments import At, Features, Moments
-from partreat_py._design.predictions import Predictions
 from partreat_py._design.ratio_form import without_rounding
 from partreat_py._design.rows import Rows
 from partreat_py._design.terms import DENOMINATOR, SufficientStatistics, Term, Units
@@ -75,7 +74,7 @@ class Experiment:
             _require_squares(control, treated)
         units = self.units
         if isinstance(units, Rows):
-            units = replace(units, compressed=compressed, predictions=Predictions())
+            units = replace(units, compressed=compressed, predictions={})
         return replace(self, _control=control, _treated=treated, units=units, tails={})
 
     @classmethod
@@ -226,11 +225,9 @@ class Experiment:
 
     def _measure(self, terms: list[Term]) -> SufficientStatistics:
         if self.units is None:
-            # Each estimate's correlation with the tail's asks for the same values' terms again.
-            memo = Memo()
 
             def features(z: int, y: Floats, at: At) -> Floats:
-                return memo.get(z, (y,), lambda: np.array([term.of(y) for term in terms]))
+                return np.array([term.of(y) for term in terms])
 
             measured = SufficientStatistics(self.moments(features), len(terms), features=features)
         else:

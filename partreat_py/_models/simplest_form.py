@@ -7,13 +7,13 @@ mean, and any other is counted from its origin. An outcome of two values is a ra
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from partreat_py._design.ratio_form import RatioForm
 from partreat_py._design.rows import Rows
-from partreat_py._design.terms import RatioUnits, Units
+from partreat_py._design.terms import Units
 from partreat_py._samples.outcomes import Outcomes, Summary, outcomes_of
 from partreat_py._samples.sample import Sample
 
@@ -58,13 +58,13 @@ def simplest_form(
 
 
 def _simplest_ratio(
-    arms: tuple[Outcomes, Outcomes], units: Units
+    arms: tuple[Outcomes, Outcomes], given: Units
 ) -> tuple[tuple[Outcomes, Outcomes], Units, Ratio | None]:
-    given = cast(RatioUnits, units)
     control, treated = (arm.sample(compressed=True, by_sign=False) for arm in arms)
     form = RatioForm.of((control, treated), given)
     if form is None:
-        return arms, units, None
+        return arms, given, None
+    units = given
     if form.outcome is not None:
         units = given.with_outcome(form.outcome)
         if isinstance(units, Rows):

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from partreat_py._base.arrays import columns_at, products_of_rows
+from partreat_py._base.arrays import products_of_rows
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.effect import Effect
 from partreat_py._base.errors import PartreatError
@@ -165,7 +165,7 @@ def _adjusted_shares(rows: Rows, signs: list[int]) -> tuple[Floats, Floats, Feat
     covariance = np.sum(rows.each_block(products), axis=0)
 
     def influence(z: int, y: Floats, at: At) -> Floats:
-        pooled = _SIDE[z] * rows.sizes[z] / n * (columns_at(has_sign, at) - shares[:, z, None])
+        pooled = _SIDE[z] * rows.sizes[z] / n * (has_sign[:, at] - shares[:, z, None])
         return np.asarray(mix @ np.vstack((pooled, *(fit.residuals(at) for fit in fits))))
 
     return shares, mix @ covariance @ mix.T, influence

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from partreat_py._base.arrays import blocks
 from partreat_py._base.types import Floats, Indices, Mask
-from partreat_py._samples.sample import Sample, distinct
+from partreat_py._samples.sample import Sample
 
 LARGEST_UNCOMPRESSED = 5000
 # The standard error shrinks with n, so the bins must too.
@@ -17,9 +18,8 @@ TAIL_GROWTH = 0.018
 # Bins also end on a grid of values with this relative step, so that none spans a gap.
 _VALUE_STEP = 0.025
 _ENOUGH_TO_RESAMPLE = 400
-_CHUNK = 1 << 16
 # A gap is wide at this share of the central 90%. Beside it, so many equal values are a point mass.
-WIDE_GAP, _TIED = 0.05, 20
+_WIDE_GAP, _TIED = 0.05, 20
 
 
 def compress(ordered: Floats, *, by_sign: bool = False) -> Sample:
@@ -68,7 +68,7 @@ def _edges_between(ordered: Floats, cuts: list[int], in_logs: bool) -> Indices:
     """Bin each stretch between two cuts by itself."""
     stretches = [(start, ordered[start:end]) for start, end in itertools.pairwise(cuts)]
     inner = [start + _edges(part, in_logs) for start, part in stretches if part.size]
-    return distinct(np.concatenate((cuts, *inner)))
+    return np.unique(np.concatenate((cuts, *inner)))
 
 
 def above_wide_gap(least: Floats, most: Floats, counts: Floats | Indices) -> Mask:
@@ -78,7 +78,7 @@ def above_wide_gap(least: Floats, most: Floats, counts: Floats | Indices) -> Mas
     central = np.flatnonzero((through > 0.05 * n) & (below < 0.95 * n))
     gaps = least[central[1:]] - most[central[:-1]]
     is_above = np.zeros(counts.size, np.bool_)
-    is_above[central[1:]] = gaps > WIDE_GAP * (most[central[-1]] - least[central[0]])
+    is_above[central[1:]] = gaps > _WIDE_GAP * (most[central[-1]] - least[central[0]])
     return is_above
 
 
@@ -105,21 +105,13 @@ def _edges(ordered: Floats, in_logs: bool) -> Indices:
     half = np.concatenate((tail, np.arange(tail_end, n / 2, size))).astype(np.intp)
     # The quantiles that set the bandwidth and the start stay exact.
     pinned = [int((n - 1) * level) + step for level in (0.05, 0.5, 0.95) for step in (0, 1)]
-    starts, ends = _ties_around(ordered, np.concatenate((pinned, half, [n // 2], n - half)))
+    values = ordered[np.concatenate((pinned, half, [n // 2], n - half))]
+    starts, ends = ordered.searchsorted(values), ordered.searchsorted(values, "right")
     room = np.minimum(size, TAIL_GROWTH * np.minimum(ends, n - starts))
     is_apart = ends - starts > np.maximum(room / 2, 1)
     is_apart[: len(pinned)] = True
     grid = _log_grid(ordered) if in_logs else _value_grid(ordered)
     return np.concatenate((starts, ends[is_apart], ordered.searchsorted(grid)))
-
-
-def _ties_around(ordered: Floats, places: Indices) -> tuple[Indices, Indices]:
-    """Return where the run of equal values at each place starts and ends."""
-    values, starts, ends = ordered[places], places.copy(), places + 1
-    is_tied = (values == ordered[places - 1]) | (values == ordered.take(ends, mode="clip"))
-    starts[is_tied] = ordered.searchsorted(values[is_tied])
-    ends[is_tied] = ordered.searchsorted(values[is_tied], "right")
-    return starts, ends
 
 
 def _value_grid(ordered: Floats) -> Floats:
@@ -144,14 +136,14 @@ def _log_grid(ordered: Floats) -> Floats:
 
 def _squares(values: Floats, centre: float) -> float:
     total = 0.0
-    for start in range(0, values.size, _CHUNK):
-        deviations = values[start : start + _CHUNK] - centre
+    for at in blocks(0, values.size):
+        deviations = values[at] - centre
         total += np.einsum("i,i", deviations, deviations)
     return float(total)
 
 
 def coarsened(sample: Sample) -> Sample:
-    """Merge neighbouring bins, for resampling: a spread needs less detail than an estimate."""
+    """Merge neighbouring bins, for resampling: an error needs less detail than an estimate."""
     values, widths = sample.values, sample.widths
     if widths is None or values.size <= _ENOUGH_TO_RESAMPLE:
         return sample

@@ -13,9 +13,6 @@ from partreat_py._base.types import Floats
 from partreat_py._samples.compress import compress
 from partreat_py._samples.sample import Sample
 
-# With fewer values than this, sorting them all is as quick as anything.
-_MANY = 50_000
-
 
 class Outcomes(Protocol):
     """An arm, in memory or summarised elsewhere."""
@@ -40,13 +37,6 @@ class SortedOutcomes:
             require_finite(ordered, name, remedy=remedy)
         self.ordered: Floats = ordered
         self._samples: dict[tuple[bool, bool], Sample] = {}
-
-    @classmethod
-    def of_sorted(cls, ordered: Floats) -> SortedOutcomes:
-        """Take finite values that are sorted already."""
-        outcomes = cls(ordered[:1], "An arm")
-        outcomes.ordered = ordered
-        return outcomes
 
     def sample(self, *, compressed: bool, by_sign: bool = False) -> Sample:
         key = compressed, compressed and by_sign
@@ -76,20 +66,11 @@ class Summary:
 
 
 def outcomes_of(values: Floats) -> Outcomes:
-    """Take finite values that may be overwritten. Rates need no sort, and zeros never do."""
-    if values.size < _MANY or np.count_nonzero(values[:_MANY]) > _MANY / 2:
-        values.sort()
-        return SortedOutcomes.of_sorted(values)
-    amounts = values.compress(values != 0)
-    if amounts.size and (amounts == 1).all():
-        counts = np.array([values.size - amounts.size, amounts.size], np.float64)
-        return Summary(Sample(np.array([0.0, 1.0]), counts, np.zeros(2)))
-    amounts.sort()
-    negative = int(amounts.searchsorted(0))
-    zeros = values.size - amounts.size
-    values[:negative], values[negative + zeros :] = amounts[:negative], amounts[negative:]
-    values[negative : negative + zeros] = 0.0
-    return SortedOutcomes.of_sorted(values)
+    """Take finite values, and sort them in place."""
+    values.sort()
+    outcomes = SortedOutcomes(values[:1], "An arm")
+    outcomes.ordered = values
+    return outcomes
 
 
 @dataclass(frozen=True)

@@ -4,21 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from partreat_py._base.types import Floats, Mask
 
 MAD_TO_SD = 1.4826
-_Number = TypeVar("_Number", np.float64, np.intp)
-
-
-def distinct(values: NDArray[_Number]) -> NDArray[_Number]:
-    """Do as `numpy.unique`, whose overhead is several times the work on short arrays."""
-    ordered = np.sort(values)
-    return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
 
 
 @dataclass(frozen=True, eq=False)

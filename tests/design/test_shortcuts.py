@@ -7,11 +7,9 @@ import pandas as pd
 import pytest
 
 import partreat_py as pt
-from partreat_py._base.arrays import median, numbered_as_seen
 from partreat_py._base.threads import each
 from partreat_py._design.rows import Rows
 from partreat_py._estimate.unit_table import experiment_of
-from partreat_py._samples.outcomes import outcomes_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 
@@ -40,14 +38,6 @@ def test_skipping_zeros_changes_no_number(rng, monkeypatch, outcome, design):
     monkeypatch.setattr(Rows, "_amounts", None)
     long = pt.analyze(data, outcome=outcome, arm="arm", **design).to_pandas()
     pd.testing.assert_frame_equal(short, long, rtol=1e-8)
-
-
-@pytest.mark.parametrize("amounts", [(1.0,), (-2.5, -1.0, 1.0, 7.0), (0.0,)])
-def test_an_arm_of_many_zeros_is_its_tally(rng, amounts):
-    values = rng.choice(amounts, 60_000) * (rng.random(60_000) < 0.1)
-    sample = outcomes_of(values.copy()).sample(compressed=False, by_sign=True)
-    distinct, counts = np.unique(values, return_counts=True)
-    assert (list(sample.values), list(sample.counts)) == (list(distinct), list(counts))
 
 
 def test_outcomes_side_by_side_are_the_outcomes_one_by_one(rng):
@@ -91,21 +81,6 @@ def test_a_thread_keeps_the_callers_handling_of_overflow(monkeypatch):
     monkeypatch.setattr("os.cpu_count", lambda: 2)
     with np.errstate(over="raise"), pytest.raises(FloatingPointError):
         each(np.square, [np.array([1e200])] * 2, rows=10**6)
-
-
-@pytest.mark.parametrize("size", [1, 2, 7, 1000, 1001])
-def test_the_median_is_numpys(rng, size):
-    values = rng.normal(size=size).round(2)
-    assert median(values) == np.median(values)
-
-
-@pytest.mark.parametrize("kind", [np.int16, np.int32, np.int64])
-def test_ids_numbered_by_a_table_are_numbered_as_pandas_does(rng, kind):
-    ids = np.append(rng.integers(2**15, size=40_000), 2**15 - 1).astype(kind)
-    for found, wanted in zip(numbered_as_seen(ids), pd.factorize(ids), strict=True):
-        assert found.tolist() == wanted.tolist()
-    assert numbered_as_seen(np.append(ids, -1)) is None
-    assert numbered_as_seen(np.append(ids, 10**12)) is None
 
 
 def test_an_analysis_keeps_no_copy_of_its_rows(rng):

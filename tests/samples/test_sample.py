@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from partreat_py._samples.compress import _ties_around, compress
+from partreat_py._samples.compress import compress
 from partreat_py._samples.sample import Sample
 
 tied_values = st.lists(st.integers(-9, 9), min_size=2, max_size=60).map(lambda v: np.array(v) / 3)
@@ -43,10 +43,3 @@ def test_bins_between_runs_of_ties_keep_the_mean_and_the_variance(rng, low, high
     assert (sample.mean, sample.variance) == pytest.approx(
         (values.mean(), values.var(ddof=1)), 1e-12
     )
-
-
-def test_the_ties_around_a_place_are_those_that_a_search_finds(rng):
-    ordered = np.sort(rng.normal(size=300).round(2))
-    starts, ends = _ties_around(ordered, np.arange(ordered.size))
-    assert list(starts) == list(ordered.searchsorted(ordered))
-    assert list(ends) == list(ordered.searchsorted(ordered, "right"))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import counted
-from partreat_py._design.allocation import allocation_factor_of_arms
+from partreat_py._design.moments import allocation_factor_of_arms
 from partreat_py._design.terms import SufficientStatistics
 from partreat_py._inference.guard.constants import (
     FEW_EVENTS,
