@@ -97,9 +97,11 @@ class Effect:
 
     Examples
     --------
+    >>> from partreat_py import Effect
     >>> effect = Effect(tau=2.0, se=1.0)
-    >>> round(effect.pvalue, 4), round(effect.confidence_interval(0.9).low, 3)
-    (0.0455, 0.355)
+    >>> low, high = effect.confidence_interval(0.9)
+    >>> print(f"{low:.2f} to {high:.2f}, p = {effect.pvalue:.3f}")
+    0.36 to 3.64, p = 0.046
     """
 
     tau: float
@@ -131,13 +133,6 @@ class Effect:
         Returns
         -------
         low, high : float
-
-        Examples
-        --------
-        >>> [round(end, 2) for end in Effect(0.0, 1.0).confidence_interval()]
-        [-1.96, 1.96]
-        >>> round(Effect(0.0, 1.0).confidence_interval(alternative="greater").low, 2)
-        -1.64
         """
         return interval_of(self, IntervalRule.checked(confidence_level, alternative))
 

@@ -34,8 +34,8 @@ class IntervalRule:
     That rule is the asymptotic confidence sequence of Waudby-Smith et al. (2024). With a the
     error rate, doubled for one side, and ``x = progress (-2 ln a + ln(1 - 2 ln a))``, its
     half-width in errors is ``sqrt((1 + 1/x) ln((1 + x) / a^2))`` for two sides and
-    ``sqrt(2 (1 + 1/x) ln(1 + sqrt(1 + x) / a))`` for one. If the units are `few`, the half-width
-    is moved from the normal to Student's t.
+    ``sqrt(2 (1 + 1/x) ln(1 + sqrt(1 + x) / a))`` for one. Under a design the units may be `few`,
+    and the half-width is moved from the normal to Student's t.
     """
 
     level: float = 0.95
@@ -95,7 +95,8 @@ class IntervalRule:
         if self.progress is None:
             return _below(-toward / se, df) * (1 if self.side else 2)
         z = -float(ndtri(_below(-toward / se, df))) if self.few else toward / se
+        if not self.side:
+            return self.always_valid_chi_square(z * z, 1)
         _, x = self._mixture(self.progress)
-        exponent = min(z * z * x / (2 * (1 + x)), 700.0)
-        evidence = 2 * math.expm1(exponent) * (z > 0) if self.side else math.exp(exponent)
+        evidence = 2 * math.expm1(min(z * z * x / (2 * (1 + x)), 700.0)) * (z > 0)
         return 1 / max(evidence / math.sqrt(1 + x), 1.0)

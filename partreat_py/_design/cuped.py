@@ -1,4 +1,7 @@
-"""Adjust differences in means for covariates."""
+"""CUPED: adjust differences in means for covariates, as in Deng et al. (2013) and Lin (2013).
+
+The shrinkage of the slopes, and the factors on the variance for having fitted them, are ours.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Turn the moments of a numerator and a denominator into those of their ratio.
+"""The delta method: from the moments of a numerator and a denominator to those of their ratio.
 
 Everything that follows, from covariates to the tail's model and the lift, then treats the ratio as
 it treats a mean.

@@ -174,10 +174,11 @@ def _block_diagonal(control: Floats, treated: Floats) -> Floats:
 class Cells:
     """The strata that have both arms. Each array is indexed by stratum, then by arm.
 
-    With h a cluster's share of its cell and S its sum of deviations from the cell's mean, the
-    covariance of that mean is CR2's ``sum S S' / (n^2 (1 - h))``. `within` takes a weight per cell
-    and gives each arm's weighted sum of these. `leverages` holds each arm's sums of h^2, b and b^2
-    for ``b = h^2 / (1 - h)``, or None without clusters.
+    A cell is one arm of one stratum. With h a cluster's share of its cell and S its sum of
+    deviations from the cell's mean, the covariance of that mean is CR2's
+    ``sum S S' / (n^2 (1 - h))``. `within` takes a weight per cell and gives each arm's weighted sum
+    of these. `leverages` holds each arm's sums of h^2, b and b^2 for ``b = h^2 / (1 - h)``, or None
+    without clusters.
     """
 
     sizes: Floats

@@ -38,7 +38,7 @@ class Redraws:
         self._cell = 2 * self._stratum[first] + rows.treated[first]
         self._cells, self._strata = Groups(self._cell), Groups(self._stratum)
         sizes = self._cells.sizes
-        # Cells of one cluster have no spread to resample; whole strata are drawn if they matter.
+        # Cells of one cluster have no variance to resample; whole strata are drawn if they matter.
         self._by_strata = np.mean(sizes[self._cell] == 1) > 0.05
         drawn_from = self._strata.sizes.size if self._by_strata else sizes[self._cell]
         self.variance_factor = float(1 / (1 - np.mean(1 / drawn_from)))

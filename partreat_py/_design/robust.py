@@ -2,6 +2,7 @@
 
 In a randomized experiment any function of the covariates can be subtracted from both arms without
 changing a constant effect, so the fit need not be right; a better one only removes more noise.
+This is Cuzick's (1992) partially linear model. The choice of weights is ours.
 """
 
 from __future__ import annotations

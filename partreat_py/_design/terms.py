@@ -79,12 +79,20 @@ class RatioColumn(NamedTuple):
 class SufficientStatistics:
     """The moments of the outcome's terms, followed by those of the named `covariates`.
 
-    The first term is the outcome less `centre`. If covariates are `absorbed`, the category means
-    of all these terms follow, and last those of the arm. The categories use up `absorbed_df`
-    degrees of freedom. `features` gives the terms of rows in memory, without the category means.
-    Each arm's denominator, if any, is at least as sure as a count of `denominator_events`.
-    Covariates are absorbed one after the other. An engine has no rows for least squares, so
-    `jointly` gives the same with them fitted together, or None if their cross tables are too large.
+    Attributes
+    ----------
+    centre
+        The first term is the outcome less this.
+    absorbed, absorbed_df
+        The covariates of many categories, and the degrees of freedom that they use. With any, the
+        category means of all terms follow in `moments`, and last those of the arm.
+    features
+        Gives the terms of rows in memory, without the category means.
+    denominator_events
+        Each arm's denominator, if any, is at least as sure as a count of so many events.
+    jointly
+        In an engine, gives the same with the absorbed covariates fitted together and not in turn,
+        or None if their cross tables are too large.
     """
 
     moments: Moments

@@ -1,4 +1,4 @@
-"""The front door: one call for every estimator and model."""
+"""`estimate`: one call for every estimator and model."""
 
 from typing import Any
 
@@ -50,14 +50,14 @@ def estimate(
         What the treatment is assumed to do. "auto" compares the means of counts and rates, takes
         "two_part" if exact zeros form a point mass in the pooled outcomes, and else "additive".
     se : {"robust", "information", "bootstrap"}
-        The standard error: a sandwich, the paper's formula, or the spread of refits on resamples.
+        The standard error: a sandwich, the paper's formula, or that of refits on resamples.
     split : bool
         Learn the score on a random half and estimate on the other, both ways round.
     exact : bool
         Never compress an arm of more than 5,000 observations.
     covariates : pair of array_like or of tables, optional
-        Pre-treatment covariates of the control and of the treated arm, a row per unit. Text and
-        categorical columns become indicators, and so does being missing.
+        Pre-treatment covariates of the control and of the treated arm, a row per unit, as
+        in CUPED. Words, codes and categoricals become indicators, and so does being missing.
     nan_policy : {"raise", "omit"}
         What to do with missing outcomes.
     rng : int or numpy.random.Generator, optional
@@ -97,14 +97,33 @@ def estimate(
     PartreatWarning
         For each severe diagnostic.
 
+    See Also
+    --------
+    analyze : The same from a table or a file, with checks of the data and a report.
+    randomization_test : A p-value that rests on the assignment alone.
+
+    Notes
+    -----
+    "eif" and "waq" are the paper's efficient estimators. They learn the outcome's density and
+    weight each quantile's effect by its precision, which gives the average effect if `model` holds.
+    "tail" is ours. Clusters get CR2 errors, rates a score interval, and the lift Fieller's.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B 85, 1615-1638.
+
     Examples
     --------
+    A shift of 0.2 in Cauchy noise, in which the difference in means sees nothing:
+
+    >>> import numpy as np
+    >>> from partreat_py import estimate
     >>> rng = np.random.default_rng(0)
     >>> control, treated = rng.standard_cauchy(5000), rng.standard_cauchy(5000) + 0.2
     >>> result = estimate(control, treated)
-    >>> low, high = result.confidence_interval()
-    >>> low < 0.2 < high, round(result.se, 2)
-    (True, 0.03)
+    >>> print(f"{result.tau:.2f} (se {result.se:.2f}; the mean's {result.difference_in_means.se:.2f})")
+    X
     """
     spec = make_spec(
         method=method,

@@ -104,11 +104,21 @@ def quantile_effects(
     -------
     QuantileEffects
 
+    See Also
+    --------
+    weighted_quantile_effect : An average of these effects, with its error.
+
+    Notes
+    -----
+    The band moves each level by its error and reads off the quantiles, so it needs no density.
+
     Examples
     --------
-    >>> control = np.arange(1001.0)
-    >>> quantile_effects(control, 2 * control, [0.25, 0.75]).effect
-    array([250., 750.])
+    >>> import numpy as np
+    >>> from partreat_py import quantile_effects
+    >>> control, treated = np.random.default_rng(0).lognormal(size=(2, 2000))
+    >>> quantile_effects(control, 1.5 * treated, [0.1, 0.5, 0.9])
+    X
     """
     levels = np.arange(1, 20) / 20 if u is None else finite_vector(u, "u")
     for end in (levels.min(), levels.max()):
@@ -132,8 +142,8 @@ def effect_curve(
 ) -> QuantileEffects:
     """Compute the curve of two samples, under the design of their `rows`.
 
-    The band moves the levels, not the quantiles, by their error, so it needs no density and follows
-    skew and ties: the treated arm up while the control arm goes down, and the reverse.
+    The band is ours. It moves the treated arm's level up as the control's goes down, and the
+    reverse.
     """
     critical = float(ndtri((1 + coverage) / 2))
     if simultaneous:
@@ -214,13 +224,26 @@ def weighted_quantile_effect(
     Estimate
         Its `tau` is the weighted average, which is the average effect if the effect is constant.
 
+    See Also
+    --------
+    estimate : With ``method="waq"``, the weights that are most precise.
+
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B 85, 1615-1638, Section 2.2.
+
     Examples
     --------
+    The average effect in the lower half, and the effect at the 90th percentile:
+
+    >>> import numpy as np
+    >>> from partreat_py import weighted_quantile_effect
     >>> control = np.arange(1001.0)
-    >>> weighted_quantile_effect(control, 2 * control, point_masses={0.9: 1}).tau
-    900.0
     >>> round(weighted_quantile_effect(control, 2 * control, lambda u: u < 0.5).tau)
     250
+    >>> weighted_quantile_effect(control, 2 * control, point_masses={0.9: 1}).tau
+    900.0
     """
     given = experiment_of(control, treated, nan_policy)
     experiment = given.binned(compressed=False)

@@ -87,8 +87,14 @@ def randomization_test(
     -------
     RandomizationTest
 
+    See Also
+    --------
+    estimate : The effect with an interval, and a p-value from its standard error.
+
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py import randomization_test
     >>> control = np.random.default_rng(0).standard_cauchy(200)
     >>> randomization_test(control, control + 2, n_resamples=99, rng=0)
     effect 2, p = 0.01 from 99 reassignments

@@ -28,7 +28,7 @@ class Estimate(Effect):
     ----------
     tau, se : float
         The average effect in the outcome's units, and its standard error. The error of thin cells
-        is raised toward the one that the arms' pooled variance gives.
+        is raised toward the pooled one, and that of constant arms is what their interval implies.
     theta, theta_se : float or ndarray
         The model's own parameter, a shift, a ratio or a vector, and its standard error.
     theta_names : tuple of str
@@ -60,15 +60,13 @@ class Estimate(Effect):
     assumption : str
         What the estimate assumes, in words; empty if nothing.
     n_clusters : pair of int or None
-        The clusters in the control and in the treated arm.
+        The clusters in the control and in the treated arm, unless each is a single row.
 
     Examples
     --------
     >>> from partreat_py import estimate
-    >>> control = np.random.default_rng(0).standard_cauchy(1000)
-    >>> result = estimate(control, control + 1)
-    >>> round(result.tau, 6), result.theta_names, result.n_treated
-    (1.0, ('shift',), 1000)
+    >>> estimate([0] * 900 + [1] * 100, [0] * 870 + [1] * 130, method="mean")
+    X
     """
 
     theta: float | Floats
@@ -101,16 +99,6 @@ class Estimate(Effect):
         ----------
         confidence_level : float
             The level of `ci_low` and `ci_high`.
-
-        Returns
-        -------
-        dict
-
-        Examples
-        --------
-        >>> from partreat_py import estimate
-        >>> estimate([1, 2, 3], [2, 4, 6], method="mean").to_dict()["tau"]
-        2.0
         """
         return read_estimate(self, IntervalRule.checked(confidence_level, "two-sided"))
 

@@ -19,8 +19,8 @@ from partreat_py._models import AUTO, MODELS, model_named
 from partreat_py._models.additive import ADDITIVE
 from partreat_py._models.fit import EffectModel
 from partreat_py._models.general import general_model
+from partreat_py._models.means import TAIL
 from partreat_py._models.model import Model
-from partreat_py._models.tail_fit import TAIL
 
 Trim = float | tuple[float, float] | None
 

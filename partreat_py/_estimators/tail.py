@@ -1,10 +1,10 @@
-"""The difference in means, with a ratio assumed only among the largest amounts.
+"""The difference in means, with a ratio assumed only among the largest amounts. It is ours.
 
 Let c be where the tail begins and m the mean beyond it, both pooled. Replacing each y beyond c by
 ``c + m log(y / c)`` adds D to the plain difference U. A small ratio moves both alike on average,
 but the logs vary far less. The estimate is ``U + w D`` with the w in [0, 1] that minimises
-``var(U + w D) + w^2 B^2``, and that minimum is about the squared error. B allows for what the
-assumption may have got wrong; `_squared_bias_bound` gives its terms. Negative amounts are mirrored.
+``var(U + w D) + w^2 B^2``, and that minimum is about the squared error. The bias bound B allows for
+what the assumption may have got wrong. Negative amounts are mirrored.
 """
 
 from __future__ import annotations

@@ -22,7 +22,7 @@ from partreat_py._estimators.tail import TAIL as TAIL_METHOD
 from partreat_py._inference.guard.small_samples import uncertain_denominator
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
-from partreat_py._models.tail_fit import fit_tail
+from partreat_py._models.means import fit_tail
 
 # Under the first number of clusters in an arm the interval is rough, under the second doubtful.
 _FEW_CLUSTERS, _VERY_FEW_CLUSTERS = 20, 10
@@ -145,7 +145,7 @@ def _few_clusters(clusters: tuple[int, int], df: float) -> Iterator[Diagnostic]:
 def _errors_apart(effect: Effect, tail: Fit, covariance: Floats) -> float | None:
     """Return ``|a - b| / sd(a - b)`` for an effect and the tail's, given their influences'.
 
-    Only the correlation is taken from `covariance`. The tail's allowance for bias is no noise, and
+    Only the correlation is taken from `covariance`. The tail's bias bound is no noise, and
     is correlated with nothing.
     """
     scale = math.sqrt(covariance[0, 0] * covariance[1, 1])

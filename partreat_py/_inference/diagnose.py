@@ -85,8 +85,8 @@ def at_rounding(experiment: Experiment, effect: Effect, baseline: Baseline) -> I
     if dominant_value(experiment.control, experiment.treated) is None:
         yield Diagnostic(
             "rounding",
-            "The covariates predict the outcome to within a millionth of its spread, so rounding "
-            "may spoil the error. Check that none of them is a copy of the outcome, and if none "
+            "The covariates predict the outcome to within a millionth of its variation, so "
+            "rounding may spoil the error. Check that none of them is a copy of the outcome, and if none "
             "is, analyse the outcome less that prediction.",
             severe=True,
         )

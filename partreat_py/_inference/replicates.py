@@ -1,11 +1,13 @@
 """Run a seeded task many times, on several cores if asked, with a progress bar on a terminal."""
 
+import itertools
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
 
 from partreat_py._base.inputs import whole_number
+from partreat_py._base.progress import with_bar
 
 Result = TypeVar("Result")
 
@@ -24,7 +26,6 @@ def replicate(
 ) -> list[Result]:
     """Return `count` results. Each batch has its own stream, whichever worker runs it."""
     from joblib import Parallel, delayed
-    from tqdm import tqdm
 
     if workers != -1:
         workers = whole_number(workers, "workers (or -1 for every core)", least=1)
@@ -33,12 +34,7 @@ def replicate(
     batches = Parallel(n_jobs=int(workers), return_as="generator")(
         delayed(_run)(task, size, seed) for size, seed in zip(sizes, seeds, strict=True)
     )
-    results: list[Result] = []
-    with tqdm(total=count, desc=label, disable=None, leave=False, delay=0.5) as progress:
-        for batch in batches:
-            results += batch
-            progress.update(len(batch))
-    return results
+    return with_bar(itertools.chain.from_iterable(batches), count, label)
 
 
 def _run(

@@ -37,18 +37,24 @@ class AlignedPair:
 class Fit:
     """A fitted model.
 
-    `influence` gives each unit's influence on tau, then on each of `theta` and of `parts`; the
-    estimate's error is the treated arm's mean influence less the control arm's. `gradient` is that
-    of tau in theta, for a model whose tau is in-sample and so varies with theta alone.
-    `quantile_map` takes a control quantile and its level to the treated quantile implied.
-    `control_correlation` is that of tau with the control mean, if the fit knows it already.
-    `bias_bound` is the part of the error that stands for bias, and `widening` the factor by which
-    it was raised to be safe. Unless it `uses_model`, the fit has fallen back on the means.
-
-    Four fields serve thin cells. `moments` are those of `influence`, if the fit has taken them.
-    `averaged` is the function of the outcome whose means tau compares, if there is one.
-    `unseen_variances` are what a few amounts fail to show of the variances of `values`.
-    `part_slopes` has the slope of each part in the parameter that stands in the same place.
+    Attributes
+    ----------
+    influence, moments
+        Each unit's influence on tau, then on each of `theta` and of `parts`; and its moments, if
+        the fit has taken them. The error is the treated arm's mean influence less the control's.
+    gradient
+        That of tau in theta, for a model whose tau is in-sample and so varies with theta alone.
+    quantile_map
+        Takes a control quantile and its level to the treated quantile that the model implies.
+    control_correlation
+        That of tau with the control mean, if the fit knows it already.
+    bias_bound, widening
+        The part of the error that stands for bias, and the factor on it for a short tail.
+    averaged
+        The function of the outcome whose means tau compares, if there is one.
+    unseen_variances, part_slopes
+        What a few amounts fail to show of the variances of `values`; and the slope of each part in
+        the parameter that stands in the same place.
     """
 
     effect: Effect

@@ -29,9 +29,15 @@ class Model:
     parameters : sequence of str, optional
         What results call the parameters.
 
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B 85, 1615-1638, Section 3.
+
     Examples
     --------
-    >>> from partreat_py import estimate
+    >>> import numpy as np
+    >>> from partreat_py import Model, estimate
     >>> power_law = Model(lambda y, t: y**t, lambda y, t: y ** (1 / t), start=1.0)
     >>> control = np.random.default_rng(0).lognormal(2, 0.5, 1000)
     >>> round(estimate(control, control**1.1, model=power_law).theta, 6)

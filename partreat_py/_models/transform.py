@@ -14,7 +14,7 @@ from partreat_py._base.types import Floats
 from partreat_py._models.model import Model
 from partreat_py._samples.sample import Sample
 
-# A numerical derivative moves the outcome by this share of its spread.
+# A numerical derivative moves the outcome by this share of its scale.
 _STEP = 1e-4
 
 

@@ -22,17 +22,17 @@ def by_arm(values, treated):
 
 def shrunk_lin(y, x, groups, df, *, in_full=False):
     """Follow docs/formulas.md. `groups` lists each stratum's control and treated rows."""
-    table, difference, spread = np.column_stack((y, x)), 0, 0
+    table, difference, covariance = np.column_stack((y, x)), 0, 0
     for control, treated in groups:
         share = (control.sum() + treated.sum()) / y.size
         difference += share * (table[treated].mean(axis=0) - table[control].mean(axis=0))
-        spread += share**2 * sum(np.cov(table[arm].T) / arm.sum() for arm in (control, treated))
-    slopes, k = np.linalg.solve(spread[1:, 1:], spread[1:, 0]), x.shape[1]
-    explained = slopes @ spread[1:, 0]
-    chi_square = (df - k) * explained / (spread[0, 0] - explained)
+        covariance += share**2 * sum(np.cov(table[arm].T) / arm.sum() for arm in (control, treated))
+    slopes, k = np.linalg.solve(covariance[1:, 1:], covariance[1:, 0]), x.shape[1]
+    explained = slopes @ covariance[1:, 0]
+    chi_square = (df - k) * explained / (covariance[0, 0] - explained)
     kept = 1 if in_full else max(0, 1 - (k + 2 * np.sqrt(2 * k)) / chi_square)
     weights = np.append(1, -kept * slopes)
-    variance = weights @ spread @ weights * (df + kept * k) / (df - kept * k)
+    variance = weights @ covariance @ weights * (df + kept * k) / (df - kept * k)
     return weights @ difference, np.sqrt(variance), df - kept * k, kept
 
 
@@ -79,10 +79,10 @@ def pvalues(covariates, treated, **design):
     return list(balance_pvalues(experiment.measured(0.1)[1]).values())
 
 
-@pytest.mark.parametrize("spread", [0.3, 3])
-def test_a_number_is_out_of_balance_only_by_both_welchs_and_students_statistic(rng, spread):
+@pytest.mark.parametrize("sd", [0.3, 3])
+def test_a_number_is_out_of_balance_only_by_both_welchs_and_students_statistic(rng, sd):
     treated = np.arange(200) < 30
-    x = rng.normal(treated * 0.8, np.where(treated, spread, 1))
+    x = rng.normal(treated * 0.8, np.where(treated, sd, 1))
     tests = [stats.ttest_ind(*by_arm(x, treated), equal_var=equal) for equal in (False, True)]
     smaller = min(abs(test.statistic) for test in tests)
     assert pvalues(x, treated) == pytest.approx([2 * stats.t.sf(smaller, 198)])
@@ -116,11 +116,13 @@ def test_absorbed_categories_and_slopes_use_up_degrees_of_freedom(rng):
     treated, site = np.arange(200) % 2 == 1, np.arange(200) // 20
     x = rng.normal(size=200)
     table = pd.DataFrame({"site": site.astype(str), "x": x})
-    options = {"covariates": by_arm(table, treated), "strata": by_arm(site * 0, treated)}
-    options["clusters"] = by_arm(np.arange(200), treated)
+    options = {
+        "covariates": by_arm(table, treated),
+        "strata": by_arm(np.arange(200) // 2 % 2, treated),
+    }
     y = site + 50 * x + 20 * (site % 2) + 0.1 * rng.normal(size=200)
     result = pt.estimate(*by_arm(y, treated), method="mean", **options)
-    assert result.df == pytest.approx(200 - 2 - 9 - 1, abs=0.01)
+    assert result.df == pytest.approx(200 - 4 - 9 - 1, abs=0.01)
 
 
 def test_one_regressions_slopes_weight_every_row_alike(rng):
