@@ -122,8 +122,8 @@ def estimate(
     >>> rng = np.random.default_rng(0)
     >>> control, treated = rng.standard_cauchy(5000), rng.standard_cauchy(5000) + 0.2
     >>> result = estimate(control, treated)
-    >>> print(f"{result.tau:.2f} (se {result.se:.2f}; the mean's {result.difference_in_means.se:.2f})")
-    X
+    >>> print(f"{result.tau:.2f} (se {result.se:.2f}, not {result.difference_in_means.se:.2f})")
+    0.19 (se 0.03, not 1.53)
     """
     spec = make_spec(
         method=method,

@@ -118,7 +118,10 @@ def quantile_effects(
     >>> from partreat_py import quantile_effects
     >>> control, treated = np.random.default_rng(0).lognormal(size=(2, 2000))
     >>> quantile_effects(control, 1.5 * treated, [0.1, 0.5, 0.9])
-    X
+    u    effect     low    high
+    0.1  0.1546  0.1096  0.1874
+    0.5  0.4872  0.3591  0.6272
+    0.9   1.946   1.394   2.774
     """
     levels = np.arange(1, 20) / 20 if u is None else finite_vector(u, "u")
     for end in (levels.min(), levels.max()):

@@ -66,7 +66,10 @@ class Estimate(Effect):
     --------
     >>> from partreat_py import estimate
     >>> estimate([0] * 900 + [1] * 100, [0] * 870 + [1] * 130, method="mean")
-    X
+    no model, 1,000 control and 1,000 treated
+          effect      se      95% interval  p-value
+    mean  0.0300  0.0143  0.0020 to 0.0582   0.0355
+    Lift: +30% (+2% to +66%) on a control mean of 0.1000.
     """
 
     theta: float | Floats

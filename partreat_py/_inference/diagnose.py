@@ -86,8 +86,8 @@ def at_rounding(experiment: Experiment, effect: Effect, baseline: Baseline) -> I
         yield Diagnostic(
             "rounding",
             "The covariates predict the outcome to within a millionth of its variation, so "
-            "rounding may spoil the error. Check that none of them is a copy of the outcome, and if none "
-            "is, analyse the outcome less that prediction.",
+            "rounding may spoil the error. Check that none of them is a copy of the outcome, and "
+            "if none is, analyse the outcome less that prediction.",
             severe=True,
         )
 
