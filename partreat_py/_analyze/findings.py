@@ -139,10 +139,6 @@ class Contrast:
         return self.answer.estimate.control_mean + self.answer.estimate.difference_in_means.tau
 
     @property
-    def title(self) -> str:
-        return f"{self.outcome}: {self.treated} against {self.control}"
-
-    @property
     def samples(self) -> tuple[Sample, Sample]:
         return self.outline.samples
 
@@ -180,6 +176,8 @@ class Breakdown:
         The estimate of each segment. Its `adjusted` p-value allows for all segments' estimates.
     unestimated, counts
         Why each other segment has none, as words that follow "it"; and its counts and means.
+    labels
+        Every segment of the column, in its order.
     pvalue, adjusted
         The test's p-value, and that corrected for the other breakdowns; None with one segment.
     compares_lifts
@@ -194,6 +192,7 @@ class Breakdown:
     compares_lifts: bool
     adjusted: float | None = None
     counts: dict[str, SegmentCounts] = field(default_factory=dict)
+    labels: tuple[str, ...] = ()
 
     def diagnostics(self) -> list[Diagnostic]:
         """Name the segments that have no estimate, and those whose estimate is in doubt."""

@@ -22,6 +22,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import finite_number, names_of, suggestion
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.remedy import Message, Option
+from partreat_py._base.text import number
 from partreat_py._estimate.result import Estimate, lift_of, why_no_lift
 from partreat_py._sources.columns.names import folded, listed
 
@@ -52,6 +53,7 @@ class Goals:
     outcomes: tuple[str, ...]
     lower_is_better: tuple[str, ...]
     margins: dict[str, float]
+    notes: tuple[Diagnostic, ...]
 
     @classmethod
     def checked(cls, outcome: Any, lower_is_better: Any, guardrails: Any) -> Goals:
@@ -69,8 +71,10 @@ class Goals:
                 choices = f" The outcomes are {listed(outcomes)}."
                 raise PartreatError(Message(Option("lower_is_better"), cause, choices))
             lower.append(found)
-        margins = {name: _margin(name, own, name in lower) for name, own in given.items()}
-        return cls(outcomes, tuple(lower), margins)
+        margins = {name: _margin(name, own) for name, own in given.items()}
+        bare = [name for name, own in given.items() if margins[name] >= 1 and "%" not in str(own)]
+        notes = tuple(_large_margin(name, margins[name], name in lower) for name in bare)
+        return cls(outcomes, tuple(lower), margins, notes)
 
 
 def _among(name: str, outcomes: Sequence[str]) -> str | None:
@@ -80,7 +84,7 @@ def _among(name: str, outcomes: Sequence[str]) -> str | None:
     return next((outcome for outcome in outcomes if folded(outcome) == folded(name)), None)
 
 
-def _margin(outcome: str, given: Any, lower_is_better: bool) -> float:
+def _margin(outcome: str, given: Any) -> float:
     """Read 0.02, "0.02" or "2%"."""
     if isinstance(given, str):
         with suppress(ValueError):  # Any other text is refused below.
@@ -90,10 +94,19 @@ def _margin(outcome: str, given: Any, lower_is_better: bool) -> float:
     if margin < 0:
         cause = f"{subject} is negative. It is the size of a harm, which is a fall unless you pass "
         raise PartreatError(Message(cause, Option("lower_is_better", outcome), "."))
-    if margin >= 1 and not lower_is_better:
-        cause = f"{subject} would accept a fall of {margin:.0%}. For {margin:g}%, pass "
-        raise PartreatError(Message(cause, Option("guardrails", {outcome: margin / 100}), "."))
     return margin
+
+
+def _large_margin(outcome: str, margin: float, lower_is_better: bool) -> Diagnostic:
+    """Warn of a margin such as 2, which more likely means 2% than 200%. No fall is that large."""
+    message = Message(
+        f"The guardrail on {outcome!r} accepts a harm of {margin:.0%}. For {margin:g}%, pass ",
+        Option("guardrails", {outcome: margin / 100}),
+        f"; or write '{margin:.0%}' if that is meant." if lower_is_better else ".",
+    )
+    if not lower_is_better:
+        raise PartreatError(message)
+    return Diagnostic("guardrail", message, severe=True)
 
 
 def judge_contrast(
@@ -106,7 +119,10 @@ def judge_contrast(
     subject = f"The guardrail on {outcome!r} in arm {treated!r}"
     if guardrail.status == "unclear" and math.isnan(guardrail.bound):
         why = "there is no estimate" if answer is None else why_no_lift(answer)
-        message = f"{subject} has no bound on the lift, as {why}. Judge it by the effect."
+        message = f"{subject} has no bound on the lift, as {why}."
+        if answer is not None:
+            tau, se = number(answer.tau, answer.se), number(answer.se, answer.se)
+            message += f" Judge it by the effect, {tau} (se {se})."
         return guardrail, Diagnostic("guardrail", message)
     if guardrail.status == "holds" and answer and answer.assumption:
         mean = results["mean"].estimate if "mean" in results else None

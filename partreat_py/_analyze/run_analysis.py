@@ -46,7 +46,7 @@ def run_analysis(
     split, mismatch = check_sample_ratio(dataset, control, planned_split)
     # The notes on each outcome, and under None those on the whole experiment.
     notes: dict[str | None, list[Diagnostic]] = {
-        None: [*mismatch, *_checks(dataset), *left_to_memory(dataset, method_choice)]
+        None: [*mismatch, *goals.notes, *_checks(dataset), *left_to_memory(dataset, method_choice)]
     }
     specs = {}
     for metric in dataset.metrics:
@@ -138,7 +138,8 @@ def _breakdowns(
         selection, segments = task
         contrast = contrasts[selection]
         spec = specs[selection.metric][contrast.answer.estimate.method]
-        return break_down(dataset, selection, contrast, segments, experiments, spec, rule)
+        breakdown = break_down(dataset, selection, contrast, segments, experiments, spec, rule)
+        return replace(breakdown, labels=segments.labels)
 
     tasks = [(selection, segments) for selection in contrasts for segments in dataset.segments]
     return each(one, tasks, dataset.rows_in_memory, "segments")

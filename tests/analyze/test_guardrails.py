@@ -117,6 +117,19 @@ def test_a_guardrail_that_the_mean_would_not_pass_says_so(users, rng):
         assert ("guardrail" in [note.code for note in found.diagnostics]) == is_noted
 
 
+def test_the_likely_slips_are_told_beside_the_verdict(users):
+    def told(margin, **options):
+        return " ".join(on_latency(users, margin, **options).summary().split())
+
+    forgotten = told(0.02, lower_is_better=None)
+    assert "holds. The rise in 'latency' (arm 'slow') is taken as good." in forgotten
+    assert "A fall is taken as the harm in 'latency'" in forgotten
+    assert "is taken as good" not in told(0.02) + told("200%")
+    assert "For 'latency', that is after the cap." in told(0.02, cap={"latency": 90})
+    with pytest.warns(pt.PartreatWarning, match="accepts a harm of 200%"):
+        told(2)
+
+
 def test_a_negative_control_mean_is_never_called_safe(users):
     found = on_latency(users.assign(latency=-users["latency"]), 0.5)
     assert found.guardrails["status"].tolist() == ["unclear", "unclear"]

@@ -315,3 +315,11 @@ def test_a_ratio_counted_from_its_usual_value_says_so(rng):
     plt.close(figure)
     assert figure.axes[0].get_xlabel() == "good - all"
     assert set(figure.axes[0].lines[0].get_xdata()) == set((data["good"] - sessions)[::2])
+
+
+def test_an_untested_segment_keeps_its_place(rng):
+    size = pd.Categorical(np.repeat(["S", "M", "L"], [20, 400, 400]), ["S", "M", "L"], ordered=True)
+    data = pd.DataFrame({"arm": [0, 1] * 410, "size": size, "y": rng.normal(9, 1, 820)})
+    text = pt.analyze(data, outcome="y", arm="arm", by="size", cap={"y": 11}).summary()
+    assert re.findall(r"^([SML])  ", text, re.MULTILINE) == ["S", "M", "L"]
+    assert "capped y: 1 against 0, by size" in text

@@ -17,7 +17,6 @@ from partreat_py._analyze.report.scorecard import (
     leading_and_rest,
     scored_contrasts,
     segment_intervals,
-    title_of,
     verdict,
 )
 from partreat_py._analyze.report.wording import (
@@ -25,6 +24,7 @@ from partreat_py._analyze.report.wording import (
     named,
     numerator_of,
     outcome_name,
+    title_of,
     treated_arms,
 )
 from partreat_py._base.effect import interval_of
@@ -215,7 +215,7 @@ def _details(figure: Figure, analysis: Analysis, heights: list[float]) -> None:
 
 
 def _panels(block: SubFigure, contrast: Contrast, analysis: Analysis) -> None:
-    block.suptitle(short(contrast.title, 90), fontweight="bold")
+    block.suptitle(short(title_of(contrast, analysis), 90), fontweight="bold")
     pictures = pictures_of(contrast, analysis) if has_distribution(contrast) else []
     n_rows = 2 if len(analysis._contrasts) == 1 and len(pictures) > 1 else 1
     *panels, last = block.subplots(n_rows, (len(pictures) + 1) // n_rows, squeeze=False).ravel()
@@ -277,7 +277,8 @@ def _segments(axes: Axes, breakdown: Breakdown, analysis: Analysis) -> None:
     as_lifts = all(lift_of(own.estimate, rule) for own in breakdown.segments.values())
     intervals = segment_intervals(breakdown, rule, as_lifts=as_lifts)
     rows = [(short(label, 30), interval) for label, interval in intervals.items()]
-    title = f"{short(title_of(breakdown), 70)}\n{verdict(breakdown, analysis).split(';')[0]}"
+    title = short(title_of(breakdown, analysis), 70)
+    title += "\n" + verdict(breakdown, analysis).split(";")[0]
     _forest(axes, rows, title, as_lifts=as_lifts)
     if not as_lifts:
         _label_effects(axes, contrast)

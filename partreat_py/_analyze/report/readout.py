@@ -27,6 +27,7 @@ from partreat_py._analyze.report.wording import (
     outcome_name,
     p_equals,
     quoted,
+    title_of,
 )
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import interval_cell, interval_heading, joined, percent
@@ -137,6 +138,13 @@ def _guardrail_sentences(analysis: Analysis) -> list[str]:
             is_one = len({outcome for outcome, _ in own}) == 1
             noun, verb = ("guardrail", singular) if is_one else ("guardrails", plural)
             sentences.append(f"The {noun} on {named(own, analysis)} {verb}.")
+    outcomes = [outcome for outcome, _ in analysis._guardrails]
+    if capped := [name for name in outcomes if outcome_name(name, analysis) != name]:
+        sentences.append(f"For {quoted(capped)}, that is after the cap.")
+    # These would fail if the user has forgotten that lower is better.
+    rose = [place for place, own in analysis._guardrails.items() if own.bound > -own.limit > 0]
+    if rose:
+        sentences.append(f"The rise in {named(rose, analysis)} is taken as good.")
     return sentences
 
 
@@ -165,19 +173,19 @@ def _methods(analysis: Analysis) -> list[Block]:
             table, details = table + pictures[:2], details + pictures[2:]
         if len(analysis._contrasts) > MOST_UNFOLDED:
             holds = "each comparison's other estimates"
-            blocks.append(Fold(_title(contrast), table + details, holds))
+            blocks.append(Fold(_heading(contrast, analysis), table + details, holds))
         else:
             more = Fold("Notes and parameters", details, "every note")
-            blocks += [Heading(_title(contrast), 3), *table, more]
+            blocks += [Heading(_heading(contrast, analysis), 3), *table, more]
     return blocks
 
 
-def _title(contrast: Contrast) -> str:
+def _heading(contrast: Contrast, analysis: Analysis) -> str:
     answer = contrast.answer.estimate
     sizes = f"{answer.n_treated:,} treated, {answer.n_control:,} control"
     if answer.n_clusters:
         sizes += ", in {1:,} and {0:,} clusters".format(*answer.n_clusters)
-    return f"{contrast.title} ({sizes})"
+    return f"{title_of(contrast, analysis)} ({sizes})"
 
 
 def _what_was_analysed(analysis: Analysis) -> str:

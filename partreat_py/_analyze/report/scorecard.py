@@ -20,6 +20,7 @@ from partreat_py._analyze.report.wording import (
     outcome_name,
     p_equals,
     quoted,
+    title_of,
     treated_arms,
 )
 from partreat_py._base.effect import interval_of, pvalue_of
@@ -224,6 +225,9 @@ def guardrail_table(analysis: Analysis) -> list[Block]:
         "and fails if neither is."
     )
     sentences = [reading, *_method_sentences(unscored, analysis)]
+    if higher := [name for name, _ in rows if name not in analysis._lower_is_better]:
+        harm = f"A fall is taken as the harm in {quoted(higher)}, unless you pass "
+        sentences.append(Message(harm, Option("lower_is_better"), "."))
     return [_table("guardrail", columns, rows, analysis), *map(Sentence, sentences)]
 
 
@@ -237,9 +241,11 @@ def segment_blocks(analysis: Analysis) -> list[Block]:
         for by, own in grouped((own.by, own) for own in analysis._breakdowns).items():
             blocks.append(Sentence(_overview(by, own, analysis)))
     for breakdown in leading:
-        blocks += [Heading(title_of(breakdown), 3), *_breakdown(breakdown, analysis)]
+        blocks += [Heading(title_of(breakdown, analysis), 3), *_breakdown(breakdown, analysis)]
     holds = f"{counted(len(rest), 'more table' if leading else 'table')} of segments"
-    return blocks + [Fold(title_of(own), _breakdown(own, analysis), holds) for own in rest]
+    return blocks + [
+        Fold(title_of(own, analysis), _breakdown(own, analysis), holds) for own in rest
+    ]
 
 
 def _differs(breakdown: Breakdown, analysis: Analysis) -> bool:
@@ -253,11 +259,6 @@ def leading_and_rest(analysis: Analysis) -> tuple[list[Breakdown], list[Breakdow
     ordered = differing + [own for own in analysis._breakdowns if own not in differing]
     count = len(ordered) if len(ordered) <= MOST_UNFOLDED else min(len(differing), _MOST_LEADING)
     return ordered[:count], ordered[count:]
-
-
-def title_of(breakdown: Breakdown) -> str:
-    """Name a breakdown."""
-    return f"{breakdown.contrast.title}, by {breakdown.by}"
 
 
 def _overview(by: str, breakdowns: list[Breakdown], analysis: Analysis) -> str:
@@ -318,6 +319,7 @@ def _breakdown(breakdown: Breakdown, analysis: Analysis) -> list[Block]:
     for label, own in breakdown.counts.items():
         means = scale.mean(own.control_mean, se), scale.mean(own.treated_mean, se)
         rows.append([label, f"{own.n_control + own.n_treated:,}", *means, *[""] * 4, "not tested"])
+    rows.sort(key=lambda row: breakdown.labels.index(row[0]))
     is_adjusted = any(own.family_size > 1 for own in breakdown.segments.values())
     columns = _score_columns(rule, has_lifts=has_lifts, is_adjusted=is_adjusted)
     remarks = grouped((_row_remark(own, rule), label) for label, own in breakdown.segments.items())

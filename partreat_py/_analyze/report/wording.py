@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
-from partreat_py._analyze.findings import Contrast
+from partreat_py._analyze.findings import Breakdown, Contrast
 from partreat_py._base.effect import Effect, pvalue_of
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._base.text import interval_cell, joined, number, pvalue_cell
@@ -92,6 +92,13 @@ def outcome_name(outcome: str, analysis: Analysis) -> str:
     request = analysis._request
     is_capped = any(column in request.cap for column in request.parts(outcome))
     return f"capped {outcome}" if is_capped else outcome
+
+
+def title_of(part: Contrast | Breakdown, analysis: Analysis) -> str:
+    """Name a comparison, or its table of segments."""
+    if isinstance(part, Breakdown):
+        return f"{title_of(part.contrast, analysis)}, by {part.by}"
+    return f"{outcome_name(part.outcome, analysis)}: {part.treated} against {part.control}"
 
 
 def treated_arms(analysis: Analysis) -> list[str]:
