@@ -30,8 +30,8 @@ from partreat_py._planning.power.variance_model import (
     VarianceModel,
 )
 from partreat_py._samples.outcomes import SortedOutcomes
+from partreat_py._samples.point_mass import is_rate
 from partreat_py._samples.sample import Sample
-from partreat_py._samples.steps import is_rate
 from partreat_py._sources.user_vectors import baseline_rows
 
 _FEW_CLUSTERS, _MOSTLY = 20, 0.5

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from partreat_py._base.errors import PartreatError
-from partreat_py._design.allocation import allocation_factor_of_arms
+from partreat_py._design.moments import allocation_factor_of_arms
 from partreat_py._estimate.spec import make_spec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.mock_experiments import Change, MockExperiments

@@ -11,7 +11,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from partreat_py._design.assignment import lone_strata
+from partreat_py._design.checks import lone_strata
 from partreat_py._design.joint import CrossTables
 from partreat_py._design.moments import Cells
 from partreat_py._design.ratio_form import DENOMINATORS, QUOTIENTS, RatioForm

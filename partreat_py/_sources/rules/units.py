@@ -8,7 +8,7 @@ from operator import or_
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option, Placeholder
-from partreat_py._design.assignment import require_one_stratum_each
+from partreat_py._design.checks import require_one_stratum_each
 from partreat_py._sources.backend import Frame, Reduction, Roles, Values
 from partreat_py._sources.columns.names import listed
 from partreat_py._sources.columns.number_cells import require_finite_outcomes
