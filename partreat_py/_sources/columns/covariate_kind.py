@@ -27,8 +27,14 @@ def why_categories(parsed: ParsedCells, counts: Floats) -> str | None:
         return None
     if parsed.unreadable:
         return f"{min(str(parsed.cells[k]) for k in parsed.unreadable)!r:.60} is no number"
-    twins = sorted(text for text in rows if re.fullmatch(r"\d+\.\d+0", text) and text[:-1] in rows)
-    return f"it has both {twins[0][:-1]!r} and {twins[0]!r}" if twins else None
+    return f"it has {versions}" if (versions := versions_among(rows)) else None
+
+
+def versions_among(texts: Collection[object]) -> str:
+    """Quote a pair such as 1.9 and 1.10, which are versions, as no program writes amounts so."""
+    short = [text for text in map(str, texts) if re.fullmatch(r"\d+\.[1-9]", text)]
+    padded = [text for text in map(str, texts) if re.fullmatch(r"\d+\.[1-9]0", text)]
+    return f"both {max(short)!r} and {min(padded)!r}" if short and padded else ""
 
 
 def are_surely_amounts(texts: Collection[str]) -> bool:

@@ -46,14 +46,16 @@ def date_text(cell: Any) -> Any:
     return cell.isoformat().replace("T", " ").removesuffix("+00:00").removesuffix(" 00:00:00")
 
 
-def no_match_error(wanted: object, labels: Sequence[str], column: str) -> PartreatError:
+def no_match_error(
+    wanted: object, labels: Sequence[str], column: str, hint: str = ""
+) -> PartreatError:
     """Build the error for a value that a column does not hold, with the nearest that it does."""
     spelling = {folded(label): label for label in labels}
     nearest = difflib.get_close_matches(label_key(wanted), spelling, 5, cutoff=0.0)
     held = (
         f"The nearest are {listed(spelling[key] for key in nearest)}" if nearest else "It is empty"
     )
-    return PartreatError(f"Column {column!r} has no value {label_of(wanted)!r}. {held}.")
+    return PartreatError(f"Column {column!r} has no value {label_of(wanted)!r}. {held}." + hint)
 
 
 def label_key(cell: object) -> str:

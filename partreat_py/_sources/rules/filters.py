@@ -2,6 +2,7 @@
 
 import datetime
 import operator
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,6 +14,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import is_real
 from partreat_py._base.remedy import Message, Option
 from partreat_py._sources.backend import Frame, Kind, Values
+from partreat_py._sources.columns.covariate_kind import versions_among
 from partreat_py._sources.columns.dates import in_zone, span_of
 from partreat_py._sources.columns.labels import date_text, find_label, label_of, no_match_error
 from partreat_py._sources.columns.names import folded
@@ -58,7 +60,12 @@ def _test_labels(row_filter: RowFilter, name: str, conditions: Sequence[Conditio
         return True
     column = Labelled.of(row_filter, name)
     wanted, unwanted = (
-        {_label_named(row_filter.frame, column, c) for c in conditions if c.operator == sign}
+        {
+            own
+            for c in conditions
+            if c.operator == sign
+            for own in _labels_named(row_filter.frame, column, c)
+        }
         for sign in ("=", "!=")
     )
     row_filter.notes += column.merged_spellings([*wanted, *unwanted])
@@ -80,21 +87,31 @@ def _without_blanks(frame: Frame, column: str) -> Frame:
     return frame.assign(**{column: frame.only_where(frame.is_in(column, [0, 1]), frame[column])})
 
 
-def _label_named(frame: Frame, column: Labelled, condition: Condition) -> str:
-    """Return the label that a condition's value means."""
+def _labels_named(frame: Frame, column: Labelled, condition: Condition) -> list[str]:
+    """Return the label that a condition's value means; to exclude a day, all its moments."""
     value, known = condition.value, sorted(set(column.labels) - {""})
     if column.has_blanks or condition.operator == "!=":
         known.append(column.blank)
     text = label_of(date_text(value)) or MISSING_LABEL
+    is_day = re.fullmatch(r"\d{4}-\d\d-\d\d", label_of(value))
+    moments = [label for label in known if is_day and label.startswith(text)]
+    if moments and condition.operator == "!=":
+        return moments
     aliases = {label_of(code): word for code, word in frame.value_labels(column.name).items()}
     # The last is for those who write country=='DE'.
     for spelling in (text, aliases.get(text, ""), text.removeprefix("=").strip(" '\"")):
         if label := find_label(spelling, known):
-            return label
+            return [label]
     for cell, label in zip(column.cells, column.labels, strict=True):
         if label and _are_equal(cell, value):
-            return label
-    raise no_match_error(value, [own for own in known if own != MISSING_LABEL], column.name)
+            return [label]
+    name = column.name
+    ranges = [name + text] * text.startswith(("<", ">")) + [
+        f"{name}>={text}",
+        f"{name}<={text}",
+    ] * bool(moments)
+    hint = Message(" For a range, pass ", Option("where", ranges), ".") if ranges else ""
+    raise no_match_error(value, [own for own in known if own != MISSING_LABEL], name, hint)
 
 
 def _are_equal(cell: Any, value: Any) -> bool:
@@ -113,6 +130,7 @@ def _compare(row_filter: RowFilter, condition: Condition, unused: Values | None)
     (name, sign, text), frame, request = condition, row_filter.frame, row_filter.request
     limit, span = typed_number(text, request.decimal), span_of(text)
     if limit is not None and frame.kind(name) is not Kind.DATE:
+        row_filter.notes += _doubts(frame, condition, limit)
         if frame.largest_exact(name) < 2**53:
             limit = float(np.float32(limit))  # As the column has rounded its own numbers.
         frame = frame.with_numbers("tested", name, unused)
@@ -130,6 +148,21 @@ def _compare(row_filter: RowFilter, condition: Condition, unused: Values | None)
     is_known = ~frame.is_missing("tested")
     row_filter.frame = frame.assign(passes=frame.only_where(is_known, frame["passes"] * holds))
     return bool(blanks_pass)
+
+
+def _doubts(frame: Frame, condition: Condition, limit: float) -> Iterator[Diagnostic]:
+    """Refuse a limit that a float cannot hold exactly, and warn of versions taken for numbers."""
+    name, kind = condition.column, frame.kind(condition.column)
+    if abs(limit) >= 2**53 and kind is not Kind.FLOAT:
+        raise PartreatError(f"{str(condition)!r} has too many digits to compare. Filter the table.")
+    cells = [] if kind.is_number else frame.distinct(name, r"^[0-9]+[.][0-9]0?$", 1000).cells
+    if versions := versions_among(cells):
+        yield Diagnostic(
+            "label_spellings",
+            f"Column {name!r} has {versions}, and is compared as numbers, so 1.10 is below 1.9. If "
+            "these are versions, list those to keep with =.",
+            severe=True,
+        )
 
 
 def _with_earlier(

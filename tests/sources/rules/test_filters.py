@@ -63,6 +63,7 @@ def severe(analysis):
         ("seen<2026-03-01", "seen < '2026-03-01'"),
         ("seen<=2026-03-01", "seen < '2026-03-02'"),
         ("seen>2026-02-28", "seen >= '2026-03-01'"),
+        ("seen!=2026-03-01", "seen < '2026-03-01' or seen >= '2026-03-02'"),
         ("seen>=2026-03", "seen >= '2026-03-01'"),
         ("seen<=2026-02", "seen < '2026-03-01'"),
         ("seen<=2026-03-01 06:00", "seen <= '2026-03-01 06:00'"),
@@ -119,6 +120,8 @@ def test_a_limit_may_be_in_another_time_zone(users):
         ({"version": "1.100"}, "no value '1.100'"),
         ({"country": []}, "has no values"),
         ("version=", "no value"),
+        ({"age": ">=30"}, r"where=\['age>=30'\]"),
+        ("arm<1152921504606847276", "too many digits"),
         ("age>30", "No row is left"),
     ],
 )
@@ -131,6 +134,11 @@ def test_a_filter_on_an_outcome_is_warned_of(users):
     assert severe(analysed(users, where="age>=18")) == []
     assert severe(analysed(users, where="Y<5")) == ["filtered_outcome"]
     assert "filtered_outcome" in severe(analysed(users, outcome="y/age", where="age!=18"))
+
+
+def test_versions_compared_as_numbers_are_warned_of(users):
+    assert severe(analysed(users, where="version>=1.10")) == ["label_spellings"]
+    assert severe(analysed(users[users["version"] != "1.1"], where="version>=1.10")) == []
 
 
 def test_the_arms_column_may_be_spelled_in_another_case(users):
