@@ -33,6 +33,8 @@ def test_a_lift_multiplies_also_for_the_mean(rng):
     assert plan.n == plan.difference_in_means.n == np.ceil(size_for(sd, 0.05 * y.mean()))
     assert (plan.effect, plan.lift) == pytest.approx((0.05 * y.mean(), 0.05))
     assert "+5.0%" in repr(plan)
+    assert "difference in means" not in repr(plan)
+    assert "model" not in repr(plan)
 
 
 def test_a_covariate_leaves_the_residual_variance(rng):

@@ -96,6 +96,11 @@ def plan_blocks(plan: PowerAnalysis) -> list[Block]:
         plan.method: own,
         "difference in means": plan.difference_in_means,
     }
+    notes = plan.diagnostics
+    if plan.method == "mean" and (own == plan.difference_in_means or plan.model == "additive"):
+        # That is the difference in means, which rests on no model.
+        del solutions["difference in means"]
+        notes = tuple(note for note in notes if note.code not in ("model_choice", "ties"))
     whose: str = "This is for tail, which an analysis answers with unless told otherwise."
     if plan.answer != "tail":
         model = "" if plan.answer == "mean" else Message(" and ", Option("model", plan.model))
@@ -108,11 +113,11 @@ def plan_blocks(plan: PowerAnalysis) -> list[Block]:
     return [
         Sentence(_headline(plan, solutions[plan.answer]), leads=True),
         Sentence(whose + " " + _test(plan)),
-        *as_notes(note for note in plan.diagnostics if note.severe),
+        *as_notes(note for note in notes if note.severe),
         Table(["for comparison", "effect", "lift", size, "power", "if"], rows, left=(0, 5)),
         Heading(""),
         Sentence("Plan by another method only if simulate shows that it is safe on these data."),
-        *as_notes(note for note in plan.diagnostics if not note.severe),
+        *as_notes(note for note in notes if not note.severe),
     ]
 
 
