@@ -249,7 +249,7 @@ def _no_answer(call: Call) -> bool:
         return False
     lacking = [k for k, v in call.theirs.items() if not (v.size and np.isfinite(v).all())]
     x, y = call.vector("X"), call.vector("Y")
-    if call.function == "atm_diff" and lacking == ["se"]:
+    if call.function == "atm_diff" and lacking == ["se"] and call.is_nan_in_r("se"):
         return bool(np.ptp(x) == 0 or np.ptp(y) == 0)
     if call.function == "eif_additive" and lacking == ["tau"] and np.isfinite(y).all():
         shifts = np.linspace(y.min() - x.max(), y.max() - x.min(), 200)

@@ -98,9 +98,11 @@ def _choose(grid: TrimGrid, x: Floats, y: Floats, corrected: bool) -> Trim:
         require_finite(x, "X")
         require_finite(y, "Y")
         raise PartreatError("The squared outcomes overflow. Rescale them, or allow more trimming.")
-    as_r = None if corrected else grid.best(x, y, as_r=True)
-    constant = [name for name, arm in (("X", x), ("Y", y)) if arm[0] == arm[-1]]
-    if as_r is not None and as_r.variance >= 0 and len(constant) < 2:
+    constant = [name for name, arm in (("X", x), ("Y", y)) if arm.min() == arm.max()]
+    as_r = grid.best(x, y, as_r=True) if constant or not corrected else None
+    if as_r is not None and as_r.variance >= 0:
+        if corrected:
+            return right
         warn_of_defect(_DEFECT, (as_r.tau, sqrt(as_r.variance)), (right.tau, sqrt(right.variance)))
         return as_r
     if constant:
