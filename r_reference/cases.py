@@ -253,6 +253,8 @@ def _awkward_vectors(rng: np.random.Generator) -> dict[str, Floats]:
         "ladder": np.tan(np.linspace(-1.56, 1.56, 101)),
         "sparse.x": rng.standard_t(0.7, 1500).round(4),
         "sparse.y": rng.standard_t(0.7, 1500).round(4),
+        "scaled.sorted": 0.0041968756 * (np.arange(910) > 640),
+        "all_zero": np.zeros(97),
         "origin": np.zeros(1),
         "minus_one": -np.ones(1),
     }
@@ -301,6 +303,7 @@ def _awkward() -> Iterator[Case]:
             {"X": "@normal.x", "p": 0.5, "xf": "@waves.at", "d2_logf": "@above_zero"},
         ),
         ("atm_diff", arms | {"X": "@above", "min_frac": 1}),
+        ("atm_diff", arms | {"min_obs": 299.5}),
     ]
     yield from _numbered("awkward", answered)
     yield from _numbered("awkward-refused", refused, is_refused=True)
@@ -321,6 +324,10 @@ def _limits() -> Iterator[Case]:
         ("atm_diff", right_only | {"gridsize": "n", "min_frac": 0, "min_obs": -5}),
         ("atm_diff", {"X": "@cauchy.x", "Y": "@cauchy.y", "gridsize": 5, "max_alpha": 0.25}),
         ("atm_diff", {"X": "@four", "Y": "@four", "min_obs": 3}),
+        ("atm_diff", right_only | {"gridsize": "n", "min_frac": 0, "min_obs": 9.5}),
+        ("atm_diff", {"X": "@all_zero", "Y": "@all_zero"}),
+        ("atm_diff", {"X": "@all_zero", "Y": "@normal.y", "corrected": True}),
+        ("estimate_density_sorted", {"x0": "@scaled.sorted", "dat": "@scaled.sorted"}),
         # Even weights on heavy tails, so that many are near the point of truncation.
         ("waq", sparse),
     ]

@@ -65,6 +65,11 @@ def test_all_functions_are_compared_on_a_file_in_its_order(tmp_path, rng):
     assert (report.verdict, report.versions["parTreat"]) == ("explained", "0.2.0")
 
 
+def test_a_missing_package_is_named():
+    with pytest.raises(PartreatError, match="noSuchPackage is not installed"):
+        r_session("noSuchPackage")
+
+
 def test_rs_integers_overflow(rng):
     x, y = (r_session().IntVector(arm) for arm in rng.integers(10**9, size=(2, 200)).tolist())
     assert compare_with_r("atm_diff", x, y, max_alpha=0).reason == "integer_overflow"

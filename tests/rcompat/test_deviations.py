@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from partreat_py import (
     PartreatError,
@@ -15,6 +16,7 @@ from partreat_py import (
     eif_additive,
     eif_additive_se,
     estimate_density_d_logs,
+    estimate_density_sorted,
     log_to_level,
     waq,
 )
@@ -130,6 +132,7 @@ def test_an_infinite_value_counts_as_a_far_outlier_where_it_does_in_r(function, 
     with pytest.warns(PartreatWarning, match="Y has 1 infinite of 131"):
         found = function(X, [*Y, sign * np.inf], **options)
     assert found == function(X, [*Y, sign * 1e9], **options)
+    assert "129 infinite" in warnings_of(eif_additive, X, [*Y, *[np.inf] * 129], calc_se=False)
     with pytest.raises(PartreatError, match="130 infinite"):
         function(X, [*Y, *[sign * np.inf] * 130])
 
@@ -178,6 +181,7 @@ def test_results_act_like_an_r_list():
 def test_several_sizes_give_an_error_each():
     errors = eif_additive_se([1, 2, 3], 0.5, d2_logf=[-1, -1, -1], n=[100, 400])
     np.testing.assert_allclose(errors, [0.2, 0.1])
+    assert eif_additive_se([1, 2], 0.5, d2_logf=[-1, -1], n=1) == 2
     with pytest.raises(PartreatError, match="n is 0"):
         eif_additive_se(X, 0.5, n=[100, 0])
 
@@ -218,6 +222,25 @@ def test_the_remedy_for_a_point_mass_depends_on_its_value():
     assert "method='mean'" in warnings_of(eif_additive_se, spend + 1, 0.5)
 
 
+@pytest.mark.parametrize("scale", [1e-9, 1.0, 1e6])
+def test_the_root_is_as_exact_at_any_scale(scale):
+    xf = np.linspace(-3, 3, 61)
+    arms, score = (scale * np.array([-1.0, 0, 1]), scale * np.array([0.0, 1.03, 2.4])), -(xf**3)
+    found = eif_additive(*arms, scale * xf, score / scale, calc_se=False)
+    root = brentq(lambda t: np.interp([-t, 1.03 - t, 2.4 - t], xf, score).sum(), 0, 2, xtol=1e-15)
+    assert found.tau / scale == pytest.approx(root, abs=1e-10)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_outside_the_brackets_the_nearest_root_is_found(side):
+    # The equation is 1 at the start, 0, with roots at 14.5 on one side and at 16.5 on the other.
+    shifts, values = side * np.array([-17, -16, 14, 15, 16, 100]), [-1, 1, 1, -1, 1, 1]
+    xf, score = np.append(-shifts, [999, 1000]), [*values, 1, 0]
+    options = {"d2_logf": np.full(8, -2.0), "theta_init": 0}
+    found = eif_additive([1000], [0], xf, score, **options)
+    assert (found.se, found.tau) == pytest.approx((1, side * 14.5))
+
+
 def test_a_standard_error_of_zero_draws_a_warning():
     steps = np.arange(300) // 75
     assert "all tied" in warnings_of(atm_diff, steps, steps, min_frac=0.1, corrected=True)
@@ -231,7 +254,8 @@ def test_a_standard_error_of_zero_draws_a_warning():
         (lambda: atm_diff(X, Y, gridsize=2.9), "gridsize is 2.9"),
         (lambda: atm_diff(X, Y, gridsize=131), "gridsize is 131"),
         (lambda: atm_diff(1e200 * X, 1e200 * Y), "overflow"),
-        (lambda: atm_diff(0 * X, Y, corrected=True), "constant in X,"),
+        (lambda: atm_diff(0 * X + 100, Y + 100, corrected=True), "constant in X,"),
+        (lambda: estimate_density_sorted([1, 3, 2], [0, 1]), "x0 is not sorted"),
         (lambda: waq([1, 2], [3, 5]), "too small"),
         (lambda: waq(X, Y, xf=X, d2_logf=u), "information"),
         (lambda: waq(X, Y, adpat=False), "Did you mean 'adapt'"),
@@ -239,7 +263,7 @@ def test_a_standard_error_of_zero_draws_a_warning():
         (lambda: waq(X, Y, xf=[0], d2_logf=[-1, -1]), "but xf has 1"),
         (lambda: waq(X, Y, sd_dat=0), "sd_dat is 0"),
         (lambda: waq(X, Y, fdat=u[1:]), "fdat has 199"),
-        (lambda: waq(X, Y, fdat=u * (u > 0.5)), "the least 0\\."),
+        (lambda: waq(X, Y, fdat=u * (u > 0.5)), "the least 0. Pass"),
         (lambda: log_to_level({"tau": 1}, X, Y), "no 'se'"),
     ],
 )

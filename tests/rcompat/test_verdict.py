@@ -124,9 +124,13 @@ def test_a_finite_error_in_r_is_not_explained_where_its_formula_has_none():
     assert compared(case, other_r, corrected=True).verdict == "unexplained"
 
 
-def test_a_corrected_result_is_explained_beside_rs_error_of_zero():
-    found = compared(CASES["awkward-5"], corrected=True)
-    assert (found.verdict != "unexplained", found.fields["se"].r) == (True, 0)
+def test_a_fault_in_the_corrected_search_is_seen_on_small_values():
+    x, y = (np.sort(VECTORS[f"small_scale.{arm}"]) for arm in "xy")
+    grid = TrimGrid(15, 1, 1, 0.25, 50)
+    best = grid.best(x, y, as_r=False)
+    found = {"tau": best.tau, "se": best.variance**0.5, "alpha": best.alpha, "beta": best.beta}
+    assert grid.confirms(x, y, **found)
+    assert not grid.confirms(x, y, **found | {"tau": 1.0001 * best.tau})
 
 
 def reason_of(function, arguments, ours, theirs):
@@ -168,6 +172,11 @@ def test_far_from_zero_a_root_is_known_only_to_the_last_digit(origin):
     for distance, reason in ((1e-4, "several_roots"), (1e-3, None)):
         ours, theirs = {"tau": 1.5 - distance, "se": 0.1}, {"tau": 1.5, "se": 0.1}
         assert reason_of("eif_additive", call, ours, theirs) == reason
+
+
+def test_any_point_of_a_flat_stretch_is_a_root():
+    call = with_score([-21, -20, -19, -18, 0], [-1, 0, 0, 1, 0], y=[0.0]) | {"theta_init": 18.5}
+    assert reason_of("eif_additive", call, {"tau": 19.2}, {"tau": 19.7}) == "several_roots"
 
 
 NAN = float("nan")
