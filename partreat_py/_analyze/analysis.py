@@ -186,10 +186,8 @@ class Analysis:
                 plain = read_effect(contrast.answer.estimate.difference_in_means, self._rule)
                 absent = dict.fromkeys(("pvalue_adjusted", "lift", "lift_low", "lift_high"))
                 own.append(own[0] | plain | absent | {"method": "unadjusted mean", "model": "none"})
-            rows += [
-                row | {"treated_mean": _finite(contrast.treated_mean), "answer": row is own[0]}
-                for row in own
-            ]
+            treated_mean = _finite(contrast.answer.treated_mean)
+            rows += [row | {"treated_mean": treated_mean, "answer": row is own[0]} for row in own]
         return _selected(rows, _TIDY_COLUMNS)
 
     def _segments(self) -> list[Row]:

@@ -67,6 +67,11 @@ class MethodResult:
     adjusted: float = math.nan
     family_size: int = 1
 
+    @property
+    def treated_mean(self) -> float:
+        """The treated arm's own mean, or its ratio of sums, with no model or covariates."""
+        return self.estimate.control_mean + self.estimate.difference_in_means.tau
+
     @classmethod
     def of(
         cls, estimate: Estimate, fit: Fit, model: EffectModel, experiment: Experiment
@@ -132,11 +137,6 @@ class Contrast:
     listed: tuple[str, ...]
     answer: MethodResult
     lower_is_better: bool = False
-
-    @property
-    def treated_mean(self) -> float:
-        """The treated arm's own mean, or its ratio of sums, with no model or covariates."""
-        return self.answer.estimate.control_mean + self.answer.estimate.difference_in_means.tau
 
     @property
     def samples(self) -> tuple[Sample, Sample]:

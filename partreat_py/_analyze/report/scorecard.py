@@ -84,9 +84,8 @@ def _score_cells(
 
 
 def _means(result: MethodResult, contrast: Contrast) -> list[str]:
-    estimate = result.estimate
-    means = estimate.control_mean, estimate.control_mean + estimate.difference_in_means.tau
-    return [Scale.of(contrast).mean(mean, estimate.se) for mean in means]
+    means = result.estimate.control_mean, result.treated_mean
+    return [Scale.of(contrast).mean(mean, result.estimate.se) for mean in means]
 
 
 def _row_remark(result: MethodResult, rule: IntervalRule) -> str:
