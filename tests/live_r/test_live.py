@@ -70,6 +70,11 @@ def test_a_missing_package_is_named():
         r_session("noSuchPackage")
 
 
+def test_rs_atm_diff_has_no_error_for_lognormal_data(rng):
+    found = [compare_with_r("atm_diff", *rng.lognormal(3, 1, (2, 1000))) for _ in range(50)]
+    assert [comparison.reason for comparison in found] == ["negative_variance"] * 50
+
+
 def test_rs_integers_overflow(rng):
     x, y = (r_session().IntVector(arm) for arm in rng.integers(10**9, size=(2, 200)).tolist())
     assert compare_with_r("atm_diff", x, y, max_alpha=0).reason == "integer_overflow"

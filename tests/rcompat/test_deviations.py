@@ -241,6 +241,16 @@ def test_outside_the_brackets_the_nearest_root_is_found(side):
     assert (found.se, found.tau) == pytest.approx((1, side * 14.5))
 
 
+@pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
+def test_without_an_error_the_search_steps_by_a_rough_one():
+    # The equation is 1, but for a dip so narrow that only the 19th step of this size lands in it.
+    step = np.sqrt(1 / 4 + 1 / 9)
+    xf = [-19 * step - 0.02, -19 * step, -19 * step + 0.02, 999, 1000]
+    options = {"theta_init": 0, "calc_se": False}
+    found = eif_additive([1000] * 4, [0] * 9, xf, [1, -1, 1, 1, 0], **options)
+    assert found.tau == pytest.approx(19 * step - 0.01)
+
+
 def test_a_standard_error_of_zero_draws_a_warning():
     steps = np.arange(300) // 75
     assert "all tied" in warnings_of(atm_diff, steps, steps, min_frac=0.1, corrected=True)

@@ -133,10 +133,19 @@ def test_a_fault_in_the_corrected_search_is_seen_on_small_values():
     assert not grid.confirms(x, y, **found | {"tau": 1.0001 * best.tau})
 
 
+def test_rs_error_of_zero_is_no_negative_variance():
+    case = CASES["mostly_zero-12"]
+    arguments = golden.resolve(case, VECTORS) | {"corrected": True}
+    theirs, _ = ANSWERS.replay("atm_diff", arguments)
+    ours = {name: value.item() for name, value in theirs.items()}
+    assert ours["se"] == 0
+    assert Call("atm_diff", arguments, ours, theirs, ANSWERS.replay).reason() == "corrected"
+
+
 def reason_of(function, arguments, ours, theirs):
-    """Judge results that are made up. Asked again, R refuses."""
+    """Judge results that are made up. Asked again, R says the same."""
     theirs = {name: np.atleast_1d(np.asarray(value, float)) for name, value in theirs.items()}
-    return Call(function, arguments, ours, theirs, lambda *_: ({}, "No.")).reason()
+    return Call(function, arguments, ours, theirs, lambda *_: (theirs, None)).reason()
 
 
 def with_score(points, values, x=(0.0,), y=(0.0,)):
