@@ -14,7 +14,6 @@ import tempfile
 import weakref
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -91,7 +90,10 @@ def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
 def _parquet_frame(db: Any, parquet: Any, parts: Parts, request: Request) -> EngineFrame:
     """Parquet knows no durations, categories, periods or zones, so Arrow's schema gives these."""
     arrow, files = sys.modules["pyarrow"], parts.files
-    schemas = list(map(parquet.read_schema, files))
+    schemas = []
+    for file in files:
+        with reading(file):
+            schemas.append(parquet.read_schema(file))
     paths = ", ".join("'" + glob.escape(str(file)).replace("'", "''") + "'" for file in files)
     # DuckDB would take partitions from any folder in the path, so they are joined on here.
     options = f"union_by_name = true, hive_partitioning = false, filename = '{_OURS}'"
@@ -114,7 +116,8 @@ def _parquet_frame(db: Any, parquet: Any, parts: Parts, request: Request) -> Eng
         elif frequency := period_of(field):
             periods[name] = frequency
         elif arrow.types.is_duration(field.type) and name in request.columns:
-            by_file[own] = list(map(partial(_ticks, header[k]), schemas, files))
+            kinds = [_field(schema, header[k]).type for schema in schemas]
+            by_file[own] = [TICKS[getattr(kind, "unit", "s")] for kind in kinds]
             cell, units[name] = f'{cell} / "{own}"', "seconds"
         elif arrow.types.is_time(field.type) and "ZONE" in str(relation.types[k]):
             # An older DuckDB gives Arrow's plain times a zone.
@@ -142,22 +145,24 @@ def _categories_in_order(parquet: Any, file: Path, field: Any) -> list[Any]:
 
 
 def _require_in_every_part(parts: Parts, schemas: list[Any], names: list[str]) -> None:
-    """Refuse a part that lacks a column, which DuckDB would fill with nulls."""
-    for file, schema in zip(parts.files, schemas, strict=True):
-        if lacking := [name for name in names if name.lower() not in map(str.lower, schema.names)]:
-            problem = f"There is no column {lacking[0]!r}. The columns are {listed(schema.names)}."
-            raise part_error(file, NoColumnError(problem))
+    """Refuse a column that some part lacks, or whose numbers mean something else in it."""
+    for name in names:
+        meanings = set()
+        for file, schema in zip(parts.files, schemas, strict=True):
+            if name.lower() not in map(str.lower, schema.names):
+                problem = f"There is no column {name!r}. The columns are {listed(schema.names)}."
+                raise part_error(file, NoColumnError(problem))
+            if str((field := _field(schema, name)).type) != "null":
+                meanings.add(period_of(field) or str(field.type).startswith("duration"))
+            if len(meanings) > 1:
+                raise PartreatError(
+                    f"Column {name!r} is a duration or a period in some files, but is stored "
+                    f"otherwise in {file.name!r} than before. Store it in one way."
+                )
 
 
-def _ticks(name: str, schema: Any, file: Path) -> float:
-    """Return how many of a file's ticks make a second."""
-    kind = schema.types[list(map(str.lower, schema.names)).index(name.lower())]
-    if not str(kind).startswith(("duration", "null")):
-        raise PartreatError(
-            f"Column {name!r} is a duration in some files, but not in {file.name!r}. Store it in "
-            "one way."
-        )
-    return TICKS[getattr(kind, "unit", "s")]
+def _field(schema: Any, name: str) -> Any:
+    return schema.field(list(map(str.lower, schema.names)).index(name.lower()))
 
 
 class _TextFile(NamedTuple):
@@ -222,16 +227,18 @@ def _with_numbers(
 def _text_files(parts: Parts, request: Request) -> list[_TextFile]:
     files: list[_TextFile] = []
     for path, partition in zip(parts.files, parts.partitions, strict=True):
-        source = source_of(path, request.table)
         try:
-            if source.size or len(parts.files) == 1:
-                layout = find_layout(source, request, tuple(partition))
-                files.append(_TextFile(source, layout, partition))
+            with reading(path):
+                if (source := source_of(path, request.table)).size or len(parts.files) == 1:
+                    layout = find_layout(source, request, tuple(partition))
+                    files.append(_TextFile(source, layout, partition))
         except PartreatError as error:
-            # The first file's header may yet show that an outcome is a ratio.
-            if len(parts.files) == 1 or (isinstance(error, NoColumnError) and not files):
-                raise
-            raise part_error(path, error) from None
+            if len(parts.files) > 1:
+                error.args = part_error(path, error).args
+            # Only the first file's header may yet show that an outcome is a ratio.
+            if files:
+                raise PartreatError(*error.args) from error
+            raise
     if not files:
         raise PartreatError("The files are empty. Check the export.")
     return files

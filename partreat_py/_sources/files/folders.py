@@ -14,13 +14,14 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option, message_of
 from partreat_py._sources.columns.names import NoColumnError, listed
 from partreat_py._sources.files.decompression import source_of
-from partreat_py._sources.files.formats import read_parquet, reader_of
+from partreat_py._sources.files.formats import read_parquet, reader_of, reading
 
 _PACKED = ".gz", ".bz2", ".xz", ".zst", ".zip"
 _TEXT = "", ".csv", ".tsv", ".txt", *_PACKED
 # Writers' markers and unfinished parts, whose names start with "_" or "."; documents; and code.
 _NO_DATA = re.compile(
-    r"(^|/)(([_.]|~\$)[^=/]*(/|$)|(read.?me|licen[cs]e|changelog)(\.\w+)?$)"
+    r"(^|/)((_(?![^/]*\.(csv|tsv|parquet)$)|\.|~\$)"
+    r"[^=/]*(/|$)|(read.?me[^/.]*|(?-i:LICEN[CS]E|CHANGELOG))(\.txt)?$)"
     r"|\.(md|rst|pdf|docx?|html|png|jpe?g|svg|py|r|rmd|ipynb|sql|toml|ya?ml)$",
     re.IGNORECASE,
 )
@@ -44,14 +45,15 @@ def parts_of(path: Path, member: str | None) -> Parts:
     """Take the Parquet files that a path names, or else the delimited ones."""
     root, files = (path.parent, [path]) if path.is_file() else _files_in(path)
     formats = {file: _format_of(file, member, is_alone=len(files) == 1) for file in files}
-    for file in files:
-        is_unknown = path.is_dir() and file.suffix.lower() not in _TEXT
-        # A packed file beside its namesake would most likely count each row twice.
-        is_copy = file.suffix.lower() in _PACKED and (
-            file.with_suffix("") in formats or file.with_suffix(".csv") in formats
-        )
-        if formats[file] == "text" and (is_unknown or is_copy):
-            formats[file] = "other"
+    stems = set()
+    for file in sorted(files, key=lambda file: file.suffix.lower() in _PACKED):
+        if formats[file] == "text":
+            # A packed file beside its namesake would most likely count each row twice.
+            stem = re.sub(r"(\.(csv|tsv|txt|gz|bz2|xz|zst|zip))+$", "", str(file))
+            is_copy = file.suffix.lower() in _PACKED and stem in stems
+            stems.add(stem)
+            if is_copy or (path.is_dir() and file.suffix.lower() not in _TEXT):
+                formats[file] = "other"
     taken = "parquet" if "parquet" in formats.values() else "text"
     parts = [file for file in files if formats[file] == taken]
     skipped = listed(str(file.relative_to(root)) for file in files if formats[file] != taken)
@@ -63,7 +65,7 @@ def parts_of(path: Path, member: str | None) -> Parts:
     warning = Diagnostic(
         "skipped_files",
         f"Only the {'Parquet' if taken == 'parquet' else 'delimited'} files are read, and not "
-        f"{skipped}. If these hold more rows, save them in the same format; if not, name the "
+        f"{skipped}. If these hold more rows, save them here in the same format; if not, name the "
         f"others by a pattern such as '*{parts[0].suffix}'.",
         severe=True,
     )
@@ -84,9 +86,9 @@ def _files_in(path: Path) -> tuple[Path, list[Path]]:
     else:
         root = Path(*itertools.takewhile(lambda part: not glob.has_magic(part), path.parts))
         found = [Path(name) for name in glob.glob(str(path), recursive=True)]  # noqa: PTH207
-    files = [
-        f for f in found if f.is_file() and not _NO_DATA.search(f.relative_to(root).as_posix())
-    ]
+    # A link to a folder may lead anywhere, even back here, so it is named and not followed.
+    found = [f for f in found if f.is_file() or (f.is_symlink() and path.is_dir())]
+    files = [f for f in found if not _NO_DATA.search(f.relative_to(root).as_posix())]
     _refuse_table_formats({root.resolve(), *(up for f in files for up in f.resolve().parents)})
     if not files:
         raise PartreatError(
@@ -97,11 +99,13 @@ def _files_in(path: Path) -> tuple[Path, list[Path]]:
 
 
 def _format_of(file: Path, member: str | None, *, is_alone: bool) -> str:
+    if not file.is_file() or (file.name.startswith("_") and not is_alone):
+        return "other"
     if file.suffix.lower() in (".parquet", ".pq") and not is_alone:
         return "parquet"
     try:
-        source = source_of(file, member)
-        reader = reader_of(source)
+        with reading(file):
+            reader = reader_of(source := source_of(file, member))
     except PartreatError:
         if is_alone:
             raise

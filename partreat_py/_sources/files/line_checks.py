@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import io
 import itertools
+import re
+import statistics
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, NamedTuple
@@ -15,9 +17,9 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.number_text import parse_number
 from partreat_py._sources.files.decompression import Source
 
-LONGEST_LINE, _BLOCK = 1 << 24, 1 << 17
+LONGEST_LINE, _BLOCK, _LINES_SEEN = 1 << 24, 1 << 17, 20
 # Databases export with these delimiters, and then quote nothing.
-_OFTEN_UNQUOTED = "\t|"
+OFTEN_UNQUOTED = "\t|"
 
 
 class Dialect(NamedTuple):
@@ -62,7 +64,7 @@ class Lines(NamedTuple):
 def check_lines(source: Source, dialect: Dialect, width: int) -> Lines:
     """Decode the whole file, and refuse what is no table."""
     delimiter, are_regular, has_odd_quotes, block = dialect.delimiter, width > 1, False, ""
-    ends = f"\n{delimiter}" if delimiter in _OFTEN_UNQUOTED else "\n"
+    ends = f"\n{delimiter}" if delimiter in OFTEN_UNQUOTED else "\n"
     not_quotes_or_ends = bytes(set(range(256)) - set(f'"{ends}'.encode()))
     with below_header(source, dialect) as text:
         while start := text.read(_BLOCK):
@@ -89,20 +91,27 @@ def long_line_error() -> PartreatError:
     )
 
 
-def quoting_of(source: Source, dialect: Dialect, width: int, numbers: Sequence[int]) -> int:
-    """Look for a stray quote: one that would join lines or cells which are whole rows as they are.
+def stray_quote(
+    source: Source, dialect: Dialect, head: list[list[str]], arm: int | None, numbers: Sequence[int]
+) -> int | None:
+    """Find the first row with a quote that would join lines or cells which are rows as they stand.
 
-    That shows an export to be unquoted, or else is refused. `numbers` are the outcomes' places.
+    A line is a row if it has numbers at the places `numbers`, and at the place `arm` a label that
+    another row has. Without an arm, the number of cells stands in for the label.
     """
-    may_be_unquoted = dialect.delimiter in _OFTEN_UNQUOTED
 
-    def is_row(line: str) -> bool:
-        return any(
-            len(cells) >= width
-            and (may_be_unquoted or all(parse_number(cells[k]) for k in numbers))
-            for cells in (line.split(dialect.delimiter), *dialect.split([line]))
-        )
+    def labels(*rows: list[str]) -> set[object]:
+        return {
+            len(cells) if arm is None else cells[arm].strip('"\n ')
+            for cells in rows
+            if len(cells) > max([arm or 0, *numbers])
+            and all(parse_number(cells[k]) for k in numbers)
+        }
 
+    def labels_of(line: str) -> set[object]:
+        return labels(line.split(dialect.delimiter), *dialect.split([line]))
+
+    known, width = labels(*head), statistics.mode([*map(len, head), 0])
     with below_header(source, dialect) as text:
         for row, line in enumerate(text, dialect.header_row + 1):
             if '"' not in line:
@@ -112,20 +121,18 @@ def quoting_of(source: Source, dialect: Dialect, width: int, numbers: Sequence[i
             try:
                 [cells] = dialect.split(parsed)
             except csv.Error:
-                cells = ["\n"]  # The quote is open for longer than any cell may be.
-            breaks = sum(cell.count("\n") for cell in cells)
-            if (breaks or len(cells) < width) and is_row(line):
-                swallowed = filter(str.strip, itertools.islice(copied, 1, min(breaks, 10) + 1))
-                are_rows = list(map(is_row, swallowed))
-                if sum(are_rows) < 2 / 3 * len(are_rows):
-                    continue
-                if may_be_unquoted:
-                    return csv.QUOTE_NONE
-                raise PartreatError(
-                    f"Row {row} has an unclosed quote, which would swallow the rows below it: "
-                    f"{line.strip()!r:.80}. Remove the quote, or close it."
-                )
-    return csv.QUOTE_MINIMAL
+                cells = ["\n" * _LINES_SEEN]  # The quote is open for longer than any cell may be.
+            breaks = min(sum(cell.count("\n") for cell in cells), _LINES_SEEN)
+            is_short = len(cells) < width <= line.count(dialect.delimiter) + 1
+            if not (breaks or (is_short and dialect.delimiter in OFTEN_UNQUOTED)):
+                continue
+            swallowed = list(filter(str.strip, itertools.islice(copied, 1, breaks + 1)))
+            own, others = labels_of(line), set[object]().union(*map(labels_of, swallowed))
+            # The last line of a true cell may well look like a row, and so may its first.
+            is_inside = arm is not None and any(labels_of(one) & known for one in swallowed[:-1])
+            if is_inside or own & others or (own & known and (others & known or not swallowed)):
+                return row
+    return None
 
 
 def require_whole_last_row(line: str, dialect: Dialect, above: list[list[str]]) -> None:
@@ -133,10 +140,12 @@ def require_whole_last_row(line: str, dialect: Dialect, above: list[list[str]]) 
     if not line.strip() or line.count('"') % 2 or not above:
         return
     [cells] = dialect.split([line])
-    # A footer is short too, but none of its cells is like those above it.
-    if len(cells) < min(map(len, above)) and any(
-        cell and row[k].startswith(cell) for row in above for k, cell in enumerate(cells)
-    ):
+    # A footer is short too, but is not like the rows above, whatever the digits in their ids.
+    start, *shapes = (re.sub(r"\d+", "9", row[0]) for row in (cells, *above))
+    pairs = [(own, start) for own in shapes]
+    pairs += [pair for row in above for pair in zip(row, cells, strict=False)]
+    is_alike = any(cell and own.startswith(cell) for own, cell in pairs)
+    if len(cells) < min(map(len, above)) and is_alike:
         raise PartreatError(
             f"The file is cut off in its last row, {line!r:.80}. Export it again, or if the row "
             "is whole, end it with a line break."

@@ -160,17 +160,24 @@ def _layout(
     headings = {name: header[k] for name, k in positions.items()}
 
     seen = line_checks.check_lines(source, dialect, len(header))
-    if seen.has_odd_quotes:
-        numbers = [positions[name] for name in request.numbers if name in positions]
-        quoting = line_checks.quoting_of(source, dialect, len(header), numbers)
-        dialect = dialect._replace(quoting=quoting)
     body = dialect.split(lines, _HEAD_ROWS)[header_row:]
-    above = [row for row in body[:-1] if any(row)]
-    line_checks.require_whole_last_row(seen.unended, dialect, above)
-
     has_row_names = _has_row_names(header, body, lines[-1], delimiter, positions, request)
     width = len(header) + has_row_names
     positions = {name: k + has_row_names for name, k in positions.items()}
+    numbers = [positions[name] for name in request.numbers if name in positions]
+    arm = positions.get(request.arm or "")
+    if seen.has_odd_quotes and (
+        row := line_checks.stray_quote(source, dialect, body, arm, numbers)
+    ):
+        if delimiter not in line_checks.OFTEN_UNQUOTED or '"' in lines[header_row - 1]:
+            raise PartreatError(
+                f"Row {row} has an unclosed quote, which would swallow what follows it. Remove "
+                "the quote, or close it."
+            )
+        dialect = dialect._replace(quoting=csv.QUOTE_NONE)
+        body = dialect.split(lines, _HEAD_ROWS)[header_row:]
+    line_checks.require_whole_last_row(seen.unended, dialect, list(filter(any, body[:-1])))
+
     annotated = _annotated_rows(body, width, header_row + 1, delimiter)
     cells = {name: [row[k] for row in body if len(row) > k] for name, k in positions.items()}
     arms = cells.get(request.arm or "", [])

@@ -3,7 +3,6 @@
 import gzip
 import json
 import zipfile
-from csv import QUOTE_NONE
 
 import numpy as np
 import openpyxl
@@ -58,11 +57,12 @@ def test_a_quote_that_spans_rows(tmp_path, monkeypatch, reader):
     assert_whole(path, engine=reader)
     path.write_text(path.read_text().replace('"red\n', '"red\n\n'))
     assert_whole(path, engine=reader)
+    # Rows may be shorter than the header.
+    path.write_text(path.read_text().replace("query", "query\tmore"))
+    assert_whole(path, engine=reader)
     with monkeypatch.context() as patch:
         patch.setattr(line_checks, "LONGEST_LINE", 100)
-        assert (
-            line_checks.quoting_of(source_of(path), Dialect("utf-8", "\t", 1), 3, [1]) == QUOTE_NONE
-        )
+        assert line_checks.stray_quote(source_of(path), Dialect("utf-8", "\t", 1), [], 0, [1]) == 5
     path.write_text(path.read_text().replace("\t", ","))
     with pytest.raises(pt.PartreatError, match="Row 5 has an unclosed quote"):
         analysed(path, engine=reader)
@@ -71,7 +71,8 @@ def test_a_quote_that_spans_rows(tmp_path, monkeypatch, reader):
 @pytest.mark.parametrize("delimiter", ",\t")
 @pytest.mark.parametrize("columns", [["query", "arm", "y"], ["arm", "y", "query"]])
 def test_quoted_cells_may_hold_anything(tmp_path, delimiter, columns):
-    cells = ["a\n", '12"', "a,b,c\nd,e,f", "a\tb", '"', "\n\nx", "a\nb\nc", ","] * 5
+    cells = ["a\n", '12"', "a,b,c\nd,e,f", "a\tb", '"', "\n\nx", "a\nb\nc", ","] * 4
+    cells += ["Ann, Lee, 5\n12 Main St, 62704, 1, USA", "a\t1\t2\nb\t3\t4"] * 4
     text = CLEAN.assign(query=cells)[columns].to_csv(index=False, sep=delimiter)
     (path := tmp_path / "a").write_text(text.rstrip("\n"), newline="")
     assert_whole(path)
@@ -87,6 +88,38 @@ def test_a_last_row_that_is_cut_off(tmp_path, reader):
         path.write_text(text[:-cut])
         with pytest.raises(pt.PartreatError, match="cut off in its last row"):
             analysed(path, engine=reader)
+
+
+def test_a_stray_quote_in_a_row_without_an_arm(tmp_path):
+    text = CLEAN.to_csv(index=False, sep="\t").replace("\n", '\n\t1\t"red\n', 1)
+    (path := tmp_path / "a.tsv").write_text(text + '\t1\t12"\n')
+    assert_whole(path)
+
+
+def test_a_cut_row_whose_id_is_new(tmp_path):
+    (path := tmp_path / "a.csv").write_text(CLEAN[["y", "arm"]].to_csv() + "1400,1234.5")
+    with pytest.raises(pt.PartreatError, match="cut off"):
+        analysed(path)
+
+
+def test_parts_with_odd_names_and_links(tmp_path):
+    CLEAN[:20].to_csv(tmp_path / "trial.csv")
+    CLEAN[20:].to_csv(tmp_path / "license.csv")
+    (tmp_path / "README_data.txt").write_text("Exports\n")
+    assert assert_whole(tmp_path) == []
+    (tmp_path / "more").symlink_to(tmp_path)
+    CLEAN.to_csv(tmp_path / "_old.csv")
+    assert "'_old.csv', 'more'" in assert_whole(tmp_path)[0]
+    (tmp_path / "about.txt").write_text("Exports\n")
+    with pytest.raises(pt.PartreatError, match=r"In 'about\.txt'"):
+        analysed(tmp_path)
+
+
+def test_parts_that_store_a_month_in_two_ways(tmp_path):
+    for name, month in (("a", "2024-01"), ("b", pd.Period("2024-02"))):
+        CLEAN.assign(month=month).to_parquet(tmp_path / f"{name}.parquet")
+    with pytest.raises(pt.PartreatError, match="Store it in one way"):
+        analysed(tmp_path, by="month")
 
 
 def test_the_parts_of_a_folder(tmp_path):
