@@ -10,16 +10,8 @@ from partreat_py._base.types import Floats
 from partreat_py.theory import extended_huber
 from validation.populations import DISTRIBUTIONS, INFORMATION, SCORES, Source, two_arms
 from validation.runner import COVERAGE, Arms, Draw, Estimator, Run, fitted, mean_of, root_of, using
+from validation.studies.theory import oracle
 from validation.tables import Figure, Table
-
-
-def _ideal(name: str) -> Estimator:
-    """Average the true influence function, whose variance is exactly the bound.
-
-    Dividing by its variance on the same draws cancels most of the Monte Carlo error.
-    """
-    score, information = SCORES[name], INFORMATION[name]
-    return lambda arms, rng: ((score(arms[1]).mean() - score(arms[0]).mean()) / information,)
 
 
 def spline(run: Run) -> Iterator[Table]:
@@ -31,10 +23,11 @@ def spline(run: Run) -> Iterator[Table]:
     )
     for name, source in DISTRIBUTIONS.items():
         for n in (10_000, 1000, 200):
-            estimators = {"eif": using(), "spline": using(method="spline"), "ideal": _ideal(name)}
+            estimators = {"eif": using(), "spline": using(method="spline")}
+            estimators["oracle"] = oracle(SCORES[name], INFORMATION[name])
             found = run.simulate(f"{name} {n}", two_arms(source, n, n), estimators, samples)
-            eif, ours, ideal = found.values()
-            ratios = [root_of(draws.variance_over(ideal)) for draws in (eif, ours)]
+            eif, ours, best = found.values()
+            ratios = [root_of(draws.variance_over(best)) for draws in (eif, ours)]
             ratios[1] = ratios[1].within(high=most.get(name, 1.03) if n == 10_000 else None)
             against = root_of(ours.variance_over(eif)).within(high=1.05)
             table.rows.append([name, f"{n:,}", *ratios, against, ours.coverage().within(*COVERAGE)])
