@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
+from partreat_py import eif_additive, log_to_level
+from validation import paper
 from validation.catalogue import filled_pages
 from validation.pages import ROOT
 from validation.populations import DISTRIBUTIONS, INFORMATION, SCORES, two_arms
 from validation.runner import COVERAGE, Draws, Run, using
+from validation.studies.paper_tables import in_levels
 from validation.tables import Figure, Table
 
 
@@ -51,3 +54,18 @@ def test_the_true_scores_integrate_by_parts_and_give_the_information(rng, name):
     x, score = DISTRIBUTIONS[name](rng, 2_000_000), SCORES[name]
     assert np.mean(score(x) ** 2) == pytest.approx(INFORMATION[name], rel=0.06)
     assert np.mean(score(x) * np.arctan(x)) == pytest.approx(np.mean(1 / (1 + x**2)), rel=0.01)
+
+
+def test_the_third_panel_takes_logs_to_levels_as_r_does(rng):
+    x, y = rng.lognormal(0, 1, 900), rng.lognormal(0.3, 1, 300)
+    logs = eif_additive(np.log(x), np.log(y))
+    draws = Draws(*np.array([[logs.tau], [logs.se], [0], [0]]))
+    ours, wanted = in_levels(draws, (x.mean(), y.mean()), 1 / 4), log_to_level(logs, x, y)
+    assert [*ours.tau, *ours.se] == pytest.approx([wanted.tau_level, wanted.se_level])
+
+
+@pytest.mark.parametrize("printed", [paper.TABLE1, paper.TABLE2, paper.TABLE3])
+def test_the_papers_figures_stand_in_their_own_columns(printed):
+    for row in printed.values():
+        bias, sd, rmse = (float(row[column]) for column in ("bias", "sd", "RMSE"))
+        assert np.hypot(bias, sd) == pytest.approx(rmse, rel=0.01)

@@ -1,12 +1,12 @@
-"""The cells that differ from the paper's, by the letter of their reason in docs/validation.md."""
+"""The cells that differ from the paper's, by their reason's letter in docs/validation/paper.md."""
 
 import re
 
 _CELLS = {
-    "a": r"(Laplace|Cauchy) winsorized: (sd|sd / bound|RMSE|MAD|.*coverage|.*length)",
+    "a": r"(Laplace|Cauchy) winsorized: (sd|relative efficiency|RMSE|MAD|.*coverage|.*length)",
     "b": r"(Laplace|Cauchy) trimmed: length",
     "c": r"Cauchy (eif|waq), split: length",
-    "d": r"Cauchy mean: (bias|sd|sd / bound|RMSE)",
+    "d": r"Cauchy mean: (bias|sd|relative efficiency|RMSE)",
 }
 
 

@@ -1,8 +1,22 @@
-"""The figures printed in the paper's Table 1 and its table on sample splitting."""
+"""The figures printed in the paper's Tables 1 to 3, and in its table on sample splitting."""
 
 SAMPLES = 10_001
-# Bias, sd, sd over the bound, RMSE, MAD, coverage and length; then those two by the bootstrap.
-PRINTED = {
+_COLUMNS = ["bias", "sd", "relative efficiency", "RMSE", "MAD", "coverage", "length"]
+_COLUMNS += ["bootstrap coverage", "bootstrap length"]
+
+
+def _by_column(
+    panels: dict[str, dict[str, str]], columns: list[str]
+) -> dict[tuple[str, str], dict[str, str]]:
+    """Return each row, by its panel and estimator, as text: the digits show the rounding."""
+    return {
+        (panel, estimator): dict(zip(columns, row.split(), strict=True))
+        for panel, rows in panels.items()
+        for estimator, row in rows.items()
+    }
+
+
+_KNOWN_DISTRIBUTIONS = {
     "normal": {
         "mean": "0.000 0.014 1.01 0.014 0.010 0.95 0.055 0.95 0.055",
         "median": "-0.000 0.018 1.26 0.018 0.012 0.95 0.069 0.95 0.069",
@@ -37,3 +51,65 @@ PRINTED = {
         "waq, split": "0.000 0.022 1.08 0.022 0.015 0.95 0.085 0.99 0.110",
     },
 }
+_HOUSE_PRICES = {
+    "levels": {
+        "mean": "-28 1871 1.92 1871 1251 0.95 7343 0.95 7339",
+        "median": "8 1259 1.30 1259 855 0.95 4989 0.95 4893",
+        "hodges_lehmann": "-5 1138 1.17 1138 757 0.95 4487 0.95 4487",
+        "trimmed": "5 989 1.02 989 651 0.98 4560 0.95 3914",
+        "winsorized": "4 1114 1.15 1114 738 0.99 6378 0.97 4760",
+        "eif": "13 941 0.97 941 628 0.95 3819 0.95 3768",
+        "waq": "13 946 0.97 946 626 0.95 3819 0.95 3859",
+    },
+    "logs": {
+        "mean": "-0.0000 0.0083 1.35 0.0083 0.0055 0.95 0.033 0.95 0.032",
+        "median": "0.0000 0.0075 1.23 0.0075 0.0051 0.95 0.030 0.95 0.029",
+        "hodges_lehmann": "-0.0000 0.0072 1.17 0.0072 0.0048 0.95 0.028 0.95 0.028",
+        "trimmed": "-0.0000 0.0083 1.35 0.0083 0.0055 0.95 0.033 0.95 0.032",
+        "winsorized": "-0.0000 0.0083 1.35 0.0083 0.0055 0.95 0.033 0.95 0.032",
+        "eif": "-0.0000 0.0067 1.08 0.0067 0.0045 0.95 0.026 0.95 0.026",
+        "waq": "-0.0000 0.0067 1.08 0.0067 0.0044 0.95 0.026 0.95 0.027",
+    },
+    "logs to levels": {
+        "mean": "-7 1695 1.35 1695 1125 0.95 6658 0.95 6657",
+        "median": "9 1545 1.23 1545 1048 0.95 6128 0.95 6001",
+        "hodges_lehmann": "-6 1468 1.17 1468 976 0.95 5786 0.95 5783",
+        "trimmed": "-7 1695 1.35 1695 1125 0.95 6658 0.95 6657",
+        "winsorized": "-7 1695 1.35 1695 1125 0.95 6658 0.95 6657",
+        "eif": "-5 1363 1.08 1363 914 0.95 5374 0.95 5415",
+        "waq": "-3 1364 1.08 1364 910 0.95 5374 0.95 5462",
+    },
+}
+_MEDICAL_SPENDING = {
+    "levels": {
+        "mean": "-108 4567 4566 3016 0.93 16935 0.93 16888",
+        "median": "3345 1271 3578 3222 0.46 6161 0.28 5259",
+        "hodges_lehmann": "3490 891 3602 3464 0.03 3664 0.01 3534",
+        "trimmed": "3877 641 3929 3860 0.00 3052 0.00 2778",
+        "winsorized": "2816 1384 3138 2786 0.52 5668 0.57 6023",
+        "eif": "3928 682 3987 3922 0.01 4878 0.00 3240",
+        "waq": "3846 792 3927 3848 0.03 4878 0.01 4018",
+    },
+    "logs": {
+        "mean": "-0.001 0.077 0.077 0.052 0.95 0.30 0.95 0.30",
+        "median": "0.005 0.080 0.080 0.051 0.97 0.33 0.95 0.32",
+        "hodges_lehmann": "0.008 0.071 0.071 0.048 0.95 0.29 0.95 0.28",
+        "trimmed": "0.016 0.074 0.076 0.053 0.95 0.29 0.95 0.29",
+        "winsorized": "-0.002 0.078 0.078 0.052 0.94 0.30 0.95 0.31",
+        "eif": "0.029 0.066 0.072 0.049 0.95 0.27 0.94 0.26",
+        "waq": "0.028 0.066 0.071 0.047 0.95 0.27 0.95 0.27",
+    },
+    "logs to levels": {
+        "mean": "2423 2871 3756 2522 0.90 11167 0.91 11138",
+        "median": "2647 3009 4006 2499 0.92 12318 0.92 11951",
+        "hodges_lehmann": "2747 2673 3832 2672 0.88 10730 0.87 10390",
+        "trimmed": "3062 2809 4154 2983 0.86 11055 0.85 10850",
+        "winsorized": "2365 2915 3752 2544 0.90 11084 0.92 11389",
+        "eif": "3532 2525 4341 3481 0.78 10452 0.76 10014",
+        "waq": "3464 2523 4285 3413 0.79 10441 0.77 10147",
+    },
+}
+
+TABLE1 = _by_column(_KNOWN_DISTRIBUTIONS, _COLUMNS)
+TABLE2 = _by_column(_HOUSE_PRICES, _COLUMNS)
+TABLE3 = _by_column(_MEDICAL_SPENDING, [c for c in _COLUMNS if c != "relative efficiency"])

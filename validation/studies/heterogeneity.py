@@ -20,11 +20,11 @@ _LEVELS = {
 def heterogeneity(run: Run) -> Iterator[Table]:
     """Follow the design of the paper's figure: an average effect of a tenth of a deviation."""
     name, population = price_population(run)
-    sd, samples = float(population.std()), run.samples(500)
+    sd, samples = float(population.std()), run.samples(200, quick=25)
     no_effect = two_arms(drawn_from(population, replace=False), N, N)
     header = [f"{method} {what}" for what in ("RMSE", "coverage") for method in METHODS]
     table = Table(
-        f"{name}: {samples:,} samples of {N:,} per arm; the average effect is {0.1 * sd:,.4g}.",
+        f"{name}: {samples:,} samples of {N:,} per arm; the average effect is {0.1 * sd:,.5g}.",
         ["unit effects", "q", *header, "model rejected"],
     )
     for kind, levels in _LEVELS.items():
