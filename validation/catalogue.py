@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from validation.benchmarks import covariates, estimators, interaction, reading, scorecard
 from validation.claims import claims_table
 from validation.pages import ROOT, with_block
+from validation.paper_page import paper_blocks
 from validation.runner import Run
 from validation.studies import (
     designs,
@@ -20,6 +21,7 @@ from validation.studies import (
     ratios,
     segments,
     sweep,
+    theory,
 )
 from validation.tables import Result, Table
 
@@ -46,6 +48,7 @@ STUDIES = _named(
     paper_tables.table2,
     paper_tables.table3,
     heterogeneity.heterogeneity,
+    theory.port_theory,
     efficiency.huber,
     efficiency.general_models,
     efficiency.spline,
@@ -71,7 +74,7 @@ STORE = ROOT / "validation" / "results"
 def filled_pages() -> dict[str, str]:
     """Return each page, by its path, with the stored results in their places."""
     results = {name: Result.load(STORE / f"{name}.json") for name in STUDIES | BENCHMARKS}
-    blocks = {name: str(result) for name, result in results.items()}
+    blocks = {name: str(result) for name, result in results.items()} | paper_blocks(results)
     blocks["claims"] = claims_table(results)
     for kind, names in (("studies", STUDIES), ("benchmarks", BENCHMARKS)):
         machines = "; ".join(sorted({results[name].machine for name in names}))

@@ -66,6 +66,18 @@ _CLAIMS = (
         ".*: sd / bound",
         "efficiency",
     ),
+    (
+        "R's `eif_additive` and `waq` are within 10% of it",
+        "port_theory",
+        ".* (eif_additive|waq): sd / bound",
+        "efficiency",
+    ),
+    (
+        "and `atm_diff` within 5% on extended Huber data",
+        "port_theory",
+        ".* (R's|corrected): sd / bound",
+        "efficiency",
+    ),
 )
 
 

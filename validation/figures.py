@@ -7,22 +7,27 @@ import numpy as np
 from matplotlib.figure import Figure as Picture
 from scipy import stats
 
-from partreat_py._analyze.report.plots import quantile_weights
-from partreat_py._samples.sample import Sample
+from partreat_py import estimate_density_d_logs, waq
+from partreat_py._base.types import Floats
 from partreat_py.theory import efficient_weights, extended_huber
+from validation import paper
+from validation.paper_page import RATIO, Printed, joined, panels, printed_ratio
 from validation.runner import Run
 from validation.studies.heterogeneity import METHODS
-from validation.studies.paper_tables import price_population
+from validation.studies.paper_tables import SEVEN, price_population, spending_populations
 from validation.tables import Figure, Table
 
+# A ratio beyond this, as the mean's on Cauchy data, is written out instead of drawn.
+_OFF_SCALE = 10
 
-def _panels(rows: int = 1) -> tuple[Picture, Any]:
+
+def _pairs(rows: int = 1) -> tuple[Picture, Any]:
     picture = Picture((9, 3.3 * rows), layout="constrained")
     return picture, picture.subplots(rows, 2)
 
 
 def _huber() -> Picture:
-    picture, (left, right) = _panels()
+    picture, (left, right) = _pairs()
     x = np.linspace(-6, 6, 601)
     for k1, k2 in ((0.5, 0.5), (1.5, 0.7), (3, 1), (3, 3)):
         left.plot(x, extended_huber(k1, k2).pdf(x), label=f"k1 = {k1}, k2 = {k2}")
@@ -34,40 +39,93 @@ def _huber() -> Picture:
 
 
 def _cauchy() -> Picture:
-    picture, panels = _panels()
+    picture, pair = _pairs()
     u, rng = np.linspace(0.03, 0.97, 400), np.random.default_rng(0)
     estimated = {
-        n: quantile_weights(Sample.from_values(rng.standard_cauchy(n)), u) for n in (10**4, 10**6)
+        n: n * waq(*rng.standard_cauchy((2, n))).w[(u * n).astype(int)] for n in (10**4, 10**6)
     }
-    for axes, x, name in zip(panels, (u, stats.cauchy.ppf(u)), ("quantile", "value"), strict=True):
+    for axes, x, name in zip(pair, (u, stats.cauchy.ppf(u)), ("quantile", "value"), strict=True):
         axes.axhline(0, color="grey", lw=0.6)
         axes.plot(x, efficient_weights(stats.cauchy(), u), label="efficient")
         for n, weights in estimated.items():
-            axes.plot(x, weights, "--", label=f"from {n:,}")
+            axes.plot(x, weights, "--", label=f"waq, {n:,}")
         axes.set(title=f"Cauchy weights by {name}", xlabel=name)
-    panels[0].legend(fontsize="small")
+    pair[0].legend(fontsize="small")
     return picture
 
 
-def _histogram(run: Run) -> Picture:
-    picture, panels = _panels()
-    name, population = price_population(run)
-    u, logs = np.linspace(0.001, 0.999, 999), np.log(population[population > 0])
-    for axes, values, unit in zip(panels, (population, logs), ("level", "log"), strict=True):
-        sample = Sample.from_values(values)
-        axes.hist(values, 80, range=tuple(sample.quantile([0, 0.999])), color="lightgrey")
-        axes.set(title=name, xlabel=unit, ylabel="count")
+def _histogram(name: str, population: Floats, reach: float) -> Picture:
+    """Draw the paper's Figures 3 and 5. In levels the axis ends at the quantile `reach`."""
+    picture, pair = _pairs()
+    positive = population[population > 0]
+    scales = (("level", positive, reach), ("log", np.log(positive), 0.999))
+    for axes, (unit, values, last) in zip(pair, scales, strict=True):
+        x, fitted = (
+            np.quantile(values, np.linspace(0.001, last, 999)),
+            estimate_density_d_logs(values),
+        )
+        curvature = np.interp(x, fitted.xf, fitted.d2_logf)
+        mean_curvature = np.interp(values, fitted.xf, fitted.d2_logf).mean()
+        axes.hist(values, 80, range=(x[0], x[-1]), color="lightgrey")
+        for level in (u for u in (0.001, 0.01, 0.1, 0.9, 0.99, 0.999) if u <= last):
+            axes.axvline(np.quantile(values, level), color="grey", lw=0.6, ls=":")
+        axes.set(xlabel=unit, ylabel="count")
         weights = axes.twinx()
-        weights.plot(sample.quantile(u), quantile_weights(sample, u))
+        weights.plot(x, curvature / mean_curvature)
         weights.axhline(1, color="black", lw=0.6)
         weights.axhline(0, color="tab:blue", lw=0.6)
         weights.set(ylabel="weight")
+    picture.suptitle(name)
+    return picture
+
+
+def _beside_paper(table: Table, printed: Printed, first: str) -> Picture:
+    """Draw a row of panels for the column `first`, and one for each kind of coverage."""
+    picture = Picture((9, 6.6), layout="constrained")
+    grid = picture.subplots(3, 3, sharey=True)
+    places = np.arange(len(SEVEN))
+    for row, column in zip(grid, (first, "coverage", "bootstrap coverage"), strict=True):
+        for axes, (panel, cells) in zip(row, panels(table).items(), strict=True):
+            ours, errors = np.transpose(
+                [(cells[e][column].value, cells[e][column].error) for e in SEVEN]
+            )
+            theirs = np.array(
+                [
+                    printed_ratio(printed, panel, e)
+                    if column == RATIO
+                    else float(printed[panel, e][column])
+                    for e in SEVEN
+                ]
+            )
+            for k in np.flatnonzero(ours > _OFF_SCALE):
+                note = f"{ours[k]:,.0f} here, {theirs[k]:,.0f} in the paper "
+                axes.text(
+                    1,
+                    k,
+                    note,
+                    transform=axes.get_yaxis_transform(),
+                    ha="right",
+                    va="center",
+                    size=8,
+                )
+                ours[k] = theirs[k] = np.nan
+            axes.axvline(1 if column == first else 0.95, color="grey", lw=0.8)
+            axes.plot(theirs, places, "D", color="tab:orange", mfc="none", ms=7, label="the paper")
+            label = "here, with two Monte Carlo errors"
+            axes.errorbar(ours, places, xerr=2 * errors, fmt="o", ms=4, lw=1, label=label)
+            axes.set(title=panel if column == first else "", xlabel=column)
+            if column != first:
+                # The paper rounds coverage to 0.01, which a narrow axis would magnify.
+                axes.set_xlim(min(axes.get_xlim()[0], 0.9), 1.005)
+    grid[0, 0].set_yticks(places, SEVEN)
+    grid[0, 0].set(ylim=(places.size - 0.5, -0.5))
+    picture.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return picture
 
 
 def _heterogeneity(table: Table) -> Picture:
-    picture, panels = _panels(2)
-    for pair, kind in zip(panels, dict.fromkeys(row[0] for row in table.rows), strict=True):
+    picture, grid = _pairs(2)
+    for pair, kind in zip(grid, dict.fromkeys(row[0] for row in table.rows), strict=True):
         rows = [row for row in table.rows if row[0] == kind]
         for axes, what in zip(pair, ("RMSE", "coverage"), strict=True):
             for method in METHODS:
@@ -76,7 +134,7 @@ def _heterogeneity(table: Table) -> Picture:
                 axes.plot([float(str(row[1])) for row in rows], values, "o-", label=method)
             axes.set(title=f"{what}; unit effects are {kind}", xlabel="q")
             axes.set_ylim(bottom=0)
-    panels[0, 0].legend(fontsize="small")
+    grid[0, 0].legend(fontsize="small")
     return picture
 
 
@@ -86,39 +144,39 @@ def _values(row: list[str | Figure]) -> list[float]:
 
 def _rivals(coverage: Table, error: Table) -> Picture:
     picture = Picture((9, 4.2), layout="constrained")
-    panels = picture.subplots(1, 2, sharey=True)
+    grid = picture.subplots(1, 2, sharey=True)
     order = np.argsort([_values(row)[-1] for row in error.rows])
-    for axes, table, line in zip(panels, (coverage, error), (0.95, 1), strict=True):
+    for axes, table, line in zip(grid, (coverage, error), (0.95, 1), strict=True):
         values = np.array([_values(table.rows[k]) for k in order])
         for shape, column in zip(table.header[1:-1], values.T, strict=False):
             axes.plot(column, range(order.size), "o", alpha=0.6, markersize=5, label=shape)
         axes.plot(values[:, -1], range(order.size), "k|", markersize=14, mew=2, label="all")
         axes.axvline(line, color="grey", lw=0.8)
-    panels[0].set_yticks(range(order.size), [str(error.rows[k][0]) for k in order])
-    panels[0].set(title="Coverage of the average effect", ylim=(order.size - 0.5, -0.5))
-    panels[1].set(title="Squared error over the mean's", xscale="log")
-    panels[1].xaxis.set_major_formatter("{x:g}")
-    picture.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    grid[0].set_yticks(range(order.size), [str(error.rows[k][0]) for k in order])
+    grid[0].set(title="Coverage of the average effect", ylim=(order.size - 0.5, -0.5))
+    grid[1].set(title="Squared error over the mean's", xscale="log")
+    grid[1].xaxis.set_major_formatter("{x:g}")
+    picture.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
     return picture
 
 
 def _cells(cells: Table) -> Picture:
-    picture, panels = _panels()
+    picture, grid = _pairs()
     names = list(dict.fromkeys(str(row[0]) for row in cells.rows))
     for is_whales, style in ((False, "o"), (True, "x")):
         rows = [row for row in cells.rows if (row[1] == "whales") == is_whales]
         places, values = [names.index(str(r[0])) for r in rows], np.array(list(map(_values, rows)))
-        for axes, column in zip(panels, values.T[::2], strict=True):
+        for axes, column in zip(grid, values.T[::2], strict=True):
             axes.plot(
                 column, places, style, alpha=0.6, label="whales" if is_whales else "other shapes"
             )
     for axes, title, line in zip(
-        panels, ("coverage", "squared error over the mean's"), (0.95, 1), strict=True
+        grid, ("coverage", "squared error over the mean's"), (0.95, 1), strict=True
     ):
         axes.axvline(line, color="grey", lw=0.8)
-        axes.set_yticks(range(len(names)), names if axes is panels[0] else [])
+        axes.set_yticks(range(len(names)), names if axes is grid[0] else [])
         axes.set(title=f"tail: {title}")
-    panels[0].legend(fontsize="small")
+    grid[0].legend(fontsize="small")
     return picture
 
 
@@ -128,5 +186,11 @@ def pictures(run: Run, stored: Callable[[str], list[Table]]) -> Iterator[tuple[s
     yield "tail_cells", _cells(stored("shapes")[1])
     yield "huber", _huber()
     yield "cauchy_weights", _cauchy()
-    yield "histogram", _histogram(run)
+    table1 = joined(stored("table1")[0], stored("bootstrap")[0])
+    yield "table1", _beside_paper(table1, paper.TABLE1, "relative efficiency")
+    yield "table2", _beside_paper(stored("table2")[0], paper.TABLE2, RATIO)
+    yield "table3", _beside_paper(stored("table3")[0], paper.TABLE3, RATIO)
+    yield "histogram", _histogram(*price_population(run), reach=0.999)
+    name, control, _ = spending_populations(run)
+    yield "spending", _histogram(f"{name}: the control arm", control, reach=0.95)
     yield "heterogeneity", _heterogeneity(stored("heterogeneity")[0])

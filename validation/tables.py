@@ -59,7 +59,7 @@ class Figure:
             return str(self.value)
         unit = self.error / 2 or abs(self.value) / 100 or 1.0
         # A fifth significant digit says nothing, however well it is known.
-        unit = max(unit, abs(self.value) / 1000) if self.paper is None else unit
+        unit = max(unit, abs(self.value) / 1000)
         decimals = max(0, -math.floor(math.log10(unit)))
         shows_error = bool(round(self.error, decimals) > 0)
         text = f"{self.value:,.{decimals}f}" + f" ±{self.error:,.{decimals}f}" * shows_error
@@ -92,12 +92,15 @@ class Table:
                 if "missed" in self._mark(row, column, cell):
                     yield f"{', '.join(c for c in row if isinstance(c, str))}, {column}: {cell}"
 
-    def __str__(self) -> str:
-        rows = [
+    def texts(self) -> list[list[str]]:
+        """Return each cell as text, marked if it fails."""
+        return [
             [f"{c}{self._mark(row, name, c)}" for name, c in zip(self.header, row, strict=True)]
             for row in self.rows
         ]
-        return f"{self.caption}\n\n{markdown_table(self.header, rows)}"
+
+    def __str__(self) -> str:
+        return f"{self.caption}\n\n{markdown_table(self.header, self.texts())}"
 
 
 @dataclass(frozen=True)
