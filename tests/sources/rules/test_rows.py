@@ -9,6 +9,7 @@ import pytest
 import partreat_py as pt
 from partreat_py._sources.load import load
 from partreat_py._sources.request import Request
+from partreat_py._sources.rules.ids import id_key
 
 
 def loaded(table, outcome="y", **options):
@@ -264,3 +265,116 @@ def test_a_covariate_is_categories_if_most_values_are_labelled(tmp_path, labels,
 def test_an_id_may_be_named_as_missing():
     table = pd.DataFrame({"arm": [0, 1] * 6, "y": range(12), "user": [*"abcdefghij", "?", "NULL"]})
     assert loaded(table, unit="user", missing="?").exclusions.to_dict()["left_out"] == {"no_id": 2}
+
+
+@pytest.mark.parametrize(
+    ("cell", "key"),
+    [
+        (7.0, "7"),
+        (7.5, "7.5"),
+        (2.0**53, str(2**53)),
+        (2.0**54, None),
+        ("1e+05", "100000"),
+        ("1.5e+00", "1.5e+00"),
+        ("1.23457E+10", "12345700000"),
+        ("1.23457E+11", None),
+        (b" 7", b" 7"),
+        (pd.Timestamp("2024-03-01"), "2024-03-01"),
+    ],
+)
+def test_the_key_of_an_id(cell, key):
+    if key is None:
+        with pytest.raises(pt.PartreatError, match="lost digits"):
+            id_key(cell, "id")
+    else:
+        assert id_key(cell, "id") == key
+
+
+@pytest.mark.parametrize(
+    ("role", "others", "is_missing"),
+    [
+        ("unit", ["EU", "US"], True),
+        ("cluster", ["EU", "US"], False),
+        ("cluster", ["east", "west"], True),
+        ("strata", ["east", "west"], False),
+        ("strata", ["1", "2"], True),
+    ],
+)
+def test_na_is_an_id_only_among_names(role, others, is_missing):
+    table = pd.DataFrame({"id": [*others, "NA"], "arm": [0, 1, 1], "y": [1, 2, 4]})
+    assert loaded(pd.concat([table] * 2), **{role: "id"}).exclusions.used == 6 - 2 * is_missing
+
+
+def test_two_spellings_of_an_id_are_warned_of():
+    table = pd.DataFrame({"id": ["Ann", "ANN", "b", "c"], "arm": [0, 0, 1, 1], "y": [1, 2, 4, 8]})
+    assert warned(loaded(table, unit="id")) == ["id_spellings"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "words"),
+    [
+        ({"user": np.arange(12) // 2}, {"unit": "user"}, "not assigned whole"),
+        ({"user": [1.0] * 11 + [1e17]}, {"unit": "user"}, "lost digits"),
+        ({"n": [1] * 11 + [-np.inf]}, {"outcome": "y/n"}, "infinite"),
+        ({"n": [1] * 11 + [np.inf]}, {"outcome": "y/n", "unit": "y"}, "infinite"),
+        ({"y": [*range(11), "oops"], "k": [0, *[1] * 11]}, {"where": "k=1"}, "'oops'"),
+        ({}, {"pool": {"all": []}}, "needs a name and some arms"),
+        ({}, {"pool": {" ": [1]}}, "needs a name and some arms"),
+    ],
+)
+def test_more_refusals(columns, options, words):
+    with pytest.raises(pt.PartreatError, match=words):
+        loaded(pd.DataFrame({"arm": [0, 1] * 6, "y": range(12)} | columns), **options)
+
+
+def test_a_filtered_row_may_hold_text_and_lend_no_doubtful_arm():
+    events = [
+        (1, 0, "oops", 0),
+        (1, 1, 1, 0),
+        (1, None, 2, 1),
+        *((k, k % 2, k, 1) for k in range(2, 8)),
+    ]
+    dataset = loaded(
+        pd.DataFrame(events, columns=["user", "arm", "y", "k"]), unit="user", where="k=1"
+    )
+    assert dataset.exclusions.to_dict()["left_out"] == {"no_arm": 1, "filtered": 2}
+
+
+@pytest.mark.parametrize("blank", [None, " "])
+def test_a_filter_may_ask_for_blanks(blank):
+    table = pd.DataFrame({"arm": [0, 1] * 6, "y": range(12), "tag": [blank, "a", "b"] * 4})
+    assert loaded(table, where="tag=").exclusions.used == 4
+
+
+def test_a_filled_trait_goes_with_its_units_other_rows_in_a_filter():
+    table = pd.DataFrame({"user": [*range(6)] * 2, "arm": [0, 1] * 6, "y": range(12)})
+    table["age"] = [30, 30, 30, 30, None, None, *[None] * 6]
+    assert loaded(table, unit="user", where="age>18", fill={"age": 0}).exclusions.used == 8
+
+
+def test_the_largest_segments_are_those_with_most_units_that_pass():
+    # Cities 0 to 48 have two units. The others have more rows, of one unit that passes.
+    events = [(f"{city} {k}", city, 1) for city in range(49) for k in range(2)]
+    events += [(f"{city} 0", city, k > 0) for city in range(49, 55) for k in range(5)]
+    events += [(f"{city} {k}", city, 0) for city in range(49, 55) for k in range(1, 4)]
+    table = pd.DataFrame(events, columns=["user", "city", "k"]).astype({"k": int})
+    dataset = loaded(
+        table.assign(arm=table["city"] % 2), "rows", unit="user", by="city", where="k=1"
+    )
+    assert dataset.segments[0].labels == (*map(str, range(49)), "(other)", "(missing)")
+
+
+def test_a_categorical_of_amounts_is_categories():
+    table = pd.DataFrame(
+        {"arm": [0, 1] * 6, "y": range(12), "x": pd.Categorical([0.5, 1.5, 9] * 4)}
+    )
+    assert loaded(table, covariates="x").metrics[0].covariates[0].is_category
+
+
+def test_the_note_of_a_cap_names_its_quantile():
+    table = pd.DataFrame({"arm": [0, 1] * 5 + [1], "y": range(11), "n": [1] * 10 + [11]})
+    assert (
+        "at 5, its 50% quantile in all arms together."
+        in loaded(table.drop(columns="n"), cap={"y": "50%"}).notes[0].message
+    )
+    assert loaded(table, cap={"y": "25%"}, count="n").caps[0].limit == 5
