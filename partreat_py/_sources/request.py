@@ -111,7 +111,7 @@ class Request:
     count: str | None = None
     aggregate: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, tuple[Condition, ...]] = field(default_factory=dict)
-    fill: Mapping[str, float] = field(default_factory=dict)
+    fill: Mapping[str, float | str] = field(default_factory=dict)
     cap: Mapping[str, float | str] = field(default_factory=dict)
     pool: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
     by: tuple[str, ...] = ()
@@ -146,7 +146,7 @@ class Request:
                 given[name] = {key: values_of(own) for key, own in _mapping(value, name).items()}
             elif name in ("fill", "cap"):
                 pairs, mark = _mapping(value, name).items(), given.get("decimal")
-                given[name] = {key: _amount(own, name, key, mark) for key, own in pairs}
+                given[name] = {key: _setting(own, name, key, mark) for key, own in pairs}
             elif name == "aggregate":
                 pairs = _mapping(value, name).items()
                 given[name] = {key: one_of(how, name, AGGREGATES) for key, how in pairs}
@@ -212,9 +212,13 @@ class Request:
         return list(map(_in_words, self.where.values()))
 
     @property
-    def fills(self) -> dict[str, float]:
+    def fills(self) -> dict[str, float | str]:
         """What a blank means, under the name that each column has in its role."""
         return self.per_column("fill", (*self.numeric_columns, *self.where, *self.by))
+
+    def fill_number(self, name: str) -> float:
+        """Return what a blank means where a column is read as numbers."""
+        return _number(self.fills[name], f"The fill of {name!r}", self.decimal)
 
     def per_column(self, option: str, names: Iterable[str]) -> dict[str, Any]:
         """Return a mapping such as `cap` by some columns' names, whatever its own spelling."""
@@ -332,15 +336,26 @@ def _mapping(value: Any, argument: str) -> dict[str, Any]:
     return {str(key): own for key, own in value.items()}
 
 
-def _amount(value: Any, option: str, column: str, decimal: str | None) -> float | str:
-    """Check a number of `fill` or `cap`. A cap's percentage is a quantile, and stays text."""
-    number = typed_number(value, decimal) if isinstance(value, str) else value
+def _setting(value: Any, option: str, column: str, decimal: str | None) -> float | str:
+    """Check a value of `fill` or `cap`. A quantile, and a fill that may be a label, stay text."""
     what = f"The {option} of {column!r}"
+    if option == "fill":
+        is_label = isinstance(value, str) and label_of(typed_number(value, decimal)) != label_of(
+            value
+        )
+        return str(value) if is_label else _number(value, what, decimal)
+    number = _number(value, what, decimal, ", or a quantile such as '99%'")
+    return (
+        f"{100 * fraction(number, f'{what}, as a quantile,'):.12g}%"
+        if "%" in str(value)
+        else number
+    )
+
+
+def _number(value: Any, what: str, decimal: str | None, other: str = "") -> float:
+    number = typed_number(value, decimal) if isinstance(value, str) else value
     if number is None:
-        example = ", or a quantile such as '99%'" if option == "cap" else ""
-        raise PartreatError(f"{what} is {value!r:.60}. Pass a number{example}.")
-    if option == "cap" and "%" in str(value):
-        return f"{100 * fraction(number, f'{what}, as a quantile,'):.12g}%"
+        raise PartreatError(f"{what} is {value!r:.60}. Pass a number{other}.")
     return finite_number(number, what)
 
 

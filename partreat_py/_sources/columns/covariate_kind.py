@@ -8,6 +8,11 @@ from partreat_py._sources.columns.number_cells import ParsedCells
 
 # With more different numbers than this, a column holds amounts, and any word in it is a fault.
 _FEW_NUMBERS = 100
+# Digits alone cannot tell ages from the numbers of sites, but a name may.
+_NAMES_AN_AMOUNT = re.compile(
+    r"(^|[^a-z])(age|days|years|tenure|count|score|amount|price|spend|revenue|income|salary"
+    r"|orders|visits|sessions|before|pre|prev|prior|baseline)($|[^a-z])(?!id|code|group|band)"
+)
 
 
 def why_categories(parsed: ParsedCells, counts: Floats) -> str | None:
@@ -17,12 +22,13 @@ def why_categories(parsed: ParsedCells, counts: Floats) -> str | None:
     rows = {own.text.strip(): counts[k] for k, own in parsed.written.items() if own.digits != "nan"}
     numbers = len(parsed.cells) - len(parsed.unreadable)
     do_repeat, are_few = numbers <= 2 + counts.sum() / 5, numbers <= _FEW_NUMBERS
-    if len(parsed.written) == numbers and rows and all(map(str.isdecimal, rows)):
+    are_digits = len(parsed.written) == numbers and rows and all(map(str.isdecimal, rows))
+    if are_digits and not _NAMES_AN_AMOUNT.search(parsed.column.name.casefold()):
         # Only a text file has to hold whole numbers as text; any other table chose to.
         is_chosen = parsed.delimiter is None
-        is_postal = _are_postal_codes(rows, do_repeat and (are_few or is_chosen))
+        is_postal = do_repeat and _are_postal_codes(rows, are_few or is_chosen)
         if is_postal or (is_chosen and _are_a_numbering(rows, do_repeat)):
-            return f"{min(rows)!r} looks like a code"
+            return f"{min(rows)!r} looks like a code (write amounts with a decimal mark)"
     if not (do_repeat and are_few):
         return None
     if parsed.unreadable:

@@ -13,9 +13,17 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._sources.backend import CovariateColumn, Kind, Reduction
 from partreat_py._sources.columns.covariate_kind import why_categories
-from partreat_py._sources.columns.labels import date_text, in_order, label_key, label_of, labels_of
+from partreat_py._sources.columns.labels import (
+    date_text,
+    find_label,
+    in_order,
+    label_key,
+    label_of,
+    labels_of,
+)
 from partreat_py._sources.columns.names import listed
 from partreat_py._sources.columns.number_cells import ParsedCells
+from partreat_py._sources.columns.number_text import typed_number
 from partreat_py._sources.columns.table import unnumbered
 from partreat_py._sources.rules.row_filter import RowFilter
 
@@ -46,8 +54,12 @@ class Labelled(NamedTuple):
         cells, counts, missing = frame.distinct(name, most=most)
         texts, words = list(map(date_text, cells)), frame.value_labels(name)
         labels = labels_of(texts, counts.tolist(), words, request.missing)
-        fill = request.fills.get(name, MISSING_LABEL)
-        blank = label_of(words.get(fill, fill))
+        blank = MISSING_LABEL
+        if (fill := request.fills.get(name)) is not None:
+            blank, known = label_of(words.get(fill, fill)), sorted(set(labels) - {""})
+            # A number also stands for a label that is read as that number, as 0 for "no".
+            equal = (label for label in known if typed_number(label, request.decimal) == fill)
+            blank = find_label(blank, known) or next(equal, blank)
         return cls(name, cells, counts, labels, blank, bool(missing) or "" in labels)
 
     def codes(self, order: Sequence[str]) -> list[tuple[Any, int]]:

@@ -135,7 +135,7 @@ def _compare(row_filter: RowFilter, condition: Condition, unused: Values | None)
             limit = float(np.float32(limit))  # As the column has rounded its own numbers.
         frame = frame.with_numbers("tested", name, unused)
         holds = frame.flag(_COMPARE[sign](frame["tested"], limit))
-        blanks_pass = name in request.fills and _COMPARE[sign](request.fills[name], limit)
+        blanks_pass = name in request.fills and _COMPARE[sign](request.fill_number(name), limit)
     elif span is not None:
         # A day stands for all its moments, so "at most" reaches to its end.
         frame = _with_earlier(row_filter, name, span[sign in ("<=", ">")], unused)

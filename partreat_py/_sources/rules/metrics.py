@@ -24,8 +24,8 @@ def add_numbers(row_filter: RowFilter, numbers: Mapping[str, str], unused: Value
 
 def fill_blanks(row_filter: RowFilter, numbers: Mapping[str, str]) -> None:
     """Apply `fill` to some working columns of numbers, and count the blanks in a note."""
-    frame, fills = row_filter.frame, row_filter.request.fills
-    columns = {column: fills[name] for column, name in numbers.items() if name in fills}
+    frame, request, fills = row_filter.frame, row_filter.request, row_filter.request.fills
+    columns = {own: request.fill_number(name) for own, name in numbers.items() if name in fills}
     blanks = row_filter.totals(**{c: frame.flag(frame.is_missing(c)) for c in columns})
     for column, value in columns.items():
         row_filter.assign(**{column: frame.filled(column, value)})

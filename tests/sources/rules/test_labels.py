@@ -82,6 +82,20 @@ def test_amounts_written_as_text_stay_amounts(users, rng, decimals):
         analysed(as_text, covariates="x")
 
 
+@pytest.mark.parametrize(
+    ("name", "write", "taken"),
+    [
+        ("age", lambda k: f"{18 + k % 60}", "numbers"),
+        ("site", lambda k: f"{18 + k % 60}", "categories"),
+        ("order_id", lambda k: f"{18 + k % 60}", "categories"),
+        ("x", lambda k: f"{k * k:08}", "numbers"),
+    ],
+)
+def test_whole_numbers_as_text(users, name, write, taken):
+    users[name] = list(map(write, np.arange(N) // 2))
+    assert f"as {taken}" in said(analysed(users, covariates=name), "text_covariates")
+
+
 def test_estimate_reads_ids_as_a_table_does(users):
     ids = pd.Series(np.arange(N) % 80).map(str) + np.where(np.arange(N) < 400, ".0", " ")
     arms = [users.assign(id=ids)[users["arm"] == k] for k in (0, 1)]

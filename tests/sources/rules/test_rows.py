@@ -318,6 +318,7 @@ def test_two_spellings_of_an_id_are_warned_of():
         ({"n": [1] * 11 + [-np.inf]}, {"outcome": "y/n"}, "infinite"),
         ({"n": [1] * 11 + [np.inf]}, {"outcome": "y/n", "unit": "y"}, "infinite"),
         ({"y": [*range(11), "oops"], "k": [0, *[1] * 11]}, {"where": "k=1"}, "'oops'"),
+        ({}, {"fill": {"y": "lots"}}, "Pass a number"),
         ({}, {"pool": {"all": []}}, "needs a name and some arms"),
         ({}, {"pool": {" ": [1]}}, "needs a name and some arms"),
     ],
@@ -344,6 +345,23 @@ def test_a_filtered_row_may_hold_text_and_lend_no_doubtful_arm():
 def test_a_filter_may_ask_for_blanks(blank):
     table = pd.DataFrame({"arm": [0, 1] * 6, "y": range(12), "tag": [blank, "a", "b"] * 4})
     assert loaded(table, where="tag=").exclusions.used == 4
+
+
+@pytest.mark.parametrize(
+    ("cells", "fill"),
+    [
+        (["no", "yes"], "No"),
+        (["no", "yes"], 0),
+        (["1.10", "1.1"], "1.10"),
+        (["02139", "10001"], "02139"),
+        (["DE", "FR"], "DE"),
+    ],
+)
+def test_a_fill_joins_the_label_that_it_names(cells, fill):
+    table = pd.DataFrame({"arm": [0, 1] * 6, "y": range(12), "v": [*cells, None] * 4})
+    assert set(loaded(table, by="v", fill={"v": fill}).segments[0].labels) == {*cells, "(missing)"}
+    for sign, rows in (("=", 8), ("!=", 4)):
+        assert loaded(table, where=f"v{sign}{cells[0]}", fill={"v": fill}).exclusions.used == rows
 
 
 def test_a_filled_trait_goes_with_its_units_other_rows_in_a_filter():
