@@ -46,7 +46,7 @@ def analyze(
     where: Mapping[str, Any] | str | Sequence[str] | None = None,
     pool: Mapping[str, Sequence[Any]] | None = None,
     by: str | Sequence[str] | None = None,
-    fill: Mapping[str, float] | None = None,
+    fill: Mapping[str, float | str] | None = None,
     cap: Mapping[str, float | str] | None = None,
     lower_is_better: str | Sequence[str] | None = None,
     guardrails: Mapping[str, float | str] | None = None,
@@ -120,8 +120,8 @@ def analyze(
         Each list of arms becomes one arm of that name, which may be the control.
     by : str or sequence of str, optional
         Columns measured before treatment, each of which splits the units into segments.
-    fill : mapping of str to float, optional
-        What a blank means, by column, such as 0 where nobody bought.
+    fill : mapping of str to float or str, optional
+        What a blank means, by column, such as 0 where nobody bought, or a segment's label.
     cap : mapping of str to float or str, optional
         The most that a unit's outcome counts for, by column: an amount, or a quantile of all arms
         together such as "99%". The effect is then that on the capped outcome.
