@@ -63,7 +63,7 @@ def test_every_shape_has_the_stated_average_effect(rng, kind, lift):
     orders = rng.poisson(1.0, 3000).astype(float)
     spend = orders * (1 + rng.lognormal(size=3000))
     outcome = {"counts": orders, "rate": 1.0 * (orders > 0), "both signs": spend - 2}
-    outcome["share"] = np.minimum(orders, 1)
+    outcome["share"] = 100 * np.minimum(orders, 1)
     denominator = orders if kind in ("ratio", "share") else None
     population = Population(Rows(outcome.get(kind, spend), 3000, denominator=denominator))
     effect, mock = lift * population.mean, population.draw((2, 300_000), rng)
@@ -79,7 +79,7 @@ def test_every_shape_has_the_stated_average_effect(rng, kind, lift):
         assert gained.mean() == pytest.approx(effect * (shape != "none"), abs=4 * error), shape
         assert kind not in ("counts", "rate", "share") or np.array_equal(after, after.round())
         assert kind != "rate" or set(after) == {0, 1}
-        assert kind != "share" or ((after >= 0) & (after <= mock.rows.denominator)).all()
+        assert kind != "share" or ((after >= 0) & (after <= 100 * mock.rows.denominator)).all()
 
 
 def test_the_shapes_are_what_they_are_called(rng):
@@ -153,4 +153,6 @@ def test_small_strata_give_the_planned_size_and_lone_units_are_joined(rng):
     assert np.bincount(population.rows.strata).tolist() == [4] * 100
     assert population.draw((600, 200), rng).rows.sizes == (600, 200)
     population.require_both_arms(1 / 3)
+    with pytest.raises(pt.PartreatError, match="lack an arm"):
+        population.require_both_arms(0.24)
     assert np.bincount(numbered(21, strata=np.arange(21) // 10).rows.strata).tolist() == [11, 10]

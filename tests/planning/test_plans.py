@@ -137,6 +137,7 @@ def test_a_thin_arm_gets_its_power(rng):
         ({"lift": 0.1, "clusters": np.arange(500) % 3}, "only 3 clusters"),
         ({"lift": 0.1, "clusters": np.arange(500) // 5, "strata": np.arange(500) % 2}, "stratum"),
         ({"lift": 0.1, "denominator": np.zeros(500)}, "denominator"),
+        ({"lift": 0.1, "covariates": np.eye(500)[:, :110]}, "too many for"),
         ({"lift": 0.1, "denominator": np.ones(500), "method": "median"}, "method='tail'"),
     ],
 )

@@ -151,3 +151,18 @@ def test_a_huge_effect_gets_the_least_size_with_its_power_and_notes(rng):
     reached = NormalIndPower().power(0.55, 100, 0.05)
     assert (plan.n, plan.power) == (100, pytest.approx(reached, abs=0.03))
     assert any("Plan for no fewer" in note.message for note in plan.diagnostics)
+
+
+def test_a_plan_says_what_it_assumes():
+    ask = {"n": 9000, "method": "tail"}
+    loss = pt.power(np.linspace(1, 2, 1000), effect=-2, alternative="less", ratio=2, **ask)
+    assert loss.shapes["tail"] == "every outcome is shifted"
+    assert all(words in loss._repr_html_() for words in ("one-sided (less)", ">control units<"))
+    both_signs = pt.power(np.linspace(-1, 1.2, 1000), effect=0.03, **ask)
+    assert (both_signs.lift, "%)" in repr(both_signs)) == (None, False)
+    assert [note.code for note in both_signs.diagnostics] == []
+
+
+def test_a_factor_that_raises_the_error_faster_than_the_effect_is_refused():
+    with pytest.raises(pt.PartreatError, match="no effect reaches"):
+        pt.power(np.geomspace(1, 1e9, 1000), n=5, power=0.8, model="multiplicative")

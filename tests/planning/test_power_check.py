@@ -9,7 +9,7 @@ from partreat_py._planning.mock_experiments import Change, MockExperiments
 from partreat_py._planning.population import Population
 from partreat_py._planning.power import power_check
 from partreat_py._planning.power.sample_size import PowerProblem
-from partreat_py._planning.power.variance_model import VarianceModel
+from partreat_py._planning.power.variance_model import SimulatedVariance, VarianceModel
 from partreat_py._samples.sample import Sample
 
 LEVELS = (np.arange(2000) + 0.5) / 2000
@@ -82,3 +82,35 @@ def test_a_formula_with_the_wrong_error_is_corrected(left_out, sd):
     assert true_power(solution) == pytest.approx(solution.power, abs=2 * np.sqrt(0.16 / 1000))
     assert all(given[name] in (None, value) for name, value in solution._asdict().items())
     assert not power_check.corrected(solve(problem), problem, solve, lambda *_: np.nan)[1]
+
+
+def test_a_mock_keeps_its_clusters_and_counts_their_rows(rng):
+    mocks = mocks_of(LEVELS, clusters=np.arange(2000) // 4)
+    for mock in (mocks.draw(Change(), 50, rng), mocks.draw_for_density(Change(), 50, rng)):
+        assert (mock.rows.n_randomized, mock.rows.sizes) == (100, (200, 200))
+    # An arm of 100 rows has 25 such clusters, and half of the past data 250.
+    simulated = SimulatedVariance(mocks, None, None, fewest=2)
+    assert (simulated.fewest, simulated.most) == (25, 250)
+
+
+def test_a_rate_must_stay_within_its_bounds_and_a_factor_above_zero():
+    rate, amounts = mocks_of(1.0 * (LEVELS < 0.3)), mocks_of(LEVELS)
+    assert [rate.is_possible(Change(e)) for e in (-0.4, 0.6, 0.8)] == [False, True, False]
+    assert [amounts.is_possible(Change(e, True)) for e in (-0.6, -0.4)] == [False, True]
+
+
+@pytest.mark.parametrize("left_out", ["n", "effect"])
+@pytest.mark.parametrize("scale", [0.001, 1000])
+def test_the_solver_follows_an_error_that_changes_with_effect_and_size(left_out, scale):
+    def se(effect, n):
+        return (scale + 2 * effect) * np.sqrt((2 + 30 / n**0.5) / n)
+
+    given = {"effect": 0.25 * scale, "n": 800, "power": 0.8} | {left_out: None}
+    problem = PowerProblem.checked(**given, alpha=0.05, alternative="greater")
+    effect, n, _ = problem.solve(se, 2, lambda n: np.inf)
+    assert stats.norm.cdf(effect / se(effect, n) - 1.645) == pytest.approx(0.8, abs=0.004)
+
+
+def test_a_look_counts_the_units_of_both_arms():
+    problem = PowerProblem.checked(1, 1000, None, 0.05, "two-sided", ratio=3, sequential=10_000)
+    assert problem.rule_at(1000).progress == 0.4

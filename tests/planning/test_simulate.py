@@ -15,7 +15,7 @@ from scipy import stats
 
 import partreat_py as pt
 from partreat_py._cli.main import main
-from partreat_py._planning.scorer import MockScore, Performance
+from partreat_py._planning.scorer import CAP, MockScore, Performance
 from partreat_py._planning.simulate.recommendation import advice, dangers, recommended
 
 LEVELS = (np.arange(2000) + 0.5) / 2000
@@ -85,6 +85,7 @@ def with_scores(run, **methods):
         ),
         ((0.7, 0.05, 0.06), (0.2, 0.05, 0.05), (1, 0.05, 0.05), "eif", "Use eif"),
         ((0.7, 0.05, 0.06), (0.69, 0.05, 0.05), (1, 0.05, 0.05), "tail", "Use tail"),
+        ((0.7, 0.05, 0.08), (0.2, 0.05, 0.09), (1, 0.05, 0.05), "tail", "eif held the true"),
         ((0.99, 0.05, 0.05), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "tail", "nothing to gain"),
         ((0.7, 0.05, 0.12), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "effect only 88% of"),
         ((1.15, 0.05, 0.05), (0.2, 0.2, 0.2), (1, 0.05, 0.05), "mean", "Use the mean"),
@@ -240,8 +241,11 @@ def test_the_units_needed_follow_from_the_powers(small):
 
 def test_a_shape_or_a_method_that_fails_gets_a_note():
     y = np.append(np.zeros(990), np.geomspace(1, 100, 10))
-    notes = pt.simulate({"y": y}, **QUICK | {"lift": -0.5, "n": 400}).diagnostics
-    said = " ".join(note.message for note in notes)
+    simulation = pt.simulate({"y": y}, **QUICK | {"lift": -0.5, "n": 400})
+    said, table = " ".join(note.message for note in simulation.diagnostics), simulation.to_pandas()
+    assert f"in {table['refusals'][table['method'] == CAP].mean():.0%} of the mocks" in said
+    assert table.groupby(table["shape"] == "none")["lift"].max().tolist() == [-0.5, 0]
+    assert "In 20 draws a fault can go unseen" in simulation.summary()
     assert "The shape 'shift' was not tried. So large a loss" in said
     assert re.search(
         r"no 99% cap estimate in \d\d% of the mocks, which count as misses. It l", said
