@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from partreat_py import PartreatError
-from validation.catalogue import BENCHMARKS, STORE, STUDIES, filled_pages
+from validation.catalogue import EVERYTHING, STORE, STUDIES, filled_pages
 from validation.figures import pictures
 from validation.pages import ROOT
 from validation.populations import from_file, trial_from_file
@@ -32,7 +32,7 @@ def _machine() -> str:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m validation", description=__doc__)
-    add, names = parser.add_argument, ", ".join(STUDIES | BENCHMARKS)
+    add, names = parser.add_argument, ", ".join(EVERYTHING)
     add("names", nargs="*", metavar="NAME", help=f"{names}, or docs; by default every study")
     add("--full", action="store_true", help="run the full size, not the quick one")
     add("--save", action="store_true", help="store the results, for the name docs to show")
@@ -66,7 +66,7 @@ def _write_docs(run: Run) -> None:
 def main() -> int:
     """Print each result; return 1 if a figure fails with no explanation."""
     parser = _parser()
-    options, known = parser.parse_args(), STUDIES | BENCHMARKS
+    options, known = parser.parse_args(), EVERYTHING
     if unknown := set(options.names) - {*known, "docs"}:
         parser.error(f"unknown name {', '.join(sorted(unknown))}")
     try:

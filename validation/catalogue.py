@@ -17,6 +17,7 @@ from validation.studies import (
     intervals,
     looks,
     paper_tables,
+    parity,
     planning,
     ratios,
     segments,
@@ -68,12 +69,14 @@ BENCHMARKS = _named(
     reading.files,
     interaction.waiting,
 )
+# The study of parity needs parTreat, so like a benchmark it runs only when it is named.
+EVERYTHING = STUDIES | BENCHMARKS | _named(parity.parity)
 STORE = ROOT / "validation" / "results"
 
 
 def filled_pages() -> dict[str, str]:
     """Return each page, by its path, with the stored results in their places."""
-    results = {name: Result.load(STORE / f"{name}.json") for name in STUDIES | BENCHMARKS}
+    results = {name: Result.load(STORE / f"{name}.json") for name in EVERYTHING}
     blocks = {name: str(result) for name, result in results.items()} | paper_blocks(results)
     blocks["claims"] = claims_table(results)
     for kind, names in (("studies", STUDIES), ("benchmarks", BENCHMARKS)):
