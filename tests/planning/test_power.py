@@ -158,6 +158,8 @@ def test_a_plan_says_what_it_assumes():
     loss = pt.power(np.linspace(1, 2, 1000), effect=-2, alternative="less", ratio=2, **ask)
     assert loss.shapes["tail"] == "every outcome is shifted"
     assert all(words in loss._repr_html_() for words in ("one-sided (less)", ">control units<"))
+    gain = pt.power(np.linspace(1, 2, 1000), effect=0.01, **ask)
+    assert gain.shapes["tail"] == "every outcome is multiplied"
     both_signs = pt.power(np.linspace(-1, 1.2, 1000), effect=0.03, **ask)
     assert (both_signs.lift, "%)" in repr(both_signs)) == (None, False)
     assert [note.code for note in both_signs.diagnostics] == []

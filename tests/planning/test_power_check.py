@@ -88,6 +88,7 @@ def test_a_mock_keeps_its_clusters_and_counts_their_rows(rng):
     mocks = mocks_of(LEVELS, clusters=np.arange(2000) // 4)
     for mock in (mocks.draw(Change(), 50, rng), mocks.draw_for_density(Change(), 50, rng)):
         assert (mock.rows.n_randomized, mock.rows.sizes) == (100, (200, 200))
+    assert VarianceModel(mocks)._rows(50) == (200, 200)
     # An arm of 100 rows has 25 such clusters, and half of the past data 250.
     simulated = SimulatedVariance(mocks, None, None, fewest=2)
     assert (simulated.fewest, simulated.most) == (25, 250)
