@@ -38,22 +38,22 @@ class Treatment:
     """What each past row gains if it is treated, with some `chance`.
 
     With `amounts`, the gain is multiplied by a random one of them. If `keeps_whole`, it is rounded
-    up or down at random, so that counts stay counts and the average is unchanged. With a `step`,
-    the gain is made of events of that size, each of which has that chance by itself.
+    up or down at random, so that counts stay counts and the average is unchanged. With a `span`,
+    the gain is made of successes of that size, each of which has that chance by itself.
     """
 
     gains: Floats
     chance: float = 1.0
     amounts: Floats | None = None
     keeps_whole: bool = False
-    step: float | None = None
+    span: float | None = None
 
     def applied(self, mock: Mock, rng: np.random.Generator) -> Rows:
         """Return a mock's rows with the treated ones treated."""
         gained = self.gains[mock.treated_from]
-        if self.step is not None:
-            changed = rng.binomial(np.abs(gained / self.step).astype(np.int64), self.chance)
-            return with_gains(mock.rows, np.sign(gained) * self.step * changed)
+        if self.span is not None:
+            changed = rng.binomial(np.abs(gained / self.span).astype(np.int64), self.chance)
+            return with_gains(mock.rows, np.sign(gained) * self.span * changed)
         if self.amounts is not None:
             gained = gained * rng.choice(self.amounts, gained.size)
         gained = gained * (rng.random(gained.size) < self.chance)
@@ -120,8 +120,8 @@ def by_events(population: Population, effect: float) -> Treatment:
     bounds.require_possible(mean, effect)
     bound = bounds.high if effect > 0 else bounds.low
     gains = bound * population.denominator - population.outcome
-    step = None if population.is_rate else bounds.step
-    return Treatment(gains, min(effect / (bound - mean), 1), step=step)
+    span = None if population.is_rate else bounds.span
+    return Treatment(gains, min(effect / (bound - mean), 1), span=span)
 
 
 def treatment_of(population: Population, shape: str, effect: float) -> Treatment:
@@ -144,6 +144,7 @@ def treatment_of(population: Population, shape: str, effect: float) -> Treatment
 
 def shapes_of(population: Population) -> list[str]:
     """Name the shapes that apply. New buyers would move a ratio's denominator too."""
+    # This is the same as EVENTS, under the name that was released for zeros and ones.
     if population.is_rate and population.bounds == (0, 1):
         return [NONE, NEW_BUYERS]
     if population.bounds is not None:

@@ -60,8 +60,8 @@ class MockExperiments:
 
     def is_possible(self, change: Change) -> bool:
         """Tell whether a rate stays within its range, and a factor above zero."""
-        if self.bounds:
-            return self.bounds.low <= self.mean + change.effect <= self.bounds.high
+        if self.bounds is not None:
+            return self.bounds.allows(self.mean + change.effect)
         return not change.multiplies or self.mean <= 0 or change.effect > -self.mean
 
     def factor(self, change: Change) -> float:
@@ -103,13 +103,13 @@ class MockExperiments:
     def _changed(self, arm: Sample, change: Change) -> Sample:
         if change.effect == 0:
             return arm
-        if self.bounds:
+        if self.bounds is not None:
             rate = self.bounds.rate(self.mean + change.effect)
             return self.sample.with_counts(np.array([1 - rate, rate]) * arm.n)
         return arm.scaled(self.factor(change)) if change.multiplies else arm.shifted(change.effect)
 
     def _treatment(self, population: Population, change: Change) -> Treatment:
-        if self.bounds:
+        if self.bounds is not None:
             return by_events(population, change.effect)
         if change.multiplies:
             return Treatment(population.outcome * (self.factor(change) - 1))

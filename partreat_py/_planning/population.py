@@ -21,8 +21,8 @@ from partreat_py._samples.outcomes import SortedOutcomes
 # A design is refused if it would leave more than this share of the units in strata of one arm.
 _MOST_IN_ONE_ARM = 0.2
 _FEWEST_UNITS = 10
-# Refunds per revenue in cents are whole too. With this many times the binomial variance, the noise
-# of single events hardly counts, and a small share is multiplied as amounts are.
+# Refunds over revenue, in cents, also look like successes over trials. A ratio below a half with
+# over this many times the binomial variance is taken for amounts, and multiplied.
 _MOST_DISPERSION = 5
 
 Sizes = tuple[int, int]
@@ -36,7 +36,7 @@ class Mock(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """A rate or a share if every event failed, and if every one succeeded: mostly 0 and 1."""
+    """A rate or a share if every trial failed, and if every one succeeded: mostly 0 and 1."""
 
     low: float
     high: float
@@ -46,19 +46,22 @@ class Bounds(NamedTuple):
         return cls(float(distinct[0]), float(distinct[1])) if distinct.size == 2 else None
 
     @property
-    def step(self) -> float:
-        """What one event adds to the outcome."""
+    def span(self) -> float:
+        """What one success adds to the outcome."""
         return self.high - self.low
 
     def rate(self, mean: float) -> float:
         """Return the share of successes that a mean comes to."""
-        return (mean - self.low) / self.step
+        return (mean - self.low) / self.span
+
+    def allows(self, mean: float) -> bool:
+        return self.low <= mean <= self.high
 
     def require_possible(self, mean: float, effect: float) -> None:
-        if not self.low <= mean + effect <= self.high:
+        if not self.allows(mean + effect):
             raise PartreatError(
                 f"The baseline rate is {mean:.4g}, so an effect of {effect:g} gives the impossible "
-                f"rate {mean + effect:.4g}. Pass its change: {self.step / 100:g} is one point."
+                f"rate {mean + effect:.4g}. Pass its change: {self.span / 100:g} is one point."
             )
 
 
@@ -135,14 +138,15 @@ class Population:
         """Those of a rate, in any coding, or of a share such as good sessions per session."""
         if not self.rows.is_ratio:
             return Bounds.of_values(np.unique(self.outcome))
-        return next((Bounds(0, top) for top in (1, 100) if self._counts_successes(top)), None)
+        return next((Bounds(0, top) for top in (1, 100) if self._is_share(top)), None)
 
     @property
     def is_rate(self) -> bool:
         return self.bounds is not None and not self.rows.is_ratio
 
-    def _counts_successes(self, each: float) -> bool:
-        successes, trials, share = self.outcome / each, self.denominator, self.mean / each
+    def _is_share(self, span: float) -> bool:
+        """Tell whether the numerator counts successes, each worth 1 or, in percent, 100."""
+        successes, trials, share = self.outcome / span, self.denominator, self.mean / span
         if (successes % 1).any() or (trials % 1).any():
             return False
         squares, binomial = (successes - share * trials) ** 2, trials * share * (1 - share)

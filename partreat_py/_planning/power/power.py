@@ -248,7 +248,7 @@ def plan_for(
         return variance.standard_error(method, change, n)
 
     def solve(asked: PowerProblem) -> PowerSolution:
-        if mocks.bounds and mocks.population is None:
+        if mocks.bounds is not None and mocks.population is None:
             return asked.solve_rate(mocks.mean, mocks.bounds)
         return asked.solve(standard_error, variance.fewest, variance.degrees)
 
@@ -284,8 +284,8 @@ def can_multiply(mocks: MockExperiments, problem: PowerProblem) -> bool:
 def _shape(mocks: MockExperiments, *, multiplies: bool) -> str:
     if mocks.is_rate:
         return "the rate changes"
-    if mocks.bounds:
-        return "each event may change"
+    if mocks.bounds is not None:
+        return "trials change at random"
     return "every outcome is multiplied" if multiplies else "every outcome is shifted"
 
 

@@ -216,11 +216,11 @@ class PowerProblem:
         rate, ratio = bounds.rate(mean), self.ratio
 
         def power(effect: float, n: float) -> float:
-            treated = rate + effect / bounds.step
+            treated = rate + effect / bounds.span
             pooled = (rate + ratio * treated) / (1 + ratio)
             sd = math.sqrt(rate * (1 - rate) + max(treated * (1 - treated), 0) / ratio)
             null = math.sqrt(pooled * (1 - pooled) * (1 + 1 / ratio))
-            z = effect / bounds.step * math.sqrt(n) / sd
+            z = effect / bounds.span * math.sqrt(n) / sd
             return self.power_of(z, self.rule_at(n).critical() * null / sd)
 
         effect, n, wanted = self.effect or 0.0, self.n or 0, self.power or 0.0

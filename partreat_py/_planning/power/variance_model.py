@@ -61,7 +61,7 @@ class VarianceModel:
         """Return the standard error of `TAIL` or `MEAN` with n control units."""
         mocks = self.mocks
         # The expected gains of events are fractions, which would pass for amounts with a tail.
-        has_tail = method == TAIL and not mocks.bounds
+        has_tail = method == TAIL and mocks.bounds is None
         variance = self._variance_of_tail(change, n) if has_tail else None
         if variance is None and mocks.population is None:
             variance = mocks.sample.variance * (1 + mocks.factor(change) ** 2 / mocks.ratio) / n
@@ -71,9 +71,9 @@ class VarianceModel:
             return math.sqrt(variance)
         # Covariates fit the units that they were measured on better than they will fit new ones.
         variance /= 1 - self._columns / self._past_units
-        if mocks.bounds:
+        if mocks.bounds is not None:
             treated_rows = self._rows(n)[1]
-            of_chance = _variance_of_chance(mocks.population, change.effect, mocks.bounds.step)
+            of_chance = _variance_of_chance(mocks.population, change.effect, mocks.bounds.span)
             variance += of_chance / treated_rows
         if not variance > 0:
             raise PartreatError(
@@ -143,14 +143,15 @@ class VarianceModel:
         return replace(measured, moments=planned)
 
 
-def _variance_of_chance(population: Population, effect: float, step: float) -> float:
+def _variance_of_chance(population: Population, effect: float, span: float) -> float:
     """Return what a row's variance gains since events change at random, not by their expectation.
 
-    Each of a row's m events that can change does so with the chance c. That adds the binomial
-    variance ``m c (1 - c) step^2`` to its numerator, which is over the mean denominator squared.
+    Each of a row's m trials that can change does so with the chance c. That adds the binomial
+    variance ``m c (1 - c) span^2`` to its numerator. Dividing by the squared mean denominator puts
+    that on the ratio's scale.
     """
     treatment = by_events(population, effect)
-    binomial = step * np.abs(treatment.gains).mean() * treatment.chance * (1 - treatment.chance)
+    binomial = span * np.abs(treatment.gains).mean() * treatment.chance * (1 - treatment.chance)
     return float(binomial / population.denominator.mean() ** 2)
 
 
