@@ -128,8 +128,9 @@ def stray_quote(
                 continue
             swallowed = list(filter(str.strip, itertools.islice(copied, 1, breaks + 1)))
             own, others = labels_of(line), set[object]().union(*map(labels_of, swallowed))
-            # The last line of a true cell may well look like a row, and so may its first.
-            is_inside = arm is not None and any(labels_of(one) & known for one in swallowed[:-1])
+            # The last line of a true cell may look like a row; one within it hardly repeats an arm.
+            inside = [*known, *(label for one in swallowed[:-1] for label in labels_of(one))]
+            is_inside = arm is not None and len(set(inside)) < len(inside)
             if is_inside or own & others or (own & known and (others & known or not swallowed)):
                 return row
     return None
