@@ -14,7 +14,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.inputs import one_of
 from partreat_py._sources.columns.frames import from_frame
 from partreat_py._sources.columns.headers import are_headings, header_rows
-from partreat_py._sources.columns.table import Table
+from partreat_py._sources.columns.table import ColumnTable
 from partreat_py._sources.engines.dialects import is_in_engine
 from partreat_py._sources.engines.duckdb_files import needs_duckdb, opened_in_duckdb
 from partreat_py._sources.engines.frame import EngineFrame
@@ -62,7 +62,7 @@ def opened(data: Any, request: Request, engine: str) -> Opened:
         return _in_memory(*request.opened_by(lambda asked: from_frame(data, asked)))
     if path is None:
         frame, _ = request.opened_by(lambda asked: EngineFrame.of(data, asked))
-        seen = Table({})
+        seen = ColumnTable({})
     else:
         (frame, seen), _ = request.opened_by(lambda asked: opened_in_duckdb(path, asked))
     if request.count is not None:
@@ -74,7 +74,7 @@ def opened(data: Any, request: Request, engine: str) -> Opened:
     return Opened(frame, seen.header_rows + skipped, seen.guessed_encoding, head, seen.notes)
 
 
-def _in_memory(table: Table, request: Request) -> Opened:
+def _in_memory(table: ColumnTable, request: Request) -> Opened:
     is_header = header_rows(table, request)
     skipped, table = table.header_rows + int(is_header.sum()), table.where(~is_header)
     frame = MemoryFrame(table, request, len(table))

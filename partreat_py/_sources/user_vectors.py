@@ -15,7 +15,7 @@ from partreat_py._base.types import Floats, Indices
 from partreat_py._design.checks import checked_rows
 from partreat_py._design.rows import Rows
 from partreat_py._sources.columns.frames import from_vector
-from partreat_py._sources.columns.table import Column, Table
+from partreat_py._sources.columns.table import Column, ColumnTable
 from partreat_py._sources.exclusions import Exclusions
 from partreat_py._sources.memory.memory_frame import MemoryFrame
 from partreat_py._sources.memory.memory_sums import covariate_of
@@ -73,8 +73,10 @@ def rows_of(
 
 
 def _reader(columns: dict[str, Column]) -> RowFilter:
-    size = len(Table(columns)) if columns else 0
-    return RowFilter(MemoryFrame(Table(columns), _REQUEST, size), _REQUEST, Exclusions(size), size)
+    size = len(ColumnTable(columns)) if columns else 0
+    return RowFilter(
+        MemoryFrame(ColumnTable(columns), _REQUEST, size), _REQUEST, Exclusions(size), size
+    )
 
 
 def _ids(column: Column, notes: list[Diagnostic]) -> Indices:

@@ -13,11 +13,11 @@ import pandas as pd
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.dates import TICKS, in_calendar, time_of_day
-from partreat_py._sources.columns.table import Column, Table, stored, table_of
+from partreat_py._sources.columns.table import Column, ColumnTable, stored, table_of
 from partreat_py._sources.request import Request
 
 
-def from_frame(data: Any, request: Request) -> Table:
+def from_frame(data: Any, request: Request) -> ColumnTable:
     """Read a pandas, Polars or Arrow table, or a mapping of columns."""
     if isinstance(data, pd.DataFrame):
         header = list(data.columns)
@@ -40,7 +40,7 @@ def from_frame(data: Any, request: Request) -> Table:
     return table_of(request, frame.columns, lambda name, k, n: from_series(name, frame[:n, k]))
 
 
-def _from_mapping(data: Mapping[Any, Any], request: Request) -> Table:
+def _from_mapping(data: Mapping[Any, Any], request: Request) -> ColumnTable:
     vectors, places = list(data.values()), request.positions(list(data))
     named = _aligned({name: vectors[places[name]] for name in request.columns})
     first = next(iter(named.values()))

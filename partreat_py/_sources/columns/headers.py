@@ -7,7 +7,7 @@ import numpy as np
 from partreat_py._base.types import Mask
 from partreat_py._sources.columns.names import folded
 from partreat_py._sources.columns.number_cells import ParsedCells
-from partreat_py._sources.columns.table import Table
+from partreat_py._sources.columns.table import ColumnTable
 from partreat_py._sources.request import Request
 
 # Descriptions stand within this many rows below the header.
@@ -20,7 +20,7 @@ def are_headings(cells: Sequence[object], name: str) -> list[bool]:
     return [isinstance(c, str) and len(c) >= len(name) and folded(c) == name for c in cells]
 
 
-def header_rows(table: Table, request: Request) -> Mask:
+def header_rows(table: ColumnTable, request: Request) -> Mask:
     """Mark the rows that repeat the header, and those right below it that describe the columns."""
     marked = np.zeros(len(table), np.bool_)
     outcomes = [table.columns[name] for name in request.outcome_columns]

@@ -62,7 +62,7 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class ColumnTable:
     """Columns under the names asked for, and then the first rows of some others.
 
     `delimiter` is that of a text file. `guessed_encoding` is set if the file did not name its own.
@@ -78,7 +78,7 @@ class Table:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())).values)
 
-    def where(self, keep: Mask) -> Table:
+    def where(self, keep: Mask) -> ColumnTable:
         if keep.all():
             return self
         return replace(self, columns={name: c.where(keep) for name, c in self.columns.items()})
@@ -86,7 +86,7 @@ class Table:
 
 def table_of(
     request: Request, header: Sequence[object], take: Callable[[str, int, int | None], Column]
-) -> Table:
+) -> ColumnTable:
     """Take each needed column, given its name, its place and the rows needed of it.
 
     A column that nobody asked for may be of any kind, and is passed over if it cannot be read.
@@ -98,7 +98,7 @@ def table_of(
         except Exception:
             if name in request.columns:
                 raise
-    return Table(columns)
+    return ColumnTable(columns)
 
 
 def unnumbered(name: str, cells: Sequence[Any]) -> Column:

@@ -27,7 +27,7 @@ from partreat_py._sources.columns.frames import period_of
 from partreat_py._sources.columns.headers import header_rows
 from partreat_py._sources.columns.names import NoColumnError, folded, listed
 from partreat_py._sources.columns.number_cells import ParsedCells, numbers_of
-from partreat_py._sources.columns.table import Table, unnumbered
+from partreat_py._sources.columns.table import ColumnTable, unnumbered
 from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.engines.queries import MOST_ROWS
 from partreat_py._sources.files.decompression import Source, source_of, usable_memory
@@ -74,14 +74,17 @@ class _Database:
         self.connection.execute("SET enable_progress_bar = false")
 
 
-def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, Table]:
+def opened_in_duckdb(path: Path, request: Request) -> tuple[EngineFrame, ColumnTable]:
     """Open the files; return also what their reader has seen of them."""
     purpose = "Reading a folder, a glob or a very large file"
     duckdb, parquet = (require(name, "duckdb", purpose) for name in ("duckdb", "pyarrow.parquet"))
     with reading(path):
         parts, database = parts_of(path, request.table), _Database(duckdb)
         if parts.is_parquet:
-            frame, seen = _parquet_frame(database.connection, parquet, parts, request), Table({})
+            frame, seen = (
+                _parquet_frame(database.connection, parquet, parts, request),
+                ColumnTable({}),
+            )
         else:
             frame, seen = _text_frame(database.connection, parts, request)
     return replace(frame, holder=database), replace(seen, notes=parts.notes)
@@ -171,7 +174,7 @@ class _TextFile(NamedTuple):
     partition: dict[str, str | None]
 
 
-def _text_frame(db: Any, parts: Parts, request: Request) -> tuple[EngineFrame, Table]:
+def _text_frame(db: Any, parts: Parts, request: Request) -> tuple[EngineFrame, ColumnTable]:
     """Load the files; return also what was seen of them.
 
     Of large files only the named columns are loaded, and the first rows stand for the others.
@@ -189,7 +192,7 @@ def _text_frame(db: Any, parts: Parts, request: Request) -> tuple[EngineFrame, T
     delimiters = {file.layout.dialect.delimiter for file in files}
     delimiter = delimiters.pop() if len(delimiters) == 1 else ";"
     has_head = is_large and request.arm in (None, *layout.positions)
-    seen = first_rows(source, layout, PROFILED_ROWS) if has_head else Table({})
+    seen = first_rows(source, layout, PROFILED_ROWS) if has_head else ColumnTable({})
     guess = next(filter(None, (file.layout.guessed_encoding for file in files)), None)
     seen = replace(seen, header_rows=skipped, guessed_encoding=guess)
     return _with_numbers(db, names, layout, delimiter, request), seen

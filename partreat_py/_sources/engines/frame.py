@@ -25,7 +25,7 @@ from partreat_py._sources.columns.dates import (
 )
 from partreat_py._sources.columns.frames import from_series
 from partreat_py._sources.columns.number_cells import missing_codes, numbers_of
-from partreat_py._sources.columns.table import Table, unnumbered
+from partreat_py._sources.columns.table import ColumnTable, unnumbered
 from partreat_py._sources.engines import queries
 from partreat_py._sources.engines.dialects import (
     as_cte,
@@ -94,7 +94,7 @@ class EngineFrame:
         numbers = {name: f"c{k}" for name, k in parsed.items()}
         return cls(query, request, plain, schema, units, times_of_day=times, parsed=numbers)
 
-    def as_table(self) -> Table:
+    def as_table(self) -> ColumnTable:
         """Fetch every row."""
         rows = queries.fetch(self.query.select(*dict.fromkeys(self.plain.values())))
         columns = {}
@@ -109,7 +109,7 @@ class EngineFrame:
                 unit=self.time_unit(name),
                 order=self.order(name),
             )
-        return Table(columns, self.delimiter)
+        return ColumnTable(columns, self.delimiter)
 
     def names(self) -> list[str]:
         return list(self.plain)

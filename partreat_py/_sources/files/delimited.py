@@ -14,7 +14,7 @@ import pandas as pd
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.column_profile import PROFILED_ROWS
-from partreat_py._sources.columns.table import Column, Table
+from partreat_py._sources.columns.table import Column, ColumnTable
 from partreat_py._sources.files.decompression import Source
 from partreat_py._sources.files.line_checks import below_header
 from partreat_py._sources.files.text_layout import Layout, find_layout, overlong_error
@@ -25,7 +25,7 @@ _COMMON_MISSING = ["", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null",
 LARGE_FILE, _CHUNK_ROWS = 1 << 24, 1 << 19
 
 
-def read_text(source: Source, request: Request) -> Table:
+def read_text(source: Source, request: Request) -> ColumnTable:
     """Read a delimited file, in whatever encoding and layout."""
     layout = find_layout(source, request)
     # Of a large file's other columns, the first rows are enough to profile them.
@@ -49,7 +49,7 @@ def read_text(source: Source, request: Request) -> Table:
     return replace(head, columns=columns)
 
 
-def first_rows(source: Source, layout: Layout, rows: int) -> Table:
+def first_rows(source: Source, layout: Layout, rows: int) -> ColumnTable:
     """Read the first rows, every cell as text."""
     with closing(_parsed(source, layout, dict.fromkeys(layout.positions, object), rows)) as chunks:
         return _as_table(next(chunks), layout)
@@ -61,9 +61,9 @@ def text_chunks(source: Source, layout: Layout, names: Iterable[str]) -> Iterato
     return _without_blank_rows(chunks, source, layout)
 
 
-def _as_table(frame: pd.DataFrame, layout: Layout) -> Table:
+def _as_table(frame: pd.DataFrame, layout: Layout) -> ColumnTable:
     columns = {str(name): Column(str(name), frame[name]) for name in frame}
-    return Table(columns, layout.dialect.delimiter, layout.guessed_encoding)
+    return ColumnTable(columns, layout.dialect.delimiter, layout.guessed_encoding)
 
 
 class _WithHeader(io.TextIOBase):

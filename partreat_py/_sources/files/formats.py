@@ -20,7 +20,7 @@ from partreat_py._base.extras import require
 from partreat_py._base.remedy import Message, Option
 from partreat_py._sources.columns.frames import from_arrow, from_frame
 from partreat_py._sources.columns.names import folded
-from partreat_py._sources.columns.table import Column, Table, stored, table_of
+from partreat_py._sources.columns.table import Column, ColumnTable, stored, table_of
 from partreat_py._sources.files.decompression import Source, source_of, usable_memory
 from partreat_py._sources.files.delimited import read_text
 from partreat_py._sources.files.r_data import read_r
@@ -34,7 +34,7 @@ _DATE_FORMAT = re.compile(
 )
 
 
-def read_parquet(stream: IO[bytes], request: Request) -> Table:
+def read_parquet(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read a Parquet file."""
     file = require("pyarrow.parquet", "parquet", "Reading Parquet").ParquetFile(stream)
     names = file.schema_arrow.names
@@ -49,7 +49,7 @@ def read_parquet(stream: IO[bytes], request: Request) -> Table:
     return table_of(request, names, take)
 
 
-def read_feather(stream: IO[bytes], request: Request) -> Table:
+def read_feather(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read an Arrow file or stream."""
     arrow = require("pyarrow", "parquet", "Reading Feather")
     start = stream.read(4)
@@ -62,14 +62,14 @@ def read_feather(stream: IO[bytes], request: Request) -> Table:
     return from_frame(opened.read_all(), request)
 
 
-def read_json(stream: IO[bytes], request: Request) -> Table:
+def read_json(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read a record per line, or one list of records. A record that lacks a key misses it."""
     names = _keys(itertools.islice(_records(stream), _RECORDS_FOR_NAMES))
     if not set(map(folded, request.columns)) <= set(map(folded, names)):
         names = _keys(_records(stream))
     keys = {name: names[k] for name, k in request.positions(names).items()}
     rows = [[record.get(key) for key in keys.values()] for record in _records(stream)]
-    return Table(
+    return ColumnTable(
         {name: stored(name, _typed([row[k] for row in rows])) for k, name in enumerate(keys)}
     )
 
@@ -100,7 +100,7 @@ def _typed(cells: list[Any]) -> pd.Series[Any]:
     )
 
 
-def read_stata(stream: IO[bytes], request: Request) -> Table:
+def read_stata(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read a Stata file, with its value labels."""
     reader: Any
     with pd.read_stata(stream, iterator=True, convert_categoricals=False) as reader:
@@ -110,7 +110,7 @@ def read_stata(stream: IO[bytes], request: Request) -> Table:
         sets = dict(zip(names, getattr(reader, "_lbllist", names), strict=True))
         frame = reader.read(columns=list(dict.fromkeys(names[k] for k in found.values())))
         labels: dict[str, Any] = reader.value_labels()
-    return Table(
+    return ColumnTable(
         {
             name: stored(name, frame[names[k]], labels=labels.get(sets[names[k]], {}))
             for name, k in found.items()
@@ -118,19 +118,19 @@ def read_stata(stream: IO[bytes], request: Request) -> Table:
     )
 
 
-def read_spss(stream: IO[bytes], request: Request) -> Table:
+def read_spss(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read an SPSS file. What it declares missing is missing."""
     return _read_statistical(stream, request, "read_sav")
 
 
-def read_sas(stream: IO[bytes], request: Request) -> Table:
+def read_sas(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read a SAS data set or transport file."""
     is_transport = stream.read(6) == b"HEADER"
     stream.seek(0)
     return _read_statistical(stream, request, "read_xport" if is_transport else "read_sas7bdat")
 
 
-def _read_statistical(stream: IO[bytes], request: Request, function: str) -> Table:
+def _read_statistical(stream: IO[bytes], request: Request, function: str) -> ColumnTable:
     read = getattr(require("pyreadstat", "spss", "Reading SPSS or SAS"), function)
     with tempfile.TemporaryDirectory() as folder:
         with (path := Path(folder, "data")).open("wb") as copy:
@@ -150,10 +150,10 @@ def _read_statistical(stream: IO[bytes], request: Request, function: str) -> Tab
             labels=about.variable_value_labels.get(names[k], {}),
             unit="seconds" if kind.startswith(("TIME", "DTIME", "MTIME", "HHMM", "MMSS")) else None,
         )
-    return Table(columns)
+    return ColumnTable(columns)
 
 
-Reader = Callable[[IO[bytes], Request], Table]
+Reader = Callable[[IO[bytes], Request], ColumnTable]
 
 _READERS: dict[bytes, Reader] = {
     rb"PAR1": read_parquet,
@@ -198,7 +198,7 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
-def read_file(path: Path, request: Request) -> tuple[Table, Request]:
+def read_file(path: Path, request: Request) -> tuple[ColumnTable, Request]:
     """Read a file in any supported format, as `Request.opened_by` does; "-" is standard input."""
     with reading(path):
         source = source_of(path, request.table)
@@ -210,7 +210,7 @@ def read_file(path: Path, request: Request) -> tuple[Table, Request]:
         return request.opened_by(lambda asked: _read(source, asked))
 
 
-def _read(source: Source, request: Request) -> Table:
+def _read(source: Source, request: Request) -> ColumnTable:
     reader = reader_of(source)
     if reader is None:
         return read_text(source, request)

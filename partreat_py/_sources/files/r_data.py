@@ -13,13 +13,13 @@ import pandas as pd
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.names import choose_table
-from partreat_py._sources.columns.table import Column, Table, stored, table_of
+from partreat_py._sources.columns.table import Column, ColumnTable, stored, table_of
 from partreat_py._sources.request import Request
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
-def read_r(stream: IO[bytes], request: Request) -> Table:
+def read_r(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read the data frame of an .rds file, or the one of an .RData file that has the columns."""
     rdata = require("rdata", "rdata", "Reading R data")
     with warnings.catch_warnings():

@@ -15,7 +15,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.extras import require
 from partreat_py._sources.columns.names import MOST_TITLE_ROWS, choose_table, header_position
-from partreat_py._sources.columns.table import Column, Table
+from partreat_py._sources.columns.table import Column, ColumnTable
 from partreat_py._sources.request import Request
 
 # A sheet is held whole, from its first cell to its last.
@@ -27,7 +27,7 @@ _FORMULA = re.compile(
 )
 
 
-def read_sheet(stream: IO[bytes], request: Request) -> Table:
+def read_sheet(stream: IO[bytes], request: Request) -> ColumnTable:
     """Read the table below any title rows. A merged label counts for every row that it spans."""
     calamine = require("python_calamine", "excel", "Reading a spreadsheet")
     content = stream.read()
@@ -69,7 +69,7 @@ def read_sheet(stream: IO[bytes], request: Request) -> Table:
     spans = [
         start[0] for start, end in sheets[name].merged_cell_ranges or () if start[0] < at <= end[0]
     ]
-    return Table(columns, header_rows=at - min(spans, default=at), notes=tuple(notes))
+    return ColumnTable(columns, header_rows=at - min(spans, default=at), notes=tuple(notes))
 
 
 def _rows(sheet: Any, most: int | None, unfilled: Any = ()) -> list[list[Any]]:

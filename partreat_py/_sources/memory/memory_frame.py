@@ -25,7 +25,7 @@ from partreat_py._sources.column_profile import (
 )
 from partreat_py._sources.columns.dates import in_zone
 from partreat_py._sources.columns.number_cells import numbers_of
-from partreat_py._sources.columns.table import Column, Table
+from partreat_py._sources.columns.table import Column, ColumnTable
 from partreat_py._sources.request import Request
 
 Array = np.ndarray[Any, Any]
@@ -35,7 +35,7 @@ Array = np.ndarray[Any, Any]
 class MemoryFrame:
     """A table and the working columns made from it; `backend.Frame` describes each method."""
 
-    table: Table
+    table: ColumnTable
     request: Request
     size: int
     columns: dict[str, Array] = field(default_factory=dict)
@@ -191,7 +191,7 @@ class MemoryFrame:
             reduced[key][groups] = self[key]
         for column, (how, of) in columns.items():
             reduced[column] = self._reduce(how, of, groups, size)
-        return replace(self, table=Table({}), size=size, columns=reduced)
+        return replace(self, table=ColumnTable({}), size=size, columns=reduced)
 
     def window(self, keys: Sequence[str], **columns: Reduction) -> MemoryFrame:
         groups = self.groups(keys)
