@@ -65,7 +65,7 @@ def checked_rows(rows: Rows) -> Rows:
     if clusters is not None and rows.strata is not None:
         require_one_stratum_each(_count_split(clusters, rows.strata))
     covariates = tuple(column for covariate in rows.covariates for column in filled(covariate))
-    return replace(rows, covariates=covariates, clusters=clusters, origin=None, total=0)
+    return replace(rows, covariates=covariates, clusters=clusters, source_rows=None, total=0)
 
 
 def in_whole_strata(

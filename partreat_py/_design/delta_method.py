@@ -25,7 +25,8 @@ def as_ratio(measured: SufficientStatistics, origin: float) -> SufficientStatist
 
     With y and d an arm's means and r = y / d, the ratio varies as the mean of ``(Y - r D) / d``
     does (the delta method). The tail's terms are divided too, so that more orders of the same
-    kind do not pass for an effect on the tail. The ratio is counted from its `origin`.
+    kind do not pass for an effect on the tail. The numerator comes as ``Y - u D``, so the `origin`
+    u is added back as the centre.
     """
     moments, last = measured.moments, measured.outcome_terms - 1
     denominators = moments.means[:, last]
@@ -54,7 +55,7 @@ def as_ratio(measured: SufficientStatistics, origin: float) -> SufficientStatist
 
     of_numerators = moments.arm_variances(np.eye(moments.difference.size)[0])
     of_ratio = moments.mapped_by_arm(maps[0], maps[1], means)
-    of_ratio = _without_rounding(of_ratio, of_numerators / denominators**2)
+    of_ratio = _zero_if_cancelled(of_ratio, of_numerators / denominators**2)
     return replace(
         measured,
         moments=_pooled_by_denominator(of_ratio, denominators * moments.sizes),
@@ -65,7 +66,7 @@ def as_ratio(measured: SufficientStatistics, origin: float) -> SufficientStatist
     )
 
 
-def _without_rounding(moments: Moments, of_numerators: Floats) -> Moments:
+def _zero_if_cancelled(moments: Moments, of_numerators: Floats) -> Moments:
     """Give an arm with one price no variance at all, where rounding leaves some of either sign."""
     varies = np.ones(moments.means.shape)
     of_ratios = moments.arm_variances(np.eye(moments.difference.size)[0])
@@ -76,7 +77,9 @@ def _without_rounding(moments: Moments, of_numerators: Floats) -> Moments:
 def _pooled_by_denominator(moments: Moments, totals: Floats) -> Moments:
     """Split the units between the arms as the denominator's `totals` are, if that is less even.
 
-    An arm with a tenth of the sessions has a tenth of the events, however many users it has.
+    An arm with a tenth of the sessions has a tenth of the events, however many users it has. So it
+    counts as W of all units. For its own variance V and G units, the pooled variance per unit is
+    the mean of ``W V``, weighted by ``W (1 - 1 / G)``. This rule is ours.
     """
     worth = sum(moments.units) * totals / totals.sum()
     factor = allocation_factor(np.ones(1), worth[None])

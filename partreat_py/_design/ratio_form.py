@@ -34,7 +34,8 @@ class RatioForm:
     counted
         Each arm's units that have a denominator.
     is_rate
-        Whether these have one denominator, and as their quotient the origin or the farthest.
+        Whether it is a rate with absent units: all denominators but the zeros are equal, and the
+        quotients have two values.
     is_mean
         Whether all units have one denominator, which makes the ratio the mean of the quotients.
     """
@@ -64,12 +65,13 @@ class RatioForm:
         if events.are_exceptions:
             origin = events.usual
         elif 0 <= least <= most <= 1 or -1 <= least <= most <= 0:
+            # A share, or one with its sign changed: 0, 1 or -1, whichever is nearest.
             origin = float(round(pooled_ratio))
         farthest = float(least if origin - least > most - origin else most)
         is_rate = (
             quotients.tie_counts[np.isin(quotients.values, (origin, farthest))].sum() == quotients.n
             and denominators.where(denominators.values != 0).is_constant
-            # Otherwise a unit has a numerator, but no denominator.
+            # This fails if a unit has a numerator but no denominator.
             and math.isclose(quotients.mean, pooled_ratio)
         )
         return cls(
@@ -96,12 +98,12 @@ class RatioForm:
         return RatioColumn("difference", self.ratios)
 
 
-def without_rounding(quotient: float) -> float:
+def to_twelve_digits(quotient: float) -> float:
     """Keep twelve digits, so that 9.99 and ``3 * 9.99 / 3`` are one value."""
     return float(f"{quotient:.12g}")
 
 
 def _with_exact_ties(quotients: Sample) -> Sample:
     values, is_tied = quotients.values.copy(), quotients.tie_counts > 1
-    values[is_tied] = [without_rounding(value) for value in values[is_tied]]
+    values[is_tied] = [to_twelve_digits(value) for value in values[is_tied]]
     return Sample.from_points(values, quotients.counts, quotients.widths)

@@ -58,7 +58,7 @@ class Rows:
         Whether the samples of large arms are binned.
     part
         What a model has done to the outcome, such as ("positive", "logs").
-    origin, total
+    source_rows, total
         Each row's place among the `total` rows that these were taken from.
     predictions, reuses_predictions
         What the covariates predicted for each part of those original rows, with the factor on its
@@ -73,7 +73,7 @@ class Rows:
     denominator: Floats | None = None
     compressed: bool = False
     part: tuple[str, ...] = ()
-    origin: Indices | None = None
+    source_rows: Indices | None = None
     total: int = 0
     predictions: dict[tuple[str, ...], tuple[Floats, float]] = field(default_factory=dict)
     reuses_predictions: bool = False
@@ -128,17 +128,17 @@ class Rows:
             strata=None if self.strata is None else self.strata[at],
             denominator=None if self.denominator is None else self.denominator[at],
             weights=None if self.weights is None else self.weights[at],
-            origin=at if self.origin is None else self.origin[at],
+            source_rows=at if self.source_rows is None else self.source_rows[at],
             total=self.total or self.outcome.size,
             memo=Memo(),
         )
 
-    def at_origin(self, values: Floats) -> Floats:
+    def at_source(self, values: Floats) -> Floats:
         """Put a value per row in the places of the original rows."""
-        if self.origin is None:
+        if self.source_rows is None:
             return values
         placed = np.zeros(self.total)
-        placed[self.origin] = values
+        placed[self.source_rows] = values
         return placed
 
     def where(self, keep: Mask, *part: str) -> Rows:
@@ -155,7 +155,7 @@ class Rows:
 
     def balanced(self) -> Rows:
         """Start afresh from the strata that have both arms, with the weights that balance them."""
-        fresh = replace(self, origin=None, total=0, predictions={}, reuses_predictions=False)
+        fresh = replace(self, source_rows=None, total=0, predictions={}, reuses_predictions=False)
         if self.strata is None or not self.outcome.size:
             return fresh
         strata = renumbered(self.strata)

@@ -24,7 +24,7 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 
 # A variance that is a difference of squares keeps only half the digits.
-_ROUNDING = 1e-6
+_LEAST_RELATIVE_ERROR = 1e-6
 # Prices that were stored in single precision keep seven digits.
 _SINGLE_PRECISION = 1e-7
 
@@ -139,7 +139,7 @@ def package(
 def _constant_error(experiment: Experiment) -> PartreatError:
     if experiment.is_ratio:
         return PartreatError(
-            "The ratio is the same for all units of an arm, as with a fixed price, so it has no "
+            "The ratio is a fixed price, or differs from one only by rounding, so it has no "
             "error. Analyse the numerator by itself."
         )
     cause = "The outcome is constant within each arm, so no error can be estimated. "
@@ -151,7 +151,7 @@ def _require_meaning(experiment: Experiment, effect: Effect, method: str) -> Non
     if experiment.ratio is not None and not experiment.is_constant:
         sd = max(arm.variance for arm in experiment.residuals) ** 0.5 / experiment.denominator_mean
         is_one_price = sd <= _SINGLE_PRECISION * abs(experiment.ratio.form.ratios[0])
-        if is_one_price or effect.se <= _ROUNDING * abs(effect.tau):
+        if is_one_price or effect.se <= _LEAST_RELATIVE_ERROR * abs(effect.tau):
             raise _constant_error(experiment)
     if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
         raise PartreatError(

@@ -14,7 +14,8 @@ from partreat_py._base.effect import Effect, Score
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._inference.baseline import Relation
 
-_ROUNDING = 1e-9
+# A lift this near to -100% lies at that bound.
+_AT_THE_BOUND = 1e-9
 
 
 class VarianceFunction(Protocol):
@@ -84,7 +85,7 @@ def tested_lift(effect: Effect, control_mean: float, own: UnpooledVariance, test
     """Return the lift, with the delta method's error and what thin cells add to the effect's."""
     added = effect.se * effect.se - own.variance
     se = math.sqrt(max(own.of_lift(test.estimate) + added, 0.0)) / control_mean
-    if test.estimate <= test.least + _ROUNDING and not added:
+    if test.estimate <= test.least + _AT_THE_BOUND and not added:
         # At -100% the delta method sees next to no error, so take what the interval implies.
         se = min(test.implied_error(), 1 / IntervalRule().critical(test.df))
     return Effect(max(test.estimate, test.least), se, df=effect.df, _score=test)

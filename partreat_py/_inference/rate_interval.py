@@ -13,14 +13,14 @@ _BISECTIONS = 60
 
 @dataclass(frozen=True)
 class RateVariance:
-    """The variances for x0 events of n0 and x1 of n1, where an event adds `span` to `origin`.
+    """The variances for x0 successes of n0 and x1 of n1. A success adds `span` to a `failure`.
 
     Each is binomial, at the rates that are most likely under the true value, times N / (N - 1).
     """
 
-    events: tuple[int, int]
+    successes: tuple[int, int]
     sizes: tuple[int, int]
-    origin: float
+    failure: float
     span: float
 
     @classmethod
@@ -39,7 +39,7 @@ class RateVariance:
         return self._variance(1.0, effect / self.span)
 
     def of_lift(self, lift: float) -> float:
-        return self._variance(1 + lift, lift * self.origin / self.span)
+        return self._variance(1 + lift, lift * self.failure / self.span)
 
     def _variance(self, a: float, b: float) -> float:
         """Return the variance of ``span (p1 - a p0)``, if the true rates have ``p1 = a p0 + b``."""
@@ -55,7 +55,7 @@ class RateVariance:
         The log-likelihood is concave, so bisection on its slope finds it. The closed form loses
         its digits for rare events.
         """
-        (x0, x1), (n0, n1) = self.events, self.sizes
+        (x0, x1), (n0, n1) = self.successes, self.sizes
         if (a, b) == (1, 0):
             return (x0 + x1) / (n0 + n1)
         ends = sorted((-b / a, (1 - b) / a)) if a else (0.0, 1.0)

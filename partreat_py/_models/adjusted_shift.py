@@ -27,7 +27,9 @@ def adjusted_shift(
         return _regression_shift(experiment, rows)
     else:
         offsets, inflation = _offsets(rows)
-        control, treated = rows.samples(offsets if rows.origin is None else offsets[rows.origin])
+        control, treated = rows.samples(
+            offsets if rows.source_rows is None else offsets[rows.source_rows]
+        )
     shift = estimate_shift(control, treated, settings, rng)
     shift = replace(shift, se=shift.se * inflation)
     scaled: list[Influence] = []
@@ -49,7 +51,7 @@ def _offsets(rows: Rows) -> tuple[Floats, float]:
     if rows.reuses_predictions and rows.part in rows.predictions:
         return rows.predictions[rows.part]
     predicted, inflation = robust_prediction(rows)
-    prediction = rows.at_origin(predicted), inflation
+    prediction = rows.at_source(predicted), inflation
     rows.predictions.setdefault(rows.part, prediction)
     return prediction
 
@@ -57,7 +59,7 @@ def _offsets(rows: Rows) -> tuple[Floats, float]:
 def _regression_shift(experiment: Experiment, rows: Rows) -> tuple[Shift, AlignedPair, PerRow]:
     """Return the ordinary regression-adjusted difference in means, with HC2's error."""
     fit = LeastSquares(rows, rows.outcome)
-    placed = None if rows.origin is None else rows.at_origin(fit.residuals(slice(None)))
+    placed = None if rows.source_rows is None else rows.at_source(fit.residuals(slice(None)))
     return (
         Shift(fit.coefficient, fit.standard_error(), lambda z, y: y),
         AlignedPair(experiment.control, experiment.treated, lambda z, y, at: y),

@@ -36,7 +36,8 @@ def _choose(pooled: Sample) -> tuple[EffectModel, str]:
     # The two-part model itself compares the means of amounts that are mostly one value.
     is_handled = many_zeros and pooled.values.size > 1
     is_handled = is_handled and bool(largest_point_mass(pooled.where(pooled.values != 0)))
-    if moves_in_steps(pooled) and not is_handled:
+    is_coded_rate = pooled.values.size == 2 and not many_zeros
+    if is_coded_rate or (moves_in_steps(pooled) and not is_handled):
         return MEANS, (
             "The outcome moves in steps or piles up on a few values, which leaves no density to "
             "learn, so the paper's estimators give way to the difference in means."

@@ -13,7 +13,7 @@ from partreat_py._base.memo import Memo
 from partreat_py._base.types import Floats
 from partreat_py._design.delta_method import as_ratio
 from partreat_py._design.moments import At, Features, Moments
-from partreat_py._design.ratio_form import without_rounding
+from partreat_py._design.ratio_form import to_twelve_digits
 from partreat_py._design.rows import Rows
 from partreat_py._design.terms import DENOMINATOR, SufficientStatistics, Term, Units
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
@@ -22,8 +22,8 @@ from partreat_py._models.simplest_form import (
     ZERO_AND_ONE,
     Ratio,
     TwoValues,
+    rate_coding,
     simplest_form,
-    two_values,
 )
 from partreat_py._samples.events import Events
 from partreat_py._samples.outcomes import Outcomes
@@ -39,6 +39,7 @@ class Experiment:
     bin the samples anew, and `notes` on what was left out. Those that a model derives from it have
     samples alone. Samples that are None are made from the rows when they are first needed.
     An outcome with one value throughout is taken for a rate if that value is in `coding`.
+    A ratio has no `ratio` in a resample, nor if its denominator does not add up to over zero.
     """
 
     _control: Sample | None
@@ -133,15 +134,15 @@ class Experiment:
             form = self.ratio.form
             if not self.is_constant:
                 return TwoValues(form.origin, form.farthest) if form.is_rate else None
-            values = {without_rounding(own) for own in form.ratios}
-            return two_values(min(values), values, self.coding)
+            values = {to_twelve_digits(own) for own in form.ratios}
+            return rate_coding(min(values), values, self.coding)
         arms = self.control, self.treated
         if self.is_ratio or any(
             arm.values.size > 2 or arm.tie_counts.sum() < arm.n for arm in arms
         ):
             return None
         values = {float(value) for arm in arms for value in arm.values}
-        return two_values(self.events.usual, values, self.coding)
+        return rate_coding(self.events.usual, values, self.coding)
 
     @property
     def is_rate(self) -> bool:
@@ -166,8 +167,9 @@ class Experiment:
     @property
     def is_constant(self) -> bool:
         """Whether the metric is the same for all units of an arm."""
-        has_residuals = self.ratio is not None or not self.is_ratio
-        return has_residuals and all(arm.is_constant for arm in self.residuals)
+        if self.is_ratio and self.ratio is None:
+            return False
+        return all(arm.is_constant for arm in self.residuals)
 
     @cached_property
     def events(self) -> Events:
@@ -233,11 +235,9 @@ class Experiment:
         else:
             measured = self.units.measure(terms)
         measured = replace(measured, centre=terms[0].cut)
-        return (
-            as_ratio(measured, self.ratio.form.origin if self.ratio else 0.0)
-            if self.is_ratio
-            else measured
-        )
+        if not self.is_ratio:
+            return measured
+        return as_ratio(measured, 0.0 if self.ratio is None else self.origin)
 
 
 def require_two(arm: Sample, name: str) -> Sample:

@@ -98,8 +98,8 @@ def _without_empty_design(rows: Rows) -> Rows | None:
     return rows if rows.covariates or rows.has_design or rows.is_ratio else None
 
 
-def two_values(usual: float, values: set[float], coding: TwoValues | None) -> TwoValues | None:
-    """Return the coding of some outcomes, if it is a rate's. One value must be in `coding`."""
+def rate_coding(usual: float, values: set[float], coding: TwoValues | None) -> TwoValues | None:
+    """Return the outcomes' two values, or None. A lone value takes its partner from `coding`."""
     if len(values) == 1 and coding is not None and values < set(coding):
         values = set(coding)
     return TwoValues(usual, *(values - {usual})) if len(values) == 2 else None

@@ -30,7 +30,7 @@ def _per_order(rng, level):
 OUTCOMES = {
     "rate": lambda rng, level: (rng.random(level.size) < 0.04 * level, None),
     "buyers": lambda rng, level: (
-        rng.lognormal(0, 1.4 + 0 * level) * (rng.random(level.size) < 0.1 * level),
+        rng.lognormal(0, 1.4, level.size) * (rng.random(level.size) < 0.1 * level),
         None,
     ),
     "amounts": lambda rng, level: (level * rng.lognormal(0, 1.2, level.size), None),
@@ -95,7 +95,7 @@ def forms(outcome, table, options):
         found["coded -1 and 1"] = Form(table.assign(y=2 * y - 1), options, 2)
         last_bits = 1 + 2e-16 * (table.index % 3)
         found["blurred"] = Form(table.assign(y=(0.7 + 0.1 * y) * last_bits), options, 0.1)
-        if len(options) == 3:
+        if not options.keys() & {"covariates", "cluster", "strata"}:
             found["a constant covariate"] = Form(table.assign(x=3), options | {"covariates": "x"})
             absent = pd.concat([table.assign(d=1), table.assign(d=0, y=0)])
             found["with absent users"] = Form(absent, options | {"outcome": "y/d"})
@@ -118,15 +118,15 @@ def answers(table, options, scale=1.0):
 
 
 def assert_same(found, wanted, name):
-    moved = np.abs(found[0] - wanted[0]) / wanted[1]
+    (numbers, _), (expected, se) = found, wanted
+    moved = np.abs(numbers - expected) / se
     assert moved.max() < 0.02, f"{name}: {moved.round(3).tolist()}"
 
 
 CASES = [
-    (outcome, design, seed)
+    (outcome, design, row + column)
     for row, outcome in enumerate(OUTCOMES)
     for column, design in enumerate(DESIGNS)
-    for seed in [row + column]
 ]
 
 
@@ -147,3 +147,10 @@ def test_counts_are_repeated_rows(outcome, design, seed):
     counted = table.value_counts().rename("users").reset_index()
     found = answers(counted, options | {"count": "users"})
     assert_same(found, answers(table, options), "counts")
+
+
+def test_the_chosen_model_compares_two_values_in_any_coding():
+    arms = np.arange(300) < 2, np.arange(2000) < 20
+    wanted = pt.estimate(*arms, model="auto").confidence_interval()
+    found = pt.estimate(*(4 + arm for arm in arms), model="auto").confidence_interval()
+    assert found == pytest.approx(wanted)

@@ -28,14 +28,15 @@ SAMPLES_BEYOND = 0.1
 # The top quarter of a few dozen log amounts often shows this many times too small a deviation.
 NOISE_OF_A_QUARTER = 1.4
 
-# The constants below only decide on notes and warnings.
+# The constants below move no interval.
 
 # The sizes of an arm that draw a note and a warning.
 SMALL_ARM, VERY_SMALL_ARM = 100, 20
 # With fewer events due in an arm, even the score interval of a rate can miss 8% of the time. They
 # are rare if under this share of the outcomes.
 FEW_EVENTS, RARE = 5, 0.25
-# A ratio rests on the units that have a denominator. With ten, it misses 9% of the time.
+# The least (mean / se)^2 of an arm's denominator, which for rare events is their number. At ten, a
+# ratio misses 9% of the time. Below it an estimate warns, and a segment is not tested.
 FEWEST_IN_A_DENOMINATOR = 20
 # The skewness of a difference at which a 95% interval loses about a point of coverage.
 VISIBLE_SKEW = 0.4

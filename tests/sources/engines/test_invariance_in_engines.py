@@ -17,6 +17,7 @@ pytestmark = [
         ("rate", "plain", 0),
         pytest.param("successes", "plain", 0, marks=pytest.mark.sampled),
         ("prices", "strata", 2),
+        ("buyers", "clusters", 0),
     ],
 )
 def test_every_form_gives_one_answer(lazy, outcome, design, seed):
