@@ -47,6 +47,8 @@ class Comparison:
         The name of the deviation that was checked, and found to explain the difference.
     warnings : tuple of str
         What this package warned of. Both sides can agree on a number that misleads.
+    is_answer_owed : bool
+        Whether both refused a call that a known deviation says this package answers.
 
     See Also
     --------
@@ -59,6 +61,7 @@ class Comparison:
     python_error: str | None = None
     reason: str | None = None
     warnings: tuple[str, ...] = ()
+    is_answer_owed: bool = False
 
     @property
     def agrees(self) -> bool:
@@ -68,7 +71,7 @@ class Comparison:
     @property
     def verdict(self) -> Verdict:
         """``"same"`` if the sides agree or both refuse, else ``"explained"`` if it has a reason."""
-        if self.agrees or (self.r_error and self.python_error):
+        if self.agrees or _both_refuse(self):
             return "same"
         return "explained" if self.reason else "unexplained"
 
@@ -152,20 +155,23 @@ def compare(function: str, arguments: Mapping[str, Any], ask_r: AskR) -> Compari
         except PartreatError as error:
             python_error = str(error)
     call = Call(function, arguments, ours, theirs, ask_r)
-    fields = differences(ours, theirs, arguments) if ours and theirs else {}
+    fields = differences(function, ours, theirs, arguments) if ours and theirs else {}
     reason = None if call.agrees() or not (ours or theirs) else call.reason()
     said = tuple(str(warning.message) for warning in caught)
-    return Comparison(function, fields, r_error, python_error, reason, said)
+    is_owed = not (ours or theirs) and call.is_answer_owed()
+    return Comparison(function, fields, r_error, python_error, reason, said, is_owed)
 
 
 def report_on(X: ArrayLike, Y: ArrayLike, ask_r: AskR, r_versions: dict[str, str]) -> ParityReport:
     """Compare every function on two arms, with its default options."""
     x, y = as_floats(X, "X"), as_floats(Y, "Y")
+    if not (x.size and y.size):
+        raise PartreatError("An arm has no values to compare. Check the outcome and the filters.")
     ordered = np.sort(x)
     arguments = {
         "X": x,
         "Y": y,
-        "p": y.size / max(x.size + y.size, 1),
+        "p": y.size / (x.size + y.size),
         "dat": ordered,
         "x0": ordered[:: 1 + x.size // 100],
         "est_log": {"tau": 0.1, "se": 0.05},
@@ -186,9 +192,12 @@ def _numbers(field: Difference) -> dict[str, float]:
     return {"r": r, "python": python, "difference": field.difference, "tolerance": field.tolerance}
 
 
+def _both_refuse(comparison: Comparison) -> bool:
+    return bool(comparison.r_error and comparison.python_error and not comparison.is_answer_owed)
+
+
 def _why(comparison: Comparison) -> str:
-    both_refuse = comparison.r_error and comparison.python_error
-    return comparison.reason or ("both refuse" if both_refuse else "")
+    return comparison.reason or ("both refuse" if _both_refuse(comparison) else "")
 
 
 def _details(comparison: Comparison) -> list[Block]:
@@ -213,6 +222,8 @@ def parity_blocks(report: ParityReport) -> list[Block]:
     comparisons = report.comparisons.values()
     verdicts = [own.verdict for own in comparisons]
     counts = ", ".join(f"{verdicts.count(verdict)} {verdict}" for verdict in _FROM_WORST[::-1])
+    if refused := sum(map(_both_refuse, comparisons)):
+        counts = counts.replace(" same", f" same ({refused} refused by both)")
     sizes = f"{report.n_control:,} control and {report.n_treated:,} treated values."
     rows = [[own.function, own.verdict, _why(own)] for own in comparisons]
     return [
@@ -224,8 +235,9 @@ def parity_blocks(report: ParityReport) -> list[Block]:
         Sentence(", ".join(map(" ".join, report.versions.items())) + "."),
         Heading("Field by field"),
         Sentence(
-            "An effect's difference is in standard errors; others are relative. "
-            "An array shows the pair of values that are farthest apart."
+            "An effect's difference is in standard errors; others are relative. An array shows the "
+            "pair of values that are farthest apart. R is given doubles: on its integers, which "
+            "read.csv makes of whole numbers, atm_diff overflows once an arm's sum passes 2^31."
         ),
         *(block for own in comparisons for block in _details(own)),
     ]

@@ -18,9 +18,10 @@ from partreat_py._rcompat.bridge import AskR, Fields
 from partreat_py._rcompat.r_atm import checked_grid
 from partreat_py._rcompat.r_density import DENSITY_OPTIONS, given_derivative
 from partreat_py._rcompat.r_eif import first_bracket
-from partreat_py._rcompat.tolerances import FUNCTIONS, differences, tau_margin
+from partreat_py._rcompat.tolerances import FUNCTIONS, differences, root_margin
 
-_DATA = "X", "Y", "x0", "dat", "X_pop", "Y_pop"
+_DATA = "X", "Y", "x0", "dat", "X_pop", "Y_pop", "xf", "d1_logf", "d2_logf", "fdat"
+_DERIVATIVES = "d1_logf", "d2_logf"
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Call:
         """Tell whether both sides answered, and alike in all fields `but` some."""
         if not (self.ours and self.theirs):
             return False
-        found = differences(self.ours, self.theirs, self.arguments)
+        found = differences(self.function, self.ours, self.theirs, self.arguments)
         return all(field.agrees for name, field in found.items() if name not in but)
 
     def is_nan_in_r(self, name: str) -> bool:
@@ -54,6 +55,33 @@ class Call:
     def reason(self) -> str | None:
         """Name the first deviation whose check passes."""
         return next((name for name, own in DEVIATIONS.items() if own.check(self)), None)
+
+    def with_xf(self) -> Call | None:
+        """Ask R again with `xf = X`, if it stopped at a derivative without `xf`."""
+        if self.theirs or "xf" in self.arguments or self.arguments.keys().isdisjoint(_DERIVATIVES):
+            return None
+        return self.again_in_r(xf=self.vector("X"))
+
+    def with_two_points(self) -> Call | None:
+        """Ask R again with each derivative repeated at a second point, if it stopped at one."""
+        points = self.vector("xf")
+        if self.theirs or np.unique(points).size != 1:
+            return None
+        twice = {k: np.tile(self.vector(k), 2) for k in _DERIVATIVES if k in self.arguments}
+        return self.again_in_r(xf=np.append(points, np.nextafter(points, np.inf)), **twice)
+
+    def without_start(self) -> Call | None:
+        """Ask R again without `theta_init`, if it stopped at a finite one."""
+        if self.theirs or np.isfinite(self.vector("theta_init")).tolist() != [True]:
+            return None
+        return self.again_in_r(theta_init=None)
+
+    def is_answer_owed(self) -> bool:
+        """Tell, of a call that both refuse, whether R answers once its defects are avoided."""
+        again = self.with_xf() or self.with_two_points() or self.without_start()
+        if again is None:
+            return False
+        return not again.is_accounted_for() if again.theirs else again.is_answer_owed()
 
     def is_accounted_for(self) -> bool:
         return self.agrees() or self.reason() is not None
@@ -108,7 +136,7 @@ def _is_corrected_trim(call: Call) -> bool:
 def _negative_variance(call: Call) -> bool:
     """Our version of R's formula gives R's `tau`, `alpha` and `beta` and a negative variance.
 
-    Our `tau` and `se` are computed a second time, from the values kept.
+    Our result is computed a second time without running sums, and beats other cuts.
     """
     return call.is_nan_in_r("se") and _is_corrected_trim(call)
 
@@ -118,22 +146,13 @@ def _negative_variance(call: Call) -> bool:
 )
 def _derivatives_without_xf(call: Call) -> bool:
     """R gives our numbers when it is passed `xf = X`."""
-    given = [name for name in ("d1_logf", "d2_logf") if name in call.arguments]
-    if call.theirs or not given or "xf" in call.arguments:
-        return False
-    return call.again_in_r(xf=call.vector("X")).is_accounted_for()
+    return (again := call.with_xf()) is not None and again.is_accounted_for()
 
 
 @_deviation("R stops at a derivative at one point. We hold it constant.")
 def _one_point(call: Call) -> bool:
     """R gives our numbers when the derivative is repeated at a second point."""
-    points = call.vector("xf")
-    if call.theirs or np.unique(points).size != 1:
-        return False
-    given = [name for name in ("d1_logf", "d2_logf") if name in call.arguments]
-    twice = {name: np.tile(call.vector(name), 2) for name in given}
-    twice["xf"] = np.append(points, np.nextafter(points, np.inf))
-    return call.again_in_r(**twice).is_accounted_for()
+    return (again := call.with_two_points()) is not None and again.is_accounted_for()
 
 
 @_deviation("R has no corrected result. We return it when asked.")
@@ -158,7 +177,7 @@ class _REquation:
         self.start = call.arguments.get("theta_init", np.median(self.y) - np.median(self.x))
         self.end = first_bracket(self, self.start)
         # Far from zero, a shifted outcome moves in steps of its last digit.
-        self.margin = tau_margin(call.ours, call.arguments) + np.spacing(abs(np.median(self.x)))
+        self.margin = root_margin(call.ours, call.arguments) + np.spacing(abs(np.median(self.x)))
 
     def __call__(self, shift: float) -> float:
         return float(self.score(self.y - shift).mean() - self.score(self.x).mean())
@@ -166,6 +185,8 @@ class _REquation:
     def has_root(self, tau: float) -> bool:
         """Tell whether `tau` is a root, and inside R's bracket if there is one."""
         low, high = (-np.inf, np.inf) if self.end is None else sorted((self.start, self.end))
+        if self(self.start) == 0:
+            low = high = self.start
         changes_sign = self(tau - self.margin) * self(tau + self.margin) <= 0
         return bool(changes_sign and abs(tau - np.clip(tau, low, high)) <= self.margin)
 
@@ -173,9 +194,7 @@ class _REquation:
 @_deviation("R's eif_additive stops if given theta_init. We start there.")
 def _theta_init(call: Call) -> bool:
     """Our `tau` solves the equation with R's score, and R gives our `se` without the argument."""
-    if call.theirs or "theta_init" not in call.arguments:
-        return False
-    has_our_se = call.again_in_r(theta_init=None).agrees("tau")
+    has_our_se = (again := call.without_start()) is not None and again.agrees("tau")
     return has_our_se and _REquation(call).has_root(call.ours["tau"])
 
 
@@ -240,8 +259,8 @@ def _point_mass(call: Call) -> bool:
 
 
 @_deviation(
-    "R gives NaN for constant or tiny arms, or if the information is not positive. We refuse, and "
-    "name the cause."
+    "R gives NaN for constant or tiny arms, an equation with no root, or information that is not "
+    "positive. We refuse, and name the cause."
 )
 def _no_answer(call: Call) -> bool:
     """We refuse, R's result is not finite, and the deviations above promise no answer."""
@@ -266,9 +285,12 @@ def _unknown_argument(call: Call) -> bool:
     return not call.ours and bool(set(call.arguments) - known - {"f", "d1_logf"})
 
 
-@_deviation("R's atm_diff overflows on large integers. We compute with doubles.")
+@_deviation(
+    "R's integers overflow, as in atm_diff once an arm's sum passes 2^31, and its result is NA or "
+    "wrong. We compute with doubles."
+)
 def _integer_overflow(call: Call) -> bool:
     """R gives our numbers for the same values as doubles."""
     in_r = [name for name in ("X", "Y") if hasattr(call.arguments.get(name), "rclass")]
-    doubles = {name: call.vector(name) for name in in_r if call.function == "atm_diff"}
+    doubles = {name: call.vector(name) for name in in_r}
     return bool(doubles) and call.again_in_r(**doubles).is_accounted_for()

@@ -63,7 +63,10 @@ class Difference:
 
 
 def differences(
-    ours: Mapping[str, Any], theirs: Mapping[str, Floats], arguments: Mapping[str, Any]
+    function: str,
+    ours: Mapping[str, Any],
+    theirs: Mapping[str, Floats],
+    arguments: Mapping[str, Any],
 ) -> dict[str, Difference]:
     """Compare our result with the fields of R's."""
     found = {}
@@ -74,7 +77,7 @@ def differences(
         tolerance = 0.0
         if name.startswith("tau"):
             unit = _se_of(name, ours, arguments)
-            tolerance = tau_margin(ours, arguments, name) / unit
+            tolerance = _TAU_IN_SE + (_R_SOLVER_ERROR / unit if function == "eif_additive" else 0)
         elif name not in ("alpha", "beta", "xf"):
             unit = _largest(python)
             tolerance = _SE_RELATIVE if isinstance(ours.get(name), float) else _OF_LARGEST
@@ -83,9 +86,9 @@ def differences(
     return found
 
 
-def tau_margin(ours: Mapping[str, Any], arguments: Mapping[str, Any], name: str = "tau") -> float:
-    """Return how far two values of an effect may be apart, in the outcome's unit."""
-    return _TAU_IN_SE * _se_of(name, ours, arguments) + _R_SOLVER_ERROR
+def root_margin(ours: Mapping[str, Any], arguments: Mapping[str, Any]) -> float:
+    """Return how far two values of `eif_additive`'s effect may be apart, in the outcome's unit."""
+    return _TAU_IN_SE * _se_of("tau", ours, arguments) + _R_SOLVER_ERROR
 
 
 def _se_of(name: str, ours: Mapping[str, Any], arguments: Mapping[str, Any]) -> float:

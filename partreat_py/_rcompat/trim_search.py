@@ -6,6 +6,7 @@ over the squared number of values kept. The search holds one row in memory at a 
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -93,21 +94,45 @@ class TrimGrid:
                 best = Trim(float(tau), float(variances[at]), float(grid[row]), float(beta))
         return best
 
+    @np.errstate(invalid="ignore")
     def confirms(
         self, x: Floats, y: Floats, tau: float, se: float, alpha: float, beta: float
     ) -> bool:
-        """Check a corrected result against the values that it keeps, with no running sums."""
+        """Check a corrected result with no running sums, and apart from the search.
+
+        It must keep the bounds, and beat its neighbours and a coarse grid of rivals.
+        """
         # The grid's own points, since rounding in 1 - beta could move a cut by one value.
         grid = np.linspace(0.0, 1.0, self.size)
-        left, right = (grid[np.abs(grid - share).argmin()] for share in (alpha, 1 - beta))
-        means, variance, size = [], 0.0, 0.0
-        for arm in (x - np.median(x), y - np.median(x)):
+        cuts = [np.abs(grid - share).argmin() for share in (alpha, 1 - beta)]
+        if (chosen := self._plain_trim(x, y, *grid[cuts])) is None:
+            return False
+        own_tau, variance, rounding = chosen
+        near = np.add.outer(cuts, [-1, 0, 1]).clip(0, self.size - 1)
+        levels = grid[np.union1d(near, np.linspace(0, self.size - 1, 9).astype(np.intp))]
+        rivals = filter(None, (self._plain_trim(x, y, *pair) for pair in combinations(levels, 2)))
+        return bool(
+            abs(tau - own_tau) <= np.sqrt(rounding) + np.spacing(abs(tau))
+            and abs(se**2 - variance) <= rounding
+            and not any(other + own < variance - rounding for _, other, own in rivals)
+        )
+
+    def _plain_trim(
+        self, x: Floats, y: Floats, left: float, right: float
+    ) -> tuple[float, float, float] | None:
+        """Return a candidate's estimate, its variance and a bound on that one's rounding."""
+        if left > self.max_alpha or 1 - right > self.max_beta or right - left < self.min_frac:
+            return None
+        means, variance, rounding = [], 0.0, 0.0
+        for arm in (x - x[x.size // 2], y - y[y.size // 2]):
             kept = arm[int(arm.size * left) : int(np.ceil(arm.size * right))]
+            if kept.size <= np.ceil(self.min_obs):
+                return None
+            winsorized = arm.clip(kept[0], kept[-1])
             means.append(kept.mean())
-            variance += arm.size * arm.clip(kept[0], kept[-1]).var() / kept.size**2
-            size += np.abs(kept).mean()
-        expected = means[1] - means[0], np.sqrt(variance)
-        return np.allclose((tau, se), expected, rtol=0, atol=1e-7 * size)
+            variance += arm.size * winsorized.var() / kept.size**2
+            rounding += 1e-11 * (winsorized**2).sum() / kept.size**2
+        return (y[y.size // 2] - x[x.size // 2]) + (means[1] - means[0]), variance, rounding
 
     def _row_lengths(self, grid: Floats, arms: tuple[_Arm, _Arm]) -> tuple[Indices, Indices]:
         """Count each row's candidates before `min_obs` applies, as R lists them, and after.

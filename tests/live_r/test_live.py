@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from partreat_py import PartreatError, eif_additive, log_to_level, waq
+from partreat_py import PartreatError, eif_additive, estimate_density_d_logs, log_to_level, waq
 from partreat_py._cli.parity import parity
 from partreat_py._rcompat.bridge import call_r, r_session, r_versions
 from partreat_py.crosscheck import compare_all, compare_with_r
@@ -73,6 +73,12 @@ def test_a_missing_package_is_named():
 def test_rs_atm_diff_has_no_error_for_lognormal_data(rng):
     found = [compare_with_r("atm_diff", *rng.lognormal(3, 1, (2, 1000))) for _ in range(50)]
     assert [comparison.reason for comparison in found] == ["negative_variance"] * 50
+
+
+def test_a_density_can_be_passed_on_whole(rng):
+    x, y = rng.normal(size=(2, 120))
+    assert compare_with_r("waq", x, y, **estimate_density_d_logs(x)).agrees
+    assert compare_with_r("log_to_level", {"tau": 0.1, "se": 0.1, "name": ["a"]}, x, y).agrees
 
 
 def test_rs_integers_overflow(rng):

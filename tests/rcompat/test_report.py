@@ -12,7 +12,7 @@ import pytest
 
 import partreat_py
 from partreat_py import crosscheck
-from partreat_py._rcompat.comparison import parity_blocks
+from partreat_py._rcompat.comparison import parity_blocks, report_on
 from partreat_py._rcompat.tolerances import FUNCTIONS
 from partreat_py._render.blocks import Heading, Note
 from r_reference import golden
@@ -74,6 +74,16 @@ def test_the_page_leads_with_the_counts_and_marks_warnings(report):
     assert blocks[1].leads
     assert [block.severe for block in blocks if isinstance(block, Note)] == [True]
     assert list(blocks[3].left) == [0, 1, 2]
+
+
+def test_refusals_are_counted_apart_and_an_empty_arm_is_refused(report):
+    both = {"waq": crosscheck.Comparison("waq", {}, "No.", "No.")}
+    assert "6 same (1 refused by both)," in repr(
+        replace(report, comparisons=report.comparisons | both)
+    )
+    for arms in (([1.0], []), ([], [1.0])):
+        with pytest.raises(partreat_py.PartreatError, match="no values"):
+            report_on(*arms, ANSWERS.replay, {})
 
 
 def test_a_users_text_stays_text(report):

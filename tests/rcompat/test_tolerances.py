@@ -8,7 +8,7 @@ from partreat_py._rcompat.tolerances import Difference, differences
 
 def agrees(name, ours, r, **arguments):
     theirs = {key: np.atleast_1d(value) for key, value in (ours | {name: r}).items()}
-    return differences(ours, theirs, arguments)[name].agrees
+    return differences("eif_additive", ours, theirs, arguments)[name].agrees
 
 
 @pytest.mark.parametrize(
@@ -31,15 +31,24 @@ def test_each_field_has_its_tolerance(ours, name, allowed, arguments):
         assert not agrees(name, ours, ours[name] + side * 1.02 * allowed, **arguments)
 
 
+def test_only_eif_additive_has_a_solver_to_allow_for():
+    ours = {"tau": 1e-13, "se": 1e-13}
+    assert not differences("waq", ours, {"tau": np.array([2e-13])}, {})["tau"].agrees
+
+
 @pytest.mark.parametrize("name", ["alpha", "beta", "xf"])
 def test_shares_and_points_must_be_equal(name):
     assert agrees(name, {name: 0.5}, 0.5)
     assert not agrees(name, {name: 0.5}, np.nextafter(0.5, 1))
-    assert differences({name: 0.5}, {name: np.array([0.75])}, {})[name].difference == 0.25
+    assert (
+        differences("atm_diff", {name: 0.5}, {name: np.array([0.75])}, {})[name].difference == 0.25
+    )
 
 
 def test_a_lost_field_or_another_shape_does_not_agree():
-    found = differences({"w": np.ones(2), "se": 1.0}, {"w": np.ones(1), "tau": np.ones(1)}, {})
+    found = differences(
+        "waq", {"w": np.ones(2), "se": 1.0}, {"w": np.ones(1), "tau": np.ones(1)}, {}
+    )
     assert [field.agrees for field in found.values()] == [False] * 3
     assert np.isnan(found["w"].farthest).all()
 

@@ -5,6 +5,7 @@ import functools
 import json
 import pickle
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -81,6 +82,10 @@ def test_a_fault_in_any_field_of_ours_is_seen_behind_a_deviation(plant, reason, 
     [
         first("negative_variance", "atm_diff"),
         first("no_bracket", "eif_additive"),
+        first("theta_init", "eif_additive"),
+        first("derivatives_without_xf", "waq"),
+        first("one_point", "waq"),
+        CASES["awkward-21"],
         first("same", "estimate_density_sorted"),
         first("same", "estimate_density_d_logs"),
         first("same", "waq"),
@@ -201,6 +206,7 @@ SPIKE = np.append(np.zeros(951), np.arange(1.0, 50))
         ("estimate_density_d_logs", {"X": np.append(SPIKE, [1, 1])}, {"f": [0, 0]}, None),
         ("estimate_density_d_logs", {"X": -np.append(SPIKE, [1, 1])}, {"f": [0, 0]}, None),
         ("estimate_density_d_logs", {"X": [1, 2]}, {"f": [1, NAN]}, "no_answer"),
+        ("waq", {"X": [1, 2], "xf": [1, NAN]}, {"tau": 1}, "missing_values"),
         ("atm_diff", {"X": [1, 1], "Y": [1, 3]}, {"se": NAN}, "no_answer"),
         ("atm_diff", {"X": [1, 3], "Y": [1, 1]}, {"se": NAN}, "no_answer"),
         ("atm_diff", {"X": [1, 2], "Y": [1, 2]}, {"se": NAN}, None),
@@ -224,14 +230,39 @@ def test_a_refusal_for_want_of_a_root_is_checked_over_all_shifts(dip):
     assert found == ("no_answer" if dip is None else None)
 
 
-def test_a_fault_in_the_corrected_search_is_seen(monkeypatch):
-    right = TrimGrid.best
+@pytest.mark.parametrize(
+    "slip", [{"max_beta": 0}, {"max_beta": 0.5}, {"min_frac": 0, "min_obs": 0}, {"scale": 1.001}]
+)
+def test_a_fault_in_the_corrected_search_is_seen(monkeypatch, slip):
+    right, bounds = TrimGrid.best, {k: v for k, v in slip.items() if k != "scale"}
 
     def faulty(self, x, y, *, as_r):
-        return right(self, x, y if as_r else 1.001 * y, as_r=as_r)
+        if as_r:
+            return right(self, x, y, as_r=True)
+        return right(replace(self, **bounds), x, slip.get("scale", 1) * y, as_r=False)
 
     monkeypatch.setattr(TrimGrid, "best", faulty)
     assert compared(first("negative_variance", "atm_diff")).verdict == "unexplained"
+
+
+def test_a_large_effect_hides_no_fault_in_the_corrected_search():
+    x, y, grid = (
+        np.sort(VECTORS["normal.x"]),
+        np.sort(VECTORS["normal.y"]) + 1e8,
+        TrimGrid(15, 1, 1, 0.25, 50),
+    )
+    best = grid.best(x, y, as_r=False)
+    found = {"tau": best.tau, "se": best.variance**0.5, "alpha": best.alpha, "beta": best.beta}
+    assert grid.confirms(x, y, **found)
+    for name in ("tau", "se"):
+        assert not grid.confirms(x, y, **found | {name: found[name] + 0.001 * found["se"]})
+
+
+def test_with_a_flat_score_only_the_start_is_the_answer():
+    call = with_score([0, 1], [0, 0]) | {"theta_init": 0.5}
+    for tau, reason in ((0.5, "theta_init"), (3.0, None)):
+        again = lambda *_: ({"tau": np.zeros(1)}, None)  # noqa: E731
+        assert Call("eif_additive", call, {"tau": tau}, {}, again).reason() == reason
 
 
 @pytest.mark.parametrize("function", tolerances.FUNCTIONS)
