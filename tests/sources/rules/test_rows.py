@@ -396,3 +396,46 @@ def test_the_note_of_a_cap_names_its_quantile():
         in loaded(table.drop(columns="n"), cap={"y": "50%"}).notes[0].message
     )
     assert loaded(table, cap={"y": "25%"}, count="n").caps[0].limit == 5
+
+
+@pytest.mark.parametrize("unit", [None, "user"])
+@pytest.mark.parametrize("split_homes", [2, 3])
+def test_clusters_in_several_arms_are_weighed_by_their_rows(unit, split_homes):
+    # A split home has 8 rows, and each of the 10 whole ones has 2.
+    split = [(f"{home} {arm}", home, arm) for home in range(split_homes) for arm in [0, 1] * 4]
+    whole = [(f"{home}", home, home % 2) for home in range(10, 20)] * 2
+    table = pd.DataFrame(split + whole, columns=["user", "home", "arm"]).eval("y = index")
+    if split_homes == 3:
+        with pytest.raises(pt.PartreatError, match="not assigned whole"):
+            loaded(table, unit=unit, cluster="home")
+    else:
+        assert loaded(table, unit=unit, cluster="home").clusters == {0: 5, 1: 5}
+
+
+def test_units_that_have_their_arms_mean_and_no_id_stay(rng):
+    table = pd.DataFrame({"id": [f"u{k}" for k in range(60)], "arm": [*"ab"] * 30})
+    table["y"] = rng.lognormal(3, 1, 60).round(2)
+    means = table.groupby("arm", as_index=False)["y"].mean().round(2)
+    assert loaded(pd.concat([table, means])).exclusions.left_out == {}
+
+
+def test_a_category_called_total_marks_nothing(rng):
+    table = pd.DataFrame({"plan": ["Total", *["Basic"] * 4] * 20, "arm": [*"ab"] * 50})
+    assert not loaded(table.assign(y=rng.lognormal(3, 1, 100))).notes
+
+
+def test_a_blank_that_splits_each_arm_in_equal_sums_is_no_level_of_totals():
+    rows = [(None, 6), (None, 6), ("x", 9), ("y", 1), ("z", 1), ("w", 1)]
+    table = pd.DataFrame([(arm, *row) for arm in "ab" for row in rows], columns=["arm", "tag", "y"])
+    assert loaded(table).exclusions.left_out == {}
+
+
+def test_a_day_with_an_equals_sign_is_its_midnight():
+    seen = pd.to_datetime(["2026-03-01 00:00", "2026-03-01 06:00", "2026-03-02 00:00"] * 4)
+    table = pd.DataFrame({"arm": [0, 1] * 6, "y": range(12), "seen": seen})
+    assert loaded(table, where="seen=2026-03-01").exclusions.used == 4
+
+
+def test_a_filled_outcome_passes_a_filter_row_by_row():
+    table = pd.DataFrame({"user": [*range(6)] * 2, "arm": [0, 1] * 6, "y": [5] * 6 + [None] * 6})
+    assert loaded(table, unit="user", where="y>1", fill={"y": 0}).exclusions.used == 6
