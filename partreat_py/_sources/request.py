@@ -145,8 +145,8 @@ class Request:
             elif name == "pool":
                 given[name] = {key: values_of(own) for key, own in _mapping(value, name).items()}
             elif name in ("fill", "cap"):
-                pairs, mark = _mapping(value, name).items(), given.get("decimal")
-                given[name] = {key: _setting(own, name, key, mark) for key, own in pairs}
+                pairs, check = _mapping(value, name).items(), _fill if name == "fill" else _cap
+                given[name] = {key: check(own, key, given.get("decimal")) for key, own in pairs}
             elif name == "aggregate":
                 pairs = _mapping(value, name).items()
                 given[name] = {key: one_of(how, name, AGGREGATES) for key, how in pairs}
@@ -212,13 +212,13 @@ class Request:
         return list(map(_in_words, self.where.values()))
 
     @property
-    def fills(self) -> dict[str, float | str]:
+    def fill_by_column(self) -> dict[str, float | str]:
         """What a blank means, under the name that each column has in its role."""
         return self.per_column("fill", (*self.numeric_columns, *self.where, *self.by))
 
     def fill_number(self, name: str) -> float:
         """Return what a blank means where a column is read as numbers."""
-        return _number(self.fills[name], f"The fill of {name!r}", self.decimal)
+        return _number(self.fill_by_column[name], f"The fill of {name!r}", self.decimal)
 
     def per_column(self, option: str, names: Iterable[str]) -> dict[str, Any]:
         """Return a mapping such as `cap` by some columns' names, whatever its own spelling."""
@@ -336,20 +336,20 @@ def _mapping(value: Any, argument: str) -> dict[str, Any]:
     return {str(key): own for key, own in value.items()}
 
 
-def _setting(value: Any, option: str, column: str, decimal: str | None) -> float | str:
-    """Check a value of `fill` or `cap`. A quantile, and a fill that may be a label, stay text."""
-    what = f"The {option} of {column!r}"
-    if option == "fill":
-        is_label = isinstance(value, str) and label_of(typed_number(value, decimal)) != label_of(
-            value
-        )
-        return str(value) if is_label else _number(value, what, decimal)
+def _fill(value: Any, column: str, decimal: str | None) -> float | str:
+    """Check a fill. Text may be a label, so it stays text unless its number is written alike."""
+    if isinstance(value, str) and label_of(typed_number(value, decimal)) != label_of(value):
+        return value
+    return _number(value, f"The fill of {column!r}", decimal)
+
+
+def _cap(value: Any, column: str, decimal: str | None) -> float | str:
+    """Check a cap: an amount, or a quantile, which stays text."""
+    what = f"The cap of {column!r}"
     number = _number(value, what, decimal, ", or a quantile such as '99%'")
-    return (
-        f"{100 * fraction(number, f'{what}, as a quantile,'):.12g}%"
-        if "%" in str(value)
-        else number
-    )
+    if "%" not in str(value):
+        return number
+    return f"{100 * fraction(number, f'{what}, as a quantile,'):.12g}%"
 
 
 def _number(value: Any, what: str, decimal: str | None, other: str = "") -> float:

@@ -1,4 +1,4 @@
-"""Apply `cap`: winsorize each unit's outcome from above, at one limit for all arms."""
+"""Find the limit at which `cap` winsorizes all arms, and what it cuts. `add_metrics` applies it."""
 
 import math
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ class Cap:
     cut_share: dict[str, float]
 
 
-def cap_of(
+def find_cap(
     row_filter: RowFilter,
     column: str,
     name: str,
@@ -39,6 +39,7 @@ def cap_of(
 
     `count` is the working column of frequencies, if any, and `labels` are those of the arms.
     """
+    # Dividing by 100 could change the last digit.
     quantile = float(f"{wanted[:-1]}e-2") if isinstance(wanted, str) else None
     limit = float(wanted) if quantile is None else _quantile(row_filter, column, quantile, count)
     frame = row_filter.frame
@@ -82,11 +83,14 @@ def _note(cap: Cap, *, has_arms: bool) -> Diagnostic:
         if not math.isnan(share)
     ]
     message += f", and cuts the total by {joined(cuts)}." if cuts else "."
+    # An amount such as 0.99 that cuts over half of a total was likely meant as a quantile.
     if (
         cap.quantile is None
         and 0.5 <= cap.limit < 1
         and any(s > 0.5 for s in cap.cut_share.values())
     ):
         remedy = Option("cap", {cap.column: f"{100 * cap.limit:.12g}%"})
-        return Diagnostic("capped", Message(message, " For a quantile, pass ", remedy, "."), True)
+        return Diagnostic(
+            "capped", Message(message, " For a quantile, pass ", remedy, "."), severe=True
+        )
     return Diagnostic("capped", message)

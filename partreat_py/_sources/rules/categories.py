@@ -29,8 +29,10 @@ from partreat_py._sources.rules.row_filter import RowFilter
 
 MISSING_LABEL = "(missing)"
 MOST_SEGMENTS, OTHER_LABEL = 50, "(other)"
-# The largest segments by units are sought among this many, which have the most rows.
-_MOST_CANDIDATES, _MOST_CELLS = 500, 100_000
+# Units are counted only for this many labels: those with the most rows.
+_MOST_CANDIDATES = 500
+# A column of `by` with this many different cells is refused.
+_MOST_CELLS = 100_000
 # This many different cells show what a covariate holds.
 _ENOUGH_CELLS = 10_000
 
@@ -55,7 +57,7 @@ class Labelled(NamedTuple):
         texts, words = list(map(date_text, cells)), frame.value_labels(name)
         labels = labels_of(texts, counts.tolist(), words, request.missing)
         blank = MISSING_LABEL
-        if (fill := request.fills.get(name)) is not None:
+        if (fill := request.fill_by_column.get(name)) is not None:
             blank, known = label_of(words.get(fill, fill)), sorted(set(labels) - {""})
             # A number also stands for a label that is read as that number, as 0 for "no".
             equal = (label for label in known if typed_number(label, request.decimal) == fill)
@@ -93,10 +95,10 @@ class Segments(NamedTuple):
 
 def add_segments(row_filter: RowFilter, column: str, name: str, count: str | None) -> Segments:
     """Add a working column of codes. `count` is the working column of frequencies, if any."""
-    cells = Labelled.of(row_filter, name, _MOST_CELLS)
-    kept = {*cells.labels, cells.blank} - {"", MISSING_LABEL}
+    labelled = Labelled.of(row_filter, name, _MOST_CELLS)
+    kept = {*labelled.labels, labelled.blank} - {"", MISSING_LABEL}
     if len(kept) > MOST_SEGMENTS:
-        largest = _largest(row_filter, cells, count)
+        largest = _largest(row_filter, labelled, count)
         kept = set(largest if len(largest) <= MOST_SEGMENTS else largest[: MOST_SEGMENTS - 1])
         if len(kept) < len(largest):
             message = (
@@ -105,34 +107,35 @@ def add_segments(row_filter: RowFilter, column: str, name: str, count: str | Non
             )
             row_filter.notes.append(Diagnostic("segments", message))
         own = {*kept, "", MISSING_LABEL}
-        cells = cells._replace(
-            labels=[label if label in own else OTHER_LABEL for label in cells.labels],
-            blank=cells.blank if cells.blank in own else OTHER_LABEL,
+        labelled = labelled._replace(
+            labels=[label if label in own else OTHER_LABEL for label in labelled.labels],
+            blank=labelled.blank if labelled.blank in own else OTHER_LABEL,
         )
         kept.add(OTHER_LABEL)
+    # By the categories' own order, else by a range's lower end, else by name; the rest go last.
     places = {label_key(cell): k for k, cell in enumerate(row_filter.frame.order(name))}
     order = sorted(in_order(kept), key=_lower_end)
     order.sort(key=lambda label: (label == OTHER_LABEL, places.get(label_key(label), 0)))
     order.append(MISSING_LABEL)
-    row_filter.notes += cells.merged_spellings(order)
-    row_filter.frame = row_filter.frame.with_codes(column, name, cells.codes(order))
-    row_filter.blank_codes[column] = order.index(cells.blank)
+    row_filter.notes += labelled.merged_spellings(order)
+    row_filter.frame = row_filter.frame.with_codes(column, name, labelled.codes(order))
+    row_filter.blank_codes[column] = order.index(labelled.blank)
     return Segments(name, column, tuple(order))
 
 
-def _largest(row_filter: RowFilter, cells: Labelled, count: str | None) -> list[str]:
+def _largest(row_filter: RowFilter, labelled: Labelled, count: str | None) -> list[str]:
     """List the labels that have units which pass the filter, from the largest down."""
-    request, rows = row_filter.request, Counter[str]({cells.blank: 0})
-    for label, size in zip(cells.labels, cells.counts, strict=True):
+    request, rows = row_filter.request, Counter[str]({labelled.blank: 0})
+    for label, size in zip(labelled.labels, labelled.counts, strict=True):
         rows[label] += int(size)
-    if len(cells.cells) == _MOST_CELLS or (count is None and len(rows) > rows.total() / 2):
+    if len(labelled.cells) == _MOST_CELLS or (count is None and len(rows) > rows.total() / 2):
         raise PartreatError(
-            f"Column {cells.name!r} has more than {MOST_SEGMENTS} different values, and too few "
+            f"Column {labelled.name!r} has more than {MOST_SEGMENTS} different values, and too few "
             "rows share each for segments. Group them into fewer first."
         )
     labels = sorted(set(rows) - {"", MISSING_LABEL}, key=lambda label: (-rows[label], label))
-    labels = list(dict.fromkeys([cells.blank, *labels[:_MOST_CANDIDATES]]))
-    frame = row_filter.frame.with_codes("code", cells.name, cells.codes(labels))
+    labels = list(dict.fromkeys([labelled.blank, *labels[:_MOST_CANDIDATES]]))
+    frame = row_filter.frame.with_codes("code", labelled.name, labelled.codes(labels))
     frame = frame.assign(wanted=frame["wanted"] if request.where else frame.constant(1))
     if request.unit is not None:
         frame = frame.aggregate(["unit"], code=("min", "code"), wanted=("max", "wanted"))
@@ -155,11 +158,11 @@ def add_covariates(row_filter: RowFilter, names: Mapping[str, str]) -> list[Cova
     for column, name in names.items():
         is_category, remark = _how_to_take(row_filter, name)
         if is_category:
-            cells = Labelled.of(row_filter, name)
-            order = sorted({*cells.labels, cells.blank} - {""}, key=label_key)
-            row_filter.frame = row_filter.frame.with_codes(column, name, cells.codes(order))
-            if cells.blank != MISSING_LABEL:
-                row_filter.blank_codes[column] = order.index(cells.blank)
+            labelled = Labelled.of(row_filter, name)
+            order = sorted({*labelled.labels, labelled.blank} - {""}, key=label_key)
+            row_filter.frame = row_filter.frame.with_codes(column, name, labelled.codes(order))
+            if labelled.blank != MISSING_LABEL:
+                row_filter.blank_codes[column] = order.index(labelled.blank)
         else:
             row_filter.frame = row_filter.frame.with_numbers(column, name)
         covariates.append(CovariateColumn(name, column, is_category))

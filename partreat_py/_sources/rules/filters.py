@@ -24,7 +24,7 @@ from partreat_py._sources.rules.categories import MISSING_LABEL, Labelled
 from partreat_py._sources.rules.row_filter import RowFilter
 
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_BLANK = 2
+_BLANK = 2  # Keeps a blank label from the code of the `others`, until it is made missing.
 
 
 def mark_filtered(row_filter: RowFilter, unused: Values | None) -> None:
@@ -46,7 +46,7 @@ def mark_filtered(row_filter: RowFilter, unused: Values | None) -> None:
             frame = frame.window(["unit"], least=("min", "passes"), most=("max", "passes"))
             row_filter.notes += _split_units(frame, name, request.unit, blanks_pass)
             # A blank goes with its unit's other rows, unless it is an outcome that `fill` sets.
-            if not (name in request.outcome_columns and name in request.fills):
+            if not (name in request.outcome_columns and name in request.fill_by_column):
                 passes = frame.replaced("passes", frame.is_missing("passes"), frame["least"])
                 frame = frame.assign(passes=passes)
         passed = frame.flag(frame.filled("passes", int(blanks_pass)) == 1)
@@ -59,15 +59,12 @@ def _test_labels(row_filter: RowFilter, name: str, conditions: Sequence[Conditio
         row_filter.assign(passes=row_filter.frame.constant(1))
         return True
     column = Labelled.of(row_filter, name)
-    wanted, unwanted = (
-        {
-            own
-            for c in conditions
-            if c.operator == sign
-            for own in _labels_named(row_filter.frame, column, c)
-        }
-        for sign in ("=", "!=")
-    )
+
+    def labels_with(sign: str) -> set[str]:
+        own = (c for c in conditions if c.operator == sign)
+        return {label for c in own for label in _labels_named(row_filter.frame, column, c)}
+
+    wanted, unwanted = labels_with("="), labels_with("!=")
     row_filter.notes += column.merged_spellings([*wanted, *unwanted])
 
     def passes(label: str) -> bool:
@@ -79,12 +76,9 @@ def _test_labels(row_filter: RowFilter, name: str, conditions: Sequence[Conditio
         if not label or label in wanted or label in unwanted
     ]
     frame = row_filter.frame.with_codes("passes", name, codes, others=int(not wanted))
-    row_filter.frame = _without_blanks(frame, "passes")
+    is_decided = frame.is_in("passes", [0, 1])
+    row_filter.frame = frame.assign(passes=frame.only_where(is_decided, frame["passes"]))
     return passes(column.blank)
-
-
-def _without_blanks(frame: Frame, column: str) -> Frame:
-    return frame.assign(**{column: frame.only_where(frame.is_in(column, [0, 1]), frame[column])})
 
 
 def _labels_named(frame: Frame, column: Labelled, condition: Condition) -> list[str]:
@@ -106,10 +100,9 @@ def _labels_named(frame: Frame, column: Labelled, condition: Condition) -> list[
         if label and _are_equal(cell, value):
             return [label]
     name = column.name
-    ranges = [name + text] * text.startswith(("<", ">")) + [
-        f"{name}>={text}",
-        f"{name}<={text}",
-    ] * bool(moments)
+    ranges = [name + text] if text.startswith(("<", ">")) else []
+    if moments:
+        ranges += [f"{name}>={text}", f"{name}<={text}"]
     hint = Message(" For a range, pass ", Option("where", ranges), ".") if ranges else ""
     raise no_match_error(value, [own for own in known if own != MISSING_LABEL], name, hint)
 
@@ -132,13 +125,16 @@ def _compare(row_filter: RowFilter, condition: Condition, unused: Values | None)
     if limit is not None and frame.kind(name) is not Kind.DATE:
         row_filter.notes += _doubts(frame, condition, limit)
         if frame.largest_exact(name) < 2**53:
-            limit = float(np.float32(limit))  # As the column has rounded its own numbers.
+            limit = float(np.float32(limit))  # As a column of 32-bit floats has rounded its own.
         frame = frame.with_numbers("tested", name, unused)
         holds = frame.flag(_COMPARE[sign](frame["tested"], limit))
-        blanks_pass = name in request.fills and _COMPARE[sign](request.fill_number(name), limit)
+        blanks_pass = name in request.fill_by_column and _COMPARE[sign](
+            request.fill_number(name), limit
+        )
     elif span is not None:
         # A day stands for all its moments, so "at most" reaches to its end.
-        frame = _with_earlier(row_filter, name, span[sign in ("<=", ">")], unused)
+        start, end = span
+        frame = _with_earlier(row_filter, name, end if sign in ("<=", ">") else start, unused)
         holds, blanks_pass = frame.flag(frame["tested"] == int(sign[0] == "<")), False
     else:
         raise PartreatError(

@@ -8,7 +8,7 @@ from partreat_py._base.text import counted
 from partreat_py._sources.backend import CovariateColumn, Metric, Values
 from partreat_py._sources.columns.number_cells import require_finite_outcomes
 from partreat_py._sources.request import ROWS
-from partreat_py._sources.rules.caps import Cap, cap_of
+from partreat_py._sources.rules.caps import Cap, find_cap
 from partreat_py._sources.rules.row_filter import RowFilter
 from partreat_py._sources.rules.units import lacks_any
 
@@ -24,7 +24,7 @@ def add_numbers(row_filter: RowFilter, numbers: Mapping[str, str], unused: Value
 
 def fill_blanks(row_filter: RowFilter, numbers: Mapping[str, str]) -> None:
     """Apply `fill` to some working columns of numbers, and count the blanks in a note."""
-    frame, request, fills = row_filter.frame, row_filter.request, row_filter.request.fills
+    frame, request, fills = row_filter.frame, row_filter.request, row_filter.request.fill_by_column
     columns = {own: request.fill_number(name) for own, name in numbers.items() if name in fills}
     blanks = row_filter.totals(**{c: frame.flag(frame.is_missing(c)) for c in columns})
     for column, value in columns.items():
@@ -45,11 +45,13 @@ def add_metrics(
     column_of = {name: column for column, name in numbers.items()}
     column_of |= {ROWS: "rows"} if request.counts_rows else {}
     limits = request.per_column("cap", (p for own in request.outcomes for p in request.parts(own)))
-    if request.unit is None:  # Or else combining the events has checked every column.
-        unsampled = [*limits, *(denominator for _, denominator in request.ratios.values())]
-        _require_finite(row_filter, {column_of[name]: name for name in unsampled})
+    if request.unit is None:  # With `unit`, combining the events has checked every column.
+        unchecked = [*limits, *(denominator for _, denominator in request.ratios.values())]
+        _require_finite(row_filter, {column_of[name]: name for name in unchecked})
     count = column_of[request.count] if request.count else None
-    caps = {n: cap_of(row_filter, column_of[n], n, own, count, labels) for n, own in limits.items()}
+    caps = {
+        n: find_cap(row_filter, column_of[n], n, own, count, labels) for n, own in limits.items()
+    }
     covariate_of, metrics = {covariate.name: covariate for covariate in covariates}, []
     for k, name in enumerate(request.outcomes):
         columns = [column_of[part] for part in request.parts(name)]

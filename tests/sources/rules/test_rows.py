@@ -318,6 +318,11 @@ def test_two_spellings_of_an_id_are_warned_of():
         ({"n": [1] * 11 + [-np.inf]}, {"outcome": "y/n"}, "infinite"),
         ({"n": [1] * 11 + [np.inf]}, {"outcome": "y/n", "unit": "y"}, "infinite"),
         ({"y": [*range(11), "oops"], "k": [0, *[1] * 11]}, {"where": "k=1"}, "'oops'"),
+        (
+            {"y": [*range(11), "oops"], "arm": [0, 1] * 5 + [0, None], "user": [*range(11), 0]},
+            {"unit": "user"},
+            "'oops'",
+        ),
         ({}, {"fill": {"y": "lots"}}, "Pass a number"),
         ({}, {"pool": {"all": []}}, "needs a name and some arms"),
         ({}, {"pool": {" ": [1]}}, "needs a name and some arms"),
@@ -345,6 +350,7 @@ def test_a_filtered_row_may_hold_text_and_lend_no_doubtful_arm():
 def test_a_filter_may_ask_for_blanks(blank):
     table = pd.DataFrame({"arm": [0, 1] * 6, "y": range(12), "tag": [blank, "a", "b"] * 4})
     assert loaded(table, where="tag=").exclusions.used == 4
+    assert loaded(table, where="y!=").exclusions.used == 12
 
 
 @pytest.mark.parametrize(
