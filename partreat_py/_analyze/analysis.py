@@ -179,7 +179,6 @@ class Analysis:
     def _tidy(self) -> list[Row]:
         rows = []
         for contrast in self._contrasts:
-            # The answer's p-value is adjusted among the answers, whatever their methods.
             others = list(contrast.results.values())[1:]
             own = [self._row(contrast, result) for result in (contrast.answer, *others)]
             if self._request.covariates.get(contrast.outcome):
@@ -244,6 +243,9 @@ class Analysis:
         for contrast, method, note in on_estimates:
             yield note, {"outcome": contrast.outcome, "treated": contrast.treated, "method": method}
 
+    def _notes_on(self, outcome: str) -> list[Diagnostic]:
+        return [note for own, note in self._notes if own in (None, outcome)]
+
     def _warn(self, named: Collection[str]) -> None:
         """Warn of what concerns the data, the answers, or a method that the user `named`."""
         methods = {None, *named, *(own.answer.estimate.method for own in self._contrasts)}
@@ -301,7 +303,7 @@ class Analysis:
         columns = tuple(c for c in _EFFECT_COLUMNS if not c.startswith(("lift", "control_mean")))
         results = self.to_dict()["results"]
         codes = [
-            [note.code for where, note in self._notes if where in (None, row["outcome"])]
+            [note.code for note in self._notes_on(row["outcome"])]
             + [note["code"] for note in row["diagnostics"]]
             for row in results
         ]

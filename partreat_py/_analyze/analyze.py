@@ -127,7 +127,7 @@ def analyze(
         together such as "99%". The effect is then that on the capped outcome.
     lower_is_better : str or sequence of str, optional
         The outcomes in which a fall is good, such as latency. No estimate changes its sign.
-    guardrails : mapping of str to float, optional
+    guardrails : mapping of str to float or str, optional
         Outcomes that must not get much worse, each with the largest harm to accept, as a lift:
         0.02 or "2%". They need not be in `outcome`.
     title : str, optional

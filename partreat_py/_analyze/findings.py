@@ -126,7 +126,9 @@ class Outline:
 class Contrast:
     """One outcome in one treated arm against the control arm.
 
-    `results` has the `answer` first, and `listed` names those that the results list.
+    `results` holds each method's, the answer's first. `answer` is that one again, but with its
+    p-value adjusted among all answers, whatever their methods. `listed` are the methods of
+    `to_pandas`.
     """
 
     outcome: str

@@ -98,7 +98,7 @@ def _margin(outcome: str, given: Any) -> float:
 
 
 def _large_margin(outcome: str, margin: float, lower_is_better: bool) -> Diagnostic:
-    """Warn of a margin such as 2, which more likely means 2% than 200%. No fall is that large."""
+    """A bare margin such as 2 likely means 2%. Refuse it for a fall, and warn of it for a rise."""
     message = Message(
         f"The guardrail on {outcome!r} accepts a harm of {margin:.0%}. For {margin:g}%, pass ",
         Option("guardrails", {outcome: margin / 100}),
@@ -170,8 +170,8 @@ def _bound(effect: Effect, rule: IntervalRule, side: int) -> float:
 def _rose_from_zero(estimate: Estimate, margin: float, rule: IntervalRule) -> bool:
     """Tell whether a rise from a control mean of zero, which has no lift, exceeds the margin.
 
-    The rule is ours, and cautious. It takes the least effect that the data allow, and puts all that
-    this lacks of the estimate into the control mean.
+    The rule is ours, and cautious: the effect is taken at its lower bound, and the rest of the
+    estimate as the control mean.
     """
     if estimate.control_mean != 0:
         return False

@@ -22,8 +22,7 @@ _DEFAULT_ANSWER, _DEFAULT_METHODS, _CHECK = "tail", ("eif",), "mean"
 class MethodChoice:
     """The estimator specs by method, in the order in which they may give the answer.
 
-    `named` are the methods that the user asked for by name, and `listed` those that the results
-    list.
+    `named` are the methods that the user asked for, and `listed` those of `to_pandas`.
     """
 
     specs: dict[str, EstimatorSpec]

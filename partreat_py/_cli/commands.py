@@ -42,8 +42,9 @@ def run(options: Namespace) -> int:
     if options.command == "demo":
         result, blocks = _demo()
     else:
-        call, tell = _COMMANDS[options.command]
-        blocks = tell(result := call(**keywords(options)))
+        call, to_blocks = _COMMANDS[options.command]
+        result = call(**keywords(options))
+        blocks = to_blocks(result)
     if options.json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False), flush=True)
     else:
@@ -90,13 +91,13 @@ def _power(**given: Any) -> PowerAnalysis:
     )
     method = given.get("method", "eif")
     make_spec(method=method)  # A misspelt method should not wait for a large file.
-    on_the_plan = {flag.keyword for flag in POWER} - {"outcome", "arm", "control"}
-    on_the_table = {name: value for name, value in given.items() if name not in on_the_plan}
-    [history] = read_history(**on_the_table, needs_rows=False)
+    plan_keywords = {flag.keyword for flag in POWER} - {"outcome", "arm", "control"}
+    for_reading = {name: value for name, value in given.items() if name not in plan_keywords}
+    [history] = read_history(**for_reading, needs_rows=False)
     return plan_power(history, problem, method, given.get("model", "auto"))
 
 
-# Each subcommand's call, and what tells its result.
+# Each subcommand's call, and the function that lays out its result.
 _COMMANDS: dict[str, tuple[Callable[..., Any], Callable[[Any], list[Block]]]] = {
     "analyze": (analyze, readout),
     "power": (_power, plan_blocks),

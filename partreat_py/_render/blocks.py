@@ -1,6 +1,6 @@
 """The blocks that a document is made of. Text is plain, and each writer escapes it.
 
-Any text may be a `Message`, whose options the writer spells for Python, the command or R.
+Any text may be a `Message`, whose options `as_text` can spell as flags; a page has Python's.
 """
 
 from __future__ import annotations
@@ -65,12 +65,12 @@ class Interval:
 
 @dataclass(frozen=True)
 class Table:
-    """The columns `left` hold words, and the others numbers. Only the page shows the `key`."""
+    """The columns `left` hold words, and the others numbers. Only the page shows the `caption`."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str | Interval]]
     left: Collection[int] = (0,)
-    key: str = ""
+    caption: str = ""
 
 
 @dataclass(frozen=True)
@@ -108,6 +108,6 @@ def axis_of(intervals: Iterable[Interval]) -> tuple[float, float]:
     return min(values) - margin, max(values) + margin
 
 
-def plain(text: str | Interval, spell: Spell) -> str:
+def plain(text: str | Interval, spell: Spell = str) -> str:
     """Return text with its options spelled and its control characters written out."""
     return printable(spelled(text.text if isinstance(text, Interval) else text, spell))

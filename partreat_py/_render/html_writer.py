@@ -16,7 +16,6 @@ from partreat_py._render.blocks import (
     Note,
     Picture,
     Sentence,
-    Spell,
     Table,
     axis_of,
     plain,
@@ -37,9 +36,9 @@ _STROKES = {
 }
 
 
-def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
+def as_page(title: str, blocks: Sequence[Block]) -> str:
     """Return a whole page that loads nothing from elsewhere."""
-    writer, heading = _Writer(spell, draws_pictures=True), Heading(title, 1)
+    writer, heading = _Writer(draws_pictures=True), Heading(title, 1)
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -53,9 +52,9 @@ def as_page(title: str, blocks: Sequence[Block], spell: Spell = str) -> str:
     )
 
 
-def as_fragment(blocks: Sequence[Block], spell: Spell = str) -> str:
+def as_fragment(blocks: Sequence[Block]) -> str:
     """Return all but the pictures, for a notebook."""
-    html = _Writer(spell, draws_pictures=False).blocks(blocks)
+    html = _Writer(draws_pictures=False).blocks(blocks)
     # Nested in a class, the page's rules touch nothing else in the notebook.
     style = f"<style>.partreat {{ font-size: 13px; overflow-x: auto;\n{_STYLE}}}</style>"
     # The other classes keep a notebook from typesetting what lies between two dollar signs.
@@ -65,11 +64,11 @@ def as_fragment(blocks: Sequence[Block], spell: Spell = str) -> str:
 class _Writer:
     """All text passes through `text`."""
 
-    def __init__(self, spell: Spell, *, draws_pictures: bool) -> None:
-        self.spell, self.draws_pictures = spell, draws_pictures
+    def __init__(self, *, draws_pictures: bool) -> None:
+        self.draws_pictures = draws_pictures
 
     def text(self, text: str | Interval) -> str:
-        return escape(plain(text, self.spell))
+        return escape(plain(text))
 
     def blocks(self, blocks: Sequence[Block]) -> str:
         return "\n".join(filter(None, map(self.block, blocks)))
@@ -106,8 +105,8 @@ class _Writer:
                 for cell, column, style, label in zip(row, columns, styles, labels, strict=True)
             )
             body += f"<tr>{''.join(cells)}</tr>\n"
-        key = f"<caption>{self.text(table.key)}</caption>" if table.key else ""
-        return f"<table>{key}<thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
+        caption = f"<caption>{self.text(table.caption)}</caption>" if table.caption else ""
+        return f"<table>{caption}<thead><tr>{head}</tr></thead>\n<tbody>{body}</tbody></table>"
 
     def picture(self, picture: Picture) -> str:
         title, svg = self.text(picture.title), base64.b64encode(as_svg(picture)).decode()

@@ -6,7 +6,7 @@ import html
 import re
 from collections.abc import Sequence
 
-from partreat_py._render.blocks import Block, Fold, Heading, Note, Sentence, Spell, Table, plain
+from partreat_py._render.blocks import Block, Fold, Heading, Note, Sentence, Table, plain
 
 # An underscore inside a word is no markup, and is left to keep the source readable.
 _MARKUP = re.compile(r"[\\`*\[\]<>|~&#]|(?<![^\W_])_|_(?![^\W_])")
@@ -17,37 +17,37 @@ _LINE_MARKUP = re.compile(r"^(\d*)([-+=%:]|(?<=\d)[.)])")
 _LINK_START = re.compile(r"@|(?:#|\bGH-)(?=\d)|\bwww(?=\.)|:(?=\S)", re.IGNORECASE)
 
 
-def as_markdown(blocks: Sequence[Block], spell: Spell = str) -> str:
+def as_markdown(blocks: Sequence[Block]) -> str:
     """Write blocks as Markdown. Pictures are left out."""
-    return "\n\n".join(filter(None, (_written(block, spell) for block in blocks))) + "\n"
+    return "\n\n".join(filter(None, (_written(block) for block in blocks))) + "\n"
 
 
-def _written(block: Block, spell: Spell) -> str:
+def _written(block: Block) -> str:
     match block:
         case Heading(text, level) if text:
-            return f"{'#' * (level + 1)} {_paragraph(text, spell)}"
+            return f"{'#' * (level + 1)} {_paragraph(text)}"
         case Sentence(text, leads):
-            return f"**{_paragraph(text, spell)}**" if leads else _paragraph(text, spell)
+            return f"**{_paragraph(text)}**" if leads else _paragraph(text)
         case Note(text, severe):
-            return f"> {'⚠️ ' if severe else ''}{_paragraph(text, spell)}"
+            return f"> {'⚠️ ' if severe else ''}{_paragraph(text)}"
         case Table():
-            return _table(block, spell)
+            return _table(block)
         case Fold(title, blocks) if blocks:
             # Markdown is not read inside the tag, so the title is escaped as HTML.
-            summary = _unlinked(html.escape(plain(title, spell), quote=False), "$")
-            inside = as_markdown(blocks, spell)
+            summary = _unlinked(html.escape(plain(title), quote=False), "$")
+            inside = as_markdown(blocks)
             return f"<details><summary>{summary}</summary>\n\n{inside}\n</details>"
     return ""
 
 
-def _table(table: Table, spell: Spell) -> str:
-    rows = [[_escaped(plain(cell, spell)) for cell in row] for row in (table.header, *table.rows)]
+def _table(table: Table) -> str:
+    rows = [[_escaped(plain(cell)) for cell in row] for row in (table.header, *table.rows)]
     rows.insert(1, [":--" if k in table.left else "--:" for k in range(len(table.header))])
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-def _paragraph(text: str, spell: Spell) -> str:
-    return _LINE_MARKUP.sub(r"\1\\\2", _escaped(plain(text, spell).strip()))
+def _paragraph(text: str) -> str:
+    return _LINE_MARKUP.sub(r"\1\\\2", _escaped(plain(text).strip()))
 
 
 def _escaped(text: str) -> str:

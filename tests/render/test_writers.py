@@ -67,10 +67,9 @@ def test_a_line_break_or_an_escape_code_is_written_out(write):
     assert "\x1b" not in text
 
 
-@pytest.mark.parametrize("write", [as_text, as_markdown, as_fragment])
-def test_options_are_spelled_and_labels_are_not(write):
+def test_options_are_spelled_and_labels_are_not():
     note = Note(Message("Arm model=1 needs ", Option("model", 2), "."))
-    assert "Arm model=1 needs --model 2." in write([note], lambda o: f"--{o.name} {o.value}")
+    assert "Arm model=1 needs --model 2." in as_text([note], lambda o: f"--{o.name} {o.value}")
 
 
 def test_short_text_names_what_it_leaves_out():

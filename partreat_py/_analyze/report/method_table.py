@@ -122,7 +122,7 @@ def _coincidences(contrast: Contrast, analysis: Analysis) -> list[str]:
 def _gains(contrast: Contrast, analysis: Analysis) -> list[str]:
     """Credit the covariates and the answer's method each with its own gain, if nothing is amiss."""
     answer, mean = contrast.answer.estimate, contrast.results.get("mean")
-    on_data = [note for outcome, note in analysis._notes if outcome in (None, contrast.outcome)]
+    on_data = analysis._notes_on(contrast.outcome)
     if mean is None or is_in_doubt((*on_data, *answer.diagnostics)):
         return []
     sentences, rival = [], "mean's"

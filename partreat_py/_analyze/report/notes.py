@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 from partreat_py._analyze.findings import Breakdown, Contrast, MethodResult
 from partreat_py._analyze.report.wording import (
     MOST_UNFOLDED,
+    comparison_names,
     grouped,
-    named,
     numerator_of,
     quoted,
     treated_arms,
@@ -42,15 +42,17 @@ def _is_routine(note: Diagnostic) -> bool:
     return note.code in _ROUTINE and not note.severe
 
 
-def _folded(notes: Iterable[Diagnostic], where: Callable[[list[Diagnostic]], str]) -> list[Block]:
+def _without_repeats(
+    notes: Iterable[Diagnostic], other_places: Callable[[list[Diagnostic]], str]
+) -> list[Block]:
     """Show notes, the severe first. Of many of one kind, the first stands for the others.
 
-    `where` names the places of all but the first of some notes, or none if they must not be folded.
+    `other_places` names where the later notes of a kind apply, or returns "" to show them all.
     """
     ordered = sorted(dict.fromkeys(notes), key=lambda note: not note.severe)
     shown, repeats = [], []
     for first, *rest in grouped(((note.code, note.severe), note) for note in ordered).values():
-        if len(rest) < MOST_UNFOLDED or not (places := where([first, *rest])):
+        if len(rest) < MOST_UNFOLDED or not (places := other_places([first, *rest])):
             shown += [first, *rest]
         else:
             more = f" There are more of this kind, for {places}."
@@ -99,22 +101,26 @@ def on_answers(analysis: Analysis) -> list[Block]:
     )
     notes = [note for _, note in analysis._notes]
     for note, own in on_estimates.items():
-        prefix = "" if len(own) == len(analysis._contrasts) else f"For {named(own, analysis)}: "
+        prefix = (
+            ""
+            if len(own) == len(analysis._contrasts)
+            else f"For {comparison_names(own, analysis)}: "
+        )
         notes.append(replace(note, message=prefix + note.message))
         places[notes[-1]] = own
 
-    def where(some: list[Diagnostic]) -> str:
+    def other_places(some: list[Diagnostic]) -> str:
         if not all(note in places and note.code != "capped" for note in some):
             return ""
-        return named([place for note in some[1:] for place in places[note]], analysis)
+        return comparison_names([place for note in some[1:] for place in places[note]], analysis)
 
-    return _folded((note for note in notes if not _is_routine(note)), where)
+    return _without_repeats((note for note in notes if not _is_routine(note)), other_places)
 
 
 def on_segments(breakdown: Breakdown, analysis: Analysis) -> list[Block]:
     """Return the warnings on the estimates in a breakdown's segments."""
 
-    def where(some: list[Diagnostic]) -> str:
+    def other_places(some: list[Diagnostic]) -> str:
         labels = [
             label
             for label, result in breakdown.segments.items()
@@ -123,7 +129,9 @@ def on_segments(breakdown: Breakdown, analysis: Analysis) -> list[Block]:
         return quoted(labels[1:])
 
     notes = (note for note in breakdown.diagnostics() if note.severe)
-    return _folded((_naming_numerator(n, breakdown.contrast, analysis) for n in notes), where)
+    return _without_repeats(
+        (_naming_numerator(n, breakdown.contrast, analysis) for n in notes), other_places
+    )
 
 
 def in_few_words(result: MethodResult, contrast: Contrast) -> str:
@@ -144,6 +152,6 @@ def on_methods(
         for note in _own_notes(result, contrast)
     )
     notes = [replace(note, code=f"{note.code}, for {joined(own)}") for note, own in methods.items()]
-    on_data = [note for outcome, note in analysis._notes if outcome in (None, contrast.outcome)]
+    on_data = analysis._notes_on(contrast.outcome)
     routine = filter(_is_routine, (*contrast.answer.estimate.diagnostics, *on_data))
     return as_notes([*notes, *routine])

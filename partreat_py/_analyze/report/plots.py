@@ -21,7 +21,7 @@ from partreat_py._analyze.report.scorecard import (
 )
 from partreat_py._analyze.report.wording import (
     Scale,
-    named,
+    comparison_names,
     numerator_of,
     outcome_name,
     title_of,
@@ -261,7 +261,9 @@ def _scorecard(figure: Figure, analysis: Analysis) -> None:
         title = f"{what} against {short(drawn[0].control)}, with its {interval_heading(rule)}"
         _forest(panels[0], answers, title, as_lifts=what == "Lift")
         if undrawn := [own for own in scored if own not in drawn]:
-            panels[0].set_xlabel(short(f"No lift to draw for {named(undrawn, analysis)}", 90))
+            panels[0].set_xlabel(
+                short(f"No lift to draw for {comparison_names(undrawn, analysis)}", 90)
+            )
     if guardrails:
         _forest(
             panels[-1], guardrails, "Guardrails' one-sided bounds; dashed: limit", as_lifts=True

@@ -22,8 +22,8 @@ from partreat_py._analyze.report.scorecard import (
 from partreat_py._analyze.report.wording import (
     MOST_UNFOLDED,
     Scale,
+    comparison_names,
     grouped,
-    named,
     outcome_name,
     p_equals,
     quoted,
@@ -137,14 +137,15 @@ def _guardrail_sentences(analysis: Analysis) -> list[str]:
         if own := places.get(status):
             is_one = len({outcome for outcome, _ in own}) == 1
             noun, verb = ("guardrail", singular) if is_one else ("guardrails", plural)
-            sentences.append(f"The {noun} on {named(own, analysis)} {verb}.")
+            sentences.append(f"The {noun} on {comparison_names(own, analysis)} {verb}.")
     outcomes = [outcome for outcome, _ in analysis._guardrails]
     if capped := [name for name in outcomes if outcome_name(name, analysis) != name]:
         sentences.append(f"For {quoted(capped)}, that is after the cap.")
-    # These would fail if the user has forgotten that lower is better.
-    rose = [place for place, own in analysis._guardrails.items() if own.bound > -own.limit > 0]
+    # A rise beyond the margin would fail, had the user passed lower_is_better.
+    guardrails = analysis._guardrails.items()
+    rose = [place for place, own in guardrails if own.limit < 0 and own.bound > own.margin]
     if rose:
-        sentences.append(f"The rise in {named(rose, analysis)} is taken as good.")
+        sentences.append(f"The rise in {comparison_names(rose, analysis)} is taken as good.")
     return sentences
 
 

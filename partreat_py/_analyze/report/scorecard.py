@@ -14,9 +14,9 @@ from partreat_py._analyze.report.notes import on_segments
 from partreat_py._analyze.report.wording import (
     MOST_UNFOLDED,
     Scale,
-    for_those,
+    comparison_names,
     grouped,
-    named,
+    grouped_sentences,
     outcome_name,
     p_equals,
     quoted,
@@ -125,8 +125,8 @@ def scorecard(analysis: Analysis) -> list[Block]:
     # The opening sentence has said as much of a lone comparison.
     unexplained = contrasts if len(contrasts) > 1 else []
     sentences = [
-        *for_those(unexplained, lambda own: _row_remark(own.answer, rule), analysis),
-        *for_those(contrasts, lambda own: _uncertain_control(own.answer, rule), analysis),
+        *grouped_sentences(unexplained, lambda own: _row_remark(own.answer, rule), analysis),
+        *grouped_sentences(contrasts, lambda own: _uncertain_control(own.answer, rule), analysis),
         *_method_sentences(contrasts, analysis),
     ]
     if analysis._lower_is_better:
@@ -143,15 +143,16 @@ def _table(
     columns: list[str],
     cells: Mapping[tuple[str, str], Sequence[str | Interval]],
     analysis: Analysis,
+    caption: str = "",
 ) -> Table:
     """Begin each row with its outcome, and with its arm if there are several."""
-    names = [first, "arm"] if len(treated_arms(analysis)) > 1 else [first]
+    has_arms = len(treated_arms(analysis)) > 1
+    names = [first, "arm"] if has_arms else [first]
     rows = [
-        [*(outcome_name(outcome, analysis), arm)[: len(names)], *own]
+        [outcome_name(outcome, analysis), *([arm] if has_arms else []), *own]
         for (outcome, arm), own in cells.items()
     ]
-    key = "dashed: limit" if first == "guardrail" else ""
-    return Table(names + columns, rows, (*range(len(names)), len(names + columns) - 1), key)
+    return Table(names + columns, rows, (*range(len(names)), len(names + columns) - 1), caption)
 
 
 def _uncertain_control(result: MethodResult, rule: IntervalRule) -> str:
@@ -183,10 +184,10 @@ def _method_sentences(contrasts: list[Contrast], analysis: Analysis) -> list[str
         effect = ", ".join(causes)
         return f"the effect is {effect}, not the gap between the means." if causes else ""
 
-    sentences = for_those(contrasts, method, analysis)
+    sentences = grouped_sentences(contrasts, method, analysis)
     if len(analysis._contrasts) > MOST_UNFOLDED:  # Else the table of methods says it.
         cuts = grouped((cut, c) for c in contrasts for cut in cut_sentences(c.answer.estimate))
-        sentences += [f"For {named(own, analysis)}: " + cut for cut, own in cuts.items()]
+        sentences += [f"For {comparison_names(own, analysis)}: " + cut for cut, own in cuts.items()]
     return sentences
 
 
@@ -198,7 +199,8 @@ def guardrail_interval(guardrail: Guardrail, contrast: Contrast) -> Interval:
     if contrast.lower_is_better:
         low, high = high, low
     text = " to ".join("any" if math.isnan(end) else percent(end, lift.se) for end in (low, high))
-    low, high = -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+    low = -math.inf if math.isnan(low) else low
+    high = math.inf if math.isnan(high) else high
     return Interval(text, lift.tau, low, high, _TONES[guardrail.status], guardrail.limit)
 
 
@@ -227,7 +229,10 @@ def guardrail_table(analysis: Analysis) -> list[Block]:
     if higher := [name for name, _ in rows if name not in analysis._lower_is_better]:
         harm = f"A fall is taken as the harm in {quoted(higher)}, unless you pass "
         sentences.append(Message(harm, Option("lower_is_better"), "."))
-    return [_table("guardrail", columns, rows, analysis), *map(Sentence, sentences)]
+    return [
+        _table("guardrail", columns, rows, analysis, "dashed: limit"),
+        *map(Sentence, sentences),
+    ]
 
 
 def segment_blocks(analysis: Analysis) -> list[Block]:
@@ -271,10 +276,10 @@ def _overview(by: str, breakdowns: list[Breakdown], analysis: Analysis) -> str:
     subject = f"The {'tested ' if untested else ''}segments of {by!r}"
     sentence = f"{subject} show no clear difference in {comparisons}."
     if differing:
-        where = named(differing, analysis)
+        where = comparison_names(differing, analysis)
         sentence = f"{subject} differ in {len(differing)} of {comparisons}: {where}."
     if untested:
-        where = named([own.contrast for own in breakdowns if own.unestimated], analysis)
+        where = comparison_names([own.contrast for own in breakdowns if own.unestimated], analysis)
         sentence += f" Not tested, for too little data on {where}: {quoted(untested)}."
     return sentence
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 K = TypeVar("K")
 V = TypeVar("V")
 
-# With more comparisons or tables of segments than this, their own tables are folded away.
+# Of more comparisons, tables of segments or like notes than this, some are folded away.
 MOST_UNFOLDED = 2
 
 
@@ -107,7 +107,7 @@ def treated_arms(analysis: Analysis) -> list[str]:
     return list(dict.fromkeys([*arms, *(arm for _, arm in analysis._guardrails)]))
 
 
-def named(comparisons: Iterable[Contrast | tuple[str, str]], analysis: Analysis) -> str:
+def comparison_names(comparisons: Iterable[Contrast | tuple[str, str]], analysis: Analysis) -> str:
     """List comparisons by their outcomes, with the arms wherever not all of them are meant."""
     pairs = (own if isinstance(own, tuple) else (own.outcome, own.treated) for own in comparisons)
     names = []
@@ -119,9 +119,11 @@ def named(comparisons: Iterable[Contrast | tuple[str, str]], analysis: Analysis)
     return joined(names)
 
 
-def for_those(
+def grouped_sentences(
     contrasts: Collection[Contrast], say: Callable[[Contrast], str], analysis: Analysis
 ) -> list[str]:
     """Say each thing once, with the comparisons of which it holds. `say` may return nothing."""
     places = grouped((say(contrast), contrast) for contrast in contrasts)
-    return [f"For {named(own, analysis)}, " + text for text, own in places.items() if text]
+    return [
+        f"For {comparison_names(own, analysis)}, " + text for text, own in places.items() if text
+    ]
