@@ -24,7 +24,7 @@ from partreat_py._base.extras import require
 from partreat_py._sources.column_profile import PROFILED_ROWS
 from partreat_py._sources.columns.dates import TICKS
 from partreat_py._sources.columns.frames import period_of
-from partreat_py._sources.columns.headers import header_rows
+from partreat_py._sources.columns.headers import are_headings, header_rows
 from partreat_py._sources.columns.names import NoColumnError, folded, listed
 from partreat_py._sources.columns.number_cells import ParsedCells, numbers_of
 from partreat_py._sources.columns.table import ColumnTable, unnumbered
@@ -37,8 +37,8 @@ from partreat_py._sources.files.formats import read_parquet, reader_of, reading
 from partreat_py._sources.files.text_layout import Layout, find_layout
 from partreat_py._sources.request import Request
 
-# Loading a file takes up to about this many times its unpacked size, and Parquet more.
-_GROWTH, _PARQUET_GROWTH = 4, 16
+# By its reader, about how many times its size a file takes in memory. DuckDB reads no others.
+_GROWTH = {None: 4, read_parquet: 16}
 # The columns that are added here start with a character that no user's name has.
 _OURS = "\1"
 _MOST_SHAPES = 20_000
@@ -57,9 +57,7 @@ def needs_duckdb(path: Path) -> bool:
             source = source_of(path)
         except PartreatError:
             return False  # An archive of several files, of which the reader is told the name.
-        reader = reader_of(source)
-        growth = _GROWTH if reader is None else _PARQUET_GROWTH * (reader is read_parquet)
-        return source.size * growth > usable_memory()
+        return source.size * _GROWTH.get(reader_of(source), 0) > usable_memory()
 
 
 class _Database:
@@ -185,11 +183,9 @@ def _text_frame(db: Any, parts: Parts, request: Request) -> tuple[EngineFrame, C
     names = list(dict.fromkeys((*request.columns, *(() if is_large else layout.positions))))
     db.execute(f"CREATE TABLE cells ({', '.join(f'c{k} VARCHAR' for k in range(len(names)))})")
     skipped = sum(_insert(db, file, names, request) for file in files)
-    named = [name for name in (*request.outcome_columns, request.arm) if name is not None]
-    repeats = " AND ".join(f"lower(trim(c{names.index(n)}, ' \ufeff')) = lower(?)" for n in named)
-    headings = [layout.headings.get(name, name).strip() for name in named]
-    skipped += db.execute(f"DELETE FROM cells WHERE {repeats}", headings).fetchone()[0]
+    skipped += _delete_repeated_headers(db, names, request)
     delimiters = {file.layout.dialect.delimiter for file in files}
+    # Of mixed delimiters, take the one under which no decimal mark is guessed.
     delimiter = delimiters.pop() if len(delimiters) == 1 else ";"
     has_head = is_large and request.arm in (None, *layout.positions)
     seen = first_rows(source, layout, PROFILED_ROWS) if has_head else ColumnTable({})
@@ -198,18 +194,35 @@ def _text_frame(db: Any, parts: Parts, request: Request) -> tuple[EngineFrame, C
     return _with_numbers(db, names, layout, delimiter, request), seen
 
 
+def _delete_repeated_headers(db: Any, names: list[str], request: Request) -> int:
+    repeats, headings = "true", list[list[str]]()
+    # The arm has few cells, and mostly settles it. Numbers need not be fetched.
+    for name in filter(None, (request.arm, *request.outcome_columns)):
+        cell = f"c{names.index(name)}"
+        is_text = f"(NOT regexp_full_match({cell}, '[-0-9.,]+') OR {cell} = ?)"
+        query = f"SELECT DISTINCT {cell} FROM cells WHERE {repeats} AND {is_text}"
+        cells = [own for (own,) in db.execute(query, [*headings, name]).fetchall()]
+        headings.append(list(itertools.compress(cells, are_headings(cells, name))))
+        if not headings[-1]:
+            return 0
+        repeats += f" AND list_contains(?, {cell})"
+    if not headings:
+        return 0
+    return int(db.execute(f"DELETE FROM cells WHERE {repeats}", headings).fetchone()[0])
+
+
 def _with_numbers(
     db: Any, names: list[str], layout: Layout, delimiter: str, request: Request
 ) -> EngineFrame:
     """Add the numbers of some columns. Their text stays too, for any other role that they have."""
     cells, joins, parsed, units = [f"c{k}" for k in range(len(names))], "", {}, {}
     tests = [f"trim(c{names.index(n)}) != ''" for n in (request.arm, request.unit) if n]
-    has_arm = f"({' OR '.join(tests)})" if request.arm else "true"
+    is_used = f"({' OR '.join(tests)})" if request.arm else "true"
     needs_text = *request.covariate_columns, *request.ids, *request.where, *request.by
     for name in request.numeric_columns:
         k = names.index(name)
         try:
-            number, join, units[name] = _as_numbers(db, k, name, has_arm, delimiter, request)
+            number, join, units[name] = _as_numbers(db, k, name, is_used, delimiter, request)
         except PartreatError:
             # It may hold categories, or a fault in rows that are filtered out. The rules will tell.
             if name in request.numbers and not request.where:
@@ -238,7 +251,7 @@ def _text_files(parts: Parts, request: Request) -> list[_TextFile]:
         except PartreatError as error:
             if len(parts.files) > 1:
                 error.args = part_error(path, error).args
-            # Only the first file's header may yet show that an outcome is a ratio.
+            # Past the first file, a missing column must not make the caller try a ratio.
             if files:
                 raise PartreatError(*error.args) from error
             raise
@@ -258,7 +271,7 @@ def _insert(db: Any, file: _TextFile, names: list[str], request: Request) -> int
     own = replace(request, arm=request.arm if request.arm in places else None)
     is_header = header_rows(first_rows(source, layout, 1000), own)
     described = int(np.logical_and.accumulate(is_header).sum())
-    if source.path and layout.is_plain and layout.width <= _MOST_COLUMNS and not described:
+    if source.path and layout.is_standard and layout.width <= _MOST_COLUMNS and not described:
         columns = [f"t{k}" for k in range(layout.width)]
         types = ", ".join(f"'{column}': 'VARCHAR'" for column in columns)
         rows = f"""read_csv(?, auto_detect = false, header = true, delim = ?, quote = '"',
@@ -280,7 +293,7 @@ def _insert(db: Any, file: _TextFile, names: list[str], request: Request) -> int
 
 
 def _as_numbers(
-    db: Any, k: int, name: str, has_arm: str, delimiter: str, request: Request
+    db: Any, k: int, name: str, is_used: str, delimiter: str, request: Request
 ) -> tuple[str, str, str | None]:
     """Return a column's expression, the join that it needs, and its unit.
 
@@ -289,15 +302,15 @@ def _as_numbers(
     """
     shape = f"translate(c{k}, '012345678', '999999999')"
     shapes = db.execute(
-        f"SELECT min(c{k}), max(c{k}) FROM cells WHERE c{k} IS NOT NULL AND {has_arm} "
+        f"SELECT min(c{k}), max(c{k}) FROM cells WHERE c{k} IS NOT NULL AND {is_used} "
         f"GROUP BY {shape} ORDER BY count(*) DESC, 1 LIMIT {_MOST_SHAPES}"
     ).fetchall()
     seen = ParsedCells(unnumbered(name, list(itertools.chain(*shapes))), request, delimiter)
     mark = seen.mark()
-    seen.numbers()
+    seen.numbers()  # Only to refuse bare numbers among percentages or durations.
     is_plain = rf"regexp_full_match(c{k}, '-?\d+([{mark}]\d+)?([eE][-+]?\d+)?')"
     others = db.execute(
-        f"SELECT DISTINCT c{k} FROM cells WHERE NOT {is_plain} AND {has_arm} LIMIT {MOST_ROWS}"
+        f"SELECT DISTINCT c{k} FROM cells WHERE NOT {is_plain} AND {is_used} LIMIT {MOST_ROWS}"
     ).fetchall()
     if len(others) == MOST_ROWS:
         raise PartreatError(

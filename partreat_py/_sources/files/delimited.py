@@ -29,14 +29,15 @@ def read_text(source: Source, request: Request) -> ColumnTable:
     """Read a delimited file, in whatever encoding and layout."""
     layout = find_layout(source, request)
     # Of a large file's other columns, the first rows are enough to profile them.
-    others = [n for n in layout.positions if n not in request.columns and source.size > LARGE_FILE]
+    unnamed = [name for name in layout.positions if name not in request.columns]
+    others = unnamed if source.size > LARGE_FILE else []
     types: dict[str, Any] = {name: object for name in layout.positions if name not in others}
     if request.arm in types and layout.arm_is_words:
         # A quarter quicker, but pandas may read categories that look like numbers as such.
         types[request.arm] = "category"
     try:
         frames = list(_parsed(source, layout, types | dict.fromkeys(layout.plain_numbers, float)))
-    except PartreatError:
+    except PartreatError:  # It is a ValueError too.
         raise
     except ValueError:
         frames = list(_parsed(source, layout, types))  # Some number is not plainly written.
@@ -44,7 +45,8 @@ def read_text(source: Source, request: Request) -> ColumnTable:
     if not others:
         return _as_table(frame, layout)
     head = first_rows(source, layout, PROFILED_ROWS)
-    head = head.where(head.columns[others[0]].values.index.isin(frame.index[:PROFILED_ROWS]))
+    is_kept = head.columns[others[0]].values.index.isin(frame.index[:PROFILED_ROWS])
+    head = head.where(is_kept)  # Without the blank rows, as the frame is.
     columns = _as_table(frame, layout).columns | {name: head.columns[name] for name in others}
     return replace(head, columns=columns)
 
@@ -85,7 +87,7 @@ def _parsed(
     pandas drops the cells of an overlong row, so it gets a header with a spare column, in which
     these show. A large regular file needs none, and is a third quicker to read by its path.
     """
-    path = source.path if layout.is_regular and source.size >= LARGE_FILE else None
+    path = source.path if layout.is_regular and source.size > LARGE_FILE else None
     dialect, spare = layout.dialect, str(layout.width)
     places = {name: str(layout.positions[name]) for name in types}
     floats = [places[name] for name, kind in types.items() if kind is float]

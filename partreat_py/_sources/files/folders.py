@@ -18,10 +18,10 @@ from partreat_py._sources.files.formats import read_parquet, reader_of, reading
 
 _PACKED = ".gz", ".bz2", ".xz", ".zst", ".zip"
 _TEXT = "", ".csv", ".tsv", ".txt", *_PACKED
-# Writers' markers and unfinished parts, whose names start with "_" or "."; documents; and code.
 _NO_DATA = re.compile(
-    r"(^|/)((_(?![^/]*\.(csv|tsv|parquet)$)|\.|~\$)"
-    r"[^=/]*(/|$)|(read.?me[^/.]*|(?-i:LICEN[CS]E|CHANGELOG))(\.txt)?$)"
+    r"(^|/)(\.|~\$)[^=/]*(/|$)"  # Hidden files and locks.
+    r"|(^|/)_(?![^/]*\.(csv|tsv|parquet)$)[^=/]*(/|$)"  # _SUCCESS; but _old.csv gets a warning.
+    r"|(^|/)(read.?me[^/.]*|(?-i:LICEN[CS]E|CHANGELOG))(\.txt)?$"
     r"|\.(md|rst|pdf|docx?|html|png|jpe?g|svg|py|r|rmd|ipynb|sql|toml|ya?ml)$",
     re.IGNORECASE,
 )
@@ -49,7 +49,7 @@ def parts_of(path: Path, member: str | None) -> Parts:
     for file in sorted(files, key=lambda file: file.suffix.lower() in _PACKED):
         if formats[file] == "text":
             # A packed file beside its namesake would most likely count each row twice.
-            stem = re.sub(r"(\.(csv|tsv|txt|gz|bz2|xz|zst|zip))+$", "", str(file))
+            stem = re.sub(r"(?i)(\.(csv|tsv|txt|gz|bz2|xz|zst|zip))+$", "", str(file))
             is_copy = file.suffix.lower() in _PACKED and stem in stems
             stems.add(stem)
             if is_copy or (path.is_dir() and file.suffix.lower() not in _TEXT):

@@ -11,8 +11,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, NamedTuple
 
-import numpy as np
-
 from partreat_py._base.errors import PartreatError
 from partreat_py._sources.columns.number_text import parse_number
 from partreat_py._sources.files.decompression import Source
@@ -52,8 +50,8 @@ def below_header(source: Source, dialect: Dialect) -> Iterator[IO[str]]:
 class Lines(NamedTuple):
     """What a pass over all lines has seen.
 
-    They are `regular` if they hold as many delimiters as the header does, and `unended` is the
-    last if no line break follows it.
+    They `are_regular` if each has as many delimiters as the header. `unended` is the last, if no
+    line break follows it.
     """
 
     are_regular: bool
@@ -63,9 +61,11 @@ class Lines(NamedTuple):
 
 def check_lines(source: Source, dialect: Dialect, width: int) -> Lines:
     """Decode the whole file, and refuse what is no table."""
-    delimiter, are_regular, has_odd_quotes, block = dialect.delimiter, width > 1, False, ""
-    ends = f"\n{delimiter}" if delimiter in OFTEN_UNQUOTED else "\n"
-    not_quotes_or_ends = bytes(set(range(256)) - set(f'"{ends}'.encode()))
+    delimiter, are_regular, has_odd_quotes, block = dialect.delimiter.encode(), width > 1, False, ""
+    regular = delimiter * (width - 1) + b"\n"
+    other_bytes = bytes(set(range(256)) - set(b'"\n' + delimiter))
+    # A quote must close within its line, and in an export that may be unquoted, within its cell.
+    may_be_quoted = b"" if dialect.delimiter in OFTEN_UNQUOTED else delimiter
     with below_header(source, dialect) as text:
         while start := text.read(_BLOCK):
             block = start + text.readline(LONGEST_LINE)
@@ -73,14 +73,12 @@ def check_lines(source: Source, dialect: Dialect, width: int) -> Lines:
                 raise long_line_error()
             if "\0" in block:
                 raise PartreatError("The file holds NUL bytes, so it is damaged. Export it again.")
-            codes = np.frombuffer(raw := block.encode(), np.uint8)
-            lines = np.count_nonzero(codes == ord("\n")) + (not block.endswith("\n"))
-            are_regular &= np.count_nonzero(codes == ord(delimiter)) == lines * (width - 1)
-            if '"' in block:
-                has_odd_quotes |= b'"' in raw.translate(None, not_quotes_or_ends).replace(
-                    b'""', b""
-                )
-    return Lines(bool(are_regular), has_odd_quotes, block.rpartition("\n")[2])
+            marks = block.encode().translate(None, other_bytes).removesuffix(b"\n") + b"\n"
+            if b'"' in marks:
+                has_odd_quotes |= b'"' in marks.translate(None, may_be_quoted).replace(b'""', b"")
+                marks = marks.replace(b'"', b"")
+            are_regular &= marks == regular * (len(marks) // len(regular))
+    return Lines(are_regular, has_odd_quotes, block.rpartition("\n")[2])
 
 
 def long_line_error() -> PartreatError:

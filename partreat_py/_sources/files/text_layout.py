@@ -41,21 +41,20 @@ _ENCODING = Option("encoding", Placeholder("NAME"))
 class Layout:
     """Where the table is in a text file, and how it is written.
 
-    `plain_numbers` are the columns that pandas may read with the mark `decimal`. `headings` has the
-    file's own spelling of each name. `annotated_rows` have a remark beyond the last column. A
-    layout `is_plain` if any parser reads it alike, and `is_regular` if also no row is overlong.
+    `plain_numbers` are the columns that pandas may read with the mark `decimal`. `annotated_rows`
+    have a remark beyond the last column. A layout `is_standard` if any parser reads it alike, and
+    `is_regular` if also no row is overlong.
     """
 
     dialect: Dialect
     guessed_encoding: str | None
     width: int
     positions: dict[str, int]
-    headings: dict[str, str]
     plain_numbers: tuple[str, ...]
     decimal: str | None
     arm_is_words: bool
     annotated_rows: list[int]
-    is_plain: bool
+    is_standard: bool
     is_regular: bool
 
 
@@ -119,7 +118,8 @@ def _sniffed(head: bytes, goes_on: bool, encodings: list[str], wanted: list[str]
                 "read. Export it as CSV."
             )
         lines = io.StringIO(text, None).readlines()
-        lines = lines[:-1] or lines if goes_on else lines
+        if goes_on and len(lines) > 1:
+            lines.pop()  # It may be cut short.
         for delimiter in _DELIMITERS:
             found = _candidate(Dialect(encoding, delimiter), lines, wanted)
             is_settled = any(other.has_names for other in candidates)
@@ -157,7 +157,6 @@ def _layout(
     absent = [key for key in given if folded(key) not in map(folded, header)]
     found = request.positions([*header, *absent], encoding_hint(guess))
     positions = {name: k for name, k in found.items() if k < len(header)}
-    headings = {name: header[k] for name, k in positions.items()}
 
     seen = line_checks.check_lines(source, dialect, len(header))
     body = dialect.split(lines, _HEAD_ROWS)[header_row:]
@@ -183,17 +182,25 @@ def _layout(
     arms = cells.get(request.arm or "", [])
     require_few_labels(arms, request.arm or "")
     plain, decimal = _plain_numbers(cells, request, delimiter)
-    is_plain = (
+    is_standard = (
         dialect in (Dialect("utf-8", delimiter, 1), Dialect("utf-8-sig", delimiter, 1))
         and not has_row_names
         and delimiter != " "
         and f"{delimiter} " not in "".join(lines)
         and not re.search(b"\r[^\n]", source.head(_HEAD_BYTES))
     )
-    are_words = not any(re.fullmatch(r"[\d.,e+ -]+", cell, re.IGNORECASE) for cell in arms)
-    is_regular = is_plain and seen.are_regular and not seen.has_odd_quotes
-    columns = width, positions, headings, plain, decimal
-    return Layout(dialect, guess, *columns, are_words, annotated, is_plain, is_regular)
+    return Layout(
+        dialect=dialect,
+        guessed_encoding=guess,
+        width=width,
+        positions=positions,
+        plain_numbers=plain,
+        decimal=decimal,
+        arm_is_words=not any(re.fullmatch(r"[\d.,eE+ -]+", cell) for cell in arms),
+        annotated_rows=annotated,
+        is_standard=is_standard,
+        is_regular=is_standard and seen.are_regular and not seen.has_odd_quotes,
+    )
 
 
 def _plain_numbers(

@@ -96,6 +96,14 @@ def test_a_stray_quote_in_a_row_without_an_arm(tmp_path):
     assert_whole(path)
 
 
+def test_a_long_and_a_short_row_do_not_cancel(tmp_path, monkeypatch):
+    monkeypatch.setattr("partreat_py._sources.files.delimited.LARGE_FILE", 0)
+    rows = "arm,y,note\n" + "0,1,a\n1,2,a\n" * 600 + "0,1,234,a\n1,2\n"
+    (path := tmp_path / "a.csv").write_text(rows)
+    with pytest.raises(pt.PartreatError, match="Row 1202 has more cells"):
+        analysed(path)
+
+
 def test_a_cut_row_whose_id_is_new(tmp_path):
     (path := tmp_path / "a.csv").write_text(CLEAN[["y", "arm"]].to_csv() + "1400,1234.5")
     with pytest.raises(pt.PartreatError, match="cut off"):
