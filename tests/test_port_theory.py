@@ -55,6 +55,7 @@ def test_waqs_weights_approach_the_papers_for_cauchy_data(rng):
     assert right_sign > 0.9
 
 
+# R's wrong sums bias any effect but 0, where they cancel between the arms.
 @pytest.mark.filterwarnings("ignore::partreat_py.PartreatWarning")
 @pytest.mark.parametrize(("corrected", "shift"), [(False, 0), (True, 0.5)])
 def test_atm_diff_reaches_the_bound_on_extended_huber_data(rng, corrected, shift):

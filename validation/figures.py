@@ -14,7 +14,7 @@ from validation import paper
 from validation.paper_page import RATIO, Printed, joined, panels, printed_ratio
 from validation.runner import Run
 from validation.studies.heterogeneity import METHODS
-from validation.studies.paper_tables import SEVEN, price_population, spending_populations
+from validation.studies.paper_tables import PAPER_ESTIMATORS, price_population, spending_populations
 from validation.tables import Figure, Table
 
 # A ratio beyond this, as the mean's on Cauchy data, is written out instead of drawn.
@@ -83,18 +83,18 @@ def _beside_paper(table: Table, printed: Printed, first: str) -> Picture:
     """Draw a row of panels for the column `first`, and one for each kind of coverage."""
     picture = Picture((9, 6.6), layout="constrained")
     grid = picture.subplots(3, 3, sharey=True)
-    places = np.arange(len(SEVEN))
+    places = np.arange(len(PAPER_ESTIMATORS))
     for row, column in zip(grid, (first, "coverage", "bootstrap coverage"), strict=True):
         for axes, (panel, cells) in zip(row, panels(table).items(), strict=True):
             ours, errors = np.transpose(
-                [(cells[e][column].value, cells[e][column].error) for e in SEVEN]
+                [(cells[e][column].value, cells[e][column].error) for e in PAPER_ESTIMATORS]
             )
             theirs = np.array(
                 [
                     printed_ratio(printed, panel, e)
                     if column == RATIO
                     else float(printed[panel, e][column])
-                    for e in SEVEN
+                    for e in PAPER_ESTIMATORS
                 ]
             )
             for k in np.flatnonzero(ours > _OFF_SCALE):
@@ -117,7 +117,7 @@ def _beside_paper(table: Table, printed: Printed, first: str) -> Picture:
             if column != first:
                 # The paper rounds coverage to 0.01, which a narrow axis would magnify.
                 axes.set_xlim(min(axes.get_xlim()[0], 0.9), 1.005)
-    grid[0, 0].set_yticks(places, SEVEN)
+    grid[0, 0].set_yticks(places, PAPER_ESTIMATORS)
     grid[0, 0].set(ylim=(places.size - 0.5, -0.5))
     picture.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return picture

@@ -30,7 +30,7 @@ Found = dict[str, Draws]
 Cells = dict[str, Figure]
 
 N = 10_000
-SEVEN: Options = {
+PAPER_ESTIMATORS: Options = {
     method: {"method": method}
     for method in ("mean", "median", "hodges_lehmann", "trimmed", "winsorized", "eif", "waq")
 }
@@ -115,7 +115,7 @@ def _known(run: Run, options: Options) -> Iterator[Table]:
 
 def table1(run: Run) -> Iterator[Table]:
     """Reproduce Table 1 without its bootstrap columns."""
-    return _known(run, SEVEN)
+    return _known(run, PAPER_ESTIMATORS)
 
 
 def splitting(run: Run) -> Iterator[Table]:
@@ -128,7 +128,7 @@ def bootstrap(run: Run) -> Iterator[Table]:
     rows = {
         (name, label): _intervals(draws, 0, "bootstrap ")
         for name, draw in known_distributions()
-        for label, draws in _bootstrapped(run, name, draw, SEVEN, _RESAMPLE_SIZE).items()
+        for label, draws in _bootstrapped(run, name, draw, PAPER_ESTIMATORS, _RESAMPLE_SIZE).items()
     }
     _held_to_table1(rows, _bootstrap_counts(run)[0])
     yield _table(_bootstrap_caption(run, _RESAMPLE_SIZE), rows)
@@ -181,6 +181,7 @@ def _on_populations(
     resample_size = _RESAMPLE_SIZE if sizes == (N, N) else None
 
     def panel(scale: str, control: Floats, treated: Floats) -> _Panel:
+        # A draw of over half the population, as in Table 2, is made with replacement even so.
         sources = drawn_from(control, replace=False), drawn_from(treated, replace=False)
 
         def draw(rng: np.random.Generator) -> tuple[Floats, ...]:
@@ -237,10 +238,10 @@ def table2(run: Run) -> Iterator[Table]:
     name, prices = price_population(run)
     prices = prices[prices > 0]
     right_only = {m: {"method": m, "trim_left": 0} for m in ("trimmed", "winsorized")}
-    return _on_populations(run, name, (prices, prices), (N, N), {**SEVEN, **right_only})
+    return _on_populations(run, name, (prices, prices), (N, N), {**PAPER_ESTIMATORS, **right_only})
 
 
 def table3(run: Run) -> Iterator[Table]:
     """Follow the design of Table 3: a small treated arm, from a population of its own."""
     name, control, treated = spending_populations(run)
-    return _on_populations(run, name, (control, treated), (3565, 200), SEVEN)
+    return _on_populations(run, name, (control, treated), (3565, 200), PAPER_ESTIMATORS)

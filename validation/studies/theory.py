@@ -115,14 +115,15 @@ def _huber(run: Run) -> Table:
                 draws, cuts = Draws(*fits), [mean_of(shares) for shares in fits[2:]]
                 bias = draws.bias(_HUBER_SHIFT).times(1 / draws.sd().value)
                 ratio = root_of(draws.variance_over(Draws(*best)))
-                figures = [*cuts, bias, ratio, draws.coverage(_HUBER_SHIFT)]
+                coverage = draws.coverage(_HUBER_SHIFT)
+                if n == _LARGE:
+                    ratio = ratio.within(0.95, 1.05)
                 # R's wrong sums move its cuts and bias it, so only its variance has a target.
                 if n == _LARGE and label == "corrected":
-                    targets = [(share - 0.02, share + 0.02) for share in corners]
-                    targets += [(-0.05, 0.05), (0.95, 1.05), COVERAGE]
-                    figures = [f.within(*ends) for f, ends in zip(figures, targets, strict=True)]
-                elif n == _LARGE:
-                    figures[3] = ratio.within(0.95, 1.05)
+                    pairs = zip(cuts, corners, strict=True)
+                    cuts = [cut.within(share - 0.02, share + 0.02) for cut, share in pairs]
+                    bias, coverage = bias.within(-0.05, 0.05), coverage.within(*COVERAGE)
+                figures = [*cuts, bias, ratio, coverage]
                 table.rows.append(["{:.3f}, {:.3f}".format(*corners), f"{n:,}", label, *figures])
     return table
 
