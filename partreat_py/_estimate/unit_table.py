@@ -36,8 +36,8 @@ def arms_and_rows(
         if pair is not None and not (isinstance(pair, tuple | list) and len(pair) == 2):
             raise PartreatError(f"{name} must be a pair: (the control arm's, the treated arm's).")
     # The reader needs pandas, which two plain vectors do without.
-    from partreat_py._sources.user_vectors import rows_of
+    from partreat_py._sources.user_vectors import read_vectors
 
-    rows, notes = rows_of({"control arm": control, "treated arm": treated}, *pairs)
+    rows, notes = read_vectors({"control arm": control, "treated arm": treated}, *pairs)
     whole_arms, rows, on_strata = in_whole_strata(arms, rows)
     return whole_arms, rows, (*notes, *on_strata)

@@ -91,8 +91,9 @@ class Frame(Protocol):
     def with_numbers(self, column: str, name: str, unused: Values | None = None) -> Self:
         """Read cells as numbers. Text that is no number is an error, except in `unused` rows."""
 
-    def time_unit(self, name: str) -> str | None:
-        """Return the unit in which `with_numbers` has read a duration."""
+    @property
+    def time_units(self) -> Mapping[str, str | None]:
+        """The unit in which `with_numbers` has read each duration."""
 
     def with_ids(self, column: str, name: str, respelled: Sequence[tuple[Any, Any]]) -> Self:
         """Take cells as ids, some of them `respelled` as other text, or as None if missing."""

@@ -75,7 +75,7 @@ def _load(source: Opened) -> Dataset:
     add_ids(row_filter, cluster | strata)
     described = add_covariates(row_filter, covariates)
     segments = [add_segments(row_filter, column, name, roles.count) for column, name in by.items()]
-    time_units = {name: row_filter.frame.time_unit(name) for name in request.outcome_columns}
+    time_units = {name: row_filter.frame.time_units.get(name) for name in request.outcome_columns}
 
     # What was randomized.
     if request.unit is not None:

@@ -28,11 +28,13 @@ _REQUEST = Request((), cluster=("clusters",), strata=("strata",))
 
 
 def baseline_rows(baseline: Any, *described: Any) -> tuple[Rows, tuple[Diagnostic, ...]]:
-    """Do as `rows_of` for one arm, whose covariates, clusters and so on are no pairs."""
-    return rows_of({"baseline": baseline}, *(None if own is None else [own] for own in described))
+    """Read a single arm. `described` are its covariates, clusters, strata and denominator."""
+    return read_vectors(
+        {"baseline": baseline}, *(None if own is None else [own] for own in described)
+    )
 
 
-def rows_of(
+def read_vectors(
     arms: Mapping[str, Any], covariates: Any, clusters: Any, strata: Any, denominator: Any
 ) -> tuple[Rows, tuple[Diagnostic, ...]]:
     """Return the rows that have an outcome, and notes on how they were read.
@@ -47,17 +49,19 @@ def rows_of(
         return _joined(parts, outcomes, what)
 
     by_name = {} if covariates is None else _by_name(covariates)
-    reader = _reader({name: joined(name, own, "covariates") for name, own in by_name.items()})
+    row_filter = _row_filter_of(
+        {name: joined(name, own, "covariates") for name, own in by_name.items()}
+    )
     try:
-        described = add_covariates(reader, {f"x{k}": name for k, name in enumerate(by_name)})
+        described = add_covariates(row_filter, {f"x{k}": name for k, name in enumerate(by_name)})
     except PartreatError as error:
         if not isinstance(message := message_of(error), Message):
             raise
         raise PartreatError(
             message + " Only a table takes that option: convert the vector."
         ) from None
-    columns = tuple(covariate_of(own, reader.frame[own.column]) for own in described)
-    notes += reader.notes
+    columns = tuple(covariate_of(own, row_filter.frame[own.column]) for own in described)
+    notes += row_filter.notes
     ids = [
         None if vectors is None else _ids(joined(name, vectors, name), notes)
         for name, vectors in (("clusters", clusters), ("strata", strata))
@@ -72,7 +76,7 @@ def rows_of(
     )
 
 
-def _reader(columns: dict[str, Column]) -> RowFilter:
+def _row_filter_of(columns: dict[str, Column]) -> RowFilter:
     size = len(ColumnTable(columns)) if columns else 0
     return RowFilter(
         MemoryFrame(ColumnTable(columns), _REQUEST, size), _REQUEST, Exclusions(size), size
@@ -81,10 +85,12 @@ def _reader(columns: dict[str, Column]) -> RowFilter:
 
 def _ids(column: Column, notes: list[Diagnostic]) -> Indices:
     """Number ids in sorted order, so that a seed draws the same ones whatever the rows' order."""
-    reader = _reader({column.name: column})
-    add_ids(reader, {"id": column.name})
-    notes += reader.notes
-    codes, first_rows, places = np.unique(reader.frame["id"], True, True)
+    row_filter = _row_filter_of({column.name: column})
+    add_ids(row_filter, {"id": column.name})
+    notes += row_filter.notes
+    codes, first_rows, places = np.unique(
+        row_filter.frame["id"], return_index=True, return_inverse=True
+    )
     cells = column.values.iloc[first_rows]
     is_sortable = cells.dtype.kind in "biufM" and not column.is_categorical
     ranks = (cells if is_sortable else cells.astype(object).map(str)).rank(method="first")

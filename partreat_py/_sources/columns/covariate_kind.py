@@ -15,25 +15,28 @@ _NAMES_AN_AMOUNT = re.compile(
 )
 
 
-def why_categories(parsed: ParsedCells, counts: Floats) -> str | None:
-    """Return None if distinct cells with `counts` rows are amounts; else why not, unless plain."""
+def as_categories(parsed: ParsedCells, counts: Floats) -> str:
+    """Describe distinct cells with `counts` rows as categories; "" if they are amounts."""
     if parsed.is_mostly_text(counts):
-        return ""
-    rows = {own.text.strip(): counts[k] for k, own in parsed.written.items() if own.digits != "nan"}
-    numbers = len(parsed.cells) - len(parsed.unreadable)
-    do_repeat, are_few = numbers <= 2 + counts.sum() / 5, numbers <= _FEW_NUMBERS
-    are_digits = len(parsed.written) == numbers and rows and all(map(str.isdecimal, rows))
+        return "categories"
+    rows_of = {n.text.strip(): counts[k] for k, n in parsed.written.items() if n.digits != "nan"}
+    n_numbers = len(parsed.cells) - len(parsed.unreadable)
+    do_repeat, are_few = n_numbers <= 2 + counts.sum() / 5, n_numbers <= _FEW_NUMBERS
+    are_digits = len(parsed.written) == n_numbers and rows_of and all(map(str.isdecimal, rows_of))
     if are_digits and not _NAMES_AN_AMOUNT.search(parsed.column.name.casefold()):
-        # Only a text file has to hold whole numbers as text; any other table chose to.
-        is_chosen = parsed.delimiter is None
-        is_postal = do_repeat and _are_postal_codes(rows, are_few or is_chosen)
-        if is_postal or (is_chosen and _are_a_numbering(rows, do_repeat)):
-            return f"{min(rows)!r} looks like a code (write amounts with a decimal mark)"
+        # Only a text file has to hold whole numbers as text.
+        is_text_by_choice = parsed.delimiter is None
+        is_postal = do_repeat and _are_postal_codes(rows_of, are_few or is_text_by_choice)
+        if is_postal or (is_text_by_choice and _are_a_numbering(rows_of, do_repeat)):
+            return (
+                f"categories, as {min(rows_of)!r} looks like a code (write amounts with decimals)"
+            )
     if not (do_repeat and are_few):
-        return None
+        return ""
     if parsed.unreadable:
-        return f"{min(str(parsed.cells[k]) for k in parsed.unreadable)!r:.60} is no number"
-    return f"it has {versions}" if (versions := versions_among(rows)) else None
+        word = min(str(parsed.cells[k]) for k in parsed.unreadable)
+        return f"categories, as {word!r:.60} is no number"
+    return f"categories, as it has {pair}" if (pair := versions_among(rows_of)) else ""
 
 
 def versions_among(texts: Collection[object]) -> str:

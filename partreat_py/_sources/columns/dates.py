@@ -15,8 +15,8 @@ from partreat_py._base.errors import PartreatError
 # How many ticks of each unit make a second.
 TICKS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 MICROSECONDS = 1_000_000
-# Half a nanosecond, in microseconds. It makes up for rounding when nanoseconds are cut off.
-HALF_A_TICK = 0.0005
+# In microseconds. It makes up for rounding when nanoseconds are cut off.
+HALF_A_NANOSECOND = 0.0005
 _CALENDAR = np.array(["0001-01-01", "10000-01-01"], "datetime64[D]")
 
 
@@ -73,7 +73,7 @@ def in_zone(moment: datetime.datetime, zone: Any, name: str) -> datetime.datetim
 
 def time_of_day(seconds: float) -> str:
     """Write the seconds since midnight as Python writes a time."""
-    whole, fraction = divmod(int(seconds * MICROSECONDS + HALF_A_TICK), MICROSECONDS)
+    whole, fraction = divmod(int(seconds * MICROSECONDS + HALF_A_NANOSECOND), MICROSECONDS)
     text = f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
     return f"{text}.{fraction:06}" if fraction else text
 

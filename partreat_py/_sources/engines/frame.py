@@ -17,7 +17,7 @@ from partreat_py._base.inputs import is_missing
 from partreat_py._sources.backend import Distinct, Kind, Reduction
 from partreat_py._sources.column_profile import ColumnProfile, profiled_rows
 from partreat_py._sources.columns.dates import (
-    HALF_A_TICK,
+    HALF_A_NANOSECOND,
     MICROSECONDS,
     in_zone,
     microseconds_of,
@@ -106,7 +106,7 @@ class EngineFrame:
                 column,
                 labels=self.value_labels(name),
                 is_categorical=self.kind(name) is Kind.CATEGORY,
-                unit=self.time_unit(name),
+                unit=self.time_units.get(name),
                 order=self.order(name),
             )
         return ColumnTable(columns, self.delimiter)
@@ -256,9 +256,6 @@ class EngineFrame:
             return frame.assign(**{column: nw.lit(None).cast(nw.Float64)})
         return frame._looked_up(column, name, pairs)
 
-    def time_unit(self, name: str) -> str | None:
-        return self.time_units.get(name)
-
     def _comparable(self, name: str) -> nw.Expr:
         """Return cells of which every engine takes the least and the most, with null for NaN."""
         cells, stored = self.cells(name), self.schema[self.plain[name]]
@@ -368,5 +365,5 @@ def _in_microseconds(
     seconds: nw.Expr, codes: Sequence[tuple[str, int]]
 ) -> tuple[nw.Expr, list[tuple[float, int]]]:
     """Write a column of times, and the times that have codes, as numbers that compare exactly."""
-    microseconds = (seconds * MICROSECONDS + HALF_A_TICK).floor()
+    microseconds = (seconds * MICROSECONDS + HALF_A_NANOSECOND).floor()
     return microseconds, [(float(microseconds_of(time)), code) for time, code in codes]

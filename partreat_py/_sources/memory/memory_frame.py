@@ -115,9 +115,6 @@ class MemoryFrame:
             values[~unused], unit = numbers_of(cells.where(~unused), self.request, delimiter)
         return replace(self.assign(**{column: values}), time_units=self.time_units | {name: unit})
 
-    def time_unit(self, name: str) -> str | None:
-        return self.time_units.get(name)
-
     def with_ids(self, column: str, name: str, respelled: Sequence[tuple[Any, Any]]) -> MemoryFrame:
         return self.assign(**{column: _id_codes(self.table.columns[name], dict(respelled))})
 

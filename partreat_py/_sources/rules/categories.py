@@ -12,7 +12,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.types import Floats
 from partreat_py._sources.backend import CovariateColumn, Kind, Reduction
-from partreat_py._sources.columns.covariate_kind import why_categories
+from partreat_py._sources.columns.covariate_kind import as_categories
 from partreat_py._sources.columns.labels import (
     date_text,
     find_label,
@@ -179,16 +179,17 @@ def _how_to_take(row_filter: RowFilter, name: str) -> tuple[bool, str]:
     kind, words = frame.kind(name), frame.value_labels(name)
     if kind is Kind.DATE:
         raise PartreatError(f"Covariate {name!r} holds dates. Convert it to numbers first.")
-    if kind is Kind.CATEGORY or (kind.is_number and not words):
-        return (False, "") if kind.is_number else (True, "categories")
+    if kind is Kind.CATEGORY:
+        return True, "categories"
+    if kind.is_number and not words:
+        return False, ""
     cells, counts, _ = frame.distinct(name, most=_ENOUGH_CELLS)
     if words:
         return sum(cell in words for cell in cells) > len(cells) / 2, ""
     parsed = ParsedCells(unnumbered(name, cells), row_filter.request, frame.delimiter)
-    # The user says that these are numbers, by using them as such.
-    reason = None if name in row_filter.request.numbers else why_categories(parsed, counts)
-    if reason is not None:
-        return True, "categories" + (reason and f", as {reason}")
+    # A column that is also an outcome is numbers.
+    if name not in row_filter.request.numbers and (remark := as_categories(parsed, counts)):
+        return True, remark
     # A text file has no other way to hold numbers.
     is_text = frame.delimiter is None and any(n.digits != "nan" for n in parsed.written.values())
     return False, "numbers" if is_text else ""
