@@ -50,6 +50,8 @@ def compare_with_r(function: str | Callable[..., Any], *args: Any, **kwargs: Any
     --------
     R's `atm_diff` has no standard error for revenue, so it cannot agree with ours:
 
+    >>> import numpy as np
+    >>> from partreat_py.crosscheck import compare_with_r
     >>> X, Y = np.random.default_rng(0).lognormal(3, 1, (2, 300))
     >>> comparison = compare_with_r("atm_diff", X, Y)
     >>> comparison.agrees, comparison.verdict, comparison.reason
@@ -90,6 +92,8 @@ def compare_all(X: ArrayLike, Y: ArrayLike) -> ParityReport:
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py.crosscheck import compare_all
     >>> X, Y = np.random.default_rng(0).lognormal(3, 1, (2, 300))
     >>> report = compare_all(X, Y)
     >>> report.verdict, report.comparisons["waq"].verdict

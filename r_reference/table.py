@@ -22,9 +22,9 @@ def goldens_table() -> str:
             by_kind.setdefault(_kind(name, comparison.function), []).append(field)
     rows = [[kind, f"{max(map(_share, fields)):.1g}"] for kind, fields in by_kind.items()]
     recorded = ", ".join(map(" ".join, golden.load_json("versions").items()))
-    table = markdown_table(["Field", "Largest difference, over its tolerance"], rows)
-    counts = f"{len(comparisons)} calls, {len(agreeing)} of them with the same numbers"
-    return f"{counts}, recorded with {recorded}.\n\n{table}"
+    table = markdown_table(["Field", "Largest difference, as a share of its tolerance"], rows)
+    counts = f"Of {len(comparisons)} calls, {len(agreeing)} give the same numbers"
+    return f"{counts}; the rest are explained, or both refuse. Recorded with {recorded}.\n\n{table}"
 
 
 def _kind(field: str, function: str) -> str:

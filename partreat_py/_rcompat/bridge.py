@@ -90,8 +90,9 @@ def _to_r(value: Any, name: str) -> Any:
     if isinstance(value, str | bool) or hasattr(value, "rclass"):
         return value
     if name == "est_log":
-        get = value.get if isinstance(value, Mapping) else lambda key: getattr(value, key, None)
-        return _r_list({field: get(field) for field in ("tau", "se")})
+        if isinstance(value, Mapping):
+            return _r_list({field: value.get(field) for field in ("tau", "se")})
+        return _r_list({field: getattr(value, field, None) for field in ("tau", "se")})
     if name == "f":  # The matrix in a density that is passed on whole, which R does not use.
         value = np.ravel(value)
     return r_session().FloatVector(as_floats(value, name).tolist())

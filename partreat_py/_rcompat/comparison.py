@@ -156,9 +156,10 @@ def compare(function: str, arguments: Mapping[str, Any], ask_r: AskR) -> Compari
             python_error = str(error)
     call = Call(function, arguments, ours, theirs, ask_r)
     fields = differences(function, ours, theirs, arguments) if ours and theirs else {}
-    reason = None if call.agrees() or not (ours or theirs) else call.reason()
+    both_refuse = not ours and not theirs
+    reason = None if both_refuse or call.agrees() else call.reason()
     said = tuple(str(warning.message) for warning in caught)
-    is_owed = not (ours or theirs) and call.is_answer_owed()
+    is_owed = both_refuse and call.is_answer_owed()
     return Comparison(function, fields, r_error, python_error, reason, said, is_owed)
 
 
@@ -235,9 +236,10 @@ def parity_blocks(report: ParityReport) -> list[Block]:
         Sentence(", ".join(map(" ".join, report.versions.items())) + "."),
         Heading("Field by field"),
         Sentence(
-            "An effect's difference is in standard errors; others are relative. An array shows the "
-            "pair of values that are farthest apart. R is given doubles: on its integers, which "
-            "read.csv makes of whole numbers, atm_diff overflows once an arm's sum passes 2^31."
+            "An effect's difference is in standard errors, those of alpha, beta and xf are "
+            "absolute, and the others are relative. An array shows the pair of values that are "
+            "farthest apart. R is given doubles: on its integers, which read.csv makes of whole "
+            "numbers, atm_diff overflows once an arm's sum passes 2^31."
         ),
         *(block for own in comparisons for block in _details(own)),
     ]

@@ -42,12 +42,12 @@ class Call:
         arguments = {k: v for k, v in {**self.arguments, **changes}.items() if v is not None}
         return replace(self, arguments=arguments, theirs=self.ask_r(self.function, arguments)[0])
 
-    def agrees(self, *but: str) -> bool:
-        """Tell whether both sides answered, and alike in all fields `but` some."""
+    def agrees(self, *, ignoring: str = "") -> bool:
+        """Tell whether both sides answered, and alike in every field but the one ignored."""
         if not (self.ours and self.theirs):
             return False
         found = differences(self.function, self.ours, self.theirs, self.arguments)
-        return all(field.agrees for name, field in found.items() if name not in but)
+        return all(field.agrees for name, field in found.items() if name != ignoring)
 
     def is_nan_in_r(self, name: str) -> bool:
         return bool(np.isnan(self.theirs.get(name, 0.0)).any())
@@ -116,15 +116,15 @@ def _is_corrected_trim(call: Call) -> bool:
     bound.apply_defaults()
     x, y = np.sort(call.vector("X")), np.sort(call.vector("Y"))
     grid = checked_grid(min(x.size, y.size), *bound.args[2:])
-    as_r, right = grid.best(x, y, as_r=True), grid.best(x, y, as_r=False)
+    as_r, fixed = grid.best(x, y, as_r=True), grid.best(x, y, as_r=False)
     is_nan = call.is_nan_in_r("se")
-    if as_r is None or right is None or (as_r.variance < 0) != is_nan:
+    if as_r is None or fixed is None or (as_r.variance < 0) != is_nan:
         return False
     found = {"tau": as_r.tau, "se": abs(as_r.variance) ** 0.5}
     reproduced = replace(call, ours=found | {"alpha": as_r.alpha, "beta": as_r.beta})
     return (
-        (reproduced.agrees("se") if is_nan else reproduced.agrees())
-        and (call.ours["alpha"], call.ours["beta"]) == (right.alpha, right.beta)
+        reproduced.agrees(ignoring="se" if is_nan else "")
+        and (call.ours["alpha"], call.ours["beta"]) == (fixed.alpha, fixed.beta)
         and grid.confirms(x, y, **call.ours)
     )
 
@@ -145,13 +145,13 @@ def _negative_variance(call: Call) -> bool:
     "R stops at a derivative without xf, against its own help page. We take the derivative at X."
 )
 def _derivatives_without_xf(call: Call) -> bool:
-    """R gives our numbers when it is passed `xf = X`."""
+    """With `xf = X`, R gives our numbers or differs by another deviation."""
     return (again := call.with_xf()) is not None and again.is_accounted_for()
 
 
 @_deviation("R stops at a derivative at one point. We hold it constant.")
 def _one_point(call: Call) -> bool:
-    """R gives our numbers when the derivative is repeated at a second point."""
+    """With a second, equal point, R gives our numbers or differs by another deviation."""
     return (again := call.with_two_points()) is not None and again.is_accounted_for()
 
 
@@ -194,7 +194,7 @@ class _REquation:
 @_deviation("R's eif_additive stops if given theta_init. We start there.")
 def _theta_init(call: Call) -> bool:
     """Our `tau` solves the equation with R's score, and R gives our `se` without the argument."""
-    has_our_se = (again := call.without_start()) is not None and again.agrees("tau")
+    has_our_se = (again := call.without_start()) is not None and again.agrees(ignoring="tau")
     return has_our_se and _REquation(call).has_root(call.ours["tau"])
 
 
@@ -204,7 +204,9 @@ def _theta_init(call: Call) -> bool:
 )
 def _no_bracket(call: Call) -> bool:
     """With R's score, no bracket holds a root and our `tau` is one. `se` is the same."""
-    if not (call.function == "eif_additive" and call.is_nan_in_r("tau") and call.agrees("tau")):
+    if not (
+        call.function == "eif_additive" and call.is_nan_in_r("tau") and call.agrees(ignoring="tau")
+    ):
         return False
     equation = _REquation(call)
     return equation.end is None and equation.has_root(call.ours["tau"])
@@ -216,7 +218,7 @@ def _no_bracket(call: Call) -> bool:
 )
 def _several_roots(call: Call) -> bool:
     """With R's score, both values of `tau` are roots in R's bracket. `se` is the same."""
-    if not (call.function == "eif_additive" and call.agrees("tau")):
+    if not (call.function == "eif_additive" and call.agrees(ignoring="tau")):
         return False
     equation, roots = _REquation(call), (call.ours["tau"], call.theirs["tau"].item())
     return equation.end is not None and all(map(equation.has_root, roots))
@@ -237,10 +239,13 @@ def _missing_values(call: Call) -> bool:
 )
 def _infinite_values(call: Call) -> bool:
     """We refuse, and the data have such a value where we do not take it as an outlier."""
-    kept = {"eif_additive": {"Y": [-np.inf, np.inf]}, "atm_diff": {"X": [np.inf], "Y": [np.inf]}}
-    for name in () if call.ours else _DATA:
+    if call.ours:
+        return False
+    both, top = [-np.inf, np.inf], [np.inf]
+    taken = {"eif_additive": {"Y": both}, "atm_diff": {"X": top, "Y": top}}.get(call.function, {})
+    for name in _DATA:
         values = call.vector(name)
-        if not np.isin(values[np.isinf(values)], kept.get(call.function, {}).get(name, [])).all():
+        if not np.isin(values[np.isinf(values)], taken.get(name, [])).all():
             return True
     return False
 
@@ -263,11 +268,16 @@ def _point_mass(call: Call) -> bool:
     "positive. We refuse, and name the cause."
 )
 def _no_answer(call: Call) -> bool:
-    """We refuse, R's result is not finite, and the deviations above promise no answer."""
+    """We refuse, and R's result is not finite.
+
+    If `atm_diff` lacks only `se`, an arm is constant. If `eif_additive` lacks only `tau`, its
+    equation has one sign at 200 shifts across the data.
+    """
     if call.ours:
         return False
     lacking = [k for k, v in call.theirs.items() if not (v.size and np.isfinite(v).all())]
     x, y = call.vector("X"), call.vector("Y")
+    # In these two cases we usually answer, so a refusal needs a cause of its own.
     if call.function == "atm_diff" and lacking == ["se"] and call.is_nan_in_r("se"):
         return bool(np.ptp(x) == 0 or np.ptp(y) == 0)
     if call.function == "eif_additive" and lacking == ["tau"] and np.isfinite(y).all():
@@ -290,7 +300,7 @@ def _unknown_argument(call: Call) -> bool:
     "wrong. We compute with doubles."
 )
 def _integer_overflow(call: Call) -> bool:
-    """R gives our numbers for the same values as doubles."""
+    """With the values as doubles, R gives our numbers or differs by another deviation."""
     in_r = [name for name in ("X", "Y") if hasattr(call.arguments.get(name), "rclass")]
     doubles = {name: call.vector(name) for name in in_r}
     return bool(doubles) and call.again_in_r(**doubles).is_accounted_for()

@@ -51,7 +51,7 @@ def atm_diff(
     min_obs : float
         Each arm keeps more values than this.
     corrected : bool
-        Use the right running sums. R's are wrong whenever it trims on the left.
+        Use the correct running sums. R's are wrong whenever it trims on the left.
 
     Returns
     -------
@@ -75,6 +75,8 @@ def atm_diff(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py import atm_diff
     >>> X, Y = np.random.default_rng(0).standard_cauchy((2, 1000))
     >>> atm_diff(X, Y + 2, corrected=True)
     tau    1.952268
@@ -93,17 +95,18 @@ def atm_diff(
 
 def _choose(grid: TrimGrid, x: Floats, y: Floats, corrected: bool) -> Trim:
     """Return R's choice if it is wanted and has a standard error, and else the corrected one."""
-    right = grid.best(x, y, as_r=False)
-    if right is None:
+    fixed = grid.best(x, y, as_r=False)
+    if fixed is None:
         require_finite(x, "X")
         require_finite(y, "Y")
         raise PartreatError("The squared outcomes overflow. Rescale them, or allow more trimming.")
     constant = [name for name, arm in (("X", x), ("Y", y)) if arm.min() == arm.max()]
+    # A constant arm is refused unless R answers, so R's result is needed even if not wanted.
     as_r = grid.best(x, y, as_r=True) if constant or not corrected else None
     if as_r is not None and as_r.variance >= 0:
         if corrected:
-            return right
-        warn_of_defect(_DEFECT, (as_r.tau, sqrt(as_r.variance)), (right.tau, sqrt(right.variance)))
+            return fixed
+        warn_of_defect(_DEFECT, (as_r.tau, sqrt(as_r.variance)), (fixed.tau, sqrt(fixed.variance)))
         return as_r
     if constant:
         raise PartreatError(
@@ -114,7 +117,7 @@ def _choose(grid: TrimGrid, x: Floats, y: Floats, corrected: bool) -> Trim:
         found = f"R finds a negative variance here, and so no standard error: {_DEFECT}."
         advice = "This is the corrected result; pass "
         warn(Message(f"{found} {advice}", CORRECTED, " to get it without this warning."))
-    return right
+    return fixed
 
 
 def checked_grid(

@@ -72,6 +72,8 @@ def estimate_density_sorted(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py import estimate_density_sorted
     >>> X = np.random.default_rng(0).normal(size=10_000)
     >>> estimate_density_sorted([0, 1], np.sort(X)).round(2)
     array([[ 0.38, -0.06, -0.18],
@@ -122,6 +124,8 @@ def estimate_density_d_logs(X: ArrayLike, estDerivs: bool = True, **options: Any
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py import estimate_density_d_logs
     >>> X = np.random.default_rng(0).normal(size=10_000)
     >>> density = estimate_density_d_logs(X)
     >>> np.interp([-1, 1], density.xf, density.d1_logf).round(1)  # -x, for normal data

@@ -78,6 +78,8 @@ def eif_additive(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py import eif_additive
     >>> X, Y = np.random.default_rng(0).standard_cauchy((2, 1000))
     >>> eif_additive(X, Y + 2)
     tau  1.950688
@@ -173,6 +175,8 @@ def eif_additive_se(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py import eif_additive_se
     >>> past = np.random.default_rng(0).standard_cauchy(1000)
     >>> eif_additive_se(past, p=0.5, n=[1000, 4000]).round(3)
     array([0.118, 0.059])

@@ -42,7 +42,8 @@ def log_to_level(est_log: Any, X_pop: ArrayLike, Y_pop: ArrayLike) -> RList:
 
     Examples
     --------
-    >>> from partreat_py import waq
+    >>> import numpy as np
+    >>> from partreat_py import log_to_level, waq
     >>> X, Y = np.random.default_rng(0).lognormal(3, 1, (2, 1000)) * [[1], [1.1]]
     >>> log_to_level(waq(np.log(X), np.log(Y)), X, Y)
     tau_level  4.077901

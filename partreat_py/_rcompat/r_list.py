@@ -11,6 +11,7 @@ class RList(Mapping[str, Any]):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from partreat_py import waq
     >>> X, Y = np.random.default_rng(0).laplace(size=(2, 1000))
     >>> result = waq(X, Y + 2)

@@ -68,6 +68,8 @@ def waq(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from partreat_py import waq
     >>> X, Y = np.random.default_rng(0).standard_cauchy((2, 1000))
     >>> waq(X, Y + 2, return_weights=False)
     tau  1.94487
@@ -81,11 +83,11 @@ def waq(
     se = paper_se(control, second, y.size / n, n)
     tau, weights = _weigh(_stretch(sorted_x, m), _stretch(sorted_y, m), second, truncate_wf)
     if not corrected and x.size != y.size:
-        right_tau = tau
+        fixed_tau = tau
         as_r = np.sort(_stretch(x, m)), np.sort(_stretch(y, m))
         tau, weights = _weigh(*as_r, second, truncate_wf)
         defect = "with unequal arms it depends on the order of the rows"
-        warn_of_defect(defect, (tau, se), (right_tau, se))
+        warn_of_defect(defect, (tau, se), (fixed_tau, se))
     warn_of_point_mass(control, Sample.from_sorted(sorted_y))
     return RList(tau=tau, se=se, w=weights) if return_weights else RList(tau=tau, se=se)
 

@@ -154,8 +154,8 @@ class TrimGrid:
 def _recycled(before: Indices, listed: Indices, places: Indices) -> Indices:
     """Return the wrong ranks up to which R subtracts, for the candidates at some `places`.
 
-    R lists the rank `before` each candidate's first. The candidates that trim nothing on the left
-    fall out of that list, so the others get a later one's rank, and the list is recycled.
+    R takes ``sums[low - 1]`` for all candidates at once. In R an index of 0 selects nothing, so
+    that vector is too short: each candidate gets a later one's sum, and the vector is recycled.
     """
     ends = np.where(before > 0, listed, 0).cumsum()
     return np.asarray(before[ends.searchsorted(places % ends[-1], "right")])
