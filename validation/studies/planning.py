@@ -231,13 +231,14 @@ def _models() -> list[_Case]:
 
 def planned_power(run: Run) -> Iterator[Table]:
     """Plan for 80% power from past data, then run experiments of that size."""
-    samples = run.samples(1000, 10)
-    for what, cases, methods in (
-        ("Amounts", _designs(), ("tail", "mean")),
-        ("Ratios", _ratios(), ("tail", "mean")),
-        ("Rates", _rates(), ("tail",)),
-        ("The paper's estimator, where its model holds", _models(), ("eif",)),
+    # The ratios' target is narrower, so they get more experiments.
+    for what, cases, methods, count in (
+        ("Amounts", _designs(), ("tail", "mean"), 1000),
+        ("Ratios", _ratios(), ("tail", "mean"), 2000),
+        ("Rates", _rates(), ("tail",), 1000),
+        ("The paper's estimator, where its model holds", _models(), ("eif",), 1000),
     ):
+        samples = run.samples(count, 10)
         header = [f"{method}: {column}" for method in methods for column in ("n", "power")]
         table = Table(f"{what}: {samples:,} experiments each.", ["", "lift", *header])
         for case in cases if run.full else cases[::7]:
