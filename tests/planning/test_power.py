@@ -99,7 +99,7 @@ def test_a_plan_leads_with_the_answer_of_an_analysis(rng, question, lead):
     assert lead.format(**plan.tail._asdict()) in plan._repr_html_()
     named = pt.power(baseline, model="multiplicative", **question)
     assert lead.format(**named.to_dict()) in repr(named).splitlines()[0]
-    assert "method='eif' and model='multiplicative'" in repr(named)
+    assert "methods='eif' and model='multiplicative'" in repr(named)
 
 
 def test_a_plan_is_plain_data():

@@ -104,7 +104,7 @@ def plan_blocks(plan: PowerAnalysis) -> list[Block]:
     whose: str = "This is for tail, which an analysis answers with unless told otherwise."
     if plan.answer != "tail":
         model = "" if plan.answer == "mean" else Message(" and ", Option("model", plan.model))
-        whose = Message("This is for an analysis with ", Option("method", plan.answer), model, ".")
+        whose = Message("This is for an analysis with ", Option("methods", plan.answer), model, ".")
     size = f"{plan.randomized} per arm" if plan.ratio == 1 else f"control {plan.randomized}"
     rows = [
         [name, *_effect_and_lift(plan, effect), f"{n:,}", f"{power:.1%}", plan.shapes.get(name, "")]

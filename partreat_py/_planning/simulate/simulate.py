@@ -156,7 +156,6 @@ def simulate(
     settings = SimulationSettings(
         PowerProblem(effect, n, 0.5, 1 - rule.level, rule, ratio, lift, sequential),
         methods=None if named == DEFAULT_METHODS else named,
-        model=model,
         draws=whole_number(draws, "draws", least=_FEWEST_DRAWS, most=MOST_RESAMPLES),
     )
     stream = generator(rng)
@@ -182,7 +181,8 @@ def simulate(
         fill=fill,
         cap=cap,
     )
-    simulation = Simulation([run_simulation(own, settings, stream, workers) for own in histories])
+    runs = [run_simulation(own, settings, model, stream, workers) for own in histories]
+    simulation = Simulation(runs)
     warn_of(simulation.diagnostics)
     return simulation
 

@@ -48,7 +48,6 @@ class SimulationSettings:
 
     problem: PowerProblem
     methods: tuple[str, ...] | None
-    model: str
     draws: int
 
 
@@ -90,9 +89,13 @@ class SimulationRun:
 
 
 def run_simulation(
-    history: HistoricalData, settings: SimulationSettings, rng: np.random.Generator, workers: int
+    history: HistoricalData,
+    settings: SimulationSettings,
+    model: str,
+    rng: np.random.Generator,
+    workers: int,
 ) -> SimulationRun:
-    """Draw the mocks, and analyse each under every shape of effect."""
+    """Draw the mocks, and analyse each under every shape of effect. The result keeps no model."""
     population = history.population
     assert population is not None, "simulate asks for the rows"
     if np.ptp(population.outcome) == 0:
@@ -100,7 +103,7 @@ def run_simulation(
     sizes = _sizes(population, settings.problem)
     problem = replace(settings.problem, n=sizes[0]).on_mean(population.mean)
     rule = problem.rule_at(sizes[0], has_design=population.rows.has_design)
-    scorer = Scorer(_specs(settings, population), rule, has_cap=population.bounds is None)
+    scorer = Scorer(_specs(settings, model, population), rule, has_cap=population.bounds is None)
     effect, lift = _effect_and_lift(history, problem)
     problem.require_detectable(effect)
     treatments, impossible = _treatments(population, effect)
@@ -161,10 +164,12 @@ def _sizes(population: Population, problem: PowerProblem) -> Sizes:
     return sizes_of(n, ratio)
 
 
-def _specs(settings: SimulationSettings, population: Population) -> dict[str, EstimatorSpec]:
+def _specs(
+    settings: SimulationSettings, model: str, population: Population
+) -> dict[str, EstimatorSpec]:
     is_ratio = population.rows.is_ratio
     methods = settings.methods or ((TAIL, MEAN) if is_ratio else DEFAULT_METHODS)
-    method_choice = MethodChoice.of(methods, settings.model, exact=False)
+    method_choice = MethodChoice.of(methods, model, exact=False)
     specs = {method: method_choice.specs[method] for method in (*methods, MEAN)}
     if is_ratio:
         for spec in specs.values():
