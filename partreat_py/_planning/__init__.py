@@ -1,5 +1,5 @@
-"""Plan an experiment (`power/`), and try the estimators (`simulate/`), on historical data.
+"""Plan an experiment (`power/`), and try the estimators (`simulate/`), on `historical_data`.
 
-Both draw `mock_experiments` from the `historical_data`, give them one of the `effect_shapes`, and
-let a `scorer` analyse them.
+Both draw rows from a `population`, give them one of the `effect_shapes`, and let a `scorer` analyse
+them. A plan does so through `mock_experiments`, which can also draw units that have no rows.
 """

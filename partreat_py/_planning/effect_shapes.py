@@ -142,6 +142,15 @@ def treatment_of(population: Population, shape: str, effect: float) -> Treatment
     return on_amounts(population, GAINS[shape], effect)
 
 
+def planned_treatment(population: Population, effect: float, factor: float) -> Treatment:
+    """Return what a plan assumes. Unlike the named shapes, it moves zeros and losses too."""
+    if population.bounds is not None:
+        return by_events(population, effect)
+    if factor != 1:
+        return Treatment(population.outcome * (factor - 1))
+    return in_proportion(population, population.denominator, effect)
+
+
 def shapes_of(population: Population) -> list[str]:
     """Name the shapes that apply. New buyers would move a ratio's denominator too."""
     # This is the same as EVENTS, under the name that was released for zeros and ones.

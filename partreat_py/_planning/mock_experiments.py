@@ -14,7 +14,7 @@ import numpy as np
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option
 from partreat_py._models.experiment import Experiment
-from partreat_py._planning.effect_shapes import Treatment, by_events, in_proportion, with_gains
+from partreat_py._planning.effect_shapes import planned_treatment, with_gains
 from partreat_py._planning.population import Bounds, Population, as_experiment, sizes_of
 from partreat_py._samples.outcomes import Summary
 from partreat_py._samples.resample import dealt, resampled
@@ -66,7 +66,7 @@ class MockExperiments:
 
     def factor(self, change: Change) -> float:
         """Return what a change multiplies the outcomes by."""
-        if not change.multiplies or change.effect == 0:
+        if not change.multiplies or change.effect == 0 or self.bounds is not None:
             return 1.0
         if self.mean == 0 or change.effect / self.mean <= -1:
             cause = f"No ratio changes the baseline's mean of {self.mean:g} by {change.effect:g}."
@@ -79,7 +79,7 @@ class MockExperiments:
         """Draw n control units and their treated ones, with replacement."""
         sizes = sizes_of(n, self.ratio)
         if self.population is not None:
-            treatment = self._treatment(self.population, change)
+            treatment = planned_treatment(self.population, change.effect, self.factor(change))
             return as_experiment(treatment.applied(self.population.draw(sizes, rng), rng))
         control = resampled(self.sample, sizes[0], rng)
         treated = resampled(self._changed(self.sample, change), sizes[1], rng)
@@ -96,7 +96,8 @@ class MockExperiments:
         """Put every unit into both arms, and give each treated row its expected gain."""
         if self.population is None:
             return Experiment(self.sample, self._changed(self.sample, change))
-        treatment, mock = self._treatment(self.population, change), self.population.in_both_arms()
+        treatment = planned_treatment(self.population, change.effect, self.factor(change))
+        mock = self.population.in_both_arms()
         gained = treatment.chance * treatment.gains[mock.treated_from]
         return as_experiment(with_gains(mock.rows, gained))
 
@@ -107,10 +108,3 @@ class MockExperiments:
             rate = self.bounds.rate(self.mean + change.effect)
             return self.sample.with_counts(np.array([1 - rate, rate]) * arm.n)
         return arm.scaled(self.factor(change)) if change.multiplies else arm.shifted(change.effect)
-
-    def _treatment(self, population: Population, change: Change) -> Treatment:
-        if self.bounds is not None:
-            return by_events(population, change.effect)
-        if change.multiplies:
-            return Treatment(population.outcome * (self.factor(change) - 1))
-        return in_proportion(population, population.denominator, change.effect)

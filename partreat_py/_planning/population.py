@@ -217,7 +217,7 @@ class Population:
 
 
 def _evenly_assigned(count: int, share: float, rng: np.random.Generator) -> Mask:
-    """Treat a share of some units so that every run of them has that share, to within one."""
+    """Assign by systematic sampling: consecutive units have the treated share, to within one."""
     due = np.floor(rng.random() + share * np.arange(count + 1))
     return np.diff(due) > 0
 

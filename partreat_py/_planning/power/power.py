@@ -126,6 +126,8 @@ def power(
     --------
     How many units per arm find a lift of 5% in spending, four times out of five?
 
+    >>> import numpy as np
+    >>> from partreat_py import power
     >>> rng = np.random.default_rng(0)
     >>> before = rng.lognormal(size=20_000)
     >>> spend = before**0.8 * rng.lognormal(0, 0.6, 20_000)
@@ -188,41 +190,47 @@ def plan_power(
 
     multiplies = can_multiply(mocks, problem)
     mean_multiplies = assumed.in_logs or (multiplies and problem.lift is not None)
-    plain = plan_for(variance, problem, MEAN, multiplies=mean_multiplies)
-    tail = plain if mocks.is_rate else plan_for(variance, problem, TAIL, multiplies=multiplies)
-    # Otherwise fits to mocks find the mean's variance too.
-    needs_formula = plain.is_corrected or assumed.in_logs or problem.lift is not None
+    mean_plan = plan_for(variance, problem, MEAN, multiplies=mean_multiplies)
+    tail_plan = (
+        mean_plan if mocks.is_rate else plan_for(variance, problem, TAIL, multiplies=multiplies)
+    )
+    # If the user's method is the mean, fits to mocks serve only for a shift of plain outcomes.
+    needs_formula = mean_plan.is_corrected or assumed.in_logs or problem.lift is not None
     if mocks.is_rate or spec.settings.method.own_model:
-        own = tail
+        method_plan = tail_plan
     elif _is_the_mean(spec, assumed, mean_has_model) and (needs_formula or mocks.population):
-        own = plain
+        method_plan = mean_plan
     else:
         fewest = FEWEST_IN_AN_ARM if mocks.population is None else simulated.fewest
         solution = problem.solve(simulated.standard_error, fewest, variance.degrees)
-        own = Plan(solution, _shape(mocks, multiplies=assumed.in_logs))
+        method_plan = Plan(solution, _shape(mocks, multiplies=assumed.in_logs))
 
     notes = (
         *history.notes,
-        *_cost_of_one_row(history, variance, plain.solution.n),
+        *_cost_of_one_row(history, variance, mean_plan.solution.n),
         *why,
-        *simulated.diagnostics(own.solution.n),
+        *simulated.diagnostics(method_plan.solution.n),
         *history_notes(history),
-        *_plan_notes(history, problem, (tail, own, plain)),
+        *_plan_notes(history, problem, (tail_plan, method_plan, mean_plan)),
     )
     warn_of(notes)
     return PowerAnalysis(
-        *own.solution,
-        difference_in_means=plain.solution,
+        *method_plan.solution,
+        difference_in_means=mean_plan.solution,
         method=method,
         model=assumed.name,
         alpha=problem.alpha,
         ratio=problem.ratio,
         diagnostics=notes,
-        tail=tail.solution,
+        tail=tail_plan.solution,
         alternative=problem.rule.alternative,
-        shapes={"tail": tail.shape, method: own.shape, "difference in means": plain.shape},
+        shapes={
+            "tail": tail_plan.shape,
+            method: method_plan.shape,
+            "difference in means": mean_plan.shape,
+        },
         control_mean=mocks.mean,
-        lift=lift_of(mocks, problem, own.solution.effect),
+        lift=lift_of(mocks, problem, method_plan.solution.effect),
         randomized="units" if mocks.population is None else mocks.population.noun,
         sequential=problem.sequential,
         solved_for="n" if problem.n is None else "effect" if problem.effect is None else "power",

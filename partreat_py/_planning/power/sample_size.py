@@ -2,8 +2,8 @@
 
 With s the standard error at n control units and c the test's critical value, the power of a
 two-sided test is ``Phi(effect / s - c) + Phi(-effect / s - c)``. So the effect must be some z
-errors (2.8 for 80% power at the 5% level), and ``n = (z s sqrt(n) / effect)^2``. This is solved by
-iteration, since ``s sqrt(n)`` varies only slowly with the effect and the size.
+errors (2.8 for 80% power at the 5% level). With ``sigma = s sqrt(n)``, the standard deviation per
+control unit, ``n = (z sigma / effect)^2``. Sigma varies slowly with both, so this is iterated.
 """
 
 from __future__ import annotations
@@ -149,7 +149,10 @@ class PowerProblem:
         return self if self.lift is None else replace(self, effect=self.lift * mean)
 
     def rule_at(self, n: float, *, has_design: bool = True) -> IntervalRule:
-        """Return the rule of one look, taken when the control arm has n units."""
+        """Return the rule of one look, taken when the control arm has n units.
+
+        The formula always takes Student's t, which is the normal curve for plain outcomes.
+        """
         if not self.sequential:
             return self.rule
         units = n * (1 + self.ratio)

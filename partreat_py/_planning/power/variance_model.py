@@ -10,7 +10,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._design.cuped import adjusted
+from partreat_py._design.cuped import adjusted, require_room
 from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE, Settings
 from partreat_py._estimators.tail import Tail, full_weights, is_long_enough, shrunk
@@ -22,7 +22,7 @@ from partreat_py._planning.mock_experiments import Change, MockExperiments
 from partreat_py._planning.population import Population, sizes_of
 
 TAIL, MEAN = "tail", "mean"
-# An analysis wants five units for each column of covariates; a plan leaves twice that room.
+# A plan has this many units for each column of covariates, which is more than an analysis needs.
 _UNITS_PER_COLUMN = 10
 # The paper's estimators need this many outcomes in an arm to learn their density.
 FEWEST_IN_AN_ARM = 100
@@ -49,11 +49,7 @@ class VarianceModel:
         if population is None:
             return
         population.require_both_arms(mocks.ratio)
-        if self._past_units < _UNITS_PER_COLUMN / 2 * self._columns:
-            raise PartreatError(
-                f"The covariates make {self._columns:,.0f} columns, too many for "
-                f"{self._past_units:,} past {population.noun}. Use fewer covariates."
-            )
+        require_room(self._columns, self._past_units)
         room = _UNITS_PER_COLUMN * (self._columns + 1) / (1 + mocks.ratio)
         self.fewest = math.ceil(max(room, 2 / min(mocks.ratio, 1)))
 

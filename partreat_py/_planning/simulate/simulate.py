@@ -144,10 +144,12 @@ def simulate(
     --------
     Would tail serve on spending like this, if a treatment raised it by a fifth?
 
+    >>> import numpy as np
+    >>> from partreat_py import simulate
     >>> past = {"spend": np.random.default_rng(0).pareto(2, 2000)}
     >>> simulation = simulate(past, outcome="spend", lift=0.2, methods="tail", draws=50, rng=0)
-    >>> simulation.to_dict()["recommendations"][0]["method"]
-    'tail'
+    >>> print(simulation)
+    spend: Use tail. It is safe under every kind of effect tried, and ...
     """
     effect, lift = checked_size_of_effect(effect, lift)
     rule, named = IntervalRule.checked(confidence_level, alternative), names_of(methods, "methods")

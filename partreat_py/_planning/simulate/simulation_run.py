@@ -12,7 +12,7 @@ from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.remedy import Message, Option
+from partreat_py._base.remedy import Message, Option, message_of
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.effect_shapes import NONE, Treatment, realistic, shapes_of, treatment_of
@@ -204,7 +204,8 @@ def _treatments(
         try:
             treatments[shape] = realistic(population, treatment_of(population, shape, effect))
         except PartreatError as error:
-            notes.append(Diagnostic("no_shape", f"The shape {shape!r} was not tried. {error}"))
+            untried = f"The shape {shape!r} was not tried. "
+            notes.append(Diagnostic("no_shape", untried + message_of(error)))
     if list(treatments) == [NONE]:
         raise PartreatError(
             f"No shape can change the mean of {population.mean:.4g} by {effect:.4g}. Pass a "
