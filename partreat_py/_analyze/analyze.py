@@ -203,7 +203,7 @@ def analyze(
     one_of(correction, "correction", CORRECTIONS)
     rule = IntervalRule.checked(confidence_level, alternative)
     if sequential is not None:
-        sequential = whole_number(sequential, "sequential, the planned number of units,", least=2)
+        sequential = whole_number(sequential, "sequential", least=2)
     request = Request.checked(
         goals.outcomes,
         str(arm),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from partreat_py._base.diagnostic import Diagnostic
-from partreat_py._base.remedy import Message
+from partreat_py._base.remedy import Message, for_analyze
 from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
 from partreat_py._estimate.result import Estimate
@@ -88,6 +88,8 @@ class MethodResult:
             values = np.union1d(experiment.control.values, experiment.treated.values)
             averaged = Tabulated(values, fit.averaged(values))
         words = ModelWords(model.name, model.sameness, model.scale)
+        notes = (replace(note, message=for_analyze(note.message)) for note in estimate.diagnostics)
+        estimate = replace(estimate, diagnostics=tuple(notes))
         met_ties = any(note.code == "ties" for note in fit.diagnostics)
         return cls(estimate, words, met_ties, compared, implied, averaged)
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import names_of, one_of
-from partreat_py._base.remedy import Message, Option
+from partreat_py._base.remedy import Message, Option, for_analyze, message_of
 from partreat_py._estimate.spec import EstimatorSpec, make_spec
 from partreat_py._estimators import METHODS, method_named
 from partreat_py._estimators.shift import Method
@@ -53,7 +54,7 @@ class MethodChoice:
     def require_sums_are_enough(self, needs_units: bool) -> None:
         """Refuse what the user has named, if an engine's summary cannot give it."""
         refused = [
-            Option("method", method)
+            Option("methods", method)
             for method in self.named
             if not runs_on_sums(method_named(method), needs_units)
         ]
@@ -72,11 +73,22 @@ class MethodChoice:
             )
 
 
+@contextmanager
+def advising_methods() -> Iterator[None]:
+    """Make an estimator's error advise the keyword `methods`, where it would advise `method`."""
+    try:
+        yield
+    except PartreatError as error:
+        error.args = (for_analyze(message_of(error)),)
+        raise
+
+
 def runs_on_sums(method: Method, needs_units: bool) -> bool:
     """Tell whether what an engine sends is enough for a method."""
     return method.from_sums if needs_units else method.from_buckets
 
 
+@advising_methods()
 def _spec(method: str, model: str | Model, exact: bool) -> EstimatorSpec:
     """Give a method the user's model, unless it is the mean or has a model of its own."""
     estimator = method_named(one_of(method, "method", METHODS))

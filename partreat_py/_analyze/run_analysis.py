@@ -20,6 +20,7 @@ from partreat_py._analyze.segments import break_down, large_segments
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
+from partreat_py._base.remedy import for_analyze
 from partreat_py._base.threads import each
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._models.experiment import Experiment
@@ -103,6 +104,7 @@ def _contrasts(
         outcome, experiment = selection.metric.name, experiments(selection)
         control, treated = (dataset.labels[arm] for arm in selection.arms)
         results, failures = run_methods(experiment, specs[selection.metric])
+        failures = {method: for_analyze(cause) for method, cause in failures.items()}
         notes = failure_notes(failures, method_choice.listed, outcome, treated)
         if not results:
             return None, notes

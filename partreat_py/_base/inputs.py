@@ -114,11 +114,16 @@ def finite_vector(data: Any, name: str) -> Floats:
     return require_finite(as_floats(data, name), name)
 
 
+def _refusal(name: str, problem: str) -> PartreatError:
+    """Return an error about an option, or about a value that `name` describes in words."""
+    return PartreatError(Message(Option(name) if name.isidentifier() else name, problem))
+
+
 def finite_number(value: Any, name: str) -> float:
     """Convert a scalar, or a vector of length one as R has them."""
     values = as_floats(value, name)
     if values.size != 1 or not np.isfinite(values[0]):
-        raise PartreatError(f"{name} is {value!r:.60}. Pass one finite number.")
+        raise _refusal(name, f" is {value!r:.60}. Pass one finite number.")
     return float(values[0])
 
 
@@ -127,7 +132,7 @@ def fraction(value: Any, name: str, *, closed: bool = False) -> float:
     number = finite_number(value, name)
     if not (0 <= number <= 1 if closed else 0 < number < 1):
         strictly = "" if closed else "strictly "
-        raise PartreatError(f"{name} is {number:g}. Pass a number {strictly}between 0 and 1.")
+        raise _refusal(name, f" is {number:g}. Pass a number {strictly}between 0 and 1.")
     return number
 
 
@@ -135,9 +140,9 @@ def whole_number(value: Any, name: str, *, least: int, most: int = 10**15) -> in
     """Convert a whole number of at least `least`."""
     number = finite_number(value, name)
     if number < least or number != int(number):
-        raise PartreatError(f"{name} is {number:g}. Pass a whole number of at least {least}.")
+        raise _refusal(name, f" is {number:g}. Pass a whole number of at least {least}.")
     if number > most:
-        raise PartreatError(f"{name} is {number:g}, beyond the limit of {most:,}. Pass fewer.")
+        raise _refusal(name, f" is {number:g}, beyond the limit of {most:,}. Pass fewer.")
     return int(number)
 
 

@@ -68,6 +68,17 @@ def spelled(text: str | Option, spell: Callable[[Option], str]) -> str:
     return text
 
 
+def for_analyze(text: str) -> str:
+    """Return text with `method` respelled as `methods`, the keyword of `analyze` and `simulate`."""
+
+    def respelled(part: str | Option) -> str | Option:
+        if not isinstance(part, Option):
+            return for_analyze(part)
+        return Option("methods", part.value) if part.name == "method" and not part.call else part
+
+    return Message(*map(respelled, text.parts)) if isinstance(text, Message) else text
+
+
 def message_of(error: BaseException | str) -> str:
     """Return the message of an error or a warning with its options, which `str` would lose."""
     given = error if isinstance(error, str) else next(iter(error.args), "")

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import partreat_py as pt
+from partreat_py import PartreatError, PartreatWarning, analyze
 from partreat_py._base.remedy import Option, Placeholder
 from partreat_py._cli.flags import as_flag
 from partreat_py._cli.main import parser
@@ -82,3 +83,11 @@ def test_placeholders_bare_names_and_what_only_python_has():
     assert as_flag(Option("clusters", Placeholder("COLUMN"))) == "--cluster COLUMN"
     assert as_flag(Option("lower_is_better")) == "--lower-is-better"
     assert as_flag(Option("se", "bootstrap")) == "se='bootstrap' in Python"
+
+
+def test_analyze_advises_its_own_keyword(rng):
+    data = {"arm": [0, 1] * 200, "y": rng.poisson(3, 400), "k": 1 + rng.poisson(3, 400)}
+    with pytest.raises(PartreatError, match="Use methods='tail'"):
+        analyze(data, outcome="y/k", arm="arm", methods="waq")
+    with pytest.warns(PartreatWarning, match="methods='mean'"):
+        analyze(data, outcome="y", arm="arm", methods="median", model="additive")

@@ -33,12 +33,12 @@ from partreat_py._sources.engines.queries import MOST_ROWS
 from partreat_py._sources.files.decompression import Source, source_of, usable_memory
 from partreat_py._sources.files.delimited import LARGE_FILE, first_rows, text_chunks
 from partreat_py._sources.files.folders import Parts, part_error, parts_of
-from partreat_py._sources.files.formats import read_parquet, reader_of, reading
+from partreat_py._sources.files.formats import Reader, read_parquet, reader_of, reading
 from partreat_py._sources.files.text_layout import Layout, find_layout
 from partreat_py._sources.request import Request
 
 # By its reader, about how many times its size a file takes in memory. DuckDB reads no others.
-_GROWTH = {None: 4, read_parquet: 16}
+_GROWTH: dict[Reader | None, int] = {None: 4, read_parquet: 16}
 # The columns that are added here start with a character that no user's name has.
 _OURS = "\1"
 _MOST_SHAPES = 20_000
