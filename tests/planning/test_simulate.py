@@ -151,7 +151,7 @@ def test_the_command_follows_the_design_as_the_call_does(past, tmp_path, capsys)
         ({"alternative": "less"}, "never detects"),
         ({"effect": 1}, "Pass one"),
         ({"methods": "tale"}, "Did you mean 'tail'"),
-        ({"outcome": "y/orders", "methods": "eif"}, "method='tail'"),
+        ({"outcome": "y/orders", "methods": "eif"}, "methods='tail'"),
         ({"outcome": "arm", "lift": 1.5}, "No shape can"),
         ({"control": 0}, "arm"),
     ],

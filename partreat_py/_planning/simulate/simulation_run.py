@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from partreat_py._analyze.method_choice import MethodChoice
+from partreat_py._analyze.method_choice import MethodChoice, advising_methods, for_analyze
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
@@ -88,6 +88,7 @@ class SimulationRun:
         return {"coverage": own.coverage, "rejections": own.rejections, "error_ratio": error_ratio}
 
 
+@advising_methods()
 def run_simulation(
     history: HistoricalData,
     settings: SimulationSettings,
@@ -224,5 +225,5 @@ def _refusal_notes(by_shape: dict[str, dict[str, Performance]]) -> Iterator[Diag
             yield Diagnostic(
                 "no_estimate",
                 f"There was no {method} estimate in {share:.0%} of the mocks, which count as "
-                "misses. " + commonest,
+                "misses. " + for_analyze(commonest),
             )
