@@ -18,5 +18,20 @@ default_role = "code"
 templates_path = ["_templates"]
 autodoc_typehints = "none"
 autodoc_mock_imports = ["tea_tasting"]
-napoleon_use_ivar = True
+# These keep "tau, se : float" as one entry.
+napoleon_use_param = False
+napoleon_custom_sections = [("Attributes", "params_style")]
 html_theme = "furo"
+html_static_path, html_css_files = ["_static"], ["site.css"]
+
+
+def _hide_constructor(app, what, name, item, options, signature, returns):
+    """Show no arguments for a result, which only the package makes."""
+    if what == "class" and item.__name__ != "Model":
+        return "", None
+    return None
+
+
+def setup(app):
+    """Register the hook."""
+    app.connect("autodoc-process-signature", _hide_constructor)

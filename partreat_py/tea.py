@@ -36,11 +36,13 @@ class ParTreatResult(NamedTuple):
     """A row of tea-tasting's result table.
 
     `control` and `treatment` are the two means that the model implies for all units together, so
-    they differ by `effect_size`. `diagnostics` has the messages, one to a line.
+    they differ by `effect_size`. The other fields are those of `tea_tasting.Mean`'s result, with
+    `method`, `model` and `diagnostics`, which has the messages, one to a line.
 
     Examples
     --------
     >>> import tea_tasting
+    >>> from partreat_py.tea import ParTreat
     >>> experiment = tea_tasting.Experiment(revenue=ParTreat("revenue"))
     >>> row = experiment.analyze(tea_tasting.make_users_data(rng=0))["revenue"]
     >>> print(f"{row.rel_effect_size:.0%} under the {row.model} model")
@@ -70,7 +72,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
     column : str
         The outcome.
     method, model, nan_policy
-        As in `estimate`.
+        As in `estimate`, but by default "eif", "auto" and "omit".
     covariates : str or sequence of str
         Columns measured before treatment, to adjust for.
     confidence_level, alternative : optional
@@ -109,6 +111,7 @@ class ParTreat(_tea_tasting.metrics.MetricBaseGranular, _tea_tasting.metrics.Pow
     Examples
     --------
     >>> import tea_tasting
+    >>> from partreat_py.tea import ParTreat
     >>> experiment = tea_tasting.Experiment(
     ...     orders=tea_tasting.Mean("orders"), revenue=ParTreat("revenue", method="tail")
     ... )

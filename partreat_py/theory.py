@@ -40,9 +40,14 @@ def fisher_information(dist: Any) -> float:
     PartreatError
         If the information is infinite or undefined, as for the uniform and the exponential.
 
+    See Also
+    --------
+    efficiency_bound : The least variance that this information allows.
+
     Examples
     --------
     >>> from scipy import stats
+    >>> from partreat_py.theory import fisher_information
     >>> round(fisher_information(stats.cauchy()), 5)
     0.5
     """
@@ -74,6 +79,7 @@ def efficiency_bound(dist: Any, p: float = 0.5) -> float:
     Examples
     --------
     >>> from scipy import stats
+    >>> from partreat_py.theory import efficiency_bound
     >>> round(efficiency_bound(stats.norm(scale=2)), 3)
     16.0
     """
@@ -95,6 +101,10 @@ def efficient_weights(dist: Any, u: ArrayLike) -> Floats:
     ndarray
         Like `u`. They integrate to one; at a kink in the density f the weight is infinite.
 
+    See Also
+    --------
+    partreat_py.waq : The same weights, estimated from data.
+
     References
     ----------
     Athey, Bickel, Chen, Imbens and Pollmann (2023), JRSS B 85, 1615-1638, Section 2.4.
@@ -102,6 +112,7 @@ def efficient_weights(dist: Any, u: ArrayLike) -> Floats:
     Examples
     --------
     >>> from scipy import stats
+    >>> from partreat_py.theory import efficient_weights
     >>> efficient_weights(stats.cauchy(), [0.1, 0.5]).round(3)
     array([-0.309,  4.   ])
     >>> float(efficient_weights(stats.laplace(), 0.5))
@@ -143,6 +154,7 @@ def extended_huber(k1: float, k2: float) -> Any:
 
     Examples
     --------
+    >>> from partreat_py.theory import extended_huber
     >>> huber = extended_huber(1.5, 0.7)
     >>> round(float(huber.cdf(-1.5)), 5), round(float(huber.sf(0.7)), 5)
     (0.07056, 0.36455)
@@ -173,9 +185,14 @@ def trimmed_mean_variance(dist: Any, alpha: float, beta: float) -> float:
     --------
     extended_huber, fisher_information
 
+    References
+    ----------
+    Athey, Bickel, Chen, Imbens and Pollmann (2023), JRSS B 85, 1615-1638, Section 2.6.
+
     Examples
     --------
     >>> from scipy import stats
+    >>> from partreat_py.theory import trimmed_mean_variance
     >>> round(trimmed_mean_variance(stats.cauchy(), 0.38, 0.38), 3)
     2.278
     """

@@ -77,6 +77,7 @@ class Analysis:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from partreat_py import analyze
     >>> rng = np.random.default_rng(0)
     >>> is_new = np.arange(20_000) % 2

@@ -170,12 +170,15 @@ def analyze(
     See Also
     --------
     estimate : One estimate from two arrays, with every option of the estimators.
-    power, simulate : Plan an experiment, and try the methods on past data.
+    power : The size that an experiment needs.
+    simulate : How each method does on past data.
 
     Examples
     --------
     A new page sells more, and must not be over 2% slower.
 
+    >>> import numpy as np
+    >>> from partreat_py import analyze
     >>> rng, n = np.random.default_rng(0), 40_000
     >>> is_new = rng.random(n) < 0.5
     >>> users = {

@@ -11,9 +11,9 @@ from scipy.special import expit
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.remedy import Message, for_analyze
-from partreat_py._base.types import Floats
 from partreat_py._design.rows import Rows
 from partreat_py._estimate.result import Estimate
+from partreat_py._estimators.equation import Polyline
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._estimators.tail import Tail
 from partreat_py._models.experiment import Experiment
@@ -30,17 +30,6 @@ class ModelWords(NamedTuple):
     name: str
     sameness: str
     scale: str
-
-
-@dataclass(frozen=True, eq=False)
-class Tabulated:
-    """A function kept as its values at some points, and interpolated between them."""
-
-    points: Floats
-    values: Floats
-
-    def __call__(self, at: Floats) -> Floats:
-        return np.asarray(np.interp(at, self.points, self.values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,8 +51,8 @@ class MethodResult:
     model: ModelWords
     met_ties: bool
     compared: Sample | None
-    implied_effects: Tabulated | None
-    averaged: Tabulated | None
+    implied_effects: Polyline | None
+    averaged: Polyline | None
     adjusted: float = math.nan
     family_size: int = 1
 
@@ -82,11 +71,11 @@ class MethodResult:
             if rows is not None and rows.weights is not None:
                 control, _ = rows.samples()  # Weighted by the strata, as the model saw it.
             quantiles = control.quantile(_LEVELS)
-            implied = Tabulated(_LEVELS, fit.quantile_map(quantiles, _LEVELS) - quantiles)
+            implied = Polyline(_LEVELS, fit.quantile_map(quantiles, _LEVELS) - quantiles)
             compared = fit.comparisons[0].control
         if fit.averaged:
             values = np.union1d(experiment.control.values, experiment.treated.values)
-            averaged = Tabulated(values, fit.averaged(values))
+            averaged = Polyline(values, fit.averaged(values))
         words = ModelWords(model.name, model.sameness, model.scale)
         notes = (replace(note, message=for_analyze(note.message)) for note in estimate.diagnostics)
         estimate = replace(estimate, diagnostics=tuple(notes))
@@ -95,7 +84,7 @@ class MethodResult:
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class ExperimentSummary:
     """What a report tells of an `Experiment`. Only a design needs its `rows`, for the quantiles.
 
     A ratio's samples hold its numerator less `origin` times its denominator.
@@ -111,7 +100,7 @@ class Outline:
     denominator_mean: float
 
     @classmethod
-    def of(cls, experiment: Experiment) -> Outline:
+    def of(cls, experiment: Experiment) -> ExperimentSummary:
         return cls(
             (experiment.control, experiment.treated),
             experiment.tails[DEFAULT_TAIL_SHARE],
@@ -136,7 +125,7 @@ class Contrast:
     outcome: str
     control: str
     treated: str
-    outline: Outline
+    outline: ExperimentSummary
     results: dict[str, MethodResult]
     listed: tuple[str, ...]
     answer: MethodResult

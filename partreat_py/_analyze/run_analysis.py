@@ -11,7 +11,7 @@ from partreat_py._analyze.balance_checks import rows_per_cluster, segment_shares
 from partreat_py._analyze.contrasts import failure_notes, left_to_memory, run_methods, specs_for
 from partreat_py._analyze.data_checks import data_notes, outcome_notes
 from partreat_py._analyze.experiments import Experiments, experiments_of
-from partreat_py._analyze.findings import Breakdown, Contrast, Outline
+from partreat_py._analyze.findings import Breakdown, Contrast, ExperimentSummary
 from partreat_py._analyze.guardrails import Goals, judge_contrast
 from partreat_py._analyze.method_choice import MethodChoice
 from partreat_py._analyze.multiple_testing import corrected_breakdowns, corrected_contrasts
@@ -113,7 +113,7 @@ def _contrasts(
             notes = [replace(note, severe=False) for note in notes]
         assert isinstance(experiment, Experiment)
         listed = tuple(method for method in method_choice.listed if method in results)
-        outline, answer = Outline.of(experiment), next(iter(results.values()))
+        outline, answer = ExperimentSummary.of(experiment), next(iter(results.values()))
         is_lower = outcome in goals.lower_is_better
         contrast = Contrast(outcome, control, treated, outline, results, listed, answer, is_lower)
         return contrast, notes

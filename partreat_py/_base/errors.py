@@ -28,6 +28,8 @@ class PartreatWarning(UserWarning):
     >>> import warnings, partreat_py
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", partreat_py.PartreatWarning)
+    ...     partreat_py.estimate([1, 4, 2, 8], [3, 9, 5], method="median").tau
+    2.0
     """
 
 

@@ -38,6 +38,7 @@ is_names <- function(x) {
 }
 
 # The names of an option's columns. `value` is the option as the caller sees it, or the error in that.
+# Names in quotes pass on as they are. A vector, a bare name or an expression becomes a column.
 design_column <- function(option, term, value, data, enclosure) {
   is_text <- !inherits(value, "error") && is_names(value)
   uses_columns <- any(all.vars(term) %in% names(data))
@@ -94,7 +95,7 @@ variables_in <- function(text) tryCatch(all.vars(str2lang(text)), error = functi
 complete_rows <- function(data, rows, options) {
   is_blank <- function(names) {
     columns <- Filter(Negate(is.null), lapply(unlist(names), column_named, data = data))
-    vapply(columns, function(x) is.na(plain_values(x))[rows], logical(length(rows)))
+    matrix(vapply(columns, function(x) is.na(plain_values(x))[rows], logical(length(rows))), length(rows))
   }
   blank <- is_blank(options[c("outcome", "arm", "covariates", design_options)])
   marked <- data.frame(row = rows, value = ifelse(rowSums(blank) > 0, NA, 0))

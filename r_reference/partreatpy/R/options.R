@@ -40,6 +40,7 @@ counterparts <- c(
   fixed_effects = "Use blocks if units were randomized within them, and otherwise covariates.",
   se_type = "The errors follow from clusters and blocks; estimate() also takes se.",
   condition1 = "Did you mean control?",
+  level = "Did you mean conf.level?",
   delta = "Did you mean effect?"
 )
 
@@ -53,8 +54,10 @@ refuse_unused <- function(name, written, also = NULL) {
   if ("confidence_level" %in% known) known <- c(known, "alpha")
   known <- c(known, names(python_names)[python_names %in% known], "na.rm")
   for (argument in setdiff(names(written), known)) {
-    advice <- counterparts[argument]
-    if (is.na(advice)) advice <- paste0("Did you mean ", known[which.min(utils::adist(argument, known))], "?")
+    advice <- counterparts[pmatch(argument, names(counterparts))]
+    distance <- utils::adist(argument, known)
+    if (min(distance) <= nchar(argument) / 3) advice <- paste0("Did you mean ", known[which.min(distance)], "?")
+    if (is.na(advice)) advice <- paste0("The options are ", toString(sort(unique(known))), ".")
     refuse("unused argument (", argument, " = ", deparse(written[[argument]], nlines = 1), "). ", advice)
   }
 }
@@ -64,7 +67,7 @@ vector_options <- function(..., .name) {
   refuse_unused(.name, as.list(substitute(list(...)))[-1], also = "na.action")
   options <- list(...)
   if (!is.null(options[["na.action"]])) {
-    # What the action makes of one missing value tells whether it omits them.
+    # What the action makes of one missing value tells whether it omits them, as na.rm does.
     left <- tryCatch(match.fun(options[["na.action"]])(NA_real_), error = function(e) NA)
     options[["na.action"]] <- length(left) == 0
   }

@@ -40,6 +40,11 @@ analyze(data, outcome, arm, control = NULL, ..., covariates = NULL,
   holdout or untreated, and a message says so. If the labels leave doubt, as when only the first is called treatment or
   test, you are asked to name the control.
 }
+\section{Differences from estimatr}{
+  The mean has the estimate and error of \code{difference_in_means}, but a small arm that is skewed
+  or has few clusters gets a wider interval. With covariates, independent rows get the estimate and
+  HC2 error of \code{lm_robust}; with clusters or blocks the slopes are Lin's, shrunk toward zero.
+}
 \value{
   A list with the fields of the Python result's \code{to_dict()}. \code{effects} is a data frame of
   the answers, \code{results} of every method, \code{segments} of the effects within each segment,
