@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from partreat_py._analyze.method_choice import MethodChoice, advising_methods, for_analyze
+from partreat_py._analyze.method_choice import MethodChoice, advising_methods
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.interval_rule import IntervalRule
-from partreat_py._base.remedy import Message, Option, message_of
+from partreat_py._base.remedy import Message, Option, for_analyze, message_of
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._inference.replicates import replicate
 from partreat_py._planning.effect_shapes import NONE, Treatment, realistic, shapes_of, treatment_of
