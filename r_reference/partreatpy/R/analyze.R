@@ -57,6 +57,9 @@ table_options <- function(options, data, arm) {
   # A named vector would lose its names on the way.
   for (name in c("planned_split", "aggregate", "where", "pool", "covariates", "fill", "cap", "guardrails")) {
     entries <- names(options[[name]])
+    if (name %in% c("fill", "cap", "guardrails") && length(options[[name]]) > 0 && is.null(entries)) {
+      refuse("Name the column of each value, as in ", name, " = c(spend = ", deparse1(options[[name]][[1]]), ").")
+    }
     if (!is.null(entries)) options[[name]] <- as.list(options[[name]])
     if (!all(nzchar(entries))) refuse("Give each entry of ", name, " a name.")
     refuse_repeats(entries, name)

@@ -11,7 +11,16 @@ arms_left <- function(arm, options) {
   where <- options[["where"]]
   kept <- folded(unlist(where[folded(names(where)) == folded(options[["arm"]])]))
   if (length(kept) > 0) pooled <- pooled[folded(labels) %in% kept | folded(pooled) %in% kept]
+  if (is.character(where) && is.null(names(where))) pooled <- pooled[passes_text(pooled, where, options[["arm"]])]
   unique(pooled)
+}
+
+# Which labels pass the conditions on the arm's column, such as "variant!=old".
+passes_text <- function(labels, conditions, arm) {
+  own <- conditions[folded(sub("!?=.*", "", conditions)) == folded(arm)]
+  values <- folded(sub("^[^=]*=", "", own))
+  is_excluded <- grepl("^[^=]*!=", own)
+  !folded(labels) %in% values[is_excluded] & (all(is_excluded) | folded(labels) %in% values[!is_excluded])
 }
 
 # A factor's first level, unless the labels say otherwise. NULL leaves the choice to Python, which

@@ -148,6 +148,18 @@ summary.partreat_result <- function(object, ...) {
   structure(fields, class = "summary.partreat_result")
 }
 
+# The answer's rows come first, since a reader would pick the smallest size.
+summary.partreat_power <- function(object, ...) {
+  summarised <- NextMethod()
+  table <- summarised$table
+  summarised$table <- table[order(table$method != object$answer), ]
+  summarised$advice <- paste0(
+    "Plan by ", object$answer, "; a smaller size rests on a stronger assumption. n counts the control arm's ",
+    object$randomized, ", and the test's level is ", object$alpha, "."
+  )
+  summarised
+}
+
 print.summary.partreat_result <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   if (!is.null(x$advice)) writeLines(c(strwrap(x$advice), ""))
   print(x$table[!endsWith(names(x$table), "_se")], digits = digits, row.names = FALSE)
@@ -196,6 +208,7 @@ glance.partreat_effects <- function(x, ...) {
   table <- effect_table(x)
   data.frame(
     method = toString(unique(table[["method"]])), effects = nrow(table), conf.level = own_level(x),
-    warnings = sum(summary(x)$diagnostics$severe), nobs = if (is.null(table[["n_control"]])) NA else max(stats::nobs(x))
+    warnings = sum(summary(x)$diagnostics$severe %in% TRUE),
+    nobs = if (is.null(table[["n_control"]])) NA else max(stats::nobs(x))
   )
 }

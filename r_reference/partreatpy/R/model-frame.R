@@ -13,7 +13,7 @@ table_arguments <- function(..., .name, .columns, .caller) {
   for (k in which(names(written) != "subset")) {
     name <- names(written)[k]
     if (name %in% design_options) {
-      found <- design_column(name, written[[k]], tryCatch(...elt(k), error = identity), data, enclosure)
+      found <- design_column(name, written[[k]], tryCatch(suppressWarnings(...elt(k)), error = identity), data, enclosure)
       data <- found$data
       options[name] <- list(found$names)
     } else {
@@ -25,7 +25,8 @@ table_arguments <- function(..., .name, .columns, .caller) {
   options[["na.action"]] <- NULL
   if (!is.null(kept)) {
     # As a filter of Python's, which counts the rows that go, and checks that both arms lose alike.
-    name <- utils::tail(make.unique(c(folded(names(data)), "subset")), 1)
+    name <- if (is.null(written[["subset"]])) "complete" else "subset"
+    name <- utils::tail(make.unique(c(folded(names(data)), name)), 1)
     data[[name]] <- kept
     options[["where"]] <- with_condition(options[["where"]], name)
   }
@@ -44,16 +45,19 @@ design_column <- function(option, term, value, data, enclosure) {
   uses_columns <- any(all.vars(term) %in% names(data))
   names_columns <- is_text && all(folded(unlist(value)) %in% folded(names(data)))
   is_per_row <- is_text && is.list(data) && length(unlist(value)) == NROW(data[[1]])
+  if (is.null(value) && uses_columns) {
+    caution(deparse1(term), " is NULL here, so ", option, " is not used. For the column, put its name in quotes.")
+  }
   if (names_columns || (is_text && !uses_columns && !is_per_row)) {
     return(list(data = data, names = value))
   }
   if (is_formula(value)) refuse(option, " takes names of columns, not a formula. Leave out the ~.")
   if (is.list(data) && !uses_columns && is_simple(value)) {
-    data[[term_name(term)]] <- value
-  } else {
-    data <- with_term(data, term, enclosure)
+    # do.call() passes the values themselves, which would make a long name.
+    name <- if (is.language(term)) term_name(term) else utils::tail(make.unique(c(names(data), option)), 1)
+    return(list(data = replace(data, name, list(value)), names = name))
   }
-  list(data = data, names = term_name(term))
+  list(data = with_term(data, term, enclosure), names = term_name(term))
 }
 
 # Which rows `subset` and `na.action` keep, or NULL for all.
@@ -62,10 +66,17 @@ kept_rows <- function(data, subset, options, enclosure) {
     return(NULL)
   }
   if (!is.list(data)) refuse("subset and na.action need a data frame. Read the file first, or use where.")
-  rows <- subset_rows(data, subset, options[["outcome"]], enclosure)
+  rows <- subset_rows(data, subset, outcome_columns(options), enclosure)
   if (!is.null(options[["na.action"]])) rows <- complete_rows(data, rows, options)
   kept <- seq_len(NROW(data[[1]])) %in% rows
+  if (!any(kept)) refuse("No row is left after subset and na.action.")
   if (!all(kept)) kept
+}
+
+# The outcomes and the guardrails, with the variables that they are computed from.
+outcome_columns <- function(options) {
+  outcomes <- c(unlist(options[["outcome"]]), names(options[["guardrails"]]))
+  union(outcomes, unlist(lapply(outcomes, variables_in)))
 }
 
 subset_rows <- function(data, subset, outcomes, enclosure) {
@@ -80,7 +91,7 @@ subset_rows <- function(data, subset, outcomes, enclosure) {
   if (!is.logical(index) && (!is.numeric(index) || anyDuplicated(index[which(index > 0)]))) {
     refuse("subset must be a condition, or numbers of rows without repeats. Index the table first.")
   }
-  used <- intersect(all.vars(subset), c(outcomes, unlist(lapply(outcomes, variables_in))))
+  used <- intersect(all.vars(subset), outcomes)
   if (length(used) > 0) {
     caution(
       "subset uses the outcome '", used[1], "', which the treatment may change, so the rows that are ",
@@ -93,11 +104,11 @@ subset_rows <- function(data, subset, outcomes, enclosure) {
 variables_in <- function(text) tryCatch(all.vars(str2lang(text)), error = function(e) text)
 
 complete_rows <- function(data, rows, options) {
-  is_blank <- function(names) {
-    columns <- Filter(Negate(is.null), lapply(unlist(names), column_named, data = data))
-    matrix(vapply(columns, function(x) is.na(plain_values(x))[rows], logical(length(rows))), length(rows))
+  is_blank <- function(given) {
+    columns <- Filter(Negate(is.null), lapply(setdiff(unlist(given), names(options[["fill"]])), column_named, data = data))
+    matrix(vapply(columns, function(x) is.na(plain_values(x))[rows], logical(length(rows))), length(rows), length(columns))
   }
-  blank <- is_blank(options[c("outcome", "arm", "covariates", design_options)])
+  blank <- is_blank(c(outcome_columns(options), options[c("arm", "covariates", design_options)]))
   marked <- data.frame(row = rows, value = ifelse(rowSums(blank) > 0, NA, 0))
   complete <- match.fun(options[["na.action"]])(marked)$row
   # Python leaves these out itself, and warns if one arm lacks more of them.

@@ -36,11 +36,14 @@ flag <- function(value, name) {
 
 # What users of lm and estimatr may mean by an argument that has another name here.
 counterparts <- c(
-  weights = "For rows that each stand for several units, use count. Sampling weights are not supported.",
+  weights = "For rows that each stand for several units, use count in analyze(). Sampling weights are not supported.",
   fixed_effects = "Use blocks if units were randomized within them, and otherwise covariates.",
   se_type = "The errors follow from clusters and blocks; estimate() also takes se.",
   condition1 = "Did you mean control?",
   level = "Did you mean conf.level?",
+  blocks = "Did you mean strata?",
+  nsim = "Did you mean draws?",
+  seed = "Call set.seed(), or pass rng.",
   delta = "Did you mean effect?"
 )
 
@@ -53,7 +56,7 @@ refuse_unused <- function(name, written, also = NULL) {
   known <- c(unlist(bridge()$options_of(name)), also)
   if ("confidence_level" %in% known) known <- c(known, "alpha")
   known <- c(known, names(python_names)[python_names %in% known], "na.rm")
-  for (argument in setdiff(names(written), known)) {
+  for (argument in setdiff(names(Filter(Negate(is.null), written)), known)) {
     advice <- counterparts[pmatch(argument, names(counterparts))]
     distance <- utils::adist(argument, known)
     if (min(distance) <= nchar(argument) / 3) advice <- paste0("Did you mean ", known[which.min(distance)], "?")
@@ -82,6 +85,7 @@ python_options <- function(options, has_alpha = FALSE) {
     options[["alpha"]] <- 1 - alpha
     options <- renamed(options, c(alpha = "confidence_level"))
   }
+  if (identical(options[["alternative"]], "one.sided")) refuse("Say which side: alternative = \"greater\" or \"less\".")
   options[["alternative"]] <- respelled(options[["alternative"]], alternatives)
   options[["correction"]] <- respelled(options[["correction"]], corrections)
   if (!is.null(options[["na.rm"]])) {

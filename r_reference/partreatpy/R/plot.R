@@ -37,7 +37,8 @@ plot.partreat_analysis <- function(x, ...) {
   }
   for (outcome in outcomes) {
     table <- x$effects[x$effects$outcome == outcome, ]
-    title <- sprintf("%s, against %s", outcome, table$control[1])
+    is_capped <- outcome %in% unlist(lapply(x$caps, `[[`, "column"))
+    title <- sprintf("%s%s, against %s", if (is_capped) "capped " else "", outcome, table$control[1])
     plot_intervals(table, table$treated, title, own_level(x), ...)
   }
   invisible(x)
@@ -72,7 +73,8 @@ plot.partreat_power <- function(x, ...) {
   if (is.null(attr(x, "varied"))) {
     arguments <- attr(x, "request")$arguments
     sizes <- unique(ceiling(max(as.data.frame(x)$n) * c(0.1, 0.25, 0.5, 0.75, 1, 1.5)))
-    arguments[c("effect", "lift", "power", "n")] <- list(x$effect, NULL, NULL, pmax(sizes, 10))
+    if (x$solved_for == "effect") arguments$effect <- summary(x)$table$effect[1]
+    arguments[c("power", "n")] <- list(NULL, pmax(sizes, 10))
     plans <- suppressWarnings(plans_of(arguments), "partreat_warning")
   }
   given <- sub("lift", "effect", names(Filter(Negate(is.null), attr(plans, "request")$arguments)))

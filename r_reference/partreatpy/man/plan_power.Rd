@@ -33,7 +33,8 @@ simulate_experiments(data, outcome, lift = NULL, n = NULL, ..., arm = NULL,
   a vector in \code{plan_power}. The result then has a vector for each.
 }
 \value{
-  A list with the fields of the Python result's \code{to_dict()}. \code{as.data.frame} gives a row
+  A list with the fields of the Python result's \code{to_dict()}. A plan's own \code{n} is that of
+  \code{method}; the size for the default analysis is \code{tail$n}. \code{as.data.frame} gives a row
   per method, and for a simulation per outcome, method and shape. Both have \code{summary} and
   \code{plot}.
 }

@@ -66,7 +66,7 @@ fails(plan_power(rate, effect = 1:2 / 20, n = c(500, 1000)), "one at a time")
 
 plan <- plan_power(rate, effect = 0.05, power = 0.8)
 simulation <- quietly(simulate_experiments(y ~ 1, users, lift = 0.5, n = 200, methods = "mean", draws = 20))
-near(summary(plan)$table, as.data.frame(plan))
+near(summary(plan)$table$n[1], plan$tail$n)
 stopifnot(any(grepl("coverage", capture.output(summary(simulation)))))
 pdf(NULL)
 for (shown in list(plan, plans)) {
@@ -76,3 +76,14 @@ for (shown in list(plan, plans)) {
 plot(simulation)
 near(par("mfrow"), c(1, 1))
 invisible(dev.off())
+
+# Where these meet the other options.
+near(generics::glance(estimate(x, x + 1, method = "mean"))$warnings, 0)
+near(summary(plan_power(y, lift = 0.2, n = 500))$table$method[1], "tail")
+near(nobs(means(cbind(y, before) ~ z, gaps, fill = c(y = 0), na.action = na.omit)), 400)
+near(means(y ~ factor(site), users, where = "factor(site)!=a")$effects$control, "b")
+warned <- tryCatch(analyze(y ~ z, users, guardrails = c(before = 0.1), subset = before > 9), partreat_warning = conditionMessage)
+stopifnot(grepl("subset uses the outcome 'before'", warned))
+fails(analyze(y ~ z, users, subset = x > 100), "No row is left")
+near(do.call(means, list(y ~ z, users, by = site))$segments$by[1], "by")
+is_welch(y ~ z, users, weights = NULL)
