@@ -287,7 +287,7 @@ def _of_ratios(result: Estimate, experiment: Experiment) -> Effect:
     ratios = result.control_mean, result.control_mean + result.tau
     if ratios[0] * ratios[1] <= 0:
         return Effect(math.nan, math.nan)
-    moments = experiment.measured(DEFAULT_TAIL_SHARE)[1].moments
+    moments = experiment.sufficient_statistics(DEFAULT_TAIL_SHARE)[1].moments
     variance = sum(moments.block(z, z)[0, 0] / ratio**2 for z, ratio in enumerate(ratios))
     return Effect(math.log(ratios[1] / ratios[0]), math.sqrt(variance), df=result.df)
 

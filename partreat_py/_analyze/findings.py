@@ -104,7 +104,7 @@ class ExperimentSummary:
         return cls(
             (experiment.control, experiment.treated),
             experiment.tails[DEFAULT_TAIL_SHARE],
-            experiment.is_rate,
+            experiment.is_zero_one,
             experiment.is_ratio,
             experiment.has_design,
             experiment.rows if experiment.has_design else None,

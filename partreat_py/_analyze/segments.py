@@ -111,7 +111,7 @@ def _estimated(
     estimate = results["answer"].estimate
     if not _is_large(estimate.n_control, estimate.n_treated):
         return f"{_only(estimate.n_control, estimate.n_treated)} in strata with both arms"
-    events = experiment.measured(DEFAULT_TAIL_SHARE)[1].denominator_events
+    events = experiment.sufficient_statistics(DEFAULT_TAIL_SHARE)[1].denominator_events
     if events < FEWEST_IN_A_DENOMINATOR:
         return f"has an arm whose denominator is worth only {events:.0f} events"
     # A constant segment is an outage or a checkout that always works, and no sign of a wrong

@@ -15,7 +15,7 @@ _FAR = 2.0**60
 
 
 @dataclass(frozen=True, eq=False)
-class Score:
+class ScoreTest:
     """The statistic ``z(x) = (estimate - x) / sqrt(variance(x))`` for a true value x.
 
     The interval holds the x near the estimate with ``|z(x)| <= q``, and the p-value is that of
@@ -108,7 +108,7 @@ class Effect:
     se: float
     df: float = field(default=np.inf, kw_only=True, repr=False)
     # Set where the error depends on the true value: for a rate, a lift, and thin cells.
-    _score: Score | None = field(default=None, kw_only=True, repr=False)
+    _score: ScoreTest | None = field(default=None, kw_only=True, repr=False)
 
     @property
     def pvalue(self) -> float:

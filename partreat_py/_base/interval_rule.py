@@ -34,14 +34,14 @@ class IntervalRule:
     That rule is the asymptotic confidence sequence of Waudby-Smith et al. (2024). With a the
     error rate, doubled for one side, and ``x = progress (-2 ln a + ln(1 - 2 ln a))``, its
     half-width in errors is ``sqrt((1 + 1/x) ln((1 + x) / a^2))`` for two sides and
-    ``sqrt(2 (1 + 1/x) ln(1 + sqrt(1 + x) / a))`` for one. Under a design the units may be `few`,
-    and the half-width is moved from the normal to Student's t.
+    ``sqrt(2 (1 + 1/x) ln(1 + sqrt(1 + x) / a))`` for one. Under a design it `uses_t`:
+    the half-width is moved from the normal to Student's t.
     """
 
     level: float = 0.95
     alternative: str = "two-sided"
     progress: float | None = None
-    few: bool = False
+    uses_t: bool = False
 
     @classmethod
     def checked(cls, confidence_level: float, alternative: str) -> IntervalRule:
@@ -50,7 +50,7 @@ class IntervalRule:
 
     def at_look(self, units: float, planned: float, *, has_design: bool) -> IntervalRule:
         """Return the always-valid rule for a look at so many of the planned units."""
-        return replace(self, progress=units / planned, few=has_design)
+        return replace(self, progress=units / planned, uses_t=has_design)
 
     @property
     def side(self) -> int:
@@ -69,7 +69,7 @@ class IntervalRule:
             return _quantile(self.level if self.side else (1 + self.level) / 2, df)
         rate, x = self._mixture(self.progress)
         z = math.sqrt(2 * (1 + 1 / x) * math.log(abs(self.side) + math.sqrt(1 + x) / rate))
-        return max(-_quantile(max(float(ndtr(-z)), 1e-100), df), z) if self.few else z
+        return max(-_quantile(max(float(ndtr(-z)), 1e-100), df), z) if self.uses_t else z
 
     def always_valid_chi_square(self, statistic: float, df: int) -> float:
         """Return the p-value ``(1 + x)^(df / 2) exp(-statistic x / (2 (1 + x)))``, at most 1.
@@ -94,7 +94,7 @@ class IntervalRule:
             return float(toward <= 0)
         if self.progress is None:
             return _below(-toward / se, df) * (1 if self.side else 2)
-        z = -float(ndtri(_below(-toward / se, df))) if self.few else toward / se
+        z = -float(ndtri(_below(-toward / se, df))) if self.uses_t else toward / se
         if not self.side:
             return self.always_valid_chi_square(z * z, 1)
         _, x = self._mixture(self.progress)

@@ -20,7 +20,7 @@ _UNITS_PER_TERM = 20
 LEAST_UNEXPLAINED = 0.01
 
 
-def require_room(columns: float, units: int) -> None:
+def require_enough_units(columns: float, units: int) -> None:
     """Refuse more covariates than the randomized units can carry."""
     if units < _UNITS_PER_COLUMN * (columns + 1):
         raise PartreatError(
@@ -106,7 +106,7 @@ def _without_categories(
     if not measured.absorbed:
         return plain, 1.0, 0.0
     units = sum(moments.units)
-    require_room(measured.absorbed_df, units)
+    require_enough_units(measured.absorbed_df, units)
     # The last feature is the arm's mean in each category.
     unexplained = 1 - moments.difference[-1]
     if unexplained < LEAST_UNEXPLAINED:
@@ -146,7 +146,7 @@ def _usable(measured: SufficientStatistics, as_least_squares: bool) -> Mask:
     """Choose the covariates' terms: the linear ones, and those of their tails if there is room."""
     units = sum(measured.moments.units)
     is_linear = np.array([not term.beyond for _, term in measured.covariates], np.bool_)
-    require_room(int(is_linear.sum()), units)
+    require_enough_units(int(is_linear.sum()), units)
     if as_least_squares or units < _UNITS_PER_TERM * is_linear.size:
         return is_linear
     return np.ones_like(is_linear)

@@ -81,14 +81,16 @@ def _pooled_by_denominator(moments: Moments, totals: Floats) -> Moments:
     counts as W of all units. For its own variance V and G units, the pooled variance per unit is
     the mean of ``W V``, weighted by ``W (1 - 1 / G)``. This rule is ours.
     """
-    worth = sum(moments.units) * totals / totals.sum()
-    factor = allocation_factor(np.ones(1), worth[None])
+    effective_units = sum(moments.units) * totals / totals.sum()
+    factor = allocation_factor(np.ones(1), effective_units[None])
     if not factor > moments.allocation_factor:
         return moments
     own = [moments.block(z, z) for z in (0, 1)]
-    df = worth * (1 - 1 / np.array(moments.units))
-    per_unit = sum(df[z] * worth[z] * own[z] for z in (0, 1)) / df.sum()
-    pooled = moments.covariance + block_diag(*(per_unit / worth[z] - own[z] for z in (0, 1)))
+    df = effective_units * (1 - 1 / np.array(moments.units))
+    per_unit = sum(df[z] * effective_units[z] * own[z] for z in (0, 1)) / df.sum()
+    pooled = moments.covariance + block_diag(
+        *(per_unit / effective_units[z] - own[z] for z in (0, 1))
+    )
     return replace(moments, pooled_covariance=pooled, allocation_factor=factor)
 
 

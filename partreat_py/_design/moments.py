@@ -129,10 +129,10 @@ class Moments:
         """Return the moments that hold if both arms vary alike, as they do under no effect."""
         return replace(self, covariance=self.pooled_covariance)
 
-    def steadied(self, factor: float = 1.0) -> Moments:
+    def partly_pooled(self, factor: float = 1.0) -> Moments:
         """Move a smaller arm's covariance per unit toward `factor` times the other's.
 
-        The move is ``1 - n_small / n_large`` of the way. Only independent rows can be steadied.
+        The move is ``1 - n_small / n_large`` of the way. Only independent rows can be pooled so.
         """
         small = int(self.sizes[1] < self.sizes[0])
         ratio = self.sizes[small] / self.sizes[1 - small]
@@ -175,10 +175,10 @@ class Cells:
     """The strata that have both arms. Each array is indexed by stratum, then by arm.
 
     A cell is one arm of one stratum. With h a cluster's share of its cell and S its sum of
-    deviations from the cell's mean, the covariance of that mean is CR2's
-    ``sum S S' / (n^2 (1 - h))``. `within` takes a weight per cell and gives each arm's weighted sum
-    of these. `leverages` holds each arm's sums of h^2, b and b^2 for ``b = h^2 / (1 - h)``, or None
-    without clusters.
+    deviations from the cell's mean, the covariance of that mean is ``sum S S' / (n^2 (1 - h))``,
+    the CR2 of Bell and McCaffrey (2002). `within` takes a weight per cell and gives each arm's
+    weighted sum of these. `leverages` holds each arm's sums of h^2, b and b^2 for
+    ``b = h^2 / (1 - h)``, or None without clusters.
     """
 
     sizes: Floats
@@ -256,6 +256,7 @@ class Cells:
         """Return ``1 / sum share^2 / df`` over the two kinds of strata.
 
         J strata of G clusters have ``G - 2 J`` degrees of freedom, or ``J - 1`` without a variance.
+        This way to combine the two is ours.
         """
         within_df = self.clusters[has_variance].sum() - 2 * has_variance.sum()
         between_df = max(int((~has_variance).sum()) - 1, 1)

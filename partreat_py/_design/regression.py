@@ -10,7 +10,7 @@ import numpy as np
 from partreat_py._base.arrays import products_of_rows
 from partreat_py._base.types import Floats, Indices
 from partreat_py._design.covariates import has_many
-from partreat_py._design.cuped import LEAST_UNEXPLAINED, require_room, revealing_error
+from partreat_py._design.cuped import LEAST_UNEXPLAINED, require_enough_units, revealing_error
 from partreat_py._design.joint import Indicators
 from partreat_py._design.moments import At
 from partreat_py._design.row_sums import category_effects
@@ -34,7 +34,7 @@ def regressors(rows: Rows) -> tuple[list[Floats], list[Indices]]:
         else:
             absorbed.append(np.asarray(covariate.values, np.intp))
         if rows.in_logs and not levels:
-            columns += _in_logs(columns[-1], rows.some)
+            columns += _in_logs(columns[-1], rows.subsample)
     return columns, absorbed
 
 
@@ -72,7 +72,9 @@ class _Regressors:
 
         products = np.sum(rows.each_block(centre), axis=0)
         basis = _orthonormal_basis(covariates, products, is_absorbed=bool(self.absorbed))
-        require_room(len(basis) + sum(map(rows.absorbed_df, self.absorbed)), rows.n_randomized)
+        require_enough_units(
+            len(basis) + sum(map(rows.absorbed_df, self.absorbed)), rows.n_randomized
+        )
         # What the covariates leave of the arm, as a combination of the columns.
         arm = np.eye(k + 1)[k] - products[k] @ basis.T @ basis
         arm_squares = float(arm @ products @ arm)
@@ -94,17 +96,19 @@ class _Regressors:
         n = rows.outcome.size
         from_categories = [_category_leverages(codes) for codes in self.absorbed]
         # Several absorbed covariates overlap, so their leverages may add up to over the true one.
-        least_room = 0.1 if len(self.absorbed) > 1 else 1e-12
+        least_left = 0.1 if len(self.absorbed) > 1 else 1e-12
         # A row's leverage is 1 / n plus its squares in these coordinates, of which the arm is last.
         to_coordinates = np.vstack((basis, arm / math.sqrt(arm_squares)))
         weights = np.empty(n)
 
         def weigh(at: slice) -> None:
             coordinates = to_coordinates @ self.columns[:, at]
-            room = 1 - 1 / n - np.einsum("ki,ki->i", coordinates, coordinates)
+            one_minus_leverage = 1 - 1 / n - np.einsum("ki,ki->i", coordinates, coordinates)
             for by_category, codes in zip(from_categories, self.absorbed, strict=True):
-                room -= by_category[codes[at]]
-            weights[at] = coordinates[-1] / np.sqrt(arm_squares * np.maximum(room, least_room))
+                one_minus_leverage -= by_category[codes[at]]
+            weights[at] = coordinates[-1] / np.sqrt(
+                arm_squares * np.maximum(one_minus_leverage, least_left)
+            )
 
         rows.each_block(weigh)
         return weights
@@ -131,13 +135,13 @@ class LeastSquares:
         residuals -= self._slopes @ self._regressors.columns[:, at]
         return residuals
 
-    def pulls(self, at: slice) -> Floats:
+    def hc2_residuals(self, at: slice) -> Floats:
         """Return the weighted residuals, whose sum of squares is HC2's variance."""
         return self.residuals(at) * self._regressors.weights[at]
 
     def standard_error(self) -> float:
         """Return HC2's error of the coefficient."""
-        squares = self._rows.each_block(lambda at: products_of_rows(self.pulls(at)[None]))
+        squares = self._rows.each_block(lambda at: products_of_rows(self.hc2_residuals(at)[None]))
         return math.sqrt(np.sum(squares))
 
 

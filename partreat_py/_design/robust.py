@@ -13,7 +13,7 @@ from scipy.linalg import qr
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._design.cuped import (
     LEAST_UNEXPLAINED,
-    require_room,
+    require_enough_units,
     revealing_error,
     shrinkage,
 )
@@ -37,7 +37,7 @@ def robust_prediction(rows: Rows) -> tuple[Floats, float]:
     predicted, used_df = _from_columns(rows, columns, rows.outcome)
     for codes in absorbed:
         own_df = rows.absorbed_df(codes)
-        require_room(used_df + own_df, rows.n_randomized)
+        require_enough_units(used_df + own_df, rows.n_randomized)
         effects, kept = _from_categories(rows, codes, rows.outcome - predicted)
         predicted += effects
         used_df += kept * own_df
@@ -49,7 +49,7 @@ def robust_prediction(rows: Rows) -> tuple[Floats, float]:
 
 def _from_columns(rows: Rows, columns: list[Floats], outcome: Floats) -> tuple[Floats, float]:
     """Return what some columns of numbers predict, and the number of slopes that it took."""
-    some, predicted = rows.some, np.zeros(outcome.size)
+    some, predicted = rows.subsample, np.zeros(outcome.size)
     columns = [column for column in columns if np.ptp(column[some]) > 0]
     if not columns:
         return predicted, 0
@@ -57,7 +57,7 @@ def _from_columns(rows: Rows, columns: list[Floats], outcome: Floats) -> tuple[F
     standard, centres, scales = _standardized(np.array([column[some] for column in columns]).T)
     chosen = _independent_columns(standard)
     standard, treated = standard[:, chosen], rows.treated[some]
-    require_room(chosen.size, rows.n_randomized)
+    require_enough_units(chosen.size, rows.n_randomized)
     _require_hidden_arm(standard, treated)
 
     design = np.array([np.ones(some.size), treated, *standard.T]).T
@@ -111,9 +111,9 @@ def _from_categories(rows: Rows, codes: Indices, outcome: Floats) -> tuple[Float
     """Return each row's category effect under Huber's weights, and the share of it that is kept."""
     residuals, effects = outcome.copy(), np.zeros(codes.max() + 1)
     for _ in range(_CATEGORY_ITERATIONS):
-        for arm, some in zip(rows.arms, rows.some_by_arm(), strict=True):
+        for arm, some in zip(rows.arms, rows.subsample_by_arm(), strict=True):
             residuals[arm] -= np.median(residuals[some])
-        cut = _CAUCHY_CUT / 2 * _robust_sd(residuals[rows.some])
+        cut = _CAUCHY_CUT / 2 * _robust_sd(residuals[rows.subsample])
         weights = cut / np.maximum(np.abs(residuals), cut)
         totals = np.bincount(codes, weights)
         change = np.bincount(codes, weights * residuals) / totals.clip(1e-300)

@@ -210,11 +210,11 @@ class Rows:
         return column.of(z, self.outcome[self.arms[z]], self.denominator[self.arms[z]])
 
     @property
-    def some(self) -> Indices:
+    def subsample(self) -> Indices:
         """Every row, or enough of each arm, in order."""
-        return self.memo.get("some", self.sizes, self._draw_some)
+        return self.memo.get("subsample", self.sizes, self._draw_subsample)
 
-    def _draw_some(self) -> Indices:
+    def _draw_subsample(self) -> Indices:
         if self.outcome.size <= ENOUGH_ROWS:
             return np.arange(self.outcome.size)
         # A fixed stream: the same data must get the same answer.
@@ -222,8 +222,8 @@ class Rows:
         drawn = [np.sort(rng.choice(n, min(n, half), replace=False)) for n in self.sizes]
         return np.concatenate((drawn[0], drawn[1] + self.n_control))
 
-    def some_by_arm(self) -> list[Indices]:
-        return np.split(self.some, [self.some.searchsorted(self.n_control)])
+    def subsample_by_arm(self) -> list[Indices]:
+        return np.split(self.subsample, [self.subsample.searchsorted(self.n_control)])
 
     @property
     def layout(self) -> CellLayout:
@@ -235,16 +235,16 @@ class Rows:
         clusters = None if self.clusters is None else renumbered(self.clusters)
         return CellLayout(cell, clusters)
 
-    def moments(self, features: Features, *, roughly: bool = False) -> Moments:
-        """Take the moments of features under the design; `roughly` if correlations are enough."""
+    def moments(self, features: Features, *, on_subsample: bool = False) -> Moments:
+        """Take features' moments under the design; `on_subsample` if correlations are enough."""
         if self.has_design:
             return self._cells(features).moments()
         means, squares = [], []
-        for z, (arm, some) in enumerate(zip(self.arms, self.some_by_arm(), strict=True)):
-            places = [some] if roughly else list(blocks(arm.start, arm.stop))
+        for z, (arm, some) in enumerate(zip(self.arms, self.subsample_by_arm(), strict=True)):
+            places = [some] if on_subsample else list(blocks(arm.start, arm.stop))
             own = means_and_squares(features(z, self.outcome[at], at) for at in places)
             means.append(own.means)
-            squares.append(own.squares * (self.sizes[z] / some.size if roughly else 1.0))
+            squares.append(own.squares * (self.sizes[z] / some.size if on_subsample else 1.0))
         return Moments.independent(np.array(means), np.array(squares), self.sizes)
 
     def _cells(self, features: Features) -> Cells:
@@ -332,7 +332,7 @@ def _summary(rows: Rows, column: str, covariate: Covariate) -> Numbers | Categor
         varies = partial(_varies_within_strata, covariate, rows.strata)
         return Categories(covariate.name, column, codes, varies)
     values = np.asarray(covariate.values, np.float64)
-    seen = values[rows.some]
+    seen = values[rows.subsample]
     if not np.ptp(seen):
         seen = values  # A rare value may not show among some of the rows.
     return Numbers(covariate.name, column, Sample.from_values(seen), values.min())

@@ -47,7 +47,7 @@ class Term(NamedTuple):
         return x > self.cut if self.cut > 0 else x < self.cut
 
     def of(self, x: Any) -> Any:
-        """Apply the term to an array. `engines/features.py` writes the same as a query."""
+        """Apply the term to an array. `engines/design_matrix.py` writes the same as a query."""
         if self.in_logs:
             return np.log(np.maximum(x * self.slope, 1.0))
         linear = (x - self.start) * self.slope

@@ -112,6 +112,11 @@ def quantile_effects(
     -----
     The band moves each level by its error and reads off the quantiles, so it needs no density.
 
+    References
+    ----------
+    Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric
+    estimation of treatment effects in randomised experiments. JRSS B 85, 1615-1638, Section 2.
+
     Examples
     --------
     >>> import numpy as np
@@ -230,6 +235,10 @@ def weighted_quantile_effect(
     See Also
     --------
     estimate : With ``method="waq"``, the weights that are most precise.
+
+    Notes
+    -----
+    Weights far out in a heavy tail make the estimate as noisy as the mean.
 
     References
     ----------

@@ -15,7 +15,7 @@ from partreat_py._estimate.spec import make_spec
 from partreat_py._estimate.unit_table import experiment_of
 from partreat_py._inference.replicates import MOST_RESAMPLES, replicate
 from partreat_py._models.experiment import Experiment
-from partreat_py._samples.resample import dealt
+from partreat_py._samples.resample import split_at_random
 
 _OPTIONS = (
     "method",
@@ -91,13 +91,18 @@ def randomization_test(
     --------
     estimate : The effect with an interval, and a p-value from its standard error.
 
+    Notes
+    -----
+    The real assignment counts as one of the draws, so the least p-value is
+    ``1 / (1 + n_resamples)``. The test gives no interval.
+
     Examples
     --------
     >>> import numpy as np
     >>> from partreat_py import randomization_test
-    >>> control = np.random.default_rng(0).standard_cauchy(200)
-    >>> randomization_test(control, control + 2, n_resamples=99, rng=0)
-    effect 2, p = 0.01 from 99 reassignments
+    >>> control, treated = np.random.default_rng(0).standard_cauchy((2, 200))
+    >>> randomization_test(control, treated + 1, n_resamples=99, rng=0)
+    effect 1.015, p = 0.01 from 99 reassignments
     """
     for name in options:
         one_of(name, "argument", _OPTIONS)
@@ -119,7 +124,7 @@ def randomization_test(
         if redraws:
             assigned = Experiment.from_rows(redraws.reassigned(rng))
         else:
-            assigned = Experiment(*dealt(pooled, n_control, rng))
+            assigned = Experiment(*split_at_random(pooled, n_control, rng))
         try:
             return effect(replace(assigned, tails=tails), rng)
         except PartreatError:

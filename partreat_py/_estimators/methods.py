@@ -6,7 +6,7 @@ import numpy as np
 
 from partreat_py._density.adaptive import robust_sd
 from partreat_py._estimators.shift import AdaptiveEstimator, Arms, Settings, Shift
-from partreat_py._samples.resample import dealt
+from partreat_py._samples.resample import split_at_random
 from partreat_py._samples.sample import Sample
 
 # The paper takes the control arm's density. We take the treated arm's if it is this much larger.
@@ -48,7 +48,7 @@ def estimate_shift(
 
 def halves(arms: Arms, rng: np.random.Generator) -> tuple[Arms, Arms]:
     """Split each arm at random in two."""
-    control, treated = (dealt(arm, (arm.n + 1) // 2, rng) for arm in arms)
+    control, treated = (split_at_random(arm, (arm.n + 1) // 2, rng) for arm in arms)
     return (control[0], treated[0]), (control[1], treated[1])
 
 

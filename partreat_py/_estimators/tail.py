@@ -29,7 +29,7 @@ _FEWEST, _FEWEST_IN_AN_ARM = 20, 4
 # If one value holds this share of a tail, its outcomes are counts or capped, and no ratio fits.
 _TIED = 0.25
 # The top of a tail, in which a ratio of its own is looked for: by default the top 1% of amounts.
-_TOP = 0.1
+TOP = 0.1
 # Each term of B^2 is a factor times the excess of a squared z over a threshold. A larger factor
 # buys coverage where the tail's ratio is uneven, and a higher threshold keeps the gain and the
 # test's size where there is no effect. They were set on the grid of docs/validation.md.
@@ -82,7 +82,7 @@ def find_tails(control: Sample, treated: Sample, share: float) -> list[Tail]:
         amounts = pooled.counts[sign * pooled.values > 0].sum()
         if not is_long_enough(amounts * share, arm_sizes):
             continue
-        beyond = share * np.array([1, _TOP]) * (amounts - 1)
+        beyond = share * np.array([1, TOP]) * (amounts - 1)
         cuts = pooled.quantile((sign > 0) - sign * beyond / (pooled.n - 1))
         counts = _beyond(pooled, cuts)
         sizes = counts.sum(axis=1)
@@ -147,9 +147,10 @@ def shrunk(tails: Sequence[Tail], moments: Moments, *, is_adjusted: bool = False
     """Choose how far to rely on the tails, from the moments of `outcome_terms`."""
     full = full_weights(tails)
     plain = np.eye(full.size)[0]
-    moments, change = _steadied(moments, full, tails, is_adjusted), full - plain
+    moments, change = _partly_pooled(moments, full, tails, is_adjusted), full - plain
     squared_bias, top_z = 0.0, 0.0
     for k, tail in enumerate(tails):
+        # The outcome is the first feature, and each tail has three.
         own, z = _squared_bias_bound(tail, moments, 1 + 3 * k)
         squared_bias, top_z = squared_bias + own, max(top_z, z, key=abs)
     cost = moments.variance(change) + squared_bias
@@ -186,18 +187,20 @@ def _squared_bias_bound(tail: Tail, moments: Moments, first: int) -> tuple[float
     of_change, change_z = variance_and_z(change)
     of_top, top_z = moments.variance(tail.means[1] * top_logs), variance_and_z(top)[1]
     noise = tail.cv**2 / (tail.shares[0] * sum(moments.sizes))
-    total = (_charge(_UNEVEN, moved_z) + noise * _charge(_NOISY_MEAN, moved_z)) * of_moved
-    total += _charge(_DISAGREEING, change_z) * of_change
-    return total + _charge(_OWN_TOP, top_z) * of_top, top_z
+    total = (_penalty(_UNEVEN, moved_z) + noise * _penalty(_NOISY_MEAN, moved_z)) * of_moved
+    total += _penalty(_DISAGREEING, change_z) * of_change
+    return total + _penalty(_OWN_TOP, top_z) * of_top, top_z
 
 
-def _charge(rule: tuple[float, float], z: float) -> float:
+def _penalty(rule: tuple[float, float], z: float) -> float:
     """Return ``factor max(z^2 - threshold, 0)``."""
     factor, threshold = rule
     return factor * max(z * z - threshold, 0.0)
 
 
-def _steadied(moments: Moments, full: Floats, tails: Sequence[Tail], is_adjusted: bool) -> Moments:
+def _partly_pooled(
+    moments: Moments, full: Floats, tails: Sequence[Tail], is_adjusted: bool
+) -> Moments:
     """Raise a small arm's covariance toward a large one's, at no less than its own scale.
 
     An arm that happens to lack its largest values has both a low mean and a low variance. Slopes
@@ -211,4 +214,4 @@ def _steadied(moments: Moments, full: Floats, tails: Sequence[Tail], is_adjusted
     reach = math.exp(_POOLING_REACH * noise)
     ratio = float(full @ own @ full / of_other)
     factor = ratio if is_adjusted else min(max(ratio, 1.0), ratio * reach)
-    return moments.steadied(factor) if factor * other[0, 0] > own[0, 0] else moments
+    return moments.partly_pooled(factor) if factor * other[0, 0] > own[0, 0] else moments

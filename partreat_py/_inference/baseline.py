@@ -66,7 +66,7 @@ class Baseline:
     @classmethod
     def of(cls, experiment: Experiment) -> Baseline:
         settings = Settings(TAIL_METHOD)
-        _, measured = experiment.measured(settings.tail_share)
+        _, measured = experiment.sufficient_statistics(settings.tail_share)
         control_mean, difference = _textbook_means(experiment, measured)
         notes = [*imbalances(measured), *_uneven_strata(measured.moments.cost_of_strata)]
         notes += uncertain_denominator(measured)

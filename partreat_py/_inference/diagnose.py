@@ -154,7 +154,7 @@ def model_dependence(experiment: Experiment, fit: Fit, model: EffectModel) -> It
     negative = control.average((control.values < 0).astype(np.float64))
     if not (model.rival and fit.comparisons and control.mean > 0 and negative <= _MOST_NEGATIVE):
         return
-    at = None if rows is None else rows.some_by_arm()[0]
+    at = None if rows is None else rows.subsample_by_arm()[0]
     y = control.values if rows is None else rows.outcome[at]
     counts = control.counts if rows is None else np.ones(y.size)
     # The influence on the last parameter of the positive outcomes: a shift, or a ratio.

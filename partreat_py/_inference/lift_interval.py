@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 from typing import Protocol
 
-from partreat_py._base.effect import Effect, Score
+from partreat_py._base.effect import Effect, ScoreTest
 from partreat_py._base.interval_rule import IntervalRule
 from partreat_py._inference.baseline import Relation
 
@@ -71,17 +71,19 @@ class _LiftVariance:
 
 def fieller_test(
     tau: float, control_mean: float, variance: VarianceFunction, df: float, least: float
-) -> Score:
+) -> ScoreTest:
     """Return the test of each lift, down to the `least` that is possible.
 
     An adjusted effect can take away more than the whole control mean. That mean is then taken as
     large as the loss, which keeps the p-value and leaves an interval above -100%.
     """
     scale = max(control_mean, tau / least)
-    return Score(float(tau / scale), _LiftVariance(variance, scale), df, least)
+    return ScoreTest(float(tau / scale), _LiftVariance(variance, scale), df, least)
 
 
-def tested_lift(effect: Effect, control_mean: float, own: UnpooledVariance, test: Score) -> Effect:
+def tested_lift(
+    effect: Effect, control_mean: float, own: UnpooledVariance, test: ScoreTest
+) -> Effect:
     """Return the lift, with the delta method's error and what thin cells add to the effect's."""
     added = effect.se * effect.se - own.variance
     se = math.sqrt(max(own.of_lift(test.estimate) + added, 0.0)) / control_mean

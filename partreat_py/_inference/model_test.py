@@ -73,7 +73,7 @@ def _by_design(comparison: AlignedPair, levels: Floats, rows: Rows) -> Moments:
     for z, (arm, at) in enumerate(
         zip((comparison.control, comparison.treated), rows.arms, strict=True)
     ):
-        placed = comparison.placed(z, rows.outcome[at], at)
+        placed = comparison.to_sample_scale(z, rows.outcome[at], at)
         edges, inside = arm.quantile(levels)[:, None], np.flatnonzero(~np.isnan(placed))
         clipped = placed[inside].clip(edges[:-1], edges[1:]) / np.diff(levels)[:, None]
         places.append(at.start + inside)

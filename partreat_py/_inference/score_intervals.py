@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from partreat_py._base.effect import Effect, Score
+from partreat_py._base.effect import Effect, ScoreTest
 from partreat_py._inference.baseline import Baseline, Relation
 from partreat_py._inference.guard.thin_cells import ThinCells
 from partreat_py._inference.guard.variance_function import guarded_variance
@@ -39,7 +39,7 @@ def scored(
     if variance is not None:
         # Two rates differ by at most their span, though an adjusted estimate of that may not.
         most = math.inf if rate is None else max(abs(effect.tau), abs(rate.span))
-        test = Score(effect.tau, variance.of_effect, df, -most, most)
+        test = ScoreTest(effect.tau, variance.of_effect, df, -most, most)
         se = test.implied_error() if experiment.is_constant else effect.se
         effect = replace(effect, se=se, _score=test)
     lift, mean = None, float(baseline.control_mean.tau)

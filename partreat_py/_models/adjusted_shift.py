@@ -86,7 +86,7 @@ def log_shift(
 
     return (
         shift,
-        replace(comparison, placed=on_logs(comparison.placed, np.nan)),
+        replace(comparison, to_sample_scale=on_logs(comparison.to_sample_scale, np.nan)),
         on_logs(influence, 0),
     )
 

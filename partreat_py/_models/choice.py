@@ -11,7 +11,7 @@ from partreat_py._models.means import MEANS, RATE
 from partreat_py._models.two_part import TWO_PART
 from partreat_py._samples.point_mass import (
     is_point_mass,
-    is_rate,
+    is_zero_one,
     largest_point_mass,
     moves_in_steps,
 )
@@ -21,7 +21,7 @@ from partreat_py._samples.sample import Sample
 def choose_model(*arms: Sample) -> tuple[EffectModel, Diagnostic]:
     """Pick a model from the pooled outcomes alone; return it, and a note that says why."""
     pooled = reduce(Sample.pooled_with, arms)
-    if all(arm.is_constant for arm in arms) and not is_rate(pooled):
+    if all(arm.is_constant for arm in arms) and not is_zero_one(pooled):
         model, why = MEANS, "The outcome is constant within each arm, so the means are compared."
     else:
         model, why = _choose(pooled)
@@ -29,7 +29,7 @@ def choose_model(*arms: Sample) -> tuple[EffectModel, Diagnostic]:
 
 
 def _choose(pooled: Sample) -> tuple[EffectModel, str]:
-    if is_rate(pooled):
+    if is_zero_one(pooled):
         return RATE, "The outcome is 0 or 1, so the effect is the difference in proportions."
     zero = np.flatnonzero(pooled.values == 0)
     many_zeros = bool(zero.size) and is_point_mass(pooled, int(zero[0]))

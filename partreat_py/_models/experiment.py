@@ -35,11 +35,18 @@ from partreat_py._samples.sample import Sample
 class Experiment:
     """Two samples, and their `units` if they have covariates, a design or a denominator.
 
-    An experiment that a user gave is in its `simplest_form`. It keeps its `arms`, from which it can
-    bin the samples anew, and `notes` on what was left out. Those that a model derives from it have
-    samples alone. Samples that are None are made from the rows when they are first needed.
-    An outcome with one value throughout is taken for a rate if that value is in `coding`.
-    A ratio has no `ratio` in a resample, nor if its denominator does not add up to over zero.
+    `of` makes one from a user's data. Models and resamples derive others, which have no `arms`.
+
+    Attributes
+    ----------
+    _control, _treated
+        If None, they are made from the rows when first needed.
+    arms, notes
+        The outcomes, from which the samples can be binned anew; and what was left out.
+    ratio
+        None in a resample, and if the denominator does not add up to over zero.
+    coding
+        The two values of which a constant outcome is taken to have one.
     """
 
     _control: Sample | None
@@ -121,7 +128,10 @@ class Experiment:
         if self.units is None or not self.units.has_design:
             return False
         # Only an engine's sums tell if it has one stratum, and a cluster for each row.
-        return self.rows is not None or self.measured(DEFAULT_TAIL_SHARE)[1].moments.df is not None
+        return (
+            self.rows is not None
+            or self.sufficient_statistics(DEFAULT_TAIL_SHARE)[1].moments.df is not None
+        )
 
     @property
     def is_ratio(self) -> bool:
@@ -145,7 +155,7 @@ class Experiment:
         return rate_coding(self.events.usual, values, self.coding)
 
     @property
-    def is_rate(self) -> bool:
+    def is_zero_one(self) -> bool:
         """Whether the outcomes are zeros and ones."""
         return not self.is_ratio and set(self.two_values or ()) == {0, 1}
 
@@ -210,7 +220,7 @@ class Experiment:
         """Take the moments of features: in full under a design, else well enough to correlate."""
         if self.rows is None:
             return Moments.of_samples(self.control, self.treated, features)
-        return self.rows.moments(features, roughly=True)
+        return self.rows.moments(features, on_subsample=True)
 
     def terms(self, tail_share: float) -> list[Term]:
         """Return the terms of the metric from which every linear estimate follows."""
@@ -219,7 +229,7 @@ class Experiment:
         terms = outcome_terms(self.tails[tail_share], self.control.median)
         return [*terms, Term(DENOMINATOR)] if self.is_ratio else terms
 
-    def measured(self, tail_share: float) -> tuple[list[Tail], SufficientStatistics]:
+    def sufficient_statistics(self, tail_share: float) -> tuple[list[Tail], SufficientStatistics]:
         """Return the tails, and the moments of their terms. The first term is the metric."""
         terms = self.terms(tail_share)
         measured = self.memo.get("measured", (tail_share,), lambda: self._measure(terms))

@@ -23,13 +23,13 @@ PerRow = Callable[[int, Floats, At], Floats]
 class AlignedPair:
     """Two samples that the model says differ only in the given directions.
 
-    `placed` takes outcomes to the samples' scale, and to NaN if they are not among them. A
+    `to_sample_scale` takes outcomes to the samples' scale, and to NaN if they are not among them. A
     direction is a function of the outcome; without any, the samples differ by a shift.
     """
 
     control: Sample
     treated: Sample
-    placed: PerRow
+    to_sample_scale: PerRow
     directions: Callable[[Floats], Floats] | None = None
 
 
@@ -143,8 +143,9 @@ class EffectModel:
     ) -> Fit:
         """Fit, and sum the influence values as the units were randomized.
 
-        Under strata the fit sees arms with the same mix of them. What their rounding leaves is
-        the stratified difference of the influence values, which one step adds.
+        Under strata, rows are repeated or dropped to give both arms one mix of strata. Whole rows
+        do that only roughly, so the fit takes one step along the stratified difference of its
+        influence values.
         """
         rows = experiment.rows
         if self.is_linear or rows is None or not rows.has_design:

@@ -1,6 +1,7 @@
 """The efficient estimator of any parametric effect: Lemma 1 and Theorem 2 of the paper.
 
-On the control scale the score of a parameter with velocity v is ``-(f v)' / f``. Where v keeps one
+Let f be the control density, and the velocity v how fast a parameter moves each outcome, on the
+control scale. The parameter's score is then ``-(f v)' / f``. Where v keeps one
 sign this is the location score of ``T = integral of 1 / v``, and is estimated on that scale, on
 which the model is locally a shift: in logs, for a ratio.
 """

@@ -10,7 +10,8 @@ _LARGEST_LOG = 700
 def level_effect(log_ratio: float, control_part: float, treated_part: float) -> tuple[float, float]:
     """Return the effect and its derivative in `log_ratio`.
 
-    Each part is an arm's total outcome over the number of units in both arms.
+    With the ratio r, the effect is ``(r - 1) control_part + (1 - 1 / r) treated_part``. Each part
+    is an arm's total outcome over the number of units in both arms.
     """
     if abs(log_ratio) > _LARGEST_LOG:
         raise PartreatError(

@@ -14,7 +14,7 @@ from partreat_py._design.moments import At, Moments
 from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.classical import MEAN
 from partreat_py._estimators.shift import Settings
-from partreat_py._estimators.tail import full_weights, outcome_terms, shrunk
+from partreat_py._estimators.tail import TOP, full_weights, outcome_terms, shrunk
 from partreat_py._models.adjusted_shift import adjusted_shift
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit, single_effect
@@ -39,7 +39,7 @@ def fit_means(experiment: Experiment, settings: Settings, rng: np.random.Generat
         )
         fit = single_effect(Effect(shift.tau, shift.se, df=shift.df), influence)
         return replace(fit, averaged=np.asarray)
-    _, measured = experiment.measured(settings.tail_share)
+    _, measured = experiment.sufficient_statistics(settings.tail_share)
     notes: tuple[Diagnostic, ...] = ()
     if measured.jointly is not None:
         jointly = measured.jointly()
@@ -75,6 +75,7 @@ MEANS = EffectModel("none", fit_means, "", is_linear=True, takes_point_masses=Tr
 def fit_rate(experiment: Experiment, settings: Settings, rng: np.random.Generator) -> Fit:
     """Compare the shares of ones, and give the result the two-part model's fields."""
     fit = fit_means(experiment, settings, rng)
+    # Of tau, the two parameters and the two parts, those that are the difference in shares.
     effect, moved = fit.effect, np.array([[1.0], [1.0], [0.0], [1.0], [0.0]])
     if not experiment.has_design:
         effect = Effect(effect.tau, effect.se)
@@ -96,7 +97,7 @@ RATE = replace(MEANS, name="two_part", fit=fit_rate)
 
 def fit_tail(experiment: Experiment, settings: Settings, rng: np.random.Generator) -> Fit:
     """Adjust the terms for covariates, then shrink the mean toward the tail's model."""
-    tails, measured = experiment.measured(settings.tail_share)
+    tails, measured = experiment.sufficient_statistics(settings.tail_share)
     terms, moments = adjusted(measured, full_weights(tails))
     shrinkage = shrunk(tails, moments.mapped(terms), is_adjusted=bool(terms[:, len(terms) :].any()))
     weights = shrinkage.weights @ terms
@@ -104,7 +105,7 @@ def fit_tail(experiment: Experiment, settings: Settings, rng: np.random.Generato
     notes: tuple[Diagnostic, ...] = ()
     if abs(shrinkage.top_z) > _NOTABLE_Z and shrinkage.gain < _SOME_GAIN:
         message = (
-            f"The top {100 * settings.tail_share / 10:g}% of amounts seem to move otherwise than "
+            f"The top {100 * settings.tail_share * TOP:g}% of amounts seem to move otherwise than "
             f"the rest of the tail (z = {shrinkage.top_z:.1f}). If the treatment could act on the "
             "very largest alone, rely on the difference in means."
         )

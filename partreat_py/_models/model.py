@@ -29,6 +29,10 @@ class Model:
     parameters : sequence of str, optional
         What results call the parameters.
 
+    See Also
+    --------
+    estimate : Fits it, given as `model`.
+
     References
     ----------
     Athey, S., Bickel, P. J., Chen, A., Imbens, G. W. and Pollmann, M. (2023). Semi-parametric

@@ -160,7 +160,7 @@ def _adjusted_shares(rows: Rows, signs: list[int]) -> tuple[Floats, Floats, Feat
     def products(at: slice) -> Floats:
         own_shares = shares[:, int(at.start >= rows.n_control), None]
         pooled = (has_sign[:, at] - own_shares) * (1 / n)
-        return products_of_rows(np.vstack((pooled, *(fit.pulls(at) for fit in fits))))
+        return products_of_rows(np.vstack((pooled, *(fit.hc2_residuals(at) for fit in fits))))
 
     covariance = np.sum(rows.each_block(products), axis=0)
 

@@ -17,7 +17,7 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._planning.effect_shapes import planned_treatment, with_gains
 from partreat_py._planning.population import Bounds, Population, as_experiment, sizes_of
 from partreat_py._samples.outcomes import Summary
-from partreat_py._samples.resample import dealt, resampled
+from partreat_py._samples.resample import resampled, split_at_random
 from partreat_py._samples.sample import Sample
 
 
@@ -89,8 +89,10 @@ class MockExperiments:
         """Do the same, but draw counts without replacement: copies would pass for ties."""
         if self.population is not None:
             return self.draw(change, n, rng)
-        control, rest = dealt(self.sample, n, rng)
-        return Experiment(control, self._changed(dealt(rest, int(n * self.ratio), rng)[0], change))
+        control, rest = split_at_random(self.sample, n, rng)
+        return Experiment(
+            control, self._changed(split_at_random(rest, int(n * self.ratio), rng)[0], change)
+        )
 
     def expected(self, change: Change) -> Experiment:
         """Put every unit into both arms, and give each treated row its expected gain."""

@@ -66,7 +66,7 @@ class Summary:
 
 
 def outcomes_of(values: Floats) -> Outcomes:
-    """Take finite values, and sort them in place."""
+    """Take finite values, and sort them in place, so that a large arm is not held twice."""
     values.sort()
     outcomes = SortedOutcomes(values[:1], "An arm")
     outcomes.ordered = values

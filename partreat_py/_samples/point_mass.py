@@ -51,7 +51,7 @@ def largest_point_mass(*samples: Sample) -> PointMass | None:
     return max(found, key=lambda mass: mass.share, default=None)
 
 
-def is_rate(sample: Sample) -> bool:
+def is_zero_one(sample: Sample) -> bool:
     """Tell whether the outcomes are zeros and ones."""
     return np.array_equal(sample.values, (0, 1))
 

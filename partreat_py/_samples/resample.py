@@ -15,7 +15,7 @@ def resampled(sample: Sample, size: int, rng: np.random.Generator) -> Sample:
     return sample.with_counts(rng.multinomial(size, sample.counts / sample.n))
 
 
-def dealt(sample: Sample, size: int, rng: np.random.Generator) -> tuple[Sample, Sample]:
+def split_at_random(sample: Sample, size: int, rng: np.random.Generator) -> tuple[Sample, Sample]:
     """Draw `size` observations without replacement; return them and the rest."""
     if sample.n > _MOST_TO_DEAL:
         remedy = Message("Use ", Option("split", False), ".")

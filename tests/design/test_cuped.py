@@ -76,7 +76,7 @@ def test_many_categories_are_absorbed_if_they_pay_and_are_charged_for(rng, gap):
 def pvalues(covariates, treated, **design):
     y = np.arange(treated.size) % 7 * 1.0
     experiment = experiment_of(*by_arm(y, treated), "raise", by_arm(covariates, treated), **design)
-    return list(balance_pvalues(experiment.measured(0.1)[1]).values())
+    return list(balance_pvalues(experiment.sufficient_statistics(0.1)[1]).values())
 
 
 @pytest.mark.parametrize("sd", [0.3, 3])

@@ -58,7 +58,7 @@ def test_the_terms_summed_where_they_are_not_zero_have_the_moments_of_all_rows(r
     arms = [own for _, own in data.groupby("arm")]
     covariates = [own[["before", "device"]] for own in arms]
     experiment = experiment_of(*(own[outcome] for own in arms), "raise", covariates)
-    _, measured = experiment.measured(0.1)
+    _, measured = experiment.sufficient_statistics(0.1)
     for z, arm in enumerate(experiment.rows.arms):
         values = measured.features(z, experiment.rows.outcome[arm], arm)
         sd = values.std(axis=1) + 1e-12

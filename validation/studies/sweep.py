@@ -113,7 +113,7 @@ def _verdict(setting: Setting, trial: Trial, look: int) -> Verdict:
     rows = setting.rows * look // setting.looks
     estimate, unguarded = _answer(trial, rows)
     progress = None if setting.looks == 1 else look / setting.looks
-    rule = IntervalRule(0.95, setting.alternative, progress, few=setting.design != "plain")
+    rule = IntervalRule(0.95, setting.alternative, progress, uses_t=setting.design != "plain")
     low, high = interval_of(estimate, rule)
     true_effect, true_lift = trial.truth(setting, rows)
     misses = not low <= true_effect <= high

@@ -30,7 +30,7 @@ from partreat_py._planning.power.variance_model import (
     VarianceModel,
 )
 from partreat_py._samples.outcomes import SortedOutcomes
-from partreat_py._samples.point_mass import is_rate
+from partreat_py._samples.point_mass import is_zero_one
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.user_vectors import baseline_rows
 
@@ -176,7 +176,7 @@ def plan_power(
     """
     is_ratio = history.rows is not None and history.rows.is_ratio
     # eif cannot estimate a ratio, or a rate that is coded otherwise than as 0 and 1.
-    if is_ratio or (history.sample.values.size == 2 and not is_rate(history.sample)):
+    if is_ratio or (history.sample.values.size == 2 and not is_zero_one(history.sample)):
         method = method_for_a_ratio(method)
     spec = make_spec(method=method, model=model)
     assumed, why = _model(spec, history.sample, is_ratio)

@@ -10,7 +10,7 @@ import numpy as np
 
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
-from partreat_py._design.cuped import adjusted, require_room
+from partreat_py._design.cuped import adjusted, require_enough_units
 from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE, Settings
 from partreat_py._estimators.tail import Tail, full_weights, is_long_enough, shrunk
@@ -49,7 +49,7 @@ class VarianceModel:
         if population is None:
             return
         population.require_both_arms(mocks.ratio)
-        require_room(self._columns, self._past_units)
+        require_enough_units(self._columns, self._past_units)
         room = _UNITS_PER_COLUMN * (self._columns + 1) / (1 + mocks.ratio)
         self.fewest = math.ceil(max(room, 2 / min(mocks.ratio, 1)))
 
@@ -118,7 +118,7 @@ class VarianceModel:
 
     def _measured(self, change: Change) -> tuple[list[Tail], SufficientStatistics]:
         if change not in self._measurements:
-            tails, measured = self.mocks.expected(change).measured(DEFAULT_TAIL_SHARE)
+            tails, measured = self.mocks.expected(change).sufficient_statistics(DEFAULT_TAIL_SHARE)
             # The features would keep a copy of every row alive.
             self._measurements[change] = tails, replace(measured, features=None)
         return self._measurements[change]
