@@ -45,11 +45,6 @@ def pytest_collection_modifyitems(config, items):
     items[:] = filter(is_kept, items)
 
 
-@pytest.fixture(autouse=True)
-def _example_names(doctest_namespace):
-    doctest_namespace["np"] = np
-
-
 @pytest.fixture
 def rng():
     """Return a generator with a fixed seed."""

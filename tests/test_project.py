@@ -1,6 +1,8 @@
 """The manual says what the code does, and imports point one way."""
 
 import ast
+import builtins
+import doctest
 import inspect
 import re
 from pathlib import Path
@@ -54,7 +56,7 @@ def test_every_public_name_is_in_the_reference_with_an_example(module):
             assert [word for word in arguments if word not in item.__doc__] == [], name
 
 
-@pytest.mark.parametrize("command", ["analyze", "power", "simulate", "demo"])
+@pytest.mark.parametrize("command", ["analyze", "power", "simulate", "parity", "demo"])
 def test_every_flag_is_in_the_reference(capsys, command):
     with pytest.raises(SystemExit):
         main([command, "--help"])
@@ -84,3 +86,18 @@ def test_every_diagnostic_is_in_the_manual():
 def test_the_citation_and_the_r_package_have_the_version():
     for file in ("CITATION.cff", "r_reference/partreatpy/DESCRIPTION"):
         assert f"ersion: {partreat_py.__version__}\n" in (ROOT / file).read_text("utf-8")
+
+
+@pytest.mark.parametrize("module", [partreat_py, theory])
+def test_every_example_imports_what_it_uses(module):
+    """A doctest sees its module's names, but a user who pastes it does not."""
+    for name in module.__all__:
+        for example in doctest.DocTestFinder().find(getattr(module, name), name, globs={}):
+            code = "".join(line.source for line in example.examples)
+            nodes = list(ast.walk(ast.parse(code)))
+            names = [node for node in nodes if isinstance(node, ast.Name)]
+            known = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+            known |= {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
+            known |= {node.arg for node in nodes if isinstance(node, ast.arg)}
+            known |= {node.name for node in nodes if isinstance(node, ast.ExceptHandler)}
+            assert {node.id for node in names} - known - set(dir(builtins)) == set(), example.name

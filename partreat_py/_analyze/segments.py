@@ -19,7 +19,6 @@ from partreat_py._estimate.result import lift_of
 from partreat_py._estimate.spec import EstimatorSpec
 from partreat_py._estimators.shift import DEFAULT_TAIL_SHARE
 from partreat_py._inference.guard.constants import FEWEST_IN_A_DENOMINATOR
-from partreat_py._inference.guard.small_samples import CONSTANT_OUTCOME
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.simplest_form import TwoValues
 from partreat_py._sources.backend import Selection
@@ -116,7 +115,7 @@ def _estimated(
         return f"has an arm whose denominator is worth only {events:.0f} events"
     # A constant segment is an outage or a checkout that always works, and no sign of a wrong
     # column.
-    notes = tuple(note for note in estimate.diagnostics if note.code != CONSTANT_OUTCOME)
+    notes = tuple(note for note in estimate.diagnostics if note.code != "constant_outcome")
     return replace(results["answer"], estimate=replace(estimate, diagnostics=notes))
 
 

@@ -19,7 +19,6 @@ from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 from partreat_py._samples.sample import Sample
 
-CONSTANT_OUTCOME = "constant_outcome"
 _REMEDY = Message("Collect more, or confirm the p-value with ", Option("randomization_test()"), ".")
 
 
@@ -30,7 +29,7 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
     due = sum(events.counts) * min(experiment.totals) / sum(experiment.totals)
     if experiment.is_constant:
         yield Diagnostic(
-            CONSTANT_OUTCOME,
+            "constant_outcome",
             "The outcome is constant within each arm, so the interval is that of a rate that is 0% "
             "or 100% in each. Check that this is the right column.",
             severe=True,
