@@ -78,6 +78,7 @@ def filled_pages() -> dict[str, str]:
     """Return each page, by its path, with the stored results in their places."""
     results = {name: Result.load(STORE / f"{name}.json") for name in EVERYTHING}
     blocks = {name: str(result) for name, result in results.items()} | paper_blocks(results)
+    blocks["shapes"] = str(grid.with_worst_cells(results["shapes"]))
     blocks["claims"] = claims_table(results)
     for kind, names in (("studies", STUDIES), ("benchmarks", BENCHMARKS)):
         machines = "; ".join(sorted({results[name].machine for name in names}))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from partreat_py._estimators import METHODS
 from partreat_py._planning.scorer import CAP, Performance, Scorer
 from validation.effects import PLAUSIBLE, effect_size, mocks_of, shapes_of, skewed_populations
 from validation.runner import Run, scorer_of, share_of
-from validation.tables import Figure, Table
+from validation.tables import Figure, Result, Table
 
 _EVEN, _UNEVEN = (10_000, 10_000), (18_000, 2000)
+_LISTED_BELOW = 0.92
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +151,15 @@ def shapes(run: Run) -> Iterator[Table]:
             )
         ],
     )
+
+
+def with_worst_cells(result: Result) -> Result:
+    """Shorten what `shapes` found for its page; a picture shows every cell."""
+    targets, cells = result.tables
+    column = cells.header.index("coverage")
+    rows = [row for row in cells.rows if cast(Figure, row[column]).value < _LISTED_BELOW]
+    caption = f"The cells with 10,000 per arm that cover under {_LISTED_BELOW:.0%}."
+    return replace(result, tables=[targets, Table(caption, cells.header, rows)])
 
 
 def rivals(run: Run) -> Iterator[Table]:
