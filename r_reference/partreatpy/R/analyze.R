@@ -3,7 +3,7 @@
 analyze <- function(data, outcome, arm, control = NULL, ..., covariates = NULL,
                     planned_split = NULL, report = NULL, formula = NULL) {
   given <- list(data = if (!missing(data)) data, outcome = if (!missing(outcome)) outcome, formula = formula)
-  columns <- named_columns(given, if (!missing(arm)) arm, covariates)
+  columns <- named_columns(given, if (!missing(arm)) arm, covariates, missing_codes(...))
   if (is.null(columns$arm)) refuse("Name the arm's column, as in analyze(spend ~ variant, data).")
   read <- table_arguments(...,
     planned_split = planned_split, report = report, .name = "analyze", .columns = columns, .caller = parent.frame()
@@ -15,13 +15,16 @@ analyze <- function(data, outcome, arm, control = NULL, ..., covariates = NULL,
 simulate_experiments <- function(data, outcome, lift = NULL, n = NULL, ..., arm = NULL,
                                  control = NULL, covariates = NULL, report = NULL) {
   given <- list(data = if (!missing(data)) data, outcome = if (!missing(outcome)) outcome)
-  columns <- named_columns(given, arm, covariates)
+  columns <- named_columns(given, arm, covariates, missing_codes(...))
   read <- table_arguments(...,
     lift = lift, n = n, report = report, .name = "simulate", .columns = columns, .caller = parent.frame()
   )
   read$options <- seeded(read$options)
   structure(table_result("simulate", "partreat_simulation", read, control), call = match.call())
 }
+
+# One option from the dots, without evaluating the others.
+missing_codes <- function(..., missing = NULL) plain_text(unlist(missing))
 
 table_result <- function(name, class, read, control) {
   data <- read$data

@@ -114,7 +114,7 @@ first_rows <- function(x, rows) {
 # `rows` is NA for a column that is needed whole.
 frame <- function(data, roles, rows = NA) {
   size <- unique(vapply(data, NROW, 0))
-  if (length(size) > 1) refuse("The columns differ in length. Give each one value per row.")
+  if (length(size) > 1) refuse("The columns differ in length. Give each one value per row, and name several in quotes.")
   if (anyDuplicated(names(data))) refuse("Two columns have one name. Rename one of them.")
   columns <- Map(column, Map(first_rows, data, rows), roles, sprintf("Column '%s'", names(data)))
   list(partreat_kind = "frame", names = as.list(enc2utf8(names(data))), size = size, columns = unname(columns))

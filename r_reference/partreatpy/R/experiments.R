@@ -61,7 +61,7 @@ plan_power <- function(baseline, effect = NULL, n = NULL, power = NULL, ..., cov
     strata = if (!is.null(strata)) id_column(strata)
   )
   arguments <- c(in_one_unit(amounts), vector_options(n = n, power = power, ..., .name = "power"), design)
-  plans_of(arguments, c("the outcome" = first_unit(amounts)))
+  structure(plans_of(arguments, c("the outcome" = first_unit(amounts))), call = match.call())
 }
 
 # One plan, or as in power.t.test one for each value of a vector, with vectors for their numbers.

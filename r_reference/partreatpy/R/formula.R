@@ -3,7 +3,7 @@
 is_formula <- function(x) inherits(x, "formula")
 
 # The table and the names of its columns. A formula may stand before or after the table.
-named_columns <- function(given, arm, covariates) {
+named_columns <- function(given, arm, covariates, codes) {
   data <- given$data
   outcome <- given$outcome
   given <- Filter(Negate(is.null), given)
@@ -13,16 +13,19 @@ named_columns <- function(given, arm, covariates) {
     if (!is.null(arm) || length(rest) > 1 || length(given) > 2) {
       refuse("The formula names the outcome and the arm. Give the other options by name, as control = .")
     }
-    return(formula_columns(formula, if (length(rest) == 1) as_columns(rest[[1]]), covariates))
+    if (length(rest) == 0 && length(codes) > 0 && has_computed_terms(formula)) {
+      caution("The formula's terms are computed before the codes in missing are left out. Pass its columns as data.")
+    }
+    return(formula_columns(formula, if (length(rest) == 1) as_columns(rest[[1]], codes), covariates))
   }
   if (is.null(data) || !is.character(unlist(outcome))) {
     refuse("Give a table and the outcome's name in quotes, or a formula such as spend ~ variant.")
   }
-  list(data = as_columns(data), outcome = outcome, arm = arm, covariates = covariates)
+  list(data = as_columns(data, codes), outcome = outcome, arm = arm, covariates = covariates)
 }
 
 # A named list of columns, or a path as it is.
-as_columns <- function(data) {
+as_columns <- function(data, codes) {
   if (is.matrix(data)) data <- as.data.frame(data)
   if (is.character(data) && length(data) == 1) {
     return(data)
@@ -30,7 +33,25 @@ as_columns <- function(data) {
   if (!is.list(data) || is.null(names(data))) {
     refuse("data must be a data frame, a named list of columns, or the path of a file.")
   }
-  as.list(data)
+  lapply(as.list(data), without_codes, codes)
+}
+
+# Python knows the codes for missing values too, but computed terms and subset come before it.
+without_codes <- function(x, codes) {
+  if (length(codes) == 0 || !is_simple(x) || is_time(x)) {
+    return(x)
+  }
+  is_code <- if (is.character(x) || is.factor(x)) {
+    folded(as.character(x)) %in% folded(codes)
+  } else {
+    plain_values(x) %in% stats::na.omit(suppressWarnings(as.numeric(codes)))
+  }
+  if (!is.logical(x)) x[is_code] <- NA
+  x
+}
+
+has_computed_terms <- function(formula) {
+  !all(all.names(formula) %in% c(all.vars(formula), "~", "+", "/", "$", "cbind"))
 }
 
 formula_columns <- function(formula, data, covariates) {
@@ -77,16 +98,18 @@ matrix_columns <- function(values, name) {
   }
 }
 
-# The formula that was given, or one that names the same columns.
+# A formula that names the columns of the call, with its covariates however they were given.
 formula_of <- function(columns, enclosure) {
-  if (!is.null(columns$formula)) {
-    return(columns$formula)
+  shared <- if (is.null(names(columns$covariates))) as.character(unlist(columns$covariates))
+  with_shared <- function(arm) Reduce(function(a, b) call("+", a, b), lapply(shared, as.name), arm)
+  formula <- columns$formula
+  if (!is.null(formula)) {
+    if (!is_call(formula[[3]], "+")) formula[[3]] <- with_shared(formula[[3]])
+    return(formula)
   }
   outcomes <- lapply(unlist(columns$outcome), as.name)
   left <- if (length(outcomes) == 1) outcomes[[1]] else as.call(c(quote(cbind), unname(outcomes)))
-  shared <- if (is.null(names(columns$covariates))) as.character(unlist(columns$covariates))
-  right <- Reduce(function(a, b) call("+", a, b), lapply(c(columns$arm, shared), as.name))
-  stats::as.formula(call("~", left, right), enclosure)
+  stats::as.formula(call("~", left, with_shared(as.name(columns$arm))), enclosure)
 }
 
 # The call with its formula and its table under their own names, where update() looks for them.
@@ -98,6 +121,14 @@ call_by_name <- function(call, given) {
 }
 
 is_call <- function(term, names) is.call(term) && deparse1(term[[1]]) %in% names
+
+# As all.vars, but d$x is one variable, and says nothing of a column x.
+variables_of <- function(term) {
+  if (is.name(term) || is_call(term, "$")) {
+    return(term_name(term))
+  }
+  if (is.call(term)) unlist(lapply(as.list(term)[-1], variables_of))
+}
 
 term_name <- function(term) if (is.name(term)) as.character(term) else deparse1(term)
 
@@ -150,7 +181,7 @@ summands <- function(term) {
   if (is_operator || identical(term, quote(.)) || !is.language(term)) {
     refuse(
       "The formula cannot hold ", deparse1(term), ". Write outcome ~ arm + covariates, and ",
-      "name strata, cluster and by as options."
+      "name strata, cluster and by as options. Without an arm, write outcome ~ 1 and pass covariates."
     )
   }
   list(term)

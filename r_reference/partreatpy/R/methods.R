@@ -152,6 +152,8 @@ summary.partreat_result <- function(object, ...) {
 summary.partreat_power <- function(object, ...) {
   summarised <- NextMethod()
   table <- summarised$table
+  if (!is.null(object[["lift"]])) table$lift <- table$effect / object$control_mean
+  table[["if"]] <- unlist(c(object$shapes, mean = object$shapes[["difference in means"]])[table$method])
   summarised$table <- table[order(table$method != object$answer), ]
   summarised$advice <- paste0(
     "Plan by ", object$answer, "; a smaller size rests on a stronger assumption. n counts the control arm's ",
@@ -182,7 +184,7 @@ getCall.partreat_result <- function(x, ...) attr(x, "call")
 
 update.partreat_analysis <- function(object, formula., ...) {
   call <- stats::getCall(object)
-  if (!missing(formula.) && is.null(call[["formula"]])) {
+  if (!missing(formula.)) {
     # The new formula takes the place of the columns' names.
     in_formula <- c("outcome", "arm", if (length(summands(stats::formula(object)[[3]])) > 1) "covariates")
     attr(object, "call") <- call[!names(call) %in% in_formula]

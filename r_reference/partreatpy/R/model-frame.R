@@ -42,11 +42,13 @@ is_names <- function(x) {
 # Names in quotes pass on as they are. A vector, a bare name or an expression becomes a column.
 design_column <- function(option, term, value, data, enclosure) {
   is_text <- !inherits(value, "error") && is_names(value)
-  uses_columns <- any(all.vars(term) %in% names(data))
+  uses_columns <- any(variables_of(term) %in% names(data))
   names_columns <- is_text && all(folded(unlist(value)) %in% folded(names(data)))
   is_per_row <- is_text && is.list(data) && length(unlist(value)) == NROW(data[[1]])
   if (is.null(value) && uses_columns) {
     caution(deparse1(term), " is NULL here, so ", option, " is not used. For the column, put its name in quotes.")
+  } else if (is.name(term) && uses_columns && names_columns && !identical(value, term_name(term))) {
+    caution(term, " is a variable here, so ", option, " is ", toString(value), ". For the column, put its name in quotes.")
   }
   if (names_columns || (is_text && !uses_columns && !is_per_row)) {
     return(list(data = data, names = value))
@@ -91,7 +93,7 @@ subset_rows <- function(data, subset, outcomes, enclosure) {
   if (!is.logical(index) && (!is.numeric(index) || anyDuplicated(index[which(index > 0)]))) {
     refuse("subset must be a condition, or numbers of rows without repeats. Index the table first.")
   }
-  used <- intersect(all.vars(subset), outcomes)
+  used <- intersect(variables_of(subset), outcomes)
   if (length(used) > 0) {
     caution(
       "subset uses the outcome '", used[1], "', which the treatment may change, so the rows that are ",
@@ -101,11 +103,12 @@ subset_rows <- function(data, subset, outcomes, enclosure) {
   stats::na.omit(rows[index])
 }
 
-variables_in <- function(text) tryCatch(all.vars(str2lang(text)), error = function(e) text)
+variables_in <- function(text) tryCatch(variables_of(str2lang(text)), error = function(e) text)
 
 complete_rows <- function(data, rows, options) {
   is_blank <- function(given) {
-    columns <- Filter(Negate(is.null), lapply(setdiff(unlist(given), names(options[["fill"]])), column_named, data = data))
+    unfilled <- Filter(function(name) !folded(name) %in% folded(names(options[["fill"]])), unique(unlist(given)))
+    columns <- Filter(Negate(is.null), lapply(unfilled, column_named, data = data))
     matrix(vapply(columns, function(x) is.na(plain_values(x))[rows], logical(length(rows))), length(rows), length(columns))
   }
   blank <- is_blank(c(outcome_columns(options), options[c("arm", "covariates", design_options)]))

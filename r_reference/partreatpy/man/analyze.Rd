@@ -34,7 +34,8 @@ analyze(data, outcome, arm, control = NULL, ..., covariates = NULL,
 
   \code{clusters}, \code{blocks}, \code{unit}, \code{count} and \code{by} take a bare name, an
   expression in the columns, or names in quotes. A row that lacks a covariate is kept, with the gap
-  filled, unless \code{na.action = na.omit}. A row that lacks the outcome is always left out and counted.
+  filled, unless \code{na.action = na.omit}. As in \code{lm}, that drops a row with a gap in any column that
+  is named, also of a guardrail or a segment. A row that lacks the outcome is always left out and counted.
 
   A factor's first level gives way to one whose label has the word control, ctrl, placebo, baseline,
   holdout or untreated, and a message says so. If the labels leave doubt, as when only the first is called treatment or

@@ -87,3 +87,34 @@ stopifnot(grepl("subset uses the outcome 'before'", warned))
 fails(analyze(y ~ z, users, subset = x > 100), "No row is left")
 near(do.call(means, list(y ~ z, users, by = site))$segments$by[1], "by")
 is_welch(y ~ z, users, weights = NULL)
+
+# Codes for missing values are blank before anything is computed with them.
+coded <- data.frame(y = replace(y, 1:40, -999), z, x = replace(x, 31:60, -999), site = replace(site, 71:90, "?"))
+blanked <- data.frame(y = replace(y, 1:40, NA), z, x = replace(x, 31:60, NA), site = replace(site, 71:90, NA))
+same_when_coded <- function(...) near(means(data = coded, missing = c(-999, "?"), ...)$effects, means(data = blanked, ...)$effects)
+same_when_coded(formula = I(y / 100) ~ z)
+same_when_coded(formula = y ~ z + x, na.action = na.omit)
+near(nobs(means(y ~ z, coded, missing = c(-999, "?"), subset = x < 0 & site != "a")), nobs(lm(y ~ z, blanked, subset = x < 0 & site != "a")))
+stopifnot(grepl("Pass its columns as data", tryCatch(analyze(log(y + 1) ~ z, missing = -999), warning = conditionMessage)))
+
+# d$site is the caller's, whatever the formula's environment calls d.
+d <- data.frame(y, z, home = seq_along(y))
+homes <- data.frame(y, z, home = rep(1:20, each = 2, times = 10) * 2 + z)
+by_home <- function(d) means(model, d, clusters = d$home)
+model <- y ~ z
+near(by_home(homes)$effects, means(y ~ z, homes, clusters = "home")$effects)
+stopifnot(is.list(tryCatch(analyze(d$y ~ d$z, subset = d$home > 10, methods = "mean"), warning = conditionMessage)))
+home <- "z"
+stopifnot(grepl("is a variable here", tryCatch(analyze(y ~ z, d, by = home), warning = conditionMessage)))
+
+# A formula shows the covariates that were given beside it, so that update can drop them.
+adjusted <- quietly(analyze(y ~ z, data.frame(y, z, x), covariates = "x", methods = "mean"))
+near(deparse(formula(adjusted)), "y ~ z + x")
+near(unname(coef(quietly(update(adjusted, . ~ . - x)))), difference)
+
+near(nobs(means(y ~ z + x, blanked, fill = c(Y = 0), na.action = na.omit)), 370)
+
+lifts <- quietly(plan_power(y, lift = c(0.2, 0.4), power = 0.8, method = "mean"))
+near(unique(round(summary(lifts)$table$lift, 9)), c(0.2, 0.4))
+near(unique(summary(lifts)$table[["if"]]), "every outcome is multiplied")
+near(quietly(update(lifts, lift = 0.4))$n, lifts$n[2])
