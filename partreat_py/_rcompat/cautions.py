@@ -14,16 +14,15 @@ CORRECTED = Option("corrected", True)
 _NOTABLE_DIFFERENCE = 0.1  # in standard errors
 
 
-def warn_of_point_mass(*arms: Sample) -> bool:
-    """Warn if an arm has a point mass, and tell whether it does."""
+def warn_of_point_mass(*arms: Sample) -> None:
+    """Warn if an arm has a point mass."""
     if mass := largest_point_mass(*arms):
         name, value = ("model", "two_part") if mass.value == 0 else ("method", "mean")
         found = (
-            f"{mass}. A shift model cannot move a point mass, so this result, which is R's, may be "
-            "far off and even have the wrong sign."
+            f"{mass}. A shift model cannot move a point mass, so this result may be far off and "
+            "even have the wrong sign."
         )
         warn(Message(f"{found} Use ", Option(name, value, call="estimate"), "."))
-    return mass is not None
 
 
 def warn_of_defect(defect: str, as_r: tuple[float, float], corrected: tuple[float, float]) -> None:

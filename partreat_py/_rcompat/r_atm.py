@@ -87,7 +87,8 @@ def atm_diff(
     x, y = (np.sort(arm_with_infinities(*arm, (np.inf,))) for arm in ((X, "X"), (Y, "Y")))
     grid = checked_grid(min(x.size, y.size), gridsize, max_alpha, max_beta, min_frac, min_obs)
     best = _choose(grid, x, y, corrected)
-    if not warn_of_point_mass(Sample.from_sorted(x), Sample.from_sorted(y)) and not best.variance:
+    warn_of_point_mass(Sample.from_sorted(x), Sample.from_sorted(y))
+    if not best.variance:
         tied = "The values kept are all tied, so se is 0 and means nothing."
         warn(Message(f"{tied} Raise ", Option("min_frac"), "."))
     return RList(tau=best.tau, se=sqrt(best.variance), alpha=best.alpha, beta=best.beta)

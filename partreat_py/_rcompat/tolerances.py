@@ -26,6 +26,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 _TAU_IN_SE, _SE_RELATIVE, _OF_LARGEST = 1e-7, 1e-8, 1e-9
 _R_SOLVER_ERROR = 2e-12  # absolute, whatever the outcome's unit
+_LAST_PLACES = 16  # each solver stops within 8 units in the last place
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,9 @@ def differences(
         tolerance = 0.0
         if name.startswith("tau"):
             unit = _se_of(name, ours, arguments)
-            tolerance = _TAU_IN_SE + (_R_SOLVER_ERROR / unit if function == "eif_additive" else 0)
+            solver_error = _R_SOLVER_ERROR if function == "eif_additive" else 0
+            rounding = _LAST_PLACES * float(np.spacing(_largest(python)))
+            tolerance = _TAU_IN_SE + (solver_error + rounding) / unit
         elif name not in ("alpha", "beta", "xf"):
             unit = _largest(python)
             tolerance = _SE_RELATIVE if isinstance(ours.get(name), float) else _OF_LARGEST

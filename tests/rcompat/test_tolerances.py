@@ -56,3 +56,9 @@ def test_a_lost_field_or_another_shape_does_not_agree():
 def test_the_farthest_pair_is_judged_within_its_column():
     python, r = np.array([[1.0, 100], [2, 200]]), np.array([[1.0, 110], [3, 200]])
     assert Difference(r, python, 0.5, 0).farthest == (3, 2)
+
+
+@pytest.mark.parametrize(("last_places", "agrees"), [(16, True), (32, False)])
+def test_a_huge_effect_may_differ_in_its_last_places(last_places, agrees):
+    theirs = {"tau": np.array([1e12 + last_places * np.spacing(1e12)])}
+    assert differences("waq", {"tau": 1e12, "se": 0.1}, theirs, {})["tau"].agrees == agrees
