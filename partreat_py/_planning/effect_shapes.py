@@ -52,7 +52,7 @@ class Treatment:
         """Return a mock's rows with the treated ones treated."""
         gained = self.gains[mock.treated_from]
         if self.span is not None:
-            changed = rng.binomial(np.abs(gained / self.span).astype(np.int64), self.chance)
+            changed = rng.binomial(np.abs(gained / self.span).round().astype(np.int64), self.chance)
             return with_gains(mock.rows, np.sign(gained) * self.span * changed)
         if self.amounts is not None:
             gained = gained * rng.choice(self.amounts, gained.size)

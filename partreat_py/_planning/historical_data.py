@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,7 @@ from partreat_py._inference.outlier import DECISIVE, dominant_value
 from partreat_py._planning.mock_experiments import MockExperiments
 from partreat_py._planning.population import Population, has_more_than_outcomes
 from partreat_py._samples.events import Events
-from partreat_py._samples.outcomes import Outcomes
+from partreat_py._samples.outcomes import Outcomes, outcomes_of
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Selection
 from partreat_py._sources.load import load
@@ -56,6 +56,16 @@ class HistoricalData:
     def population(self) -> Population | None:
         return None if self.rows is None else Population(self.rows)
 
+    def in_simplest_form(self) -> HistoricalData:
+        """Take two values over one denominator for the rate that they are, as an analysis does."""
+        rows = self.rows
+        if rows is None or rows.denominator is None or self.sample.values.size != 2:
+            return self
+        if not rows.denominator.min() == rows.denominator.max() > 0:
+            return self
+        rows = replace(rows, outcome=rows.outcome / rows.denominator, denominator=None)
+        return replace(self, outcomes=outcomes_of(rows.outcome.copy()), rows=rows)
+
     def mock_experiments(self, ratio: float) -> MockExperiments:
         """Return the generator of mocks, which keeps the rows only if they add to the outcomes."""
         needs_rows = self.rows is not None and has_more_than_outcomes(self.rows)
@@ -89,7 +99,7 @@ def read_history(
                 )
             rows = dataset.rows_of(metric, arm)
         notes = (*data_notes(dataset), *outcome_notes(dataset, metric))
-        histories.append(HistoricalData(metric.name, outcomes, rows, notes))
+        histories.append(HistoricalData(metric.name, outcomes, rows, notes).in_simplest_form())
     return histories
 
 

@@ -13,6 +13,7 @@ from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._design.checks import checked_rows, in_whole_strata
+from partreat_py._design.ratio_form import to_twelve_digits
 from partreat_py._design.redraw import Groups
 from partreat_py._design.rows import Rows
 from partreat_py._models.experiment import Experiment
@@ -138,15 +139,19 @@ class Population:
         """Those of a rate, in any coding, or of a share such as good sessions per session."""
         if not self.rows.is_ratio:
             return Bounds.of_values(np.unique(self.outcome))
-        return next((Bounds(0, top) for top in (1, 100) if self._is_share(top)), None)
+        has_trials = self.denominator > 0
+        largest = (self.outcome[has_trials] / self.denominator[has_trials]).max(initial=0.0)
+        tops = 1, 100, to_twelve_digits(largest)
+        return next((Bounds(0, top) for top in tops if top > 0 and self._is_share(top)), None)
 
     @property
     def is_rate(self) -> bool:
         return self.bounds is not None and not self.rows.is_ratio
 
     def _is_share(self, span: float) -> bool:
-        """Tell whether the numerator counts successes, each worth 1 or, in percent, 100."""
-        successes, trials, share = self.outcome / span, self.denominator, self.mean / span
+        """Tell whether the numerator counts successes, each worth `span`: 1, or 100 in percent."""
+        successes, trials = (self.outcome / span).round(9), self.denominator
+        share = self.mean / span
         if (successes % 1).any() or (trials % 1).any():
             return False
         squares, binomial = (successes - share * trials) ** 2, trials * share * (1 - share)

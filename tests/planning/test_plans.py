@@ -310,3 +310,18 @@ def test_a_share_has_one_plan_in_percent(rng):
     sessions = rng.poisson(3, 3000) + 1
     good, ask = rng.binomial(sessions, 0.9), {"denominator": sessions, "lift": -0.01, "power": 0.8}
     assert pt.power(100 * good, **ask).n == pt.power(good, **ask).n
+
+
+@pytest.mark.parametrize("unit", [0.01, 9.99])
+def test_a_share_is_planned_alike_in_any_unit(rng, unit):
+    sessions = rng.poisson(3, 20_000) + 1
+    good = rng.binomial(sessions, 0.99)
+    ask = {"denominator": sessions, "lift": -0.005, "n": 3000}
+    assert pt.power(unit * good, **ask).power == pytest.approx(pt.power(good, **ask).power)
+
+
+@pytest.mark.parametrize(("unit", "denominator"), [(1, 2), (1, 0.5), (9.99, 1)])
+def test_a_rate_over_one_denominator_is_planned_as_that_rate(unit, denominator):
+    bought, ask = np.arange(6000) < 600, {"lift": 0.5, "power": 0.8}
+    plan = pt.power(unit * bought, denominator=np.full(6000, denominator), **ask)
+    assert plan.tail.n == pt.power(bought, **ask).tail.n

@@ -144,7 +144,7 @@ def power(
     history = HistoricalData("baseline", outcomes, None, ())
     if any(given is not None for given in (covariates, clusters, strata, denominator)):
         rows, notes = baseline_rows(baseline, covariates, clusters, strata, denominator)
-        history = replace(history, rows=rows, notes=tuple(notes))
+        history = replace(history, rows=rows, notes=tuple(notes)).in_simplest_form()
     return plan_power(history, problem, method, model)
 
 
