@@ -17,6 +17,8 @@ from partreat_py._samples.events import Events
 from partreat_py._samples.sample import Sample
 
 DENOMINATORS, QUOTIENTS = RatioColumn("denominator"), RatioColumn("quotient")
+# An engine counts a value exactly if so many units have it.
+_SHARE_AT_A_BOUND = 0.01
 
 
 @dataclass(frozen=True)
@@ -61,12 +63,8 @@ class RatioForm:
         of_control, of_treated = map(_with_exact_ties, units.samples_of(QUOTIENTS))
         quotients, denominators = of_control.pooled_with(of_treated), control.pooled_with(treated)
         least, most = quotients.values[[0, -1]]
-        origin, events = 0.0, Events.of(of_control, of_treated)
-        if events.are_exceptions:
-            origin = events.usual
-        elif 0 <= least <= most <= 1 or -1 <= least <= most <= 0:
-            # A share, or one with its sign changed: 0, 1 or -1, whichever is nearest.
-            origin = float(round(pooled_ratio))
+        events = Events.of(of_control, of_treated)
+        origin = events.usual if events.are_exceptions else _nearer_bound(quotients, pooled_ratio)
         farthest = float(least if origin - least > most - origin else most)
         is_rate = (
             quotients.tie_counts[np.isin(quotients.values, (origin, farthest))].sum() == quotients.n
@@ -96,6 +94,23 @@ class RatioForm:
     def residuals(self) -> RatioColumn:
         """``Y - r D``, as whose mean the ratio varies."""
         return RatioColumn("difference", self.ratios)
+
+
+def _nearer_bound(quotients: Sample, ratio: float) -> float:
+    """Return a share's upper bound if the ratio is nearer to that than to zero, and else zero.
+
+    The bound is 1 if no quotient passes that. In any other unit, it is the largest quotient if
+    many units reach it. A share may have its sign changed.
+    """
+    sizes = quotients.values * np.sign(ratio)
+    if sizes.min() < 0:
+        return 0.0
+    top = sizes.max()
+    if top <= 1 and abs(ratio) > 0.5:
+        return float(np.sign(ratio))
+    at_top = quotients.tie_counts[np.isclose(sizes, top, rtol=1e-11, atol=0)].sum()
+    is_bound = at_top >= max(_SHARE_AT_A_BOUND * quotients.n, 2)
+    return to_twelve_digits(np.sign(ratio) * top) if is_bound and abs(ratio) > top / 2 else 0.0
 
 
 def to_twelve_digits(quotient: float) -> float:

@@ -13,7 +13,7 @@ from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import number
 from partreat_py._estimate.result import Estimate
 from partreat_py._estimate.spec import EstimatorSpec, make_spec
-from partreat_py._inference.baseline import Baseline
+from partreat_py._inference.baseline import LEAST_RELATIVE_ERROR, Baseline
 from partreat_py._inference.bootstrap import bootstrapped
 from partreat_py._inference.diagnose import at_rounding, diagnose, disagreement
 from partreat_py._inference.model_test import model_fit_pvalue
@@ -23,8 +23,6 @@ from partreat_py._models.choice import choose_model
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import EffectModel, Fit
 
-# A variance that is a difference of squares keeps only half the digits.
-_LEAST_RELATIVE_ERROR = 1e-6
 # Prices that were stored in single precision keep seven digits.
 _SINGLE_PRECISION = 1e-7
 
@@ -65,6 +63,8 @@ def run(
     """
     experiment, model, notes = prepare(given, spec)
     baseline = baseline or Baseline.of(given)
+    if baseline.has_no_variance and not (model.is_linear and given.two_values):
+        raise _constant_error(given)
     if experiment is given and spec.is_default_tail:
         fit = baseline.tail
     else:
@@ -143,6 +143,8 @@ def _constant_error(experiment: Experiment) -> PartreatError:
             "error. Analyse the numerator by itself."
         )
     cause = "The outcome is constant within each arm, so no error can be estimated. "
+    if not experiment.is_constant:
+        cause = "The outcome does not vary under the design, so no error can be estimated. "
     remedy = Message(", and then use ", Option("method", "mean")) if experiment.two_values else ""
     return PartreatError(cause + "Check that this is the right column" + remedy + ".")
 
@@ -151,7 +153,7 @@ def _require_meaning(experiment: Experiment, effect: Effect, method: str) -> Non
     if experiment.ratio is not None and not experiment.is_constant:
         sd = max(arm.variance for arm in experiment.residuals) ** 0.5 / experiment.denominator_mean
         is_one_price = sd <= _SINGLE_PRECISION * abs(experiment.ratio.form.ratios[0])
-        if is_one_price or effect.se <= _LEAST_RELATIVE_ERROR * abs(effect.tau):
+        if is_one_price or effect.se <= LEAST_RELATIVE_ERROR * abs(effect.tau):
             raise _constant_error(experiment)
     if not (np.isfinite(effect.tau) and 0 < effect.se < np.inf):
         raise PartreatError(

@@ -106,10 +106,11 @@ def _pair(values: Floats) -> tuple[float, float]:
 def _beyond(sample: Sample, cuts: ArrayLike) -> Floats:
     """Count each value's observations that lie further from zero than a cut, in a row per cut."""
     cut = np.asarray(cuts)[..., None]
-    distances = np.copysign(1, cut) * (sample.values - cut)
+    # Rounding must not put some of the values that are tied with the cut beyond it.
+    distances = np.copysign(1, cut) * (sample.values - cut) - 1e-12 * np.abs(cut)
     if sample.widths is None:
         return np.asarray(sample.counts * (distances > 0), np.float64)
-    # Ties have no width, so they lie infinitely far to one side, or at NaN on the cut itself.
+    # Ties have no width, so they lie infinitely far to one side.
     with np.errstate(divide="ignore", invalid="ignore"):
         inside = np.minimum(np.fmax(0.5 + distances / sample.widths, 0.0), 1.0)
     return np.asarray(sample.counts * inside, np.float64)

@@ -19,7 +19,7 @@ from partreat_py._design.terms import SufficientStatistics
 from partreat_py._estimators.classical import mean_shift
 from partreat_py._estimators.shift import Settings
 from partreat_py._estimators.tail import TAIL as TAIL_METHOD
-from partreat_py._inference.guard.small_samples import uncertain_denominator
+from partreat_py._inference.guard.small_samples import constant_outcome, uncertain_denominator
 from partreat_py._models.experiment import Experiment
 from partreat_py._models.fit import Fit
 from partreat_py._models.means import fit_tail
@@ -28,6 +28,8 @@ from partreat_py._models.means import fit_tail
 _FEW_CLUSTERS, _VERY_FEW_CLUSTERS = 20, 10
 # Strata that lengthen the interval by this factor waste half of the units.
 _COSTLY_STRATA = 2**0.5
+# A variance that is a difference of squares keeps only half the digits.
+LEAST_RELATIVE_ERROR = 1e-6
 # Every fit takes a generator, but the tail's draws nothing.
 _UNUSED_RNG = np.random.default_rng(0)
 
@@ -49,6 +51,7 @@ class Baseline:
     """All follow the design; only `tail` is adjusted for covariates.
 
     The first feature of `measured` is the outcome. `clusters` counts each arm's, if there are any.
+    The outcome `has_no_variance` if it is constant within each arm, or each cell of a design.
     """
 
     control_mean: Effect
@@ -57,6 +60,7 @@ class Baseline:
     measured: SufficientStatistics
     clusters: tuple[int, int] | None
     diagnostics: tuple[Diagnostic, ...]
+    has_no_variance: bool
 
     @property
     def sizes(self) -> tuple[int, int]:
@@ -75,7 +79,11 @@ class Baseline:
             clusters = measured.moments.units
             notes += _few_clusters(clusters, difference.df)
         tail = fit_tail(experiment, settings, _UNUSED_RNG)
-        return cls(control_mean, difference, tail, measured, clusters, tuple(notes))
+        has_no_variance = experiment.is_constant or _design_leaves_nothing(experiment, difference)
+        notes += [constant_outcome(experiment)] if has_no_variance else []
+        return cls(
+            control_mean, difference, tail, measured, clusters, tuple(notes), has_no_variance
+        )
 
     def relate(self, experiment: Experiment, fit: Fit) -> Relation:
         """Find how a fit varies together with the control mean and with the tail estimate."""
@@ -117,6 +125,15 @@ def _textbook_means(
     control, plain = experiment.control, mean_shift(experiment.control, experiment.treated)
     mean = Effect(control.mean, math.sqrt(control.variance / control.n))
     return mean, Effect(plain.tau, plain.se, df=plain.df)
+
+
+def _design_leaves_nothing(experiment: Experiment, difference: Effect) -> bool:
+    """Tell whether the error under the design is zero, but for rounding."""
+    if not experiment.has_design:
+        return False
+    of_rows = sum(arm.variance / arm.n for arm in experiment.residuals) ** 0.5
+    of_design = difference.se * experiment.denominator_mean
+    return bool(of_design <= LEAST_RELATIVE_ERROR * of_rows < np.inf)
 
 
 def _uneven_strata(cost: float) -> Iterator[Diagnostic]:

@@ -40,7 +40,7 @@ def scored(
         # Two rates differ by at most their span, though an adjusted estimate of that may not.
         most = math.inf if rate is None else max(abs(effect.tau), abs(rate.span))
         test = ScoreTest(effect.tau, variance.of_effect, df, -most, most)
-        se = test.implied_error() if experiment.is_constant else effect.se
+        se = test.implied_error() if baseline.has_no_variance else effect.se
         effect = replace(effect, se=se, _score=test)
     lift, mean = None, float(baseline.control_mean.tau)
     if mean > 0:
@@ -54,8 +54,9 @@ def scored(
 def _is_binomial(experiment: Experiment, fit: Fit, baseline: Baseline) -> bool:
     """Tell whether the fit compares two proportions of independent units.
 
-    Covariates and a design can learn nothing from constant arms, so these count as such.
+    Covariates and a design can learn nothing from an outcome without variance, so it counts too.
     """
     if fit.averaged is None or experiment.two_values is None:
         return False
-    return experiment.is_constant or not (baseline.measured.has_covariates or experiment.has_design)
+    is_plain = not (baseline.measured.has_covariates or experiment.has_design)
+    return is_plain or baseline.has_no_variance

@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.stats.proportion import confint_proportions_2indep
 
 import partreat_py as pt
 
@@ -154,3 +156,40 @@ def test_the_chosen_model_compares_two_values_in_any_coding():
     wanted = pt.estimate(*arms, model="auto").confidence_interval()
     found = pt.estimate(*(4 + arm for arm in arms), model="auto").confidence_interval()
     assert found == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize("unit", [100, 0.01, -60])
+@pytest.mark.parametrize("source", ["memory", "duckdb"])
+def test_a_share_without_a_usual_value_follows_its_unit(rng, unit, source):
+    tries = np.ceil(rng.lognormal(2, 1.3, 12_000))
+    good = rng.binomial(tries.astype(int), rng.beta(18, 2, tries.size))
+    table = pd.DataFrame({"arm": np.arange(tries.size) % 2, "y": good, "d": tries})
+    options = {"outcome": "y/d", "arm": "arm"}
+    scaled = table.assign(y=unit * good)
+    scaled = duckdb.from_df(scaled) if source == "duckdb" else scaled
+    assert_same(answers(scaled, options, unit), answers(table, options), "another unit")
+
+
+@pytest.mark.parametrize(("low", "high"), [(0, 1), (0, 100), (4, 5), (0.1, 0.3), (0, 9.99)])
+@pytest.mark.parametrize("design", [{"strata": "day"}, {"cluster": "home"}])
+@pytest.mark.parametrize("source", ["memory", "duckdb"])
+def test_a_rate_that_its_design_determines_has_the_score_interval(low, high, design, source):
+    # Every cell of a day is constant, and all homes of an arm have one rate.
+    row = np.arange(600)
+    table = pd.DataFrame({"arm": row % 2, "day": row % 3, "home": row // 6 * 2 + row % 2})
+    table["y"] = np.where((table["day"] == 0) | (table["arm"] == 0), high, low)
+    data = duckdb.from_df(table) if source == "duckdb" else table
+    with pytest.warns(pt.PartreatWarning, match="does not vary under the design"):
+        [found] = pt.analyze(data, outcome="y", arm="arm", **design).to_dict()["effects"]
+    n = 100 if "cluster" in design else 300
+    wanted = confint_proportions_2indep(round(n / 3), n, n, n, method="score", correction=True)
+    ends = np.array([found["ci_low"], found["ci_high"]]) / (high - low)
+    assert ends == pytest.approx(wanted, abs=0.005)
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 9.99])
+def test_amounts_that_their_design_determines_are_refused_in_any_unit(unit):
+    row = np.arange(600)
+    table = {"arm": row % 2, "day": row % 3, "y": unit * (row % 3 + row % 2)}
+    with pytest.raises(pt.PartreatError, match="does not vary under the design"):
+        pt.analyze(table, outcome="y", arm="arm", strata="day")

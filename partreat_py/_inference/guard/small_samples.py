@@ -27,14 +27,7 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
     arms = experiment.control, experiment.treated
     smaller, events = min(arm.n for arm in arms), experiment.events
     due = sum(events.counts) * min(experiment.totals) / sum(experiment.totals)
-    if experiment.is_constant:
-        yield Diagnostic(
-            "constant_outcome",
-            "The outcome is constant within each arm, so the interval is that of a rate that is 0% "
-            "or 100% in each. Check that this is the right column.",
-            severe=True,
-        )
-    elif events.share < RARE and due < FEW_EVENTS:
+    if not experiment.is_constant and events.share < RARE and due < FEW_EVENTS:
         yield Diagnostic(
             "few_events",
             f"Most outcomes are the same, and only {due:.2g} others are due in "
@@ -58,6 +51,18 @@ def too_little_data(experiment: Experiment, fit: Fit, model: EffectModel) -> Ite
             "The smaller arm is too small for the mean of so skewed an outcome, so the interval "
             "is wide and only roughly right. " + _REMEDY,
         )
+
+
+def constant_outcome(experiment: Experiment) -> Diagnostic:
+    """Warn of an outcome that shows no variance, and so gets the interval of a rate."""
+    found = "does not vary under the design, so the interval is that of independent rates"
+    if experiment.is_constant:
+        found = (
+            "is constant within each arm, so the interval is that of a rate that is 0% or 100% "
+            "in each"
+        )
+    message = f"The outcome {found}. Check that this is the right column."
+    return Diagnostic("constant_outcome", message, severe=True)
 
 
 def uncertain_denominator(measured: SufficientStatistics) -> Iterator[Diagnostic]:
