@@ -58,7 +58,7 @@ class Labelled(NamedTuple):
         labels = labels_of(texts, counts.tolist(), words, request.missing)
         blank = MISSING_LABEL
         if (fill := request.fill_by_column.get(name)) is not None:
-            blank, known = label_of(words.get(fill, fill)), sorted(set(labels) - {""})
+            blank, known = label_of(date_text(words.get(fill, fill))), sorted(set(labels) - {""})
             # A number also stands for a label that is read as that number, as 0 for "no".
             equal = (label for label in known if typed_number(label, request.decimal) == fill)
             blank = find_label(blank, known) or next(equal, blank)

@@ -82,15 +82,15 @@ def _test_labels(row_filter: RowFilter, name: str, conditions: Sequence[Conditio
 
 
 def _labels_named(frame: Frame, column: Labelled, condition: Condition) -> list[str]:
-    """Return the label that a condition's value means; to exclude a day, all its moments."""
+    """Return the label that a condition's value means; for a day or a month, all its moments."""
     value, known = condition.value, sorted(set(column.labels) - {""})
     if column.has_blanks or condition.operator == "!=":
         known.append(column.blank)
     text = label_of(date_text(value)) or MISSING_LABEL
-    is_day = re.fullmatch(r"\d{4}-\d\d-\d\d", label_of(value))
-    moments = [label for label in known if is_day and label.startswith(text)]
-    if moments and condition.operator == "!=":
-        return moments
+    if re.fullmatch(r"\d{4}[-/]\d\d([-/]\d\d)?", label_of(value)):
+        is_within = re.compile(text + r"(-\d\d)?([ T]\d\d?:.*)?").fullmatch
+        if moments := list(filter(is_within, known)):
+            return moments
     aliases = {label_of(code): word for code, word in frame.value_labels(column.name).items()}
     # The last is for those who write country=='DE'.
     for spelling in (text, aliases.get(text, ""), text.removeprefix("=").strip(" '\"")):
@@ -101,8 +101,6 @@ def _labels_named(frame: Frame, column: Labelled, condition: Condition) -> list[
             return [label]
     name = column.name
     ranges = [name + text] if text.startswith(("<", ">")) else []
-    if moments:
-        ranges += [f"{name}>={text}", f"{name}<={text}"]
     hint = Message(" For a range, pass ", Option("where", ranges), ".") if ranges else ""
     raise no_match_error(value, [own for own in known if own != MISSING_LABEL], name, hint)
 

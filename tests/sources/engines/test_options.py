@@ -109,3 +109,9 @@ def test_parquet_keeps_periods_and_the_order_of_categories(events, tmp_path, rea
     assert list(found["segment"]) == ["2026-02", "2026-03", "low", "mid", "high"]
     march = analysed(tmp_path / "a.parquet", where="month>2026-02", engine=reader)
     assert march.effects["tau"][0] == pytest.approx(found["tau"][1])
+
+
+@pytest.mark.parametrize("column", ["seen", "day", "stamp"])
+def test_a_day_is_all_its_moments(lazy, events, column):
+    found = analysed(lazy(pa.table(events)), where={column: "2026-03-01"})
+    assert found.effects["tau"][0] == pytest.approx(difference(events.query("seen.dt.day == 1")))

@@ -64,6 +64,12 @@ def severe(analysis):
         ("seen<=2026-03-01", "seen < '2026-03-02'"),
         ("seen>2026-02-28", "seen >= '2026-03-01'"),
         ("seen!=2026-03-01", "seen < '2026-03-01' or seen >= '2026-03-02'"),
+        ("seen=2026-03-01", "seen.dt.day == 1"),
+        ("seen=2026/03/01", "seen.dt.day == 1"),
+        ({"seen": datetime.date(2026, 3, 1)}, "seen.dt.day == 1"),
+        ({"seen": ["2026-02", "2026-03-02"]}, "seen.dt.day != 1"),
+        ("seen!=2026-02", "seen.dt.month == 3"),
+        ("seen=2026-03-01 00:00", "seen.dt.day == 1 and seen.dt.hour == 0"),
         ("seen>=2026-03", "seen >= '2026-03-01'"),
         ("seen<=2026-02", "seen < '2026-03-01'"),
         ("seen<=2026-03-01 06:00", "seen <= '2026-03-01 06:00'"),
@@ -93,8 +99,14 @@ def test_a_condition(users, where, query):
 )
 def test_dates_compare_however_they_are_stored(users, stored):
     users.loc[:9, "seen"] = pd.NaT
-    found = analysed(users.assign(seen=stored(users["seen"])), where="seen>=2026-03-01")
-    assert_keeps(found, users.query("seen >= '2026-03-01'"))
+    for where in ("seen>=2026-03-01", "seen=2026-03"):
+        found = analysed(users.assign(seen=stored(users["seen"])), where=where)
+        assert_keeps(found, users.query("seen >= '2026-03-01'"))
+
+
+def test_a_label_that_only_begins_like_a_day_is_not_of_that_day(users):
+    users["batch"] = np.where(users["new!"], "2026-03-01", "2026-03-01 rerun")
+    assert_keeps(analysed(users, where="batch=2026-03-01"), users.query("`new!` == 1"))
 
 
 def test_a_limit_may_be_in_another_time_zone(users):
