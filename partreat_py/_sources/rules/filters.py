@@ -132,8 +132,13 @@ def _compare(row_filter: RowFilter, condition: Condition, unused: Values | None)
     elif span is not None:
         # A day stands for all its moments, so "at most" reaches to its end.
         start, end = span
-        frame = _with_earlier(row_filter, name, end if sign in ("<=", ">") else start, unused)
-        holds, blanks_pass = frame.flag(frame["tested"] == int(sign[0] == "<")), False
+        moment, wants_earlier = end if sign in ("<=", ">") else start, sign[0] == "<"
+        frame = _with_earlier(row_filter, name, moment, unused)
+        holds = frame.flag(frame["tested"] == int(wants_earlier))
+        fill = span_of(label_of(request.fill_by_column.get(name)))
+        if fill and (fill[0].tzinfo is None) != (moment.tzinfo is None):
+            raise PartreatError(f"Give a time zone to both the fill and the filter of {name!r}.")
+        blanks_pass = fill is not None and (fill[0] < moment) == wants_earlier
     else:
         raise PartreatError(
             f"In {str(condition)!r}, {text!r} cannot be compared with the column. Write a number, "

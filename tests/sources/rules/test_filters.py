@@ -184,3 +184,18 @@ def test_a_filter_is_described(users):
     assert found.to_dict()["where"] == {"country": ["DE", "FR"], "new!": ["0"]}
     text = " ".join(found.summary(details=True).split())
     assert "whose age is at least 18 and below 21. Only rows whose country is DE or FR." in text
+
+
+@pytest.mark.parametrize("sign", ["<", "<=", ">", ">=", "==", "!="])
+@pytest.mark.parametrize("fill", ["2026-02-01", "2026-03-01T06:00", "2026/03/02"])
+def test_a_filled_date_is_filtered_like_any_other(users, sign, fill):
+    users.loc[:99, "seen"] = pd.NaT
+    found = analysed(users, where=f"seen{sign.replace('==', '=')}2026-03-01", fill={"seen": fill})
+    days = users["seen"].fillna(pd.Timestamp(fill)).dt.strftime("%Y-%m-%d")
+    assert_keeps(found, users.assign(day=days).query(f"day {sign} '2026-03-01'"))
+
+
+def test_a_fill_and_a_limit_need_a_time_zone_alike(users):
+    users["seen"] = users["seen"].dt.tz_localize("Asia/Tokyo")
+    with pytest.raises(pt.PartreatError, match="both the fill and the filter"):
+        analysed(users, where="seen<2026-03-01T00:00+00:00", fill={"seen": "2026-03-01"})
