@@ -24,6 +24,7 @@ from partreat_py._sources.rules.categories import MISSING_LABEL, Labelled
 from partreat_py._sources.rules.row_filter import RowFilter
 
 _COMPARE = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_DATE = "^[0-9]{4}[-/][0-9][0-9]"
 _BLANK = 2  # Keeps a blank label from the code of the `others`, until it is made missing.
 
 
@@ -120,7 +121,11 @@ def _compare(row_filter: RowFilter, condition: Condition, unused: Values | None)
     """Narrow the working column "passes" by a comparison; return whether a blank passes."""
     (name, sign, text), frame, request = condition, row_filter.frame, row_filter.request
     limit, span = typed_number(text, request.decimal), span_of(text)
-    if limit is not None and frame.kind(name) is not Kind.DATE:
+    is_dated = frame.kind(name) is Kind.DATE
+    if limit is not None and span and not (is_dated or frame.kind(name).is_number):
+        # 20260301 is a number or a day, whichever the column's text is.
+        is_dated = any(re.match(_DATE, str(c)) for c in frame.distinct(name, _DATE, 1).cells)
+    if limit is not None and not is_dated:
         row_filter.notes += _doubts(frame, condition, limit)
         if frame.largest_exact(name) < 2**53:
             limit = float(np.float32(limit))  # As a column of 32-bit floats has rounded its own.

@@ -199,3 +199,12 @@ def test_a_fill_and_a_limit_need_a_time_zone_alike(users):
     users["seen"] = users["seen"].dt.tz_localize("Asia/Tokyo")
     with pytest.raises(pt.PartreatError, match="both the fill and the filter"):
         analysed(users, where="seen<2026-03-01T00:00+00:00", fill={"seen": "2026-03-01"})
+
+
+@pytest.mark.parametrize("reader", ["memory", "duckdb"])
+@pytest.mark.parametrize("written", ["%Y-%m-%d", "%Y%m%d"])
+def test_a_day_without_dashes_is_the_same_in_a_file(users, tmp_path, reader, written):
+    users.to_csv(tmp_path / "a.csv", index=False, date_format=written)
+    for data in (users, tmp_path / "a.csv"):
+        found = analysed(data, where="seen>=20260301", engine=reader)
+        assert_keeps(found, users.query("seen >= '2026-03-01'"))
