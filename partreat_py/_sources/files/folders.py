@@ -20,7 +20,9 @@ _PACKED = ".gz", ".bz2", ".xz", ".zst", ".zip"
 _TEXT = "", ".csv", ".tsv", ".txt", *_PACKED
 _NO_DATA = re.compile(
     r"(^|/)(\.|~\$)[^=/]*(/|$)"  # Hidden files and locks.
-    r"|(^|/)_(?![^/]*\.(csv|tsv|parquet)$)[^=/]*(/|$)"  # _SUCCESS; but _old.csv gets a warning.
+    # The writers' own, as _SUCCESS; but _old.csv and _late/a.csv get a warning.
+    r"|(^|/)_(?![^/]*\.([ct]sv|txt|parquet|pq|jsonl|xlsx?|gz|bz2|xz|zst|zip)$)[^=/]*$"
+    r"|(^|/)_(temporary|logs|checkpoints?|delta_log|\w*(metadata|manifest|staging)|_pycache__)/"
     r"|(^|/)(read.?me[^/.]*|(?-i:LICEN[CS]E|CHANGELOG))(\.txt)?$"
     r"|\.(md|rst|pdf|docx?|html|png|jpe?g|svg|py|r|rmd|ipynb|sql|toml|ya?ml)$",
     re.IGNORECASE,
@@ -44,7 +46,7 @@ class Parts(NamedTuple):
 def parts_of(path: Path, member: str | None) -> Parts:
     """Take the Parquet files that a path names, or else the delimited ones."""
     root, files = (path.parent, [path]) if path.is_file() else _files_in(path)
-    formats = {file: _format_of(file, member, is_alone=len(files) == 1) for file in files}
+    formats = {file: _format_of(file, root, member, is_alone=len(files) == 1) for file in files}
     stems = set()
     for file in sorted(files, key=lambda file: file.suffix.lower() in _PACKED):
         if formats[file] == "text":
@@ -65,8 +67,8 @@ def parts_of(path: Path, member: str | None) -> Parts:
     warning = Diagnostic(
         "skipped_files",
         f"Only the {'Parquet' if taken == 'parquet' else 'delimited'} files are read, and not "
-        f"{skipped}. If these hold more rows, save them here in the same format; if not, name the "
-        f"others by a pattern such as '*{parts[0].suffix}'.",
+        f"{skipped}. If these hold more rows, save them here in the same format, with no leading "
+        f"_; if not, name the others by a pattern such as '*{parts[0].suffix}'.",
         severe=True,
     )
     partitions = [_partitions_of(root, file) for file in parts]
@@ -98,8 +100,9 @@ def _files_in(path: Path) -> tuple[Path, list[Path]]:
     return root, sorted(files)
 
 
-def _format_of(file: Path, member: str | None, *, is_alone: bool) -> str:
-    if not file.is_file() or (file.name.startswith("_") and not is_alone):
+def _format_of(file: Path, root: Path, member: str | None, *, is_alone: bool) -> str:
+    is_set_aside = re.search(r"(^|/)_([^=/]*/|[^/]*$)", file.relative_to(root).as_posix())
+    if not file.is_file() or (is_set_aside and not is_alone):
         return "other"
     if file.suffix.lower() in (".parquet", ".pq") and not is_alone:
         return "parquet"

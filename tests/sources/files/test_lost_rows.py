@@ -223,3 +223,13 @@ def test_formulas_that_are_stored_as_zero(tmp_path, is_calculated):
     assert len(assert_whole(with_formulas(1), np.append(0, Y[1:]))) == (not is_calculated)
     with pytest.raises(pt.PartreatError, match="recalculate"):
         analysed(with_formulas(40))
+
+
+@pytest.mark.parametrize("name", ["_feb.csv.gz", "_late/feb.csv", "k=1/_late/more/part-0"])
+def test_data_under_an_underscore_is_named_but_a_writers_own_is_not(tmp_path, name):
+    own = ["_SUCCESS", "_committed_1", "_temporary/0/a.csv", "_spark_metadata/0", "_late/.a.crc"]
+    for file in ["_k=1/jan.csv", *own, name]:
+        (tmp_path / file).parent.mkdir(parents=True, exist_ok=True)
+        CLEAN.to_csv(tmp_path / file, index=False)
+    [warning] = assert_whole(tmp_path)
+    assert f"and not {name!r}. If" in warning
