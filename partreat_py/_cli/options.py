@@ -15,6 +15,9 @@ def keywords(options: Namespace) -> dict[str, Any]:
     """Return the arguments that were given. A flag replaces the file's whole value for its key."""
     command, flags = options.command, flags_of(options.command)
     given = {} if options.config is None else read_options(options.config, command)
+    if "effect" in options or "lift" in options:
+        # These are two ways to give one size, so a flag for either replaces both.
+        given = {name: own for name, own in given.items() if name not in ("effect", "lift")}
     given |= {
         name: _value(flags[name], own) for name, own in vars(options).items() if name in flags
     }

@@ -115,3 +115,10 @@ def test_a_bad_file_is_refused_with_its_cause(tmp_path, monkeypatch, capsys, tex
         Path("o.toml").write_text(text)
     assert main(["analyze", "--config", "o.toml"]) == 2
     assert words in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("key", "flag"), [("effect", "--lift 0.1"), ("lift", "--effect 9")])
+def test_effect_and_lift_replace_each_other(shop, capsys, key, flag):
+    Path("plan.toml").write_text(f"{key} = 0.5")
+    line = f"power daily/shop.csv --outcome revenue --method mean {flag}"
+    assert printed(capsys, f"{line} --config plan.toml") == printed(capsys, line)
