@@ -260,3 +260,9 @@ def test_a_share_is_simulated_by_its_events(past):
     assert (table.query("shape == 'events'")["rejections"] == 1).all()
     assert table["coverage"].min() >= 0.8
     assert simulation.to_dict()["recommendations"][0]["n_treated"] == 800
+
+
+def test_the_units_needed_are_left_out_if_no_method_has_any(past):
+    for lift, is_shown in ((1e-6, False), (0.2, True)):
+        text = pt.simulate(past[["y"]], **QUICK | {"lift": lift}).to_markdown()
+        assert ("units needed |" in text) == is_shown

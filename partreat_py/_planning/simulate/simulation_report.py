@@ -72,6 +72,8 @@ def _overview(run: SimulationRun) -> Table:
         units = f"{assessment.units:.0%}" if assessment.is_safe and assessment.units else ""
         rows.append([method, assessment.verdict, false_alarms, detects, covers, units])
     header = ["method", "verdict", "false alarms", "finds the effect", "interval is right"]
+    if not any(row[-1] for row in rows):
+        return Table(header, [row[:-1] for row in rows], left=(0, 1))
     return Table([*header, f"{run.noun} needed"], rows, left=(0, 1))
 
 
