@@ -14,6 +14,7 @@ from partreat_py._sources.backend import Metric
 from partreat_py._sources.dataset import Dataset
 from partreat_py._sources.exclusions import LARGE_SHARE
 from partreat_py._sources.files.text_layout import encoding_hint
+from partreat_py._sources.request import Request
 from partreat_py._sources.rules.totals import unmarked_totals
 
 
@@ -67,6 +68,11 @@ def _uneven_filter(dataset: Dataset) -> Iterator[Diagnostic]:
         )
 
 
+def _fill_with_zeros(request: Request, outcome: str) -> Option:
+    columns = (part for part in request.parts(outcome) if not request.counts(part))
+    return Option("fill", {name: 0 for name in columns if name not in request.fill_by_column})
+
+
 def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     """Count the units that lack an outcome, and say if the arms differ in that."""
     arms, request = dataset.arms_of(metric), dataset.request
@@ -78,11 +84,10 @@ def _missing_values(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     is_uneven = _shares_differ(missing, assigned, sum(dataset.randomized().values()))
     by_arm = ", ".join(f"{arm.missing:,} in {label!r}" for label, arm in arms.items())
     by_arm = "" if request.arm is None else f": {by_arm}"
-    columns = [part for part in request.parts(metric.name) if not request.counts(part)]
     advice = Message(
         "If these were not measured, the effect is that among the others; if a blank means zero, "
         "pass ",
-        Option("fill", dict.fromkeys(columns, 0)),
+        _fill_with_zeros(request, metric.name),
         ".",
     )
     if is_uneven:

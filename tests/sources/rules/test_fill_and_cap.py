@@ -172,3 +172,8 @@ def test_an_amount_that_looks_like_a_quantile_is_warned_of(events):
 def test_refusals(events, options, words):
     with pytest.raises(pt.PartreatError, match=words):
         analysed(events.assign(huge=np.append(np.inf, np.ones(1499))), **options)
+
+
+def test_no_fill_is_advised_for_a_column_that_has_one(events):
+    [note] = notes(analysed(events, outcome="y/orders", fill={"Orders": 1}), "missing")
+    assert "fill={'y': 0}." in note.message
