@@ -10,7 +10,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import counted
 from partreat_py._base.types import Floats
-from partreat_py._sources.backend import Metric
+from partreat_py._sources.backend import Metric, Reduction, Values
 from partreat_py._sources.dataset import Dataset
 from partreat_py._sources.exclusions import LARGE_SHARE
 from partreat_py._sources.files.text_layout import encoding_hint
@@ -23,6 +23,7 @@ def data_notes(dataset: Dataset) -> Iterator[Diagnostic]:
     yield from dataset.exclusions.diagnostics()
     yield from dataset.notes
     yield from _uneven_filter(dataset)
+    yield from _half_blank_rows(dataset)
     hint = encoding_hint(dataset.guessed_encoding)
     labels = [*dataset.labels.values(), *(label for by in dataset.segments for label in by.labels)]
     if hint and not all(label.isascii() for label in labels):
@@ -66,6 +67,46 @@ def _uneven_filter(dataset: Dataset) -> Iterator[Diagnostic]:
             "filter only on what was settled before.",
             severe=True,
         )
+
+
+def _half_blank_rows(dataset: Dataset) -> Iterator[Diagnostic]:
+    """Count the rows of units that have one part of a ratio, and say if the arms differ in that."""
+    ratios = {dataset.halves[m.name]: m for m in dataset.metrics if m.name in dataset.halves}
+    if not ratios:
+        return
+    frame, counts = dataset.frame, dict[str, Values]()
+    for c, metric in ratios.items():
+        # A unit that lacks a part in all its rows is left out, and has its own note.
+        used = frame[f"{metric.column}_count"]
+        counts |= {f"{c}_a": frame[c] * frame.flag(used > 0), f"{c}_n": used * 1.0}
+    frame = frame.assign(**counts)
+    sums: dict[str, Reduction] = {c: ("sum", c) for c in counts}
+    if dataset.roles.cluster:
+        frame = frame.aggregate(["arm", *dataset.roles.cluster], **sums)
+    pairs = [(c, x, y) for c in ratios for x, y in ("aa", "an", "nn")]
+    products = {f"{c}_{x}{y}": frame[f"{c}_{x}"] * frame[f"{c}_{y}"] for c, x, y in pairs}
+    sums |= {c: ("sum", c) for c in products}
+    arms = frame.assign(**products).aggregate(["arm"], **sums).fetch("arm", *sums)
+    for c, metric in ratios.items():
+        own = arms[arms[f"{c}_n"] > 0].sort_values("arm")
+        a, n, aa, an, nn = (own[f"{c}_{x}"].to_numpy() for x in ("a", "n", "aa", "an", "nn"))
+        if not a.any():
+            continue
+        # The spread between units, or clusters, tells how many rows are as good as independent.
+        share = a.sum() / n.sum()
+        spread = (aa - 2 * share * an + share**2 * nn).sum()
+        is_uneven = spread > 0 and _shares_differ(a, n, a.sum() * (n - a).sum() / spread)
+        shares = zip(own["arm"], a / n, strict=True)
+        by_arm = ", ".join(f"{part:.1%} in {dataset.labels[int(k)]!r}" for k, part in shares)
+        message = Message(
+            f"Only one part of {metric.name!r} is given in {counted(int(a.sum()), 'row')}",
+            f", and the arms differ in that: {by_arm}" if is_uneven else "",
+            ". That part is used, and in a unit's sum the blank counts as 0. If it was not "
+            "measured, drop such rows from the table first; if it means zero, pass ",
+            _fill_with_zeros(dataset.request, metric.name),
+            ".",
+        )
+        yield Diagnostic("missing", message, severe=bool(is_uneven))
 
 
 def _fill_with_zeros(request: Request, outcome: str) -> Option:

@@ -38,6 +38,8 @@ class Dataset:
         Their number in each arm, if there are any.
     exclusions, notes
         The rows left out and the findings on the rows, as far as all metrics share these.
+    halves
+        By ratio, the working column that counts a unit's rows with only one part, if any have.
     time_units
         The unit of each column that holds durations.
     """
@@ -57,6 +59,7 @@ class Dataset:
     caps: tuple[Cap, ...]
     exclusions: Exclusions
     notes: tuple[Diagnostic, ...]
+    halves: Mapping[str, str]
     time_units: Mapping[str, str]
     guessed_encoding: str | None
 

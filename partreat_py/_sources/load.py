@@ -114,6 +114,7 @@ def _load(source: Opened) -> Dataset:
         caps=tuple(caps),
         exclusions=row_filter.exclusions,
         notes=tuple(row_filter.notes),
+        halves=row_filter.halves,
         time_units={name: unit for name, unit in time_units.items() if unit},
         guessed_encoding=source.guessed_encoding,
     )

@@ -14,7 +14,7 @@ class RowFilter:
 
     `size` is the frame's length. Once event rows are summed, its column `weight` says how many of
     the source's rows each stands for. `blank_codes` has the code that a working column's blanks
-    get, once a unit's other rows have had their say.
+    get, once a unit's other rows have had their say. `halves` is that of `Dataset`.
     """
 
     frame: Frame
@@ -24,6 +24,7 @@ class RowFilter:
     notes: list[Diagnostic] = field(default_factory=list)
     weight: str | None = None
     blank_codes: dict[str, int] = field(default_factory=dict)
+    halves: dict[str, str] = field(default_factory=dict)
 
     def assign(self, **columns: Values) -> None:
         self.frame = self.frame.assign(**columns)

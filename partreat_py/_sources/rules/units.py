@@ -56,7 +56,15 @@ def combine_events(
     reductions = _ranges(["arm", *traits, *outcomes])
     for column in outcomes:
         reductions |= {f"{column}_sum": ("sum", column), f"{column}_count": ("count", column)}
-    frame = row_filter.frame.aggregate(["unit"], rows=("rows", "unit"), **reductions)
+    frame, halves = row_filter.frame, {}
+    for k, name in enumerate(request.outcomes):
+        if name in request.ratios and not request.counts(request.ratios[name][1]):
+            parts = (column for column, own in outcomes.items() if own in request.ratios[name])
+            blanks = sum(frame.flag(frame.is_missing(column)) for column in parts)
+            halves[name] = column = f"metric{k}_halves"
+            frame = frame.assign(**{column: frame.flag(blanks == 1)})
+            reductions[column] = "sum", column
+    frame = frame.aggregate(["unit"], rows=("rows", "unit"), **reductions)
     frame = frame.assign(**{column: frame[f"{column}_least"] for column in ("arm", *traits)})
     row_filter.frame, row_filter.weight = frame, "rows"
     before = row_filter.exclusions
@@ -65,7 +73,7 @@ def combine_events(
     )
     split = row_filter.exclusions.left_out.get(Reason.SEVERAL_ARMS, 0)
     _require_whole([request.unit], split, before.used)
-    _check_units(row_filter, outcomes, traits, ways)
+    _check_units(row_filter, outcomes, traits, ways, halves)
     for column, name in outcomes.items():
         row_filter.assign(**{column: _combined(row_filter.frame, column, ways.get(name, "sum"))})
 
@@ -83,6 +91,7 @@ def _check_units(
     outcomes: Mapping[str, str],
     traits: Mapping[str, str],
     ways: Mapping[str, str],
+    halves: Mapping[str, str],
 ) -> None:
     """Refuse traits that vary within a unit and infinite values; say what combining did."""
     frame, unit = row_filter.frame, row_filter.request.unit
@@ -94,7 +103,9 @@ def _check_units(
         flags[f"{column}_several"] = frame.flag(has_several)
         flags[f"{column}_constant"] = frame.flag(has_several & (least == most))
         flags[f"{column}_not_one"] = frame.flag((least < 1) | (most > 1))
+    flags |= {column: frame[column] for column in halves.values()}
     counts = row_filter.totals(units=frame.constant(1), **flags)
+    row_filter.halves = {name: column for name, column in halves.items() if counts[column]}
     row_filter.size = int(counts["units"])
     for column, name in traits.items():
         if counts[f"{column}_varies"]:

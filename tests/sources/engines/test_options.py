@@ -115,3 +115,25 @@ def test_parquet_keeps_periods_and_the_order_of_categories(events, tmp_path, rea
 def test_a_day_is_all_its_moments(lazy, events, column):
     found = analysed(lazy(pa.table(events)), where={column: "2026-03-01"})
     assert found.effects["tau"][0] == pytest.approx(difference(events.query("seen.dt.day == 1")))
+
+
+@pytest.mark.parametrize("design", [{}, {"cluster": "town"}])
+@pytest.mark.parametrize("is_uneven", [False, True])
+def test_a_units_rows_with_one_part_of_a_ratio_are_told(lazy, events, is_uneven, design):
+    events["town"] = events["user"] % 100
+    events["orders"] = events["orders"].mask(events.index % 9 == 0)
+    if is_uneven:
+        events["y"] = events["y"].where(events["arm"] == 1, events["y"].fillna(1))
+    has = events[["y", "orders"]].notna()
+    used = events[has.groupby(events["user"]).transform("any").all(axis=1)]
+    halves = (used["y"].isna() != used["orders"].isna()).sum()
+    sums = used.groupby("arm")[["y", "orders"]].sum()
+    options = {"outcome": "y/orders", "unit": "user"} | design
+    for data in (events, lazy(pa.table(events))):
+        found = analysed(data, **options)
+        assert found.effects["tau"][0] == pytest.approx((sums["y"] / sums["orders"]).diff()[1])
+        [note] = [own for own in found.diagnostics if "Only one part" in own.message]
+        assert f"in {halves} rows" in note.message
+        assert (note.code, note.severe) == ("missing", is_uneven)
+        filled = analysed(data, fill={"y": 0, "orders": 0}, **options)
+        assert "missing" not in [own.code for own in filled.diagnostics]

@@ -177,3 +177,9 @@ def test_refusals(events, options, words):
 def test_no_fill_is_advised_for_a_column_that_has_one(events):
     [note] = notes(analysed(events, outcome="y/orders", fill={"Orders": 1}), "missing")
     assert "fill={'y': 0}." in note.message
+
+
+def test_one_units_many_blanks_do_not_make_the_arms_differ(events):
+    robot = pd.DataFrame({"user": 999, "arm": 1, "y": [1] + [np.nan] * 2000, "orders": 1})
+    found = analysed(pd.concat([events, robot]), outcome="y/orders", unit="user")
+    assert [own.severe for own in notes(found, "missing") if "one part" in own.message] == [False]
