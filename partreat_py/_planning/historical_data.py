@@ -98,6 +98,9 @@ def read_history(
                     f"each. Pass the counts of a part of them, at most {_MOST_COUNTED:,}."
                 )
             rows = dataset.rows_of(metric, arm)
+            if not dataset.sums.has_rows:
+                # These replace the engine's buckets. They are sorted in place, hence the copy.
+                outcomes = outcomes_of(rows.outcome.copy())
         notes = (*data_notes(dataset), *outcome_notes(dataset, metric))
         histories.append(HistoricalData(metric.name, outcomes, rows, notes).in_simplest_form())
     return histories

@@ -11,8 +11,12 @@ from partreat_py._design.rows import Rows
 from partreat_py._samples.sample import Sample
 from partreat_py._sources.backend import Arm, Frame, Metric, Reduction, Roles, Selection, Sums
 from partreat_py._sources.columns.labels import control_label
+from partreat_py._sources.columns.table import ColumnTable
+from partreat_py._sources.engines import queries
+from partreat_py._sources.engines.frame import EngineFrame
 from partreat_py._sources.exclusions import Exclusions, Reason
 from partreat_py._sources.files.text_layout import encoding_hint
+from partreat_py._sources.memory.memory_frame import MemoryFrame
 from partreat_py._sources.memory.memory_sums import MemorySums
 from partreat_py._sources.request import Request
 from partreat_py._sources.rules.caps import Cap
@@ -82,12 +86,29 @@ class Dataset:
 
     def rows_of(self, metric: Metric, arm: int) -> Rows:
         """Return one arm's units that have a value of a metric, all as control rows."""
-        if not isinstance(self.sums, MemorySums):
+        selection = Selection(metric, (arm,))
+        sums = self.sums if isinstance(self.sums, MemorySums) else self._fetched(selection)
+        return checked_rows(sums.rows(selection))
+
+    def _fetched(self, selection: Selection) -> MemorySums:
+        """Bring the columns of one metric in one arm from an engine into memory."""
+        metric, frame, size = selection.metric, self.frame, self.arms[selection].assigned
+        assert isinstance(frame, EngineFrame)
+        if size > queries.MOST_ROWS:
             raise PartreatError(
-                "This needs every row, and an engine sends only sums. Load the columns into "
-                "memory; for a single file, pass " + Message(Option("engine", "memory"), ".")
+                f"This needs all {size:,} units of an arm, and an engine sends at most "
+                f"{queries.MOST_ROWS:,}. Pass a part of the data, or keep one with "
+                + Message(Option("where"), ".")
             )
-        return checked_rows(self.sums.rows(Selection(metric, (arm,))))
+        codes = [own.column for own in metric.covariates if own.is_category]
+        columns = ["arm", metric.column, metric.denominator, *(c.column for c in metric.covariates)]
+        rows = queries.fetch_rows(
+            frame.filter(frame["arm"] == selection.arms[0]).query,
+            [column for column in columns if column and column not in codes],
+            [*codes, *self.roles.cluster, *self.roles.strata],
+        )
+        queries.require_unchanged(rows["arm"].size == size)
+        return MemorySums(MemoryFrame(ColumnTable({}), self.request, size, rows), self.roles)
 
     def randomized(self) -> dict[str, int]:
         """Count each arm's clusters, or its units if there are none."""

@@ -266,3 +266,12 @@ def test_the_units_needed_are_left_out_if_no_method_has_any(past):
     for lift, is_shown in ((1e-6, False), (0.2, True)):
         text = pt.simulate(past[["y"]], **QUICK | {"lift": lift}).to_markdown()
         assert ("units needed |" in text) == is_shown
+
+
+def test_a_folder_is_simulated_alike_in_any_order(past, tmp_path):
+    tables, options = [], QUICK | {"arm": "arm", "covariates": "before"}
+    for rows in (past, past[::-1]):
+        rows.drop(columns="user_id").to_parquet(tmp_path / "a.parquet")
+        tables.append(pt.simulate(tmp_path, **options).to_pandas())
+    pd.testing.assert_frame_equal(*tables)
+    assert tables[0]["effect"].max() == pytest.approx(0.2 * past.query("arm == 0")["y"].mean())

@@ -76,6 +76,16 @@ def fetch_numbers(query: Query, ids: Sequence[str] | None = None) -> pd.DataFram
     return pd.DataFrame(columns, copy=False)
 
 
+def fetch_rows(query: Query, numbers: Sequence[str], ids: Sequence[str]) -> dict[str, Any]:
+    """Fetch columns of numbers, and of ids as codes, in an order that is arbitrary but fixed."""
+    result = fetch(query.select(nw.col(*numbers).cast(nw.Float64), *ids))
+    columns = {name: np.asarray(result[name].to_numpy(), np.float64) for name in numbers}
+    columns |= {name: pd.factorize(_as_keys(result[name]), sort=True)[0] for name in ids}
+    # An engine's own order varies, and a seed must give the same result each time.
+    order = np.random.default_rng(0).permutation(np.lexsort(list(columns.values())))
+    return {name: values[order] for name, values in columns.items()}
+
+
 def _as_keys(ids: nw.Series[Any]) -> Any:
     if ids.dtype in (nw.Date, nw.Datetime):
         # As numbers, since Python has no infinite date.

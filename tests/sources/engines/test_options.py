@@ -6,6 +6,8 @@ import pyarrow as pa
 import pytest
 
 import partreat_py as pt
+from partreat_py._planning.historical_data import read_history
+from partreat_py._sources.engines import queries
 
 pytestmark = [
     pytest.mark.every_source,
@@ -137,3 +139,26 @@ def test_a_units_rows_with_one_part_of_a_ratio_are_told(lazy, events, is_uneven,
         assert (note.code, note.severe) == ("missing", is_uneven)
         filled = analysed(data, fill={"y": 0, "orders": 0}, **options)
         assert "missing" not in [own.code for own in filled.diagnostics]
+
+
+@pytest.mark.sampled
+def test_planning_fetches_the_controls_units(lazy, events, monkeypatch):
+    events["town"] = "t" + (events["user"] % 100).astype(str)
+    events["region"] = events["user"] % 100 // 25
+    options = {"outcome": "y/orders", "arm": "arm", "covariates": ["age", "country"]}
+    options |= {"cluster": "town", "strata": "region", "needs_rows": True}
+
+    def described(data):
+        rows = read_history(data, **options)[0].rows
+        table = pd.DataFrame({own.name: own.values for own in rows.covariates})
+        table = table.assign(y=rows.outcome, orders=rows.denominator)
+        for name, ids in (("town", rows.clusters), ("region", rows.strata)):
+            table[name] = table["y"].groupby(ids).transform("sum")
+        return table.sort_values("y", ignore_index=True)
+
+    found, kept = described(lazy(pa.table(events))), events.query("arm == 0 and y == y")
+    pd.testing.assert_frame_equal(found, described(events))
+    assert list(found["y"]) == sorted(kept["y"])
+    monkeypatch.setattr(queries, "MOST_ROWS", 100)
+    with pytest.raises(pt.PartreatError, match="sends at most 100"):
+        read_history(lazy(pa.table({"y": np.arange(200) % 2})), outcome="y", needs_rows=True)
