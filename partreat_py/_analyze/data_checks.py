@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtrc
 
 from partreat_py._analyze.balance_checks import ALARM
@@ -10,7 +11,7 @@ from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.text import counted
 from partreat_py._base.types import Floats
-from partreat_py._sources.backend import Metric, Reduction, Values
+from partreat_py._sources.backend import Metric, Reduction
 from partreat_py._sources.dataset import Dataset
 from partreat_py._sources.exclusions import LARGE_SHARE
 from partreat_py._sources.files.text_layout import encoding_hint
@@ -23,7 +24,6 @@ def data_notes(dataset: Dataset) -> Iterator[Diagnostic]:
     yield from dataset.exclusions.diagnostics()
     yield from dataset.notes
     yield from _uneven_filter(dataset)
-    yield from _half_blank_rows(dataset)
     hint = encoding_hint(dataset.guessed_encoding)
     labels = [*dataset.labels.values(), *(label for by in dataset.segments for label in by.labels)]
     if hint and not all(label.isascii() for label in labels):
@@ -38,6 +38,8 @@ def outcome_notes(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
             unit = dataset.time_units[name]
             yield Diagnostic("duration", f"{name!r} is a duration, given here in {unit}.")
     yield from _missing_values(dataset, metric)
+    if metric.name in dataset.halves:
+        yield from _half_blank_rows(dataset, metric)
     if dataset.request.count is None and all(n.code != "possible_total" for n in dataset.notes):
         yield from unmarked_totals(parts[0], dataset.samples_of(metric))
 
@@ -69,44 +71,44 @@ def _uneven_filter(dataset: Dataset) -> Iterator[Diagnostic]:
         )
 
 
-def _half_blank_rows(dataset: Dataset) -> Iterator[Diagnostic]:
+def _half_blank_rows(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
     """Count the rows of units that have one part of a ratio, and say if the arms differ in that."""
-    ratios = {dataset.halves[m.name]: m for m in dataset.metrics if m.name in dataset.halves}
-    if not ratios:
+    arms = _half_blank_sums(dataset, metric)
+    blank, rows = arms["blank"].to_numpy(), arms["used"].to_numpy()
+    if not blank.any():
         return
-    frame, counts = dataset.frame, dict[str, Values]()
-    for c, metric in ratios.items():
-        # A unit that lacks a part in all its rows is left out, and has its own note.
-        used = frame[f"{metric.column}_count"]
-        counts |= {f"{c}_a": frame[c] * frame.flag(used > 0), f"{c}_n": used * 1.0}
-    frame = frame.assign(**counts)
-    sums: dict[str, Reduction] = {c: ("sum", c) for c in counts}
+    # The variance between units, or clusters, tells how many rows are as good as independent.
+    share = blank.sum() / rows.sum()
+    squares = (arms["blank2"] - 2 * share * arms["product"] + share**2 * arms["used2"]).sum()
+    independent = blank.sum() * (rows - blank).sum() / squares if squares > 0 else 0.0
+    is_uneven = _shares_differ(blank, rows, independent)
+    shares = zip(arms["arm"], blank / rows, strict=True)
+    by_arm = ", ".join(f"{own:.1%} in {dataset.labels[int(arm)]!r}" for arm, own in shares)
+    message = Message(
+        f"Only one part of {metric.name!r} is given in {counted(int(blank.sum()), 'row')}",
+        f", and the arms differ in that: {by_arm}" if is_uneven else "",
+        ". That part is used, and in a unit's sum the blank counts as 0. If it was not "
+        "measured, drop such rows from the table first; if it means zero, pass ",
+        _fill_with_zeros(dataset.request, metric.name),
+        ".",
+    )
+    yield Diagnostic("missing", message, severe=is_uneven)
+
+
+def _half_blank_sums(dataset: Dataset, metric: Metric) -> pd.DataFrame:
+    """Sum by arm the randomized units' rows, the half-blank ones, and their squares and product."""
+    frame = dataset.frame
+    used = frame[f"{metric.column}_count"] * 1.0
+    # A unit that lacks a part in all its rows is left out, and has its own note.
+    frame = frame.assign(blank=frame[dataset.halves[metric.name]] * frame.flag(used > 0), used=used)
+    sums: dict[str, Reduction] = {name: ("sum", name) for name in ("blank", "used")}
     if dataset.roles.cluster:
         frame = frame.aggregate(["arm", *dataset.roles.cluster], **sums)
-    pairs = [(c, x, y) for c in ratios for x, y in ("aa", "an", "nn")]
-    products = {f"{c}_{x}{y}": frame[f"{c}_{x}"] * frame[f"{c}_{y}"] for c, x, y in pairs}
-    sums |= {c: ("sum", c) for c in products}
-    arms = frame.assign(**products).aggregate(["arm"], **sums).fetch("arm", *sums)
-    for c, metric in ratios.items():
-        own = arms[arms[f"{c}_n"] > 0].sort_values("arm")
-        a, n, aa, an, nn = (own[f"{c}_{x}"].to_numpy() for x in ("a", "n", "aa", "an", "nn"))
-        if not a.any():
-            continue
-        # The spread between units, or clusters, tells how many rows are as good as independent.
-        share = a.sum() / n.sum()
-        spread = (aa - 2 * share * an + share**2 * nn).sum()
-        is_uneven = spread > 0 and _shares_differ(a, n, a.sum() * (n - a).sum() / spread)
-        shares = zip(own["arm"], a / n, strict=True)
-        by_arm = ", ".join(f"{part:.1%} in {dataset.labels[int(k)]!r}" for k, part in shares)
-        message = Message(
-            f"Only one part of {metric.name!r} is given in {counted(int(a.sum()), 'row')}",
-            f", and the arms differ in that: {by_arm}" if is_uneven else "",
-            ". That part is used, and in a unit's sum the blank counts as 0. If it was not "
-            "measured, drop such rows from the table first; if it means zero, pass ",
-            _fill_with_zeros(dataset.request, metric.name),
-            ".",
-        )
-        yield Diagnostic("missing", message, severe=bool(is_uneven))
+    blank, used = frame["blank"], frame["used"]
+    frame = frame.assign(blank2=blank * blank, product=blank * used, used2=used * used)
+    sums |= {name: ("sum", name) for name in ("blank2", "product", "used2")}
+    arms = frame.aggregate(["arm"], **sums).fetch("arm", *sums)
+    return arms[arms["used"] > 0].sort_values("arm")
 
 
 def _fill_with_zeros(request: Request, outcome: str) -> Option:
