@@ -41,7 +41,12 @@ _CLAIMS = (
     ("Covariates cost `tail` at most 3% of variance", "adjustment", ".*: variance.*", "designs"),
     ("The test that segments differ has a size of 3.5% to 6.5%", "segment_test", ".*", "designs"),
     ("50 looks raise at most 5% false alarms", "sequential", ".*alarms", "designs"),
-    ("A plan for 80% power delivers 76% to 84%", "planned_power", ".*", "planning"),
+    (
+        "Plans for 80% power deliver 76% to 84%, for ratios 77% to 83%",
+        "planned_power",
+        ".*",
+        "planning",
+    ),
     ("`tail` and its lift miss at most 5.5% in random settings", "sweep", ".*: misses", "sweep"),
     ("and in no setting over 8% without a warning", "sweep", ".*silent misses 0.*: worst", "sweep"),
     ("and the lift in none over 5% on one side", "sweep", ".*one side .*: worst", "sweep"),

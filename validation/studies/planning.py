@@ -244,5 +244,5 @@ def planned_power(run: Run) -> Iterator[Table]:
         for case in cases if run.full else cases[::7]:
             plan = case.plan(methods[0])
             cells = [cell for m in methods for cell in case.delivered(run, plan, m, samples)]
-            table.rows.append([case.name, f"{case.lift:+.0%}" if case.lift else "", *cells])
+            table.rows.append([case.name, f"{100 * case.lift:+g}%" if case.lift else "", *cells])
         yield table
