@@ -436,10 +436,12 @@ def test_a_blank_that_splits_each_arm_in_equal_sums_is_no_level_of_totals():
     assert loaded(table).exclusions.left_out == {}
 
 
-def test_a_day_with_an_equals_sign_is_its_midnight():
+def test_a_day_is_all_its_moments_and_midnight_is_one():
     seen = pd.to_datetime(["2026-03-01 00:00", "2026-03-01 06:00", "2026-03-02 00:00"] * 4)
     table = pd.DataFrame({"arm": [0, 1] * 6, "y": range(12), "seen": seen})
-    assert loaded(table, where="seen=2026-03-01").exclusions.used == 4
+    assert loaded(table, where="seen=2026-03-01").exclusions.used == 8
+    assert loaded(table, where="seen=2026-03-01 00:00:00").exclusions.used == 4
+    assert loaded(table, where={"seen": seen[0]}).exclusions.used == 4
 
 
 def test_a_filled_outcome_passes_a_filter_row_by_row():
