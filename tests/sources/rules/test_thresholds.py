@@ -144,7 +144,8 @@ def test_a_blank_outcome_goes_with_its_unit_in_a_filter():
 
 @pytest.mark.parametrize(("values", "where"), [(50, None), (60, "city<50"), (51, None)])
 def test_fifty_segments_are_all_kept(values, where):
-    dataset = loaded(rows(4 * values, city=np.arange(4 * values) // 4), by="city", where=where)
+    table = rows(4 * values, user=np.arange(4 * values), city=np.arange(4 * values) // 4)
+    dataset = loaded(table, unit="user", by="city", where=where)
     kept = [label for label in dataset.segments[0].labels if label.isdigit()]
     assert (len(kept), len(notes(dataset, "segments"))) == ((49, 1) if values == 51 else (50, 0))
 
