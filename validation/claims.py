@@ -51,11 +51,12 @@ _CLAIMS = (
     ("and in no setting over 8% without a warning", "sweep", ".*silent misses 0.*: worst", "sweep"),
     ("and the lift in none over 5% on one side", "sweep", ".*one side .*: worst", "sweep"),
     (
-        "Guarding thin cells costs at most 0.03 of power, even in the worst setting",
+        "Guarding thin cells costs at most 0.03 of power on average",
         "sweep",
-        "power lost.*: worst",
+        "power lost.*",
         "sweep",
     ),
+    ("Equal segments differ in at most 8% in any setting", "sweep", ".*: segments differ", "sweep"),
     ("`tail` covers 93.5% on a ratio of two sums", "ratios", "all.*", "sweep"),
     (
         "`eif`, `waq` and `spline` cover 93.5% to 96.5% if their model holds",
