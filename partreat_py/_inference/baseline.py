@@ -133,7 +133,9 @@ def _design_leaves_nothing(experiment: Experiment, difference: Effect) -> bool:
         return False
     of_rows = sum(arm.variance / arm.n for arm in experiment.residuals) ** 0.5
     of_design = difference.se * experiment.denominator_mean
-    return bool(of_design <= LEAST_RELATIVE_ERROR * of_rows < np.inf)
+    # Amounts in strata that lie far apart may truly leave very little.
+    least = LEAST_RELATIVE_ERROR if experiment.two_values else LEAST_RELATIVE_ERROR**2
+    return bool(of_design <= least * of_rows < np.inf)
 
 
 def _uneven_strata(cost: float) -> Iterator[Diagnostic]:

@@ -188,8 +188,9 @@ def test_a_rate_that_its_design_determines_has_the_score_interval(low, high, des
 
 
 @pytest.mark.parametrize("unit", [1, 0.1, 9.99])
-def test_amounts_that_their_design_determines_are_refused_in_any_unit(unit):
+@pytest.mark.parametrize("source", [pd.DataFrame, duckdb.from_df])
+def test_amounts_that_their_design_determines_are_refused_in_any_unit(unit, source):
     row = np.arange(600)
     table = {"arm": row % 2, "day": row % 3, "y": unit * (row % 3 + row % 2)}
     with pytest.raises(pt.PartreatError, match="does not vary under the design"):
-        pt.analyze(table, outcome="y", arm="arm", strata="day")
+        pt.analyze(source(pd.DataFrame(table)), outcome="y", arm="arm", strata="day")
