@@ -1,11 +1,14 @@
 """Small operations on long arrays."""
 
 from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from partreat_py._base.types import Floats, Indices
 
+Number = TypeVar("Number", bound=np.generic)
 # Rows at a time: few enough to stay in the cache, enough to hide NumPy's overhead.
 _BLOCK = 1 << 16
 
@@ -19,6 +22,12 @@ def products_of_rows(values: Floats) -> Floats:
     """Return ``values @ values.T``. At one or two rows BLAS is slower, and wakes its threads."""
     products = np.einsum("ik,jk->ij", values, values) if len(values) <= 2 else values @ values.T
     return np.asarray(products, np.float64)
+
+
+def sorted_distinct(values: NDArray[Number]) -> NDArray[Number]:
+    """Do as `numpy.unique`, which hashes, and so takes ten times as long on nearly sorted input."""
+    ordered = np.sort(values, kind="stable")
+    return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
 
 
 def renumbered(codes: Indices) -> Indices:

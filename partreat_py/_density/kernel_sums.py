@@ -21,6 +21,7 @@ from math import comb
 
 import numpy as np
 
+from partreat_py._base.arrays import sorted_distinct
 from partreat_py._base.types import Floats, Indices
 
 # Sources per batch: more spreads NumPy's overhead, fewer keeps the arrays in the cache.
@@ -81,11 +82,21 @@ class SumLayout:
         # What stands at each position: an anchor takes the spare one before its cell's points.
         self.places = np.empty(points.size + anchors.size)
         self.places[positions - 1], self.places[spares[1:-1] - 1] = points, anchors
+        self._ranks = np.arange(self.places.size, dtype=np.float64)
         # Openings are expanded around the anchor that ends a cell, closings around its start.
         padded = np.concatenate((anchors[:1], anchors, anchors[-1:]))
         self.offsets = np.zeros(self.size)
         for slots, origin in zip(self.point_slots, (padded[1:], padded[:-1]), strict=True):
             self.offsets[slots] = (points - origin.repeat(sizes)) / self.unit
+
+    def position_after(self, edges: Floats) -> Indices:
+        """Return the first position beyond each edge.
+
+        `interp` starts each search from the last, so on nearly sorted edges it is quicker than
+        `searchsorted`. The benchmarks against R need that.
+        """
+        below = np.interp(edges, self.places, self._ranks).astype(np.intp)
+        return below + (self.places.take(below) <= edges) + 1
 
     def rightward(self, positions: Indices) -> Indices:
         return 2 * positions
@@ -118,7 +129,7 @@ def kernel_sums(
         centres, reach = sources[batch], bandwidths[batch]
         edges = _window_edges(centres, reach)
         # A window that holds no point of an end cell lands on a spare slot.
-        inside, after = layout.places.searchsorted(edges, "right") + 1
+        inside, after = layout.position_after(edges)
         opens, closes = layout.rightward(inside), layout.leftward(after - 1)
         first, last = layout.labels.take(opens), layout.labels.take(layout.rightward(after)) - 1
         slots = np.concatenate((opens, closes))
@@ -157,7 +168,7 @@ def _anchors(sources: Floats, bandwidths: Floats) -> Floats:
     """
     # Clearing the mantissa rounds down to a power of two.
     step = (bandwidths.view(np.int64) & -(1 << 52)).view(np.float64)
-    return np.unique(np.rint(sources / step) * step)
+    return sorted_distinct(np.rint(sources / step) * step)
 
 
 def _window_edges(centres: Floats, reach: Floats) -> Floats:

@@ -38,13 +38,17 @@ class ShiftEquation:
         self.control, self.treated, self.score = control, treated, score
         self.control_scores = score(control.values)
         self._baseline = control.average(self.control_scores)
+        # A search comes back to the ends of its bracket.
+        self._known: dict[float, float] = {}
 
     def treated_scores(self, shift: float) -> Floats:
         """Return the score of each treated value."""
         return self.score(self.treated.values - shift)
 
     def __call__(self, shift: float) -> float:
-        return self.treated.average(self.treated_scores(shift)) - self._baseline
+        if shift not in self._known:
+            self._known[shift] = self.treated.average(self.treated_scores(shift)) - self._baseline
+        return self._known[shift]
 
     def root_between(self, inner: float, outer: float, tolerance: float) -> float | None:
         """Solve between two shifts; None if the sign is the same at both."""

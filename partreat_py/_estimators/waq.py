@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from partreat_py._base.arrays import sorted_distinct
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.remedy import Message, Option
 from partreat_py._base.types import Floats, Mask
@@ -28,7 +29,7 @@ def waq_shift(arms: Arms, training: Arms, settings: Settings) -> Shift:
     m = max(arm.n for arm in arms)
     control, treated, source = (_stretched(arm, m) for arm in (*arms, training[0]))
     # Runs of ranks over which no arm changes value.
-    ends = np.unique(np.concatenate([arm.ranks for arm in {control, treated, source}]))
+    ends = sorted_distinct(np.concatenate([arm.ranks for arm in {control, treated, source}]))
     counts = ends - np.concatenate(([0.0], ends[:-1]))
     middles = ends - (counts - 1) / 2
     x, y = control.order_statistic(middles), treated.order_statistic(middles)

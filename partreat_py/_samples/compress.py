@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from partreat_py._base.arrays import blocks
+from partreat_py._base.arrays import blocks, sorted_distinct
 from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._samples.sample import Sample
 
@@ -68,7 +68,7 @@ def _edges_between(ordered: Floats, cuts: list[int], in_logs: bool) -> Indices:
     """Bin each stretch between two cuts by itself."""
     stretches = [(start, ordered[start:end]) for start, end in itertools.pairwise(cuts)]
     inner = [start + _edges(part, in_logs) for start, part in stretches if part.size]
-    return np.unique(np.concatenate((cuts, *inner)))
+    return sorted_distinct(np.concatenate((cuts, *inner)))
 
 
 def above_wide_gap(least: Floats, most: Floats, counts: Floats | Indices) -> Mask:
@@ -105,13 +105,21 @@ def _edges(ordered: Floats, in_logs: bool) -> Indices:
     half = np.concatenate((tail, np.arange(tail_end, n / 2, size))).astype(np.intp)
     # The quantiles that set the bandwidth and the start stay exact.
     pinned = [int((n - 1) * level) + step for level in (0.05, 0.5, 0.95) for step in (0, 1)]
-    values = ordered[np.concatenate((pinned, half, [n // 2], n - half))]
-    starts, ends = ordered.searchsorted(values), ordered.searchsorted(values, "right")
+    starts, ends = _ties_around(ordered, np.concatenate((pinned, half, [n // 2], n - half)))
     room = np.minimum(size, TAIL_GROWTH * np.minimum(ends, n - starts))
     is_apart = ends - starts > np.maximum(room / 2, 1)
     is_apart[: len(pinned)] = True
     grid = _log_grid(ordered) if in_logs else _value_grid(ordered)
     return np.concatenate((starts, ends[is_apart], ordered.searchsorted(grid)))
+
+
+def _ties_around(ordered: Floats, places: Indices) -> tuple[Indices, Indices]:
+    """Return where the run of equal values at each place starts and ends."""
+    values, starts, ends = ordered[places], places.copy(), places + 1
+    is_tied = (values == ordered[places - 1]) | (values == ordered.take(ends, mode="clip"))
+    starts[is_tied] = ordered.searchsorted(values[is_tied])
+    ends[is_tied] = ordered.searchsorted(values[is_tied], "right")
+    return starts, ends
 
 
 def _value_grid(ordered: Floats) -> Floats:

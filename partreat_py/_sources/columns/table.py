@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from partreat_py._base.arrays import blocks
 from partreat_py._base.diagnostic import Diagnostic
 from partreat_py._base.errors import PartreatError
 from partreat_py._base.inputs import R_INTEGER_NA
-from partreat_py._base.types import Indices, Mask
+from partreat_py._base.types import Floats, Indices, Mask
 from partreat_py._sources.columns.dates import listed_cells
 from partreat_py._sources.request import Request
 
@@ -42,6 +43,11 @@ class Column:
     @cached_property
     def distinct(self) -> tuple[Indices, list[Any]]:
         """Each row's place among the distinct cells, or -1 if it is missing; and those cells."""
+        if isinstance(self.values.dtype, pd.CategoricalDtype):
+            # Their own narrow codes save a fifth of the time that a large CSV file takes.
+            own: Any = self.values.cat.codes.to_numpy()
+            if code_counts(own, len(self.values.dtype.categories))[1:].all():
+                return own, listed_cells(self.name, self.values.dtype.categories)
         if str(self.values.dtype) == "null[pyarrow]":
             # An older pandas would list the null as a cell.
             return np.full(len(self.values), -1, np.intp), []
@@ -82,6 +88,14 @@ class ColumnTable:
         if keep.all():
             return self
         return replace(self, columns={name: c.where(keep) for name, c in self.columns.items()})
+
+
+def code_counts(codes: Indices, size: int) -> Floats:
+    """Count the missing code, -1, and each of `size` others; in pieces, as NumPy widens them."""
+    counts = np.zeros(size + 1)
+    for rows in blocks(0, codes.size) if size < 1000 else [slice(None)]:
+        counts += np.bincount(codes[rows].astype(np.intp) + 1, minlength=size + 1)
+    return counts
 
 
 def table_of(

@@ -25,7 +25,7 @@ from partreat_py._sources.column_profile import (
 )
 from partreat_py._sources.columns.dates import in_zone
 from partreat_py._sources.columns.number_cells import numbers_of
-from partreat_py._sources.columns.table import Column, ColumnTable
+from partreat_py._sources.columns.table import Column, ColumnTable, code_counts
 from partreat_py._sources.request import Request
 
 Array = np.ndarray[Any, Any]
@@ -84,7 +84,7 @@ class MemoryFrame:
         self, name: str, matching: str | Set[str] | None = None, most: int | None = None
     ) -> Distinct:
         codes, cells = self.table.columns[name].distinct
-        counts = np.bincount(codes + 1, minlength=len(cells) + 1).astype(np.float64)
+        counts = code_counts(codes, len(cells))
         places: Sequence[int] = range(len(cells))
         if matching is not None:
             search: Any = (
@@ -228,7 +228,7 @@ def _id_codes(column: Column, respelled: dict[Any, Any]) -> Indices:
     """Number the ids in the order in which they first occur."""
     codes, cells = _distinct(column)
     if not respelled:
-        return codes
+        return np.asarray(codes, np.intp)
     if column.is_numeric:
         return np.where(np.append(np.isin(cells, list(respelled)), True)[codes], -1, codes)
     keys = pd.Series([respelled.get(cell, cell) for cell in cells], dtype=object)
