@@ -266,7 +266,7 @@ def _outcomes(
     more = np.where(treated, setting.more_tries, 1.0)
     if setting.kind == "per order":
         orders = rng.poisson(frequency * more * rng.exponential(size=n))
-        amounts = _lognormal(setting.sigma, orders.sum(), rng)
+        amounts = _lognormal(setting.sigma, int(orders.sum()), rng)
         return level * factor * np.bincount(np.arange(n).repeat(orders), amounts, n), orders.astype(
             np.float64
         )

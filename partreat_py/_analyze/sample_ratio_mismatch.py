@@ -62,7 +62,7 @@ def _pearson_pvalue(counts: Floats, expected: Floats) -> float:
     if counts[~is_planned].any():
         return 0.0
     statistic = ((counts - expected)[is_planned] ** 2 / expected[is_planned]).sum()
-    return float(chdtrc(max(is_planned.sum() - 1, 1), statistic))
+    return float(chdtrc(max(int(is_planned.sum()) - 1, 1), statistic))
 
 
 def _planned_shares(dataset: Dataset, planned: Any) -> dict[str, float]:

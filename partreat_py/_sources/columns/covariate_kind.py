@@ -27,7 +27,7 @@ def as_categories(parsed: ParsedCells, counts: Floats) -> str:
         # Only a text file has to hold whole numbers as text.
         is_text_by_choice = parsed.delimiter is None
         is_postal = do_repeat and _are_postal_codes(rows_of, are_few or is_text_by_choice)
-        if is_postal or (is_text_by_choice and _are_a_numbering(rows_of, do_repeat)):
+        if is_postal or (is_text_by_choice and _are_a_numbering(rows_of, bool(do_repeat))):
             return (
                 f"categories, as {min(rows_of)!r} looks like a code (write amounts with decimals)"
             )

@@ -209,7 +209,8 @@ def test_duckdbs_collations_and_variants():
 @pytest.mark.parametrize("config", [{}, {"enable_external_access": False}])
 def test_a_large_lookup_table_on_any_connection(config):
     columns = "range % 2 arm, sqrt(range) y, (range % 1200) || '.0' who"
-    rows = duckdb.connect(config=config).sql(f"SELECT {columns} FROM range(2400)")
+    connection = duckdb.connect(config=config)  # An older DuckDB closes one that has no name.
+    rows = connection.sql(f"SELECT {columns} FROM range(2400)")
     sums = np.sqrt(np.arange(2400)).reshape(2, -1).sum(axis=0)
     wanted = sums[1::2].mean() - sums[::2].mean()
     assert numbers(rows, unit="who", methods="mean")[0, 0] == pytest.approx(wanted)
