@@ -98,9 +98,11 @@ def _half_blank_rows(dataset: Dataset, metric: Metric) -> Iterator[Diagnostic]:
 def _half_blank_sums(dataset: Dataset, metric: Metric) -> pd.DataFrame:
     """Sum by arm the randomized units' rows, the half-blank ones, and their squares and product."""
     frame = dataset.frame
-    used = frame[f"{metric.column}_count"] * 1.0
+    blank, used = frame[dataset.halves[metric.name]], frame[f"{metric.column}_count"]
     # A unit that lacks a part in all its rows is left out, and has its own note.
-    frame = frame.assign(blank=frame[dataset.halves[metric.name]] * frame.flag(used > 0), used=used)
+    frame = frame.assign(
+        blank=frame.only_where(used > 0, blank), used=frame.only_where(used > 0, used)
+    )
     sums: dict[str, Reduction] = {name: ("sum", name) for name in ("blank", "used")}
     if dataset.roles.cluster:
         frame = frame.aggregate(["arm", *dataset.roles.cluster], **sums)
