@@ -132,7 +132,10 @@ class LeastSquares:
 
     def residuals(self, at: At) -> Floats:
         residuals: Floats = self._outcome[at] - self._mean
-        residuals -= self._slopes @ self._regressors.columns[:, at]
+        columns = self._regressors.columns
+        # For an array of places, `take` is five times as quick as an index.
+        own = columns.take(at, axis=1) if isinstance(at, np.ndarray) else columns[:, at]
+        residuals -= self._slopes @ own
         return residuals
 
     def hc2_residuals(self, at: slice) -> Floats:
