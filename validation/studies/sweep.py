@@ -271,7 +271,7 @@ def _power_lost(tallies: list[Tally], run: Run) -> Table:
     header = ["setting", "power", "unguarded", "false alarms", "unguarded", "power within limits"]
     table = Table("The most power lost in well-filled arms.", header)
     rng = np.random.default_rng([_SEED, 1])
-    for tally in sorted(tallies, key=lambda tally: -tally.power_lost().value)[:5]:
+    for tally in sorted(tallies, key=lambda tally: -tally.power_lost().value)[:3]:
         setting = replace(tally.setting, lift=0.0)
         null = Tally.of(setting, len(tally.verdicts), rng, run.workers)
         tests = "rejects", "rejects_unguarded"
@@ -309,8 +309,8 @@ def sweep(run: Run) -> Iterator[Table]:
         rows,
     )
     yield _by_outcome(first, last)
-    yield _worst(last, "The most silent misses.", lambda tally: tally.share("misses_silently"), 5)
-    yield _worst(last, "The most silent misses on one side of the lift.", Tally.lift_side, 5)
+    yield _worst(last, "The most silent misses.", lambda tally: tally.share("misses_silently"), 3)
+    yield _worst(last, "The most silent misses on one side of the lift.", Tally.lift_side, 3)
     yield _worst(last, "The most misses of all.", lambda tally: tally.share("misses"), 3)
     lost = [tally.power_lost() for tally in lifted]
     average, worst = _average(lost), max(lost, key=lambda figure: figure.value)

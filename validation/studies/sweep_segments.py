@@ -79,6 +79,6 @@ def segment_sweep(run: Run, rng: np.random.Generator) -> Iterator[Table]:
         ["setting", "draws", "segments differ"],
         [
             [name, f"{draws:,}", figure.within(high=_MOST_REJECTIONS)]
-            for figure, name, draws in found[:5]
+            for figure, name, draws in found[:3]
         ],
     )
