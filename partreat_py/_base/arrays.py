@@ -25,7 +25,7 @@ def products_of_rows(values: Floats) -> Floats:
 
 
 def sorted_distinct(values: NDArray[Number]) -> NDArray[Number]:
-    """Do as `numpy.unique`, which hashes, and so takes ten times as long on nearly sorted input."""
+    """Do as `numpy.unique`, which hashes, and so is slower on nearly sorted input."""
     ordered = np.sort(values, kind="stable")
     return ordered[np.concatenate(([True], ordered[1:] != ordered[:-1]))]
 

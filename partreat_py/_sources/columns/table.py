@@ -44,7 +44,7 @@ class Column:
     def distinct(self) -> tuple[Indices, list[Any]]:
         """Each row's place among the distinct cells, or -1 if it is missing; and those cells."""
         if isinstance(self.values.dtype, pd.CategoricalDtype):
-            # Their own narrow codes save a fifth of the time that a large CSV file takes.
+            # Their own codes are narrow, and need no hashing.
             own: Any = self.values.cat.codes.to_numpy()
             if code_counts(own, len(self.values.dtype.categories))[1:].all():
                 return own, listed_cells(self.name, self.values.dtype.categories)
